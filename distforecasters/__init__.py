@@ -1,0 +1,7 @@
+"""sktime-compatible forecasters for densities and curves."""
+
+from . import registry
+from ._samples import to_samples
+from .forecasters._baselines import LastPeriodForecaster, PastMeanForecaster
+from .forecasters._curve import CurveForecaster
+from .forecasters._density import DensityForecaster

@@ -1,0 +1,1 @@
+"""Engines chain components into whole methods, on arrays. Forecasters put pandas around them."""

@@ -1,0 +1,73 @@
+"""The two kinds of row that describe a density: heights on a grid, and samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array, Bounds, observed_rows
+from .._densities import Densities, mix
+from .._grid import Grid
+from ..estimators import Estimator
+from .base import Forecast, Pointwise
+
+_WORKING_POINTS = (257, 2049)
+
+
+@dataclass(frozen=True, eq=False)
+class Heights:
+    """Rows are densities on the user's grid, and so are forecasts."""
+
+    grid: Grid
+
+    @property
+    def key(self) -> str:
+        return "heights"
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.grid.ends[0], self.grid.ends[-1]
+
+    @property
+    def n_points(self) -> int:
+        """An even grid this fine resolves the user's closest points."""
+        ends = self.grid.ends
+        return int(np.clip(round(np.ptp(ends) / np.diff(ends).min()) + 1, *_WORKING_POINTS))
+
+    def fit(self, values: Array) -> None:
+        """A grid has nothing to learn."""
+
+    def densities(self, values: Array) -> Densities:
+        """The densities of the rows that are not empty."""
+        return self.grid.smooth_densities(values[observed_rows(values)])
+
+    def summarise(self, draws: Densities, unexplained: Array | float) -> Forecast:
+        """One forecast from equally likely densities."""
+        heights = self.grid.read(draws)
+        return Pointwise(heights.mean(axis=0)[None], heights.var(axis=0)[None] + unexplained)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Rows are draws, and a forecast is the density of a draw."""
+
+    estimator: Estimator
+    bounds: Bounds
+    n_points = _WORKING_POINTS[0]
+
+    @property
+    def key(self) -> str:
+        return f"{type(self.estimator)} {self.estimator.get_params()} {self.bounds}"
+
+    def fit(self, values: Array) -> None:
+        self.estimator.fit(values[observed_rows(values)], self.bounds)
+
+    def densities(self, values: Array) -> Densities:
+        """The densities of the rows that are not empty."""
+        return self.estimator.transform(values[observed_rows(values)])
+
+    def summarise(self, draws: Densities, unexplained: Array | float) -> Forecast:
+        """One forecast from equally likely densities."""
+        return mix(draws, bounds=self.bounds)
+
+
+Observations = Heights | Samples

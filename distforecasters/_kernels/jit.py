@@ -1,0 +1,19 @@
+"""The compiler settings that all kernels share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+
+def jit(fastmath: bool = False) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Compile without the GIL, and cache the result wherever numba finds a writable folder."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+        try:
+            return numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # neither the install folder nor the user's cache is writable
+            return numba.njit(**options)(function)
+
+    return decorate

@@ -1,0 +1,113 @@
+"""Roll any sktime forecaster through time, on arrays, without ever changing it in place.
+
+Many sktime forecasters answer ``update(update_params=False)`` by moving their cutoff and ignoring
+the new values. One probe finds out; those that do are fitted again at each step.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._arrays import Array, carry_forward, column_means, column_scales
+from ._tape import Tape
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Hundreds of small updates would repeat the same notice hundreds of times."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+@dataclass(frozen=True, eq=False)
+class Rolling:
+    """A fitted sktime forecaster, and the rows it has seen. Gaps repeat the row before them."""
+
+    forecaster: Any
+    values: Tape
+    X: Tape
+    labels: Callable[[Array], pd.Index]
+    columns: pd.Index | None
+    listens: bool
+
+    @classmethod
+    def fit(
+        cls,
+        forecaster: Any,
+        values: Array,
+        X: Array,
+        labels: Callable[[Array], pd.Index] = pd.Index,
+        columns: pd.Index | None = None,
+    ) -> "Rolling":
+        values = carry_forward(values, column_means(values))
+        rolling = cls(forecaster, Tape(values), Tape(X), labels, columns, listens=True)._refit()
+        last, step = values[-1:], np.vstack([X[-1:]])
+        with _quiet():
+            calm, shocked = (
+                rolling.advance(last + size * column_scales(values), step).mean(1, step)
+                for size in (0, 3)
+            )
+        return replace(rolling, listens=bool((calm != shocked).all()))
+
+    def advance(self, values: Array, X: Array) -> "Rolling":
+        """The forecaster after more rows."""
+        values, start = carry_forward(values, self.values.rows[-1]), len(self.values)
+        longer = replace(self, values=self.values.extended(values), X=self.X.extended(X))
+        with _quiet():
+            if not self.listens:
+                return longer._refit()
+            updated = deepcopy(self.forecaster)
+            updated.update(self._y(values, start), self._exogenous(X, start), update_params=False)
+        return replace(longer, forecaster=updated)
+
+    def mean(self, horizon: int, X: Array) -> Array:
+        """Point forecasts, of shape (horizon, columns)."""
+        return np.asarray(self.call("predict", horizon, X), dtype=float).reshape(horizon, -1)
+
+    def variance(self, horizon: int, X: Array) -> Array | None:
+        """Forecast variances, or None if the forecaster has none."""
+        if not self.forecaster.get_tag("capability:pred_int"):
+            return None
+        variance = np.asarray(self.call("predict_var", horizon, X), dtype=float)
+        return variance if np.isfinite(variance).all() else None
+
+    def call(self, method: str, horizon: int, X: Array) -> Any:
+        """Call a prediction method for the next `horizon` periods."""
+        forecaster, steps = self.forecaster, np.arange(1, horizon + 1)
+        exogenous = self._exogenous(X, len(self.values))
+        with _quiet():
+            if forecaster.get_tag("requires-fh-in-fit") and horizon > 1:
+                forecaster = self._refit(steps).forecaster
+            return getattr(forecaster, method)(fh=steps, X=exogenous)
+
+    def fitted_values(self) -> Array | None:
+        """The forecaster's in-sample predictions, or None if it makes none."""
+        if not self.forecaster.get_tag("capability:insample"):
+            return None
+        steps, exogenous = np.arange(1 - len(self.values), 1), self._exogenous(self.X.rows, 0)
+        try:
+            with _quiet():
+                fitted = deepcopy(self.forecaster).predict(fh=steps, X=exogenous)
+        except (NotImplementedError, ValueError):  # the tag promises more than many deliver
+            return None
+        return np.asarray(fitted, dtype=float).reshape(self.values.rows.shape)
+
+    def _refit(self, steps: Any = 1) -> "Rolling":
+        y, X = self._y(self.values.rows, 0), self._exogenous(self.X.rows, 0)
+        return replace(self, forecaster=self.forecaster.clone().fit(y, X=X, fh=steps))
+
+    def _y(self, values: Array, start: int) -> pd.DataFrame | pd.Series:
+        frame = pd.DataFrame(values, self.labels(start + np.arange(len(values))), self.columns)
+        return frame.iloc[:, 0] if self.columns is None and values.shape[1] == 1 else frame
+
+    def _exogenous(self, X: Array, start: int) -> pd.DataFrame | None:
+        if X.shape[1] == 0:
+            return None
+        return pd.DataFrame(X, self.labels(start + np.arange(len(X)))).add_prefix("x")

@@ -1,0 +1,143 @@
+"""An skpro distribution given by density heights on a grid."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from skpro.distributions.base import BaseDistribution
+
+from . import _densities
+from ._arrays import Array
+from ._densities import Densities
+
+__all__ = ["GriddedDistribution"]
+
+
+class GriddedDistribution(BaseDistribution):
+    """A density that is linear between grid points and zero outside them.
+
+    The pdf, cdf, quantiles, moments and energies, and so the CRPS, are exact.
+
+    Parameters
+    ----------
+    grid : array
+        Rising points along the last axis; it broadcasts against `density`. A repeated point
+        makes a jump, so a histogram can be written exactly.
+    density : array of shape (n_points,), (n_rows, n_points) or (n_rows, n_columns, n_points)
+        Non-negative heights, which are scaled to integrate to 1. With two axes, all columns of a
+        row share its density. With one, and no index or columns, the distribution is scalar.
+    index, columns : pandas.Index, optional
+
+    Examples
+    --------
+    >>> from distforecasters.distributions import GriddedDistribution
+    >>> triangle = GriddedDistribution(grid=[0, 1, 2], density=[0, 1, 0])
+    >>> float(triangle.cdf(0.5))
+    0.125
+    """
+
+    _tags = {
+        "capabilities:approx": [],
+        "capabilities:exact": ["mean", "var", "energy", "pdf", "log_pdf", "cdf", "ppf", "pdfnorm"],
+        "distr:measuretype": "continuous",
+        "distr:paramtype": "nonparametric",
+        "broadcast_init": "off",
+    }
+
+    def __init__(
+        self, grid: ArrayLike, density: ArrayLike, index: Any = None, columns: Any = None
+    ) -> None:
+        self.grid = grid
+        self.density = density
+        points, heights = np.broadcast_arrays(np.asarray(grid, float), np.asarray(density, float))
+        if not 1 <= points.ndim <= 3 or points.shape[-1] < 2:
+            raise ValueError(f"density needs 1 to 3 axes and 2 points; got shape {points.shape}.")
+        if not np.isfinite(points).all() or (np.diff(points) < 0).any():
+            raise ValueError("grid must be finite and in rising order.")
+        size = points.shape[-1]
+        self._batch = Densities(points.reshape(-1, size), heights.reshape(-1, size))
+        if (heights < 0).any() or not np.isfinite(self._batch.heights).all():
+            raise ValueError("density must be finite and non-negative, with some mass in each row.")
+
+        self._cells = (*points.shape[:-1], 1, 1)[:2]
+        if points.ndim > 1 or index is not None or columns is not None:
+            index = pd.RangeIndex(self._cells[0]) if index is None else index
+            columns = pd.RangeIndex(self._cells[1]) if columns is None else columns
+            if self._cells[0] not in (1, len(index)) or self._cells[1] not in (1, len(columns)):
+                raise ValueError(f"density of shape {points.shape} does not fit index and columns.")
+        super().__init__(index=index, columns=columns)
+
+    def _at_points(self, function: Callable[[Densities, Array], Array], x: ArrayLike) -> Array:
+        """Apply a row-wise function to one point per cell."""
+        x = np.atleast_2d(np.asarray(x, dtype=float))
+        flipped = self._cells[0] < x.shape[0] and self._cells[1] > 1
+        x = x.T if flipped else x
+        values = function(self._batch, x.reshape(len(self._batch), -1)).reshape(x.shape)
+        return (values.T if flipped else values).reshape(self.shape)
+
+    def _per_cell(self, values: Array) -> Array:
+        return np.broadcast_to(values.reshape(self._cells if self.ndim else ()), self.shape).copy()
+
+    def _per_row(self, values: Array) -> Array:
+        return values.sum(axis=1) if self.ndim else values
+
+    def _pdf(self, x: ArrayLike) -> Array:
+        return self._at_points(Densities.pdf, x)
+
+    def _log_pdf(self, x: ArrayLike) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self._pdf(x))
+
+    def _cdf(self, x: ArrayLike) -> Array:
+        return self._at_points(Densities.cdf, x)
+
+    def _ppf(self, p: ArrayLike) -> Array:
+        return self._at_points(Densities.ppf, p)
+
+    def _mean(self) -> Array:
+        return self._per_cell(_densities.mean(self._batch))
+
+    def _var(self) -> Array:
+        return self._per_cell(_densities.variance(self._batch))
+
+    def _energy_self(self) -> Array:
+        return self._per_row(self._per_cell(_densities.self_distance(self._batch)))
+
+    def _energy_x(self, x: ArrayLike) -> Array:
+        return self._per_row(self._at_points(_densities.distance_to, x))
+
+    def pdfnorm(self, a: float = 2) -> Any:
+        """The integral of the density to the power `a`; exact for whole powers up to 5."""
+        norms = self._per_cell(_densities.integrate(self._batch, lambda x: self._batch.pdf(x) ** a))
+        return pd.DataFrame(norms, self.index, self.columns) if self.ndim else norms[()]
+
+    def _sample(self, n_samples: int | None = None) -> Any:
+        # skpro's distributions all draw from NumPy's global generator.
+        levels = np.random.uniform(size=(n_samples or 1, *self.shape))  # noqa: NPY002
+        draws = np.array([self._ppf(level) for level in levels])
+        if not self.ndim:
+            return draws[0] if n_samples is None else pd.DataFrame(draws)
+        frames = [pd.DataFrame(draw, self.index, self.columns) for draw in draws]
+        return frames[0] if n_samples is None else pd.concat(frames, keys=range(n_samples))
+
+    def _subset_params(self, rowidx: Any, colidx: Any, coerce_scalar: bool = False) -> dict:
+        """Select rows and columns, and leave the grid axis whole."""
+        cells = np.arange(len(self._batch)).reshape(self._cells)
+        for axis, chosen in enumerate([rowidx, colidx]):
+            if chosen is not None and self._cells[axis] > 1:
+                cells = cells.take(np.atleast_1d(chosen), axis=axis)
+        cells = cells[0, 0] if coerce_scalar else cells
+        return {"grid": self._batch.grid[cells], "density": self._batch.heights[cells]}
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for skpro's checks."""
+        heights = 1 + np.sin(np.arange(24.0)).reshape(3, 2, 4)
+        labels = {"index": pd.Index([1, 2, 5]), "columns": pd.Index(["a", "b"])}
+        return [
+            {"grid": [0.0, 1.0, 3.0, 4.0], "density": heights},
+            {"grid": [0.0, 1.0, 1.0, 2.0], "density": heights[:, 0], **labels},
+            {"grid": [0.0, 1.0, 2.0], "density": [0.0, 1.0, 0.0]},
+        ]

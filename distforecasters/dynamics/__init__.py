@@ -1,0 +1,17 @@
+"""Dynamics forecast the scores."""
+
+from ._base import Dynamics, Track
+from ._models import LinearModel, NonlinearModel
+from ._state_space import StateSpace
+from ._switching import SwitchingVAR
+from ._var import VAR
+
+__all__ = [
+    "VAR",
+    "Dynamics",
+    "LinearModel",
+    "NonlinearModel",
+    "StateSpace",
+    "SwitchingVAR",
+    "Track",
+]

@@ -1,0 +1,65 @@
+"""Maximum likelihood with any filter.
+
+The scores' models are independent, so one filter run evaluates them all, each at its current
+parameters and at a step to either side of every parameter.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._arrays import Array, observed_rows
+from ..filters import Filter, ParticleFilter, System, UnscentedFilter
+
+_DERIVATIVE_STEP = 1e-4
+_PARTICLE_STEPS = (0.2, 0.1, 0.05)
+
+
+def total_log_likelihood(terms: Array, scores: Array) -> Array:
+    """Sum over the periods after the first observed one, which only sets the level."""
+    return terms[observed_rows(scores).argmax() + 1 :].sum(axis=0)
+
+
+def maximise(
+    build: Callable[[Array], System], start: Array, limits: Array, scores: Array, engine: Filter
+) -> Array:
+    """The best parameters, of the shape (n_scores, n_parameters) that `start` has.
+
+    `build` takes several such arrays stacked, and `limits` stacks the lowest and highest values.
+    """
+    size = start.shape[1]
+    if size == 0:
+        return start
+    moves = np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])[:, None]
+    unit = np.maximum(np.abs(start), 0.1).clip(max=np.diff(limits, axis=0)[0] / 8)
+
+    def probe(parameters: Array, step: float, engine: Filter) -> tuple[Array, Array]:
+        points = np.clip(parameters + step * unit * moves, *limits)
+        with np.errstate(all="ignore"):
+            run = engine.run(build(points.reshape(-1, size)), np.tile(scores, len(moves)))
+        values = total_log_likelihood(run.log_likelihood, scores).reshape(len(moves), -1)
+        return points, np.where(np.isfinite(values), values, -1e12)
+
+    # A particle likelihood is too rough for derivatives: climb a smooth one, then compare points.
+    rough = isinstance(engine, ParticleFilter)
+    smooth = UnscentedFilter() if rough else engine
+
+    def objective(flat: Array) -> tuple[float, Array]:
+        points, values = probe(flat.reshape(start.shape) * unit, _DERIVATIVE_STEP, smooth)
+        spans = (points[1 : size + 1] - points[size + 1 :]).sum(axis=2)
+        gradient = ((values[1 : size + 1] - values[size + 1 :]) / spans).T * unit
+        return -values[0].sum() / len(scores), -gradient.ravel() / len(scores)
+
+    best = unit * minimize(
+        objective,
+        (start / unit).ravel(),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=(limits / unit).reshape(2, -1).T,
+        options={"maxfun": 80, "ftol": 1e-7},
+    ).x.reshape(start.shape)
+    for step in _PARTICLE_STEPS if rough else ():
+        points, values = probe(best, step, engine)
+        best = points[values.argmax(axis=0), np.arange(len(best))]
+    return best

@@ -1,0 +1,185 @@
+"""A state-space model for each score."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._arrays import Array, column_means, column_scales, correlation, observed_rows
+from .._checks import check_choice
+from .._component import Stage
+from .._seasons import harmonics, resolve_period
+from ..filters import (
+    ExtendedFilter,
+    Filter,
+    Gaussian,
+    KalmanFilter,
+    ParticleFilter,
+    System,
+    UnscentedFilter,
+)
+from . import _structural
+from ._base import Dynamics, Track, covariances, no_regressors
+from ._likelihood import maximise, total_log_likelihood
+from ._models import CustomModel, exponential_ar
+
+# On a linear model these have, or tend to, the Kalman filter's likelihood.
+_KALMAN_LIKE = (KalmanFilter, ExtendedFilter, UnscentedFilter, ParticleFilter)
+
+
+class _State(NamedTuple):
+    belief: Any
+    time: int
+    informed: bool  # whether any period has been observed
+
+
+class StateSpace(Dynamics):
+    """A state-space model for each score, fitted by maximum likelihood.
+
+    A score is a hidden signal, plus the effects of seasons and `X`, plus noise.
+
+    Parameters
+    ----------
+    model : str, LinearModel or NonlinearModel, default "auto"
+        The signal: "constant"; "level", a random walk; "ar", an AR(1) about a mean; "trend", a
+        level with a damped slope; "level+ar", the sum of those two; "auto", whichever of these
+        five has the least AICc for each score; "exponential-ar", a nonlinear AR(1) whose
+        persistence changes with the distance from the mean; or a model of your own.
+    filter : str or Filter, default "kalman"
+    sp : "auto", number or None, default "auto"
+        The seasonal period, in rows. "auto" looks for one of up to 60 rows.
+
+    Attributes
+    ----------
+    models_ : list of str
+        Each score's model.
+    observation_variance_ : array of shape (n_scores,)
+    state_variance_ : array of shape (n_scores, n_states)
+        The linear built-in models have two states: the level, then the slope or the AR(1).
+    parameters_ : dict of arrays of shape (n_scores,)
+        "damping" for the linear built-in models, and the named parameters of the others.
+    coefficients_ : array of shape (n_columns, n_scores)
+        The effects of `X`.
+    log_likelihood_ : array of shape (n_scores,)
+        Given the first observation.
+    sp_ : number or None
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> scores = np.random.default_rng(0).normal(size=(200, 1)).cumsum(axis=0)
+    >>> dynamics = StateSpace(model="level").fit(scores)
+    >>> dynamics.forecast(dynamics.track(scores).state, horizon=3).mean.shape
+    (3, 1)
+    """
+
+    _stages = {"filter": Stage("filter", KalmanFilter(), Filter)}
+
+    def __init__(self, model: Any = "auto", filter: Any = "kalman", sp: Any = "auto") -> None:
+        self.model = model
+        self.filter = filter
+        self.sp = sp
+        super().__init__()
+
+    def fit(self, scores: Array, X: Array | None = None) -> Self:
+        """Choose and estimate each score's model."""
+        X = no_regressors(len(scores), X)
+        custom = isinstance(self.model, CustomModel)
+        if not custom:
+            check_choice("model", self.model, ["auto", *_structural.STRUCTURES, "exponential-ar"])
+        self.filter_ = self._stage("filter")
+        self._mean, self._spread = column_means(scores), column_scales(scores)
+        # A user's functions are written for the scores as they are.
+        self._offset = np.zeros_like(self._mean) if custom else self._mean
+        self._scale = np.ones_like(self._mean) if custom else self._spread
+        self._x_mean, self._x_scale = column_means(X), column_scales(X)
+        self.sp_ = resolve_period(self.sp, scores)
+        if self.sp_ and observed_rows(scores).sum() < 2 * self.sp_:
+            raise ValueError(f"sp={self.sp_} needs two full seasons; y has {len(scores)} periods.")
+
+        standard, design = (scores - self._offset) / self._scale, self._design(X, 0, len(scores))
+        if custom or self.model == "exponential-ar":
+            self._fit_custom(self.model if custom else exponential_ar(), standard, design)
+        else:
+            self._fit_structural(standard, design, X.shape[1])
+
+        rest = standard - design @ self._effects
+        run = self.filter_.run(self._system, rest)
+        first = observed_rows(scores).argmax()
+        self._correlation = correlation(((rest - run.mean) / np.sqrt(run.variance))[first + 1 :])
+        stretch = (observed_rows(scores).sum() - 1) * np.log(self._scale)
+        self.log_likelihood_ = total_log_likelihood(run.log_likelihood, scores) - stretch
+        if not np.isfinite(self.log_likelihood_).all():
+            raise ValueError("The model's likelihood is not finite. Check its starting values.")
+        self.observation_variance_ = self._system.observation_noise * self._scale**2
+        state_noise = np.diagonal(self._system.state_noise, axis1=1, axis2=2)
+        self.state_variance_ = state_noise * self._scale[:, None] ** 2
+        self.coefficients_ = self._effects[: X.shape[1]] / self._x_scale[:, None] * self._scale
+        return self
+
+    def _fit_structural(self, scores: Array, design: Array, n_exogenous: int) -> None:
+        auto = self.model == "auto"
+        exogenous = np.arange(design.shape[1]) < n_exogenous
+        blocks = [(~exogenous, auto or self.sp == "auto"), (exogenous, auto)]
+        optional = [block for block, may_go in blocks if may_go and block.any()]
+        models = list(_structural.STRUCTURES) if auto else [self.model]
+        fits = [_structural.select(models, series, design, optional) for series in scores.T]
+        self.models_ = [fit.model for fit in fits]
+        self._effects = np.array([fit.coefficients for fit in fits]).T
+        variances = np.array([fit.variances for fit in fits])
+        damping = np.array([fit.damping for fit in fits])
+        self.parameters_ = {"damping": damping}
+
+        def build(logs: Array) -> System:
+            copies = len(logs) // len(fits)
+            changed = np.tile(variances, (copies, 1)) * np.exp(logs)
+            return _structural.build_system(self.models_ * copies, changed, np.tile(damping, copies))
+
+        logs = np.zeros_like(variances)
+        if type(self.filter_) not in _KALMAN_LIKE:  # move on to this filter's own optimum
+            floor = 0.01 * variances.sum(axis=1, keepdims=True)
+            variances = np.where(variances > 0, np.maximum(variances, floor), 0)
+            limits = np.array([logs - 10, logs + 5])
+            logs = maximise(build, logs, limits, scores - design @ self._effects, self.filter_)
+        self._system = build(logs)
+
+    def _fit_custom(self, model: CustomModel, scores: Array, design: Array) -> None:
+        seen = observed_rows(scores)
+        self._effects = np.linalg.lstsq(design[seen], (scores - column_means(scores))[seen])[0]
+        rest = scores - design @ self._effects
+        self._system, self.parameters_ = model._estimate(rest, self.filter_)
+        name = self.model if isinstance(self.model, str) else type(model).__name__
+        self.models_ = [name] * scores.shape[1]
+
+    def _design(self, X: Array | None, start: int, n_rows: int) -> Array:
+        exogenous = (no_regressors(n_rows, X) - self._x_mean) / self._x_scale
+        if not self.sp_:
+            return exogenous
+        return np.hstack([exogenous, harmonics(start + np.arange(n_rows), self.sp_)])
+
+    def _known_part(self, X: Array | None, start: int, n_rows: int) -> Array:
+        return self._offset + self._scale * (self._design(X, start, n_rows) @ self._effects)
+
+    def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
+        """Run the filter over the rows."""
+        belief, time, informed = state or _State(None, 0, False)
+        known = self._known_part(X, time, len(scores))
+        run = self.filter_.run(self._system, (scores - known) / self._scale, belief, time)
+        mean, variance = known + self._scale * run.mean, self._scale**2 * run.variance
+        seen = observed_rows(scores)
+        if not informed:  # a vague prior is no forecast: use the scores' own mean and variance
+            blind = slice(seen.argmax() + 1 if seen.any() else None)
+            mean[blind], variance[blind] = self._mean, self._spread**2
+        state = _State(run.belief, time + len(scores), informed or bool(seen.any()))
+        return Track(state, Gaussian(mean, covariances(variance, self._correlation)))
+
+    def forecast(self, state: Any, horizon: int, X: Array | None = None) -> Gaussian:
+        """Run the filter over missing rows. Scores are correlated as their past errors were."""
+        return self.track(np.full((horizon, len(self._mean)), np.nan), X, state).predicted
+
+    def denoise(self, scores: Array, X: Array | None = None, smooth: bool = False) -> Array:
+        """The filtered or smoothed signal."""
+        known = self._known_part(X, 0, len(scores))
+        infer = self.filter_.smooth if smooth else self.filter_.filter
+        beliefs = infer(self._system, (scores - known) / self._scale)
+        signal = [self.filter_.signal(self._system, b, time)[0] for time, b in enumerate(beliefs)]
+        return known + self._scale * np.array(signal)

@@ -1,0 +1,1 @@
+"""The sktime classes. Import them from `distforecasters`."""

@@ -1,0 +1,54 @@
+"""Panels. sktime fits one forecaster per series, but broadcasts only some methods over them."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import pandas as pd
+
+from ._marginals import join
+
+
+def _rows_of(frame: Any, key: Any) -> Any:
+    if frame is None or frame.index.nlevels == 1:
+        return frame
+    return frame.loc[key if isinstance(key, tuple) else (key,)]
+
+
+def each_series(owner: Any, call: Callable[..., Any], **frames: Any) -> Any:
+    """Join ``call(forecaster, **frames)`` over the forecasters of a panel, or of several columns."""
+    members, variables = owner.forecasters_, pd.Index(owner._get_varnames())
+    table = []
+    for key, row in zip(members.index, members.to_numpy(), strict=True):
+        own = {name: _rows_of(frame, key) for name, frame in frames.items()}
+        split = len(row) > 1 and "y" in own
+        ys = [{"y": own["y"].iloc[:, [column]]} if split else {} for column in range(len(row))]
+        table.append([call(member, **own | y) for member, y in zip(row, ys, strict=True)])
+
+    def down(parts: list[Any]) -> Any:
+        if owner._y_metadata["scitype"] == "Series":
+            return parts[0]
+        return pd.concat(parts, keys=members.index, names=members.index.names)
+
+    first = table[0][0]
+    if not isinstance(first, pd.DataFrame | pd.Series):
+        index = down([pd.Series(0, row[0].index) for row in table]).index
+        return join(table, index, first.columns if len(table[0]) == 1 else variables)
+    if len(table[0]) == 1:
+        return down([row[0] for row in table])
+    named = isinstance(first, pd.DataFrame) and variables[0] in first.columns
+    return down([pd.concat(row, axis=1, keys=None if named else variables) for row in table])
+
+
+def per_series(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a method ``(self, fh, X, ...)`` of one series serve panels too."""
+
+    @wraps(method)
+    def broadcast(self: Any, fh: Any = None, X: Any = None, *args: Any, **kwargs: Any) -> Any:
+        self.check_is_fitted()
+        if not self._is_vectorized:
+            return method(self, self._check_fh(fh), self._check_X(X)[0], *args, **kwargs)
+        fh = self._check_fh(fh)
+        return each_series(self, lambda one, X: broadcast(one, fh, X, *args, **kwargs), X=X)
+
+    return broadcast

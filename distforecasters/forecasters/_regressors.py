@@ -1,0 +1,51 @@
+"""Turn `X` into numbers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Array
+from .._checks import check_size
+from .._grid import refuse_cells
+
+
+@dataclass(frozen=True, eq=False)
+class Regressors:
+    """The columns of `X`. One that is not numeric becomes an indicator per category."""
+
+    categories: dict[Any, list[Any] | None]
+
+    @classmethod
+    def of(cls, X: pd.DataFrame | None) -> "Regressors":
+        columns = {} if X is None else dict(X.items())
+        return cls(
+            {
+                name: None if column.dtype.kind in "fiub" else list(column.dropna().unique())
+                for name, column in columns.items()
+            }
+        )
+
+    @property
+    def sources(self) -> list[Any]:
+        """For each encoded column, the column of `X` that it comes from."""
+        widths = {name: 1 if kinds is None else len(kinds) for name, kinds in self.categories.items()}
+        return [name for name, width in widths.items() for _ in range(width)]
+
+    def encode(self, X: pd.DataFrame) -> Array:
+        """Missing cells, and categories that `fit` did not see, become NaN."""
+        if absent := [name for name in self.categories if name not in X.columns]:
+            raise ValueError(f"X lacks the columns {absent}, which it had in fit.")
+        check_size(len(X) * len(self.sources), "cells", "X, with a column per category")
+        blocks = []
+        for name, kinds in self.categories.items():
+            if kinds is None:
+                numbers = pd.to_numeric(X[name], errors="coerce").to_numpy(float, na_value=np.nan)
+                bad = ~np.isfinite(numbers) & X[name].notna().to_numpy()
+                refuse_cells(X[[name]], bad[:, None], "this column takes finite numbers", "X")
+                blocks.append(numbers[:, None])
+            else:
+                codes = pd.Index(kinds).get_indexer(X[name])[:, None]
+                blocks.append(np.where(codes < 0, np.nan, codes == np.arange(len(kinds))))
+        return np.hstack(blocks)

@@ -1,0 +1,9 @@
+"""Reducers summarise each curve by a few scores, and rebuild curves from scores."""
+
+from ._base import Reducer
+from ._fpca import FPCA
+from ._recency import RecencyFPCA
+from ._robust import RobustFPCA
+from ._spline import SplineReducer
+
+__all__ = ["FPCA", "RecencyFPCA", "Reducer", "RobustFPCA", "SplineReducer"]
