@@ -5,3 +5,4 @@ from ._samples import to_samples
 from .forecasters._baselines import LastPeriodForecaster, PastMeanForecaster
 from .forecasters._curve import CurveForecaster
 from .forecasters._density import DensityForecaster
+from .forecasters._shape import ShapePreservingForecaster

@@ -13,6 +13,9 @@ from ._arrays import UNBOUNDED, Array, Bounds, cell_edges, interpolate_rows, ker
 _GAUSS_POINTS = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
 _GAUSS_WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
 
+_POOLED_LEVELS = np.linspace(0.01, 0.99, 50)
+_MIXTURE_POINTS = 513
+
 # Guard tails: their distance from the support in widths, and their mass on each side.
 _GUARD_DISTANCES = np.concatenate([[0.0], np.geomspace(0.01, 1e6, 47)])
 _GUARD_MASS = 1e-7
@@ -144,37 +147,42 @@ def reach(densities: Densities, bounds: Bounds, tail: float, fence: float) -> Bo
 
     It ends at most `fence` times the width of the pooled central 96% beyond that centre.
     """
-    bulk = densities.ppf(np.linspace(0.01, 0.99, 50))
-    low, high = np.quantile(bulk, [0.02, 0.98])
-    margin = fence * (high - low)
-    ends = densities.ppf([tail, 1 - tail])
-    start = max(ends[:, 0].min(), low - margin, bounds[0])
-    stop = min(ends[:, 1].max(), high + margin, bounds[1])
-    if start < stop:
-        return start, stop
-    # Everything lies beyond one bound: keep a strip inside it.
-    if stop == bounds[1]:
-        return max(stop - (high - low), bounds[0]), stop
-    return start, min(start + (high - low), bounds[1])
+    low, high = _landmarks(densities, len(densities), bounds, tail, fence)[0, [0, -1]]
+    return low, high
 
 
-def common_grid(densities: Densities, bounds: Bounds = UNBOUNDED, size: int = 513) -> Array:
-    """A grid for a mixture of the rows: dense where they have mass, and empty nowhere."""
-    low, high = reach(densities, bounds, tail=1e-7, fence=6.0)
-    pooled = np.sort(densities.ppf(np.linspace(0.002, 0.998, 32)), axis=None)
-    landmarks = np.clip(pooled[np.linspace(0, len(pooled) - 1, 33).astype(int)], low, high)
-    landmarks = np.concatenate([[low], landmarks, [high]])
-    progress = np.linspace(0, 1, len(landmarks)) + (landmarks - low) / (high - low)
-    grid = interpolate_rows(np.linspace(0, 2, size), progress, landmarks)[0]
-    return np.clip(np.maximum.accumulate(grid), low, high)
+def _landmarks(
+    densities: Densities, count: int, bounds: Bounds, tail: float, fence: float
+) -> Array:
+    """For each run of `count` rows: the two ends of its reach, with pooled quantiles between."""
+    quantiles = densities.ppf(np.r_[tail, _POOLED_LEVELS, 1 - tail])
+    quantiles = quantiles.reshape(-1, count, quantiles.shape[1])
+    pooled = np.sort(quantiles[:, :, 1:-1].reshape(len(quantiles), -1), axis=1)
+    pooled = pooled[:, np.linspace(0.02, 0.98, 33).dot(pooled.shape[1]).astype(int)]
+    width = pooled[:, -1] - pooled[:, 0]
+    low = np.maximum(quantiles[:, :, 0].min(axis=1), pooled[:, 0] - fence * width)
+    high = np.minimum(quantiles[:, :, -1].max(axis=1), pooled[:, -1] + fence * width)
+    # If everything lies beyond one bound, a strip inside that bound remains.
+    low = np.maximum(np.where(low < bounds[1], low, bounds[1] - width), bounds[0])[:, None]
+    high = np.minimum(np.where(high > bounds[0], high, bounds[0] + width), bounds[1])[:, None]
+    return np.hstack([low, np.clip(pooled, low, high), high])
 
 
-def mix(
-    densities: Densities, weights: Array | None = None, bounds: Bounds = UNBOUNDED
-) -> Densities:
-    """The weighted mixture of the rows, as a batch of one."""
-    grid = common_grid(densities, bounds)
-    return Densities(grid, np.average(regrid(densities, grid).heights, axis=0, weights=weights))
+def common_grids(densities: Densities, count: int, bounds: Bounds = UNBOUNDED) -> Array:
+    """A grid for each run of `count` rows: dense where they have mass, and empty nowhere."""
+    landmarks = _landmarks(densities, count, bounds, tail=1e-7, fence=6.0)
+    low, high = landmarks[:, :1], landmarks[:, -1:]
+    progress = np.linspace(0, 1, landmarks.shape[1]) + (landmarks - low) / (high - low)
+    grids = interpolate_rows(np.linspace(0, 2, _MIXTURE_POINTS), progress, landmarks)
+    return np.clip(np.maximum.accumulate(grids, axis=1), low, high)
+
+
+def mix(densities: Densities, weights: Array, bounds: Bounds = UNBOUNDED) -> Densities:
+    """The mixture of each run of rows as long as `weights`, which broadcasts over the runs."""
+    count = weights.shape[-1]
+    grids = common_grids(densities, count, bounds)
+    heights = regrid(densities, np.repeat(grids, count, axis=0)).heights
+    return Densities(grids, np.vecmat(weights, heights.reshape(len(grids), count, -1)))
 
 
 def guard(densities: Densities, bounds: Bounds) -> Densities:

@@ -30,20 +30,28 @@ def detect_period(series: Array, longest: int = 60) -> int | None:
     slope = column_means(now * before) / np.maximum(column_means(before**2), 1e-12)
     errors = now - slope * before
     known = ~np.isnan(errors)
-    errors = np.nan_to_num(errors - column_means(errors))
-    counts, total = np.maximum(known.sum(axis=0), 2), (errors**2).sum(axis=0)
-    total = np.where(total > 1e-12, total, np.inf)
+    if known[:, 0].sum() < 6 or np.nanmax(np.abs(errors)) < 1e-9:
+        return None
+    # Two wild periods some way apart are no season, and correlated columns are one witness.
+    errors = np.clip(errors - column_means(errors), *np.outer([-2, 2], column_scales(errors)))
+    errors, sizes = np.linalg.qr(np.nan_to_num(errors - column_means(errors)))
+    errors = errors[:, np.abs(np.diag(sizes)) > 1e-6]
+    known = np.broadcast_to(known[:, :1], errors.shape)
+    counts = known.sum(axis=0)
 
     def gain(explained: Array, n_parameters: int) -> Array:
         fit = -(counts - n_parameters) * np.log(np.maximum(1 - explained, 1e-6))
         return np.maximum(fit - n_parameters * np.log(counts), 0)
 
     best, best_gain = None, 2 * np.log(longest * _SERIES_SEARCHED)
-    for period in range(2, min(longest, len(series) // 3) + 1):
+    periods = range(2, min(longest, len(series) // 3) + 1)
+    echoes = {lag: np.vecdot(errors[lag:].T, errors[:-lag].T) for lag in range(3, periods.stop + 1)}
+    for period in periods:
         sums, sizes = _season_sums(errors, period), _season_sums(known, period)
-        evidence = gain((sums**2 / np.maximum(sizes, 1)).sum(axis=0) / total, period - 1)
+        evidence = gain((sums**2 / np.maximum(sizes, 1)).sum(axis=0), period - 1)
         if period > 3:  # shorter lags belong to an ordinary autoregression
-            echo = (errors[period:] * errors[:-period]).sum(axis=0) / total
+            before, echo, after = (echoes[lag] for lag in (period - 1, period, period + 1))
+            echo = echo - np.maximum((before + after) / 2, 0)  # a peak, not a slow decay
             evidence = np.maximum(evidence, gain(np.maximum(echo, 0) ** 2, 1))
         if evidence.sum() > best_gain:
             best, best_gain = period, evidence.sum()

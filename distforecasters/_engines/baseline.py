@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from .._arrays import Array, column_means, interpolate_gaps, observed_rows
-from .._densities import Densities, common_grid, regrid
+from .._densities import Densities, common_grids, regrid
 from .._tape import Tape
 from .base import Engine, Forecast, Pointwise
 from .density import estimate_once
@@ -73,7 +73,8 @@ class BaselineEngine(Engine):
         work = {} if self.work is None else self.work
         key = self.samples.key, "on one grid"
         if key not in work:
-            work[key] = regrid(densities, common_grid(densities, self.samples.bounds))
+            grid = common_grids(densities, len(densities), self.samples.bounds)
+            work[key] = regrid(densities, grid)
         heights = np.zeros((len(values), work[key].grid.shape[1]))
         heights[seen] = work[key].heights
         return Densities(work[key].grid[0], self._means(heights, seen, rows))

@@ -1,8 +1,7 @@
 """Densities: support, transformer, reducer, dynamics, and the way back.
 
 The way back is not linear, so the forecast is not the density at the forecast scores. It is the
-average density over scenarios for the scores. The scenarios reuse the model's own past errors,
-which keeps their skew and the way the scores err together.
+average density over scenarios for the scores.
 """
 
 from dataclasses import dataclass
@@ -10,18 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, correlation, matrix_root, observed_rows, scatter_rows
+from .._arrays import Array, observed_rows, scatter_rows
 from .._checks import check_count, check_size
 from .._densities import Densities, integrate, truncate
 from ..dynamics import Dynamics
-from ..filters import Gaussian
 from ..reducers import Reducer
 from ..transformers import Transformer
 from .base import Engine, Forecast, concatenate
 from .observations import Heights, Observations
+from .scenarios import Shocks, deviations, fade, track_volatility
 from .support import Support, choose_support
 
 _BACKTEST_SCENARIOS = 12
+_SCENARIOS_PER_BATCH = 500
 _RECENT_ROWS = 100  # from which the error of the round trip is measured
 
 
@@ -32,6 +32,11 @@ class _Prepared(NamedTuple):
     support: Support
     anchors: Array
     shapes: Array
+
+
+class _State(NamedTuple):
+    dynamics: Any
+    volatility: Array
 
 
 @dataclass(eq=False)
@@ -51,14 +56,14 @@ class DensityEngine(Engine):
     def fit(self, values: Array, X: Array) -> Any:
         anchors, shapes = self._prepare(values)
         scores = self._learn(anchors, shapes, observed_rows(values), X)
-        track = self.dynamics.track(scores, X)
-        self.shocks = _shocks(scores, track.predicted, self.n_scenarios)
+        state, mean, deviation = self._track(scores, X)
+        self.shocks = Shocks.learn((scores - mean) / deviation, self.n_scenarios)
         self.unexplained: Array | float = 0.0
         if isinstance(self.observations, Heights):
             recent = np.flatnonzero(observed_rows(values))[-_RECENT_ROWS:]
             rebuilt = self.observations.grid.read(self.densities(scores[recent]))
             self.unexplained = np.mean((values[recent] - rebuilt) ** 2, axis=0)
-        return track.state
+        return state
 
     def backtest(self, values: Array, X: Array, rows: Array) -> Forecast:
         """The bandwidths and the support are shared with the full fit; the rest is learnt anew."""
@@ -67,10 +72,10 @@ class DensityEngine(Engine):
         count = seen[:start].sum()
         self._learn(anchors[:count], shapes[:count], seen[:start], X[:start])
         scores = scatter_rows(self._reduce(anchors, self.transformer.transform(shapes)), seen)
-        predicted = self.dynamics.track(scores, X).predicted
-        shocks = _shocks(scores[:start], _select(predicted, slice(start)), self.n_scenarios)
-        self.shocks, self.unexplained = _thin(shocks, _BACKTEST_SCENARIOS), 0.0
-        return self._average(_select(predicted, rows))
+        _, mean, deviation = self._track(scores, X)
+        shocks = Shocks.learn(((scores - mean) / deviation)[:start], self.n_scenarios)
+        self.shocks, self.unexplained = shocks.thinned(_BACKTEST_SCENARIOS), 0.0
+        return self._average(mean[rows], deviation[rows])
 
     def _prepare(self, values: Array) -> tuple[Array, Array]:
         n_points = self.observations.n_points if self.n_points is None else self.n_points
@@ -140,21 +145,35 @@ class DensityEngine(Engine):
         overlap = integrate(rebuilt, lambda x: np.minimum(rebuilt.pdf(x), originals.pdf(x)))
         return scatter_rows(np.maximum(2 - 2 * overlap, 0), seen)
 
-    def observe(self, values: Array, X: Array, state: Any = None) -> Any:
-        return self.dynamics.track(self.scores(values), X, state).state
+    def _track(self, scores: Array, X: Array, state: Any = None) -> tuple[_State, Array, Array]:
+        """The state after the rows, and their one-step means and deviations."""
+        inner, start = state or (None, 1.0)
+        inner, predicted = self.dynamics.track(scores, X, inner)
+        volatility = track_volatility(scores, predicted, start)
+        return _State(inner, volatility[-1]), predicted.mean, deviations(predicted, volatility[:-1])
 
-    def forecast(self, state: Any, steps: Array, X: Array) -> Forecast:
-        return self._average(_select(self.dynamics.forecast(state, steps[-1], X), steps - 1))
+    def observe(self, values: Array, X: Array, state: Any = None) -> _State:
+        return self._track(self.scores(values), X, state)[0]
+
+    def forecast(self, state: _State, steps: Array, X: Array) -> Forecast:
+        predicted = self.dynamics.forecast(state.dynamics, steps[-1], X)
+        deviation = deviations(predicted, fade(state.volatility, steps[-1]))
+        return self._average(predicted.mean[steps - 1], deviation[steps - 1])
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Forecast:
-        return self._average(_select(self.dynamics.track(self.scores(values), X).predicted, rows))
+        _, mean, deviation = self._track(self.scores(values), X)
+        return self._average(mean[rows], deviation[rows])
 
-    def _average(self, predicted: Gaussian) -> Forecast:
-        scenarios = (
-            self.densities(mean + deviation * self.shocks)
-            for mean, deviation in zip(predicted.mean, _deviations(predicted), strict=True)
-        )
-        return concatenate([self.observations.summarise(s, self.unexplained) for s in scenarios])
+    def _average(self, mean: Array, deviation: Array) -> Forecast:
+        """Each period's density, averaged over its scenarios."""
+        count, parts = len(self.shocks.rows), []
+        step = max(_SCENARIOS_PER_BATCH // count, 1)
+        for start in range(0, len(mean), step):
+            rows = slice(start, start + step)
+            scores = mean[rows, None] + deviation[rows, None] * self.shocks.rows
+            scenarios = self.densities(scores.reshape(-1, scores.shape[2]))
+            parts.append(self.observations.summarise(scenarios, count, self.unexplained))
+        return concatenate(parts)
 
 
 def estimate_once(
@@ -165,35 +184,3 @@ def estimate_once(
         observations.fit(values)
         work[observations.key] = observations, observations.densities(values)
     return work[observations.key]
-
-
-def _select(gaussian: Gaussian, rows: Any) -> Gaussian:
-    return Gaussian(gaussian.mean[rows], gaussian.covariance[rows])
-
-
-def _deviations(gaussian: Gaussian) -> Array:
-    return np.sqrt(np.maximum(np.diagonal(gaussian.covariance, axis1=1, axis2=2), 0))
-
-
-def _standardise(errors: Array) -> Array:
-    errors = errors - errors.mean(axis=0)
-    return errors / np.maximum(errors.std(axis=0), 1e-9)
-
-
-def _shocks(scores: Array, predicted: Gaussian, count: int) -> Array:
-    """Scenarios of mean 0 and variance 1: the latest errors, blurred the more the fewer they are."""
-    errors = (scores - predicted.mean) / np.maximum(_deviations(predicted), 1e-150)
-    errors = errors[observed_rows(scores)][1:][-count:]
-    noise = np.random.default_rng(0).standard_normal((count, scores.shape[1]))
-    if len(errors) < 3:
-        return _standardise(noise)
-    errors, blur = _standardise(errors), len(errors) ** -0.3
-    reused = errors[::-1][np.arange(count) % len(errors)]
-    noise = noise @ matrix_root(correlation(errors))
-    return _standardise(np.sqrt(1 - blur**2) * reused + blur * noise)
-
-
-def _thin(shocks: Array, count: int) -> Array:
-    """A few scenarios spread evenly over the first score's range."""
-    order = np.argsort(shocks[:, 0])
-    return _standardise(shocks[order[((np.arange(count) + 0.5) / count * len(order)).astype(int)]])

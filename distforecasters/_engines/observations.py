@@ -40,10 +40,10 @@ class Heights:
         """The densities of the rows that are not empty."""
         return self.grid.smooth_densities(values[observed_rows(values)])
 
-    def summarise(self, draws: Densities, unexplained: Array | float) -> Forecast:
-        """One forecast from equally likely densities."""
-        heights = self.grid.read(draws)
-        return Pointwise(heights.mean(axis=0)[None], heights.var(axis=0)[None] + unexplained)
+    def summarise(self, draws: Densities, count: int, unexplained: Array | float) -> Forecast:
+        """One forecast from each run of `count` equally likely densities."""
+        heights = self.grid.read(draws).reshape(-1, count, len(self.grid.points))
+        return Pointwise(heights.mean(axis=1), heights.var(axis=1) + unexplained)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +65,9 @@ class Samples:
         """The densities of the rows that are not empty."""
         return self.estimator.transform(values[observed_rows(values)])
 
-    def summarise(self, draws: Densities, unexplained: Array | float) -> Forecast:
-        """One forecast from equally likely densities."""
-        return mix(draws, bounds=self.bounds)
+    def summarise(self, draws: Densities, count: int, unexplained: Array | float) -> Forecast:
+        """One forecast from each run of `count` equally likely densities."""
+        return mix(draws, np.ones(count), self.bounds)
 
 
 Observations = Heights | Samples

@@ -17,8 +17,7 @@ _LEVELS = np.linspace(0.06, 0.94, 23)  # location and scale ignore the tails bey
 _OUTLYING = 6.0  # median absolute deviations
 _LOG_SCALE_LIMIT = 25.0
 _TRIAL_ROWS, _TRIAL_POINTS = 40, 129
-import os
-_TAIL=float(os.environ.get("TAIL",1e-4)); _FENCE=float(os.environ.get("FENCE",2))
+_TAIL, _FENCE = 1e-4, 2.0  # see `reach`
 
 
 @dataclass(frozen=True, eq=False)

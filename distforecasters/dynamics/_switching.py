@@ -55,13 +55,9 @@ class SwitchingVAR(VAR):
         self.n_regimes = n_regimes
         super().__init__(order, dimension, max_order, sp, shrinkage)
 
-    @property
-    def _n_regimes(self) -> int:
-        return check_count("n_regimes", self.n_regimes)
-
     def _split(self, X: Array | None, n_rows: int) -> tuple[Array, Array]:
         check_choice("predictor", self.predictor, ["binary", "weighted"])
-        X, count = no_regressors(n_rows, X), self._n_regimes
+        X, count = no_regressors(n_rows, X), check_count("n_regimes", self.n_regimes)
         if count == 1:
             return super()._split(X, n_rows)
         if X.shape[1] < count:

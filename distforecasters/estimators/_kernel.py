@@ -18,19 +18,24 @@ from ._base import Estimator
 
 _REACH = 4.5  # bandwidths beyond which a kernel counts as zero
 _NORMAL_IQR = 1.349
+_TRIAL_ROWS = 30
+_FACTORS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.125, 0.0625)
+_DISCREPANCY = 0.25  # of the sampling error, that smoothing may add to the cdf
 _CELLS_PER_BATCH = 200_000  # keeps the temporary arrays in the processor's cache
 
 
 class KernelDensity(Estimator):
     """Gaussian kernel estimate, safe with ties, outliers and bounds.
 
-    Silverman's rule gives each period the bandwidth 0.9 min(sd, IQR / 1.349) n^(−1/5). A period
-    whose samples are mostly tied gets a quarter of the typical bandwidth: a narrow peak.
+    Silverman's rule gives each period the bandwidth 0.9 min(sd, IQR / 1.349) n^(−1/5). That blurs
+    skewed and many-peaked data, so "auto" narrows all periods' bandwidths by one factor until
+    smoothing moves the cdf by well under its sampling error. A period whose samples are mostly
+    tied gets a quarter of the typical bandwidth: a narrow peak.
 
     Parameters
     ----------
-    bandwidth : "silverman" or float, default "silverman"
-        The rule, or the kernel's standard deviation in the units of the data.
+    bandwidth : "auto", "silverman" or float, default "auto"
+        A rule, or the kernel's standard deviation in the units of the data.
     adjust : float, default 1.0
         Multiplies the bandwidth.
 
@@ -42,7 +47,7 @@ class KernelDensity(Estimator):
     array([[0.5]])
     """
 
-    def __init__(self, bandwidth: str | float = "silverman", adjust: float = 1.0) -> None:
+    def __init__(self, bandwidth: str | float = "auto", adjust: float = 1.0) -> None:
         self.bandwidth = bandwidth
         self.adjust = adjust
         super().__init__()
@@ -51,9 +56,9 @@ class KernelDensity(Estimator):
         """Learn the bandwidth for tied periods, and a grid size that resolves the kernels."""
         super().fit(samples, bounds)
         check_positive("adjust", self.adjust)
-        if self.bandwidth != "silverman":
-            check_positive("bandwidth, if not 'silverman',", self.bandwidth)
-        ordered = np.sort(samples[:: max(len(samples) // 100, 1)], axis=1)
+        if self.bandwidth not in ("auto", "silverman"):
+            check_positive("bandwidth, if not 'auto' or 'silverman',", self.bandwidth)
+        ordered = np.sort(samples[:: -(-len(samples) // _TRIAL_ROWS)], axis=1)
         rule = _silverman(ordered)
         if (rule > 0).any():
             self.narrow_bandwidth_ = float(np.median(rule[rule > 0])) / 4
@@ -62,11 +67,30 @@ class KernelDensity(Estimator):
             away = np.abs(samples - centre)
             spread = np.median(away[away > 0]) if (away > 0).any() else abs(centre) / 100 or 0.01
             self.narrow_bandwidth_ = float(spread) / 10
+        self.factor_ = 1.0
+        if self.bandwidth == "auto" and (rule > 0).any():
+            for self.factor_ in _FACTORS:
+                self._choose_size(ordered)
+                if self._discrepancy(ordered[rule > 0]) <= _DISCREPANCY:
+                    break
+        self.factor_ *= self.adjust
+        self._choose_size(ordered)
+        return self
+
+    def _discrepancy(self, ordered: Array) -> float:
+        """∫ (F̂ − Fₙ)² over its expected size for the true F, in the typical period."""
+        counts = (~np.isnan(ordered)).sum(axis=1, keepdims=True)
+        middles, gaps = (ordered[:, 1:] + ordered[:, :-1]) / 2, np.diff(ordered)
+        steps = np.arange(1, ordered.shape[1]) / counts
+        moved = (Densities(*self._smooth(ordered)).cdf(middles) - steps) ** 2
+        noise = steps * (1 - steps) / counts
+        return float(np.median(np.nansum(moved * gaps, axis=1) / np.nansum(noise * gaps, axis=1)))
+
+    def _choose_size(self, ordered: Array) -> None:
         bandwidths = self._bandwidths(ordered)[:, None]
         lengths = np.nansum(np.minimum(np.diff(ordered) / bandwidths, 2 * _REACH), axis=1)
         wanted = 3 * (np.quantile(lengths, 0.9) + 2 * _REACH)
         self.n_points_ = 2 ** int(np.clip(np.ceil(np.log2(wanted)), 8, 12)) + 1
-        return self
 
     def transform(self, samples: Array) -> Densities:
         """One density per row."""
@@ -78,10 +102,10 @@ class KernelDensity(Estimator):
         return Densities(grid, heights)
 
     def _bandwidths(self, ordered: Array) -> Array:
-        if self.bandwidth != "silverman":
-            return np.full(len(ordered), self.adjust * float(self.bandwidth))
+        if not isinstance(self.bandwidth, str):
+            return np.full(len(ordered), self.factor_ * self.bandwidth)
         rule = _silverman(ordered)
-        return self.adjust * np.where(rule > 0, rule, self.narrow_bandwidth_)
+        return self.factor_ * np.where(rule > 0, rule, self.narrow_bandwidth_)
 
     def _smooth(self, ordered: Array) -> tuple[Array, Array]:
         n_rows, size = len(ordered), self.n_points_

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Array, Bounds
 from .._checks import check_bounds, check_choice, check_size
-from .._densities import Densities, common_grid, regrid
+from .._densities import Densities, common_grids, regrid
 from .._engines.base import Forecast
 from .._engines.observations import Heights, Observations, Samples
 from .._grid import Grid, cell_values, refuse_cells
@@ -141,7 +141,7 @@ def output_grid(grid: ArrayLike, n_rows: int, name: str = "grid") -> Array:
 def density_frame(densities: Densities, index: pd.Index, grid: ArrayLike | None) -> pd.DataFrame:
     """The densities at `grid`, or on a grid that suits them all."""
     if grid is None:
-        points = np.unique(common_grid(densities))
+        points = np.unique(common_grids(densities, len(densities)))
         return pd.DataFrame(regrid(densities, points).heights, index, points)
     points = output_grid(grid, len(index))
     return pd.DataFrame(densities.pdf(points), index, points)

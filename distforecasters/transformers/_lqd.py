@@ -1,7 +1,6 @@
 """The log quantile density transform."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from .._arrays import Array, cell_edges, interpolate_rows
 from .._checks import check_number
@@ -47,10 +46,9 @@ class LQD(Transformer):
 
     def inverse_transform(self, curves: Array) -> Array:
         """The density of each ψ, with the uniform part taken out."""
-        slopes = np.exp(np.clip(curves, -_LARGEST_LOG, _LARGEST_LOG))
-        quantiles = cumulative_trapezoid(slopes, self.grid_, initial=0)
-        theta = quantiles[:, -1:]
-        mixed = interpolate_rows(self.grid_, quantiles / theta, theta / slopes)
-        import os
-        if os.environ.get("NOTHETA"): mixed = mixed / theta
-        return self.normalise(mixed - self.mixing)
+        edges = cell_edges(self.grid_)
+        widths = np.exp(np.clip(curves, -_LARGEST_LOG, _LARGEST_LOG)) * np.diff(edges)
+        quantiles = np.pad(np.cumsum(widths, axis=1), [(0, 0), (1, 0)])
+        below = interpolate_rows(edges, quantiles / quantiles[:, -1:], edges)
+        below[:, 0], below[:, -1] = 0, 1
+        return self.normalise(np.diff(below) / np.diff(edges) - self.mixing)

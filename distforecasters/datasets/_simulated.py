@@ -1,0 +1,95 @@
+"""Simulations of the three settings."""
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_count, check_number, check_size
+
+
+def make_beta_samples(
+    n_periods: int = 100, n_samples: int = 300, random_state: int | None = 0
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Draws from Beta(aₜ, bₜ), where aₜ and bₜ are random walks.
+
+    They start at 14 and 12, take steps of deviation 0.6 and 0.8, and are drawn again until they
+    stay positive.
+
+    Returns
+    -------
+    samples : pandas.DataFrame of shape (n_periods, n_samples)
+    parameters : pandas.DataFrame
+        The true "a" and "b" of each period.
+    """
+    shape = check_count("n_periods", n_periods), check_count("n_samples", n_samples)
+    check_size(shape[0] * shape[1], "cells", "The simulation")
+    random = np.random.default_rng(random_state)
+
+    def walk(start: float, step: float) -> np.ndarray:
+        while True:
+            values = start + np.cumsum(random.normal(0, step, n_periods))
+            if values.min() > 0:
+                return values
+
+    a, b = walk(14, 0.6), walk(12, 0.8)
+    return pd.DataFrame(random.beta(a[:, None], b[:, None], shape)), pd.DataFrame({"a": a, "b": b})
+
+
+def make_warped_curves(
+    n_periods: int = 200,
+    n_points: int = 101,
+    persistence: float = 0.8,
+    noise: float = 0.0,
+    random_state: int | None = 0,
+) -> pd.DataFrame:
+    """Curves with two peaks whose heights follow AR(1)s and whose timing follows a Markov chain.
+
+    The chain has three states, early, central and late. The warp is (exp(ct) − 1) / (exp(c) − 1),
+    with c = −1, 0 or 1 by state, plus Gaussian noise of deviation 0.25.
+
+    Parameters
+    ----------
+    n_periods, n_points : int
+    persistence : float, default 0.8
+        The probability of staying in a state.
+    noise : float, default 0.0
+        The deviation of noise added to each cell. The peaks are about 1 high.
+    random_state : int or None, default 0
+
+    Returns
+    -------
+    pandas.DataFrame
+        A frame of curves on an even grid over [0, 1].
+    """
+    shape = check_count("n_periods", n_periods), check_count("n_points", n_points, least=2)
+    check_size(shape[0] * shape[1], "cells", "The simulation")
+    check_number("persistence", persistence, 0, 1, "[]")
+    random, grid = np.random.default_rng(random_state), np.linspace(0, 1, n_points)
+    moves = random.choice(3, n_periods, p=[persistence, *[(1 - persistence) / 2] * 2])
+    bends = (np.cumsum(moves) % 3 - 1 + random.normal(0, 0.25, n_periods))[:, None]
+    warps = np.expm1(bends * grid) / np.expm1(bends)
+
+    heights = random.normal(0, 0.08, (n_periods, 2))
+    for period in range(1, n_periods):
+        heights[period] += 0.7 * heights[period - 1]
+    peaks = np.exp(-0.5 * ((warps[:, :, None] - [0.3, 0.7]) / 0.07) ** 2)
+    curves = np.vecdot(peaks, (heights + np.array([1.0, 0.8]))[:, None])
+    return pd.DataFrame(curves + random.normal(0, noise, shape), columns=grid)
+
+
+def make_life_settlements(n_policies: int = 5000, random_state: int | None = 0) -> pd.DataFrame:
+    """Policy holders' predicted and actual remaining years, in the order of purchase.
+
+    Lifetimes follow a Weibull law around the prediction. They outgrow it by 30% over the series,
+    as an actuarial table ages, and one holder in ten is frail and lives a quarter as long.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the columns "expectancy" and "years".
+    """
+    check_size(check_count("n_policies", n_policies), "cells", "The simulation")
+    random = np.random.default_rng(random_state)
+    expectancy = 2 + 18 * random.beta(2, 3, n_policies)
+    factor = np.linspace(1, 1.3, n_policies) * np.where(random.random(n_policies) < 0.1, 0.25, 1)
+    years = expectancy * factor * random.weibull(3, n_policies) / 0.893  # that law's mean
+    return pd.DataFrame({"expectancy": expectancy, "years": years})

@@ -1,0 +1,120 @@
+"""Estimate an autoregression with regimes, and choose its size by the fFPE.
+
+The cross products are computed once and shared by all candidates.
+"""
+
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from .._arrays import Array
+from ._lagged import Candidate, Layout
+from ._ridge import Moments, final_prediction_error, regress
+
+_PRIOR_PERSISTENCE = np.array([0.0, 0.5, 1.0])  # from white noise to a random walk
+_MOST_FREEDOM = 0.4  # parameters per period, past which the fFPE is too noisy to trust
+_WILD_ERROR = 4.0  # a period with this many times the median squared error has half the weight
+
+
+class Estimate(NamedTuple):
+    coefficients: Array  # (regimes, features, scores)
+    squared_error: Array  # (scores,)
+    freedom: Array  # (scores,)
+
+
+Estimator = Callable[[Candidate], Estimate]
+
+
+def least_squares(layout: Layout, design: Array, targets: Array, groups: Array) -> Estimator:
+    """One regression per regime for the leading scores; the other scores stay at their mean."""
+    pooled = Moments.of(design, targets)
+    parts = [Moments.of(design[group], targets[group]) for group in groups]
+
+    def estimate(candidate: Candidate) -> Estimate:
+        columns = layout.columns(candidate)[1:]  # the scores are centred: no constant
+        leading = np.arange(layout.n_scores) < candidate.dimension
+        coefficients = np.zeros((len(parts), *pooled.cross.shape))
+        squared_error = np.zeros(layout.n_scores)
+        for regime, part in enumerate(parts):
+            fit = regress((part if part.count else pooled).subset(columns), 0.0)
+            coefficients[regime, columns] = fit.coefficients * leading
+            squared_error += np.where(leading & (part.count > 0), fit.squared_error, part.squares)
+        return Estimate(coefficients, squared_error, len(parts) * len(columns) * leading)
+
+    return estimate
+
+
+def shrunken(layout: Layout, design: Array, targets: Array, penalty: float | None) -> Estimator:
+    """One ridge regression for all regimes, averaged over what each score is shrunk toward."""
+    walk = layout.random_walk()
+    previous = design @ walk
+    moments = Moments.of(design, np.hstack([targets - p * previous for p in _PRIOR_PERSISTENCE]))
+
+    def estimate(candidate: Candidate) -> Estimate:
+        columns = layout.columns(candidate)
+        fit = regress(moments.subset(columns), penalty)
+        weights = softmax(fit.evidence.reshape(-1, layout.n_scores), axis=0)
+
+        def average(values: Array) -> Array:
+            return (values.reshape(*values.shape[:-1], *weights.shape) * weights).sum(axis=-2)
+
+        coefficients = walk * (_PRIOR_PERSISTENCE @ weights)
+        coefficients[columns] += average(fit.coefficients)
+        return Estimate(coefficients[None], average(fit.squared_error), average(fit.freedom))
+
+    return estimate
+
+
+def refine(
+    layout: Layout,
+    design: Array,
+    targets: Array,
+    groups: Array,
+    penalty: float | None,
+    candidate: Candidate,
+    first: Estimate,
+) -> Estimate:
+    """Fit again with less weight on wild periods, then let each regime depart from the pool."""
+    squares = ((targets - design @ first.coefficients[0]) ** 2).sum(axis=1)
+    if penalty is None and len(squares) and np.median(squares) > 0:
+        weights = 1 / (1 + squares / (_WILD_ERROR * np.median(squares)))
+        roots = np.sqrt(weights / weights.mean())[:, None]
+        design, targets = design * roots, targets * roots
+        first = shrunken(layout, design, targets, penalty)(candidate)
+    coefficients, freedom = np.repeat(first.coefficients, len(groups), axis=0), first.freedom
+    columns, errors = layout.columns(candidate), targets - design @ first.coefficients[0]
+    for regime, group in enumerate(groups if len(groups) > 1 else []):
+        own = regress(Moments.of(design[group][:, columns], errors[group]), penalty)
+        coefficients[regime, columns] += own.coefficients
+        freedom = freedom + own.freedom
+    stable = layout.stabilised(coefficients, candidate.dimension)
+    return Estimate(stable, first.squared_error, freedom)
+
+
+def search(
+    estimate: Estimator, axes: dict[str, Any], count: int, exhaustive: bool
+) -> dict[Candidate, float]:
+    """The fFPE of the candidates tried, best first.
+
+    Shrinkage flattens the criterion, so there it is enough to search one axis at a time.
+    """
+    tried: dict[Candidate, float] = {}
+
+    def criterion(candidate: Candidate) -> tuple[float, Candidate]:
+        if candidate not in tried:
+            _, squared_error, freedom = estimate(candidate)
+            value = final_prediction_error(squared_error, freedom, count).sum()
+            tried[candidate] = float(value) if freedom.max() <= _MOST_FREEDOM * count else np.inf
+        return tried[candidate], candidate
+
+    if exhaustive:
+        for values in product(*axes.values()):
+            criterion(Candidate(*values))
+    else:
+        best = Candidate(axes["order"][0], axes["dimension"][-1], 0)
+        for axis in ("seasonal", "dimension", "order", "seasonal", "dimension"):
+            best = min((best._replace(**{axis: value}) for value in axes[axis]), key=criterion)
+    return {candidate: tried[candidate] for candidate in sorted(tried, key=criterion)}

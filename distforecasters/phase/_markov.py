@@ -1,0 +1,160 @@
+"""Warps as a Markov chain over a few prototypes."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sklearn.cluster import KMeans
+
+from .._arrays import Array, observed_rows, quadrature_weights, scatter_rows
+from .._checks import check_count
+from .._component import fresh
+from ._base import Phase, WarpForecast
+from ._chains import estimate_transitions, spherical_kmeans
+
+_PHASE_STATES, _AMPLITUDE_STATES = (1, 2, 3, 4, 6), (1, 2)
+_PERIODS_PER_STATE = 12  # fewer would starve the transition matrix
+_SCENARIOS_PER_STATE = 60
+
+
+class _State(NamedTuple):
+    joint: Array  # probabilities of the latest period's joint state
+    regime: Array  # and of its phase state
+
+
+class MarkovWarping(Phase):
+    """A Markov chain over prototype warps and amplitude clusters (Jiao and Ombao).
+
+    Spherical k-means on √γ′ gives g phase states, and k-means on the amplitudes gives l amplitude
+    states. The chain runs on their Kronecker product. The forecast warp is the mean of the
+    prototypes, weighted by the probabilities of the next phase state.
+
+    Parameters
+    ----------
+    n_phase_states, n_amplitude_states : int, optional
+        g and l. None means 3 and 1, but lets `ShapePreservingForecaster` choose. There are never
+        more states than distinct curves.
+    random_state : int, default 0
+        Seeds the clustering.
+
+    Attributes
+    ----------
+    prototypes_ : array of shape (g, n_points)
+        From the earliest features to the latest.
+    transition_matrix_, standard_errors_ : arrays of shape (g l, g l)
+        The state ``phase * l + amplitude`` is a row.
+    states_ : array of shape (n_periods,)
+        Each period's joint state, or -1 if it is missing.
+    n_phase_states_, n_amplitude_states_ : int
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> grid = np.linspace(0, 1, 11)
+    >>> warps = np.array([grid**2, grid**0.5] * 5)
+    >>> MarkovWarping(n_phase_states=2).fit(warps, warps, grid).transition_matrix_.round(2)
+    array([[0., 1.],
+           [1., 0.]])
+    """
+
+    def __init__(
+        self,
+        n_phase_states: int | None = None,
+        n_amplitude_states: int | None = None,
+        random_state: int = 0,
+    ) -> None:
+        self.n_phase_states = n_phase_states
+        self.n_amplitude_states = n_amplitude_states
+        self.random_state = random_state
+        super().__init__()
+
+    def alternatives(self, n_periods: int) -> list[Phase]:
+        """The numbers of states that are open, as far as the periods can support them."""
+        phases = _PHASE_STATES if self.n_phase_states is None else [self.n_phase_states]
+        sizes = _AMPLITUDE_STATES if self.n_amplitude_states is None else [self.n_amplitude_states]
+        # With one phase state, amplitude states have nothing to predict.
+        pairs = [(phases[0], sizes[0])]
+        pairs += [
+            (phase, size)
+            for size in sizes
+            for phase in phases
+            if (phase, size) not in pairs and 1 < phase <= n_periods / size / _PERIODS_PER_STATE
+        ]
+        return [fresh(self).set_params(n_phase_states=p, n_amplitude_states=s) for p, s in pairs]
+
+    def fit(self, warps: Array, amplitudes: Array, grid: Array) -> Self:
+        """Cluster the warps and the amplitudes, and estimate the chain."""
+        seed, seen = check_count("random_state", self.random_state, 0), observed_rows(warps)
+        self._weights = np.sqrt(quadrature_weights(grid))
+        roots, points = _unit_roots(warps[seen]), amplitudes[seen] * self._weights
+        count = _state_count("n_phase_states", self.n_phase_states, 3, roots)
+        centroids = spherical_kmeans(roots, count, seed)
+        prototypes = np.pad(np.cumsum(centroids**2, axis=1), [(0, 0), (1, 0)])[:, : len(grid)]
+        order = np.argsort(-prototypes.sum(axis=1))
+        self._centroids, self.prototypes_ = centroids[order], prototypes[order]
+        count = _state_count("n_amplitude_states", self.n_amplitude_states, 1, points)
+        self._centres = points.mean(axis=0, keepdims=True)
+        if count > 1:
+            self._centres = KMeans(count, n_init=1, random_state=seed).fit(points).cluster_centers_
+        self.n_phase_states_, self.n_amplitude_states_ = len(centroids), count
+
+        indicators = self._classify(warps, amplitudes)[0]
+        self.states_ = np.where(seen, indicators.argmax(axis=1), -1)
+        self.transition_matrix_, self.standard_errors_ = estimate_transitions(indicators)
+        self._shares = np.nanmean(indicators, axis=0)
+        phases = self.states_[seen] // count
+        kept = [np.flatnonzero(phases == k)[-_SCENARIOS_PER_STATE:] for k in range(len(centroids))]
+        members = phases[np.concatenate(kept)] == np.arange(len(centroids))[:, None]
+        self.scenarios_ = warps[seen][np.concatenate(kept)]
+        self._members = members / np.maximum(members.sum(axis=1, keepdims=True), 1)
+        return self
+
+    def _classify(self, warps: Array, amplitudes: Array) -> tuple[Array, Array]:
+        """Indicators of the joint state, and phase weights inverse to the prototypes' distance."""
+        seen = observed_rows(warps)
+        angles = np.arccos(np.minimum(_unit_roots(warps[seen]) @ self._centroids.T, 1))
+        gaps = (amplitudes[seen] * self._weights)[:, None] - self._centres
+        states = angles.argmin(axis=1) * len(self._centres) + (gaps**2).sum(axis=2).argmin(axis=1)
+        nearness = 1 / (angles + 1e-9)
+        indicators = np.eye(len(self._centroids) * len(self._centres))[states]
+        weights = nearness / nearness.sum(axis=1, keepdims=True)
+        return scatter_rows(indicators, seen), scatter_rows(weights, seen)
+
+    def _phases(self, joint: Array) -> Array:
+        return joint.reshape(*joint.shape[:-1], self.n_phase_states_, -1).sum(axis=-1)
+
+    def track(self, warps: Array, amplitudes: Array, state: Any = None) -> tuple[Any, WarpForecast]:
+        """Follow the chain. A period's regime is the phase state of the period before it."""
+        state = state or _State(self._shares, self._phases(self._shares))
+        joint, regimes = map(np.vstack, zip(state, self._classify(warps, amplitudes), strict=True))
+        for row in np.flatnonzero(np.isnan(joint[:, 0])):
+            joint[row] = joint[row - 1] @ self.transition_matrix_
+            regimes[row] = self._phases(joint[row])
+        phases = self._phases(joint[:-1] @ self.transition_matrix_)
+        forecast = WarpForecast(phases @ self.prototypes_, phases @ self._members, regimes[:-1])
+        return _State(joint[-1], regimes[-1]), forecast
+
+    def simulate(self, state: Any, horizon: int, n_paths: int, random: np.random.Generator) -> Array:
+        """Run the chain, and draw each period's warp from the past warps of its phase state."""
+
+        def draw(probabilities: Array) -> Array:
+            below = np.cumsum(probabilities, axis=1)[:, :-1]
+            return (below <= random.random((n_paths, 1))).sum(axis=1)
+
+        states, chosen = draw(state.joint[None]), []
+        for _ in range(horizon):
+            states = draw(self.transition_matrix_[states])
+            chosen.append(draw(self._members[states // self.n_amplitude_states_]))
+        return np.array(chosen).T
+
+
+def _unit_roots(warps: Array) -> Array:
+    """√γ′ times the root of each cell's width: its plain norm is the L² norm, which is 1."""
+    if warps.shape[1] == 1:
+        return np.ones_like(warps)
+    return np.sqrt(np.maximum(np.diff(warps), 0))
+
+
+def _state_count(name: str, wanted: int | None, default: int, points: Array) -> int:
+    wanted = default if wanted is None else check_count(name, wanted)
+    sketch = (points - points[0]) @ np.cos(np.arange(points.shape[1]))
+    return min(wanted, len(np.unique(np.round(sketch / (np.abs(points).max() or 1), 6))))

@@ -1,0 +1,134 @@
+"""Align slope functions to a template, and the elastic distances that follow from it."""
+
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from math import gcd
+
+import joblib
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.interpolate import PchipInterpolator
+from scipy.ndimage import gaussian_filter1d
+
+from .. import _kernels
+from .._arrays import Array, interpolate_rows
+from ._warps import slope_roots
+
+NEIGHBOURHOOD = 7
+WORKING_POINTS = (45, 201)
+_BLOCK = 16  # curves aligned at once
+_TABLE_CELLS = 2**24  # a block's lattice stays within 64 MB, unless one curve needs more
+_TIE_BREAK = 1e-4  # a penalty that only settles ties, in favour of the diagonal
+
+
+def working_size(n_points: int) -> int:
+    """Coarse grids are refined by a whole factor, so that they keep their points."""
+    fewest, most = WORKING_POINTS
+    return min((n_points - 1) * -(-(fewest - 1) // max(n_points - 1, 1)) + 1, most)
+
+
+def resample(curves: Array, grid: Array, size: int) -> Array:
+    """Curves on an even grid of `size` points on [0, 1], without overshoot or aliasing."""
+    even = np.linspace(0, 1, max(size, len(grid)))
+    if size > len(grid):
+        return PchipInterpolator(grid, curves, axis=1)(even)
+    curves = interpolate_rows(even, grid, curves)
+    if size < len(grid):
+        curves = gaussian_filter1d(curves, 0.4 * len(grid) / size, axis=1, mode="nearest")
+    return interpolate_rows(np.linspace(0, 1, size), even, curves)
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """By default all cores, but no more than a parallel backend has left to its worker."""
+    if n_jobs is not None:
+        return joblib.effective_n_jobs(n_jobs)
+    if threading.current_thread() is not threading.main_thread():
+        return 1
+    limits = [os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")]
+    return max(min([joblib.cpu_count(), *(int(n) for n in limits if n.isdigit())]), 1)
+
+
+@cache
+def _steps(neighbourhood: int) -> tuple[Array, Array]:
+    """The steps, and how much of each template cell meets each curve cell during one."""
+    sizes, taps = range(1, neighbourhood + 1), _kernels.alignment.TAPS
+    steps = np.array([(down, across) for down in sizes for across in sizes if gcd(down, across) == 1])
+    overlaps = np.zeros((taps, len(steps), taps))
+    for step, (down, across) in enumerate(steps):
+        rows, columns = np.arange(down)[:, None], np.arange(across) * down / across
+        shared = np.minimum(rows + 1, columns + down / across) - np.maximum(rows, columns)
+        overlaps[taps - down :, step, :across] = np.maximum(shared, 0) * np.sqrt(across / down)
+    return steps, overlaps.reshape(taps, -1)
+
+
+def align(
+    template: Array,
+    roots: Array,
+    penalty: float = 0.0,
+    neighbourhood: int = NEIGHBOURHOOD,
+    threads: int = 1,
+) -> Array:
+    """For each row of `roots`, the γ on the even grid that brings (q∘γ)√γ′ nearest the template.
+
+    Slope functions should be of about unit norm, since the search runs in single precision.
+    """
+    (steps, overlaps), taps = _steps(neighbourhood), _kernels.alignment.TAPS
+    n_cells = len(template)
+    windows = sliding_window_view(np.concatenate([np.zeros(taps), template]), taps)
+    weights = (windows @ overlaps).astype(np.float32).reshape(n_cells + 1, len(steps), taps)
+    # Every path has the same total of (down + across) / 2; leaving it out keeps the digits.
+    bends = np.sqrt(steps.prod(axis=1)) - steps.mean(axis=1)
+    bonuses = ((penalty + _TIE_BREAK) * bends).astype(np.float32)
+    paths = np.empty((len(roots), n_cells + 1))
+    block = int(np.clip(_TABLE_CELLS // (n_cells + 1) ** 2, 1, min(_BLOCK, len(roots))))
+
+    def work(starts: range) -> None:
+        table = np.empty(block * (n_cells + 1) ** 2, np.float32)
+        for start in starts:
+            part = roots[start : start + block]
+            cells = np.zeros((n_cells + taps, len(part)), np.float32)
+            cells[:n_cells] = part.T
+            out = paths[start : start + block]
+            _kernels.alignment.align(weights, bonuses, steps, cells.ravel(), table, out)
+
+    starts = range(0, len(roots), block)
+    threads = min(threads, len(starts))
+    if threads == 1:
+        work(starts)
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(work, (starts[k::threads] for k in range(threads))))
+    return paths / n_cells
+
+
+def _overlap(template: Array, roots: Array, path: Array) -> float:
+    """The exact inner product of the template with (q∘γ)√γ′."""
+    grid = np.linspace(0, 1, len(path))
+    cuts = np.union1d(grid, np.interp(grid, path, grid))
+    middles, cells = (cuts[1:] + cuts[:-1]) / 2, len(template)
+    here = np.minimum((middles * cells).astype(int), cells - 1)
+    there = np.minimum((np.interp(middles, grid, path) * cells).astype(int), cells - 1)
+    return float(np.diff(cuts) @ (template[here] * roots[there] * np.sqrt(np.diff(path) * cells)[here]))
+
+
+def elastic_distances(first: Array, second: Array, grid: Array) -> tuple[Array, Array]:
+    """The amplitude and the phase distance between matching rows, on a grid over [0, 1].
+
+    Both slope functions are scaled to unit norm, so level and size play no part.
+    """
+    if len(grid) < 2:
+        return np.zeros(len(first)), np.zeros(len(first))
+    size = working_size(len(grid))
+    even = np.linspace(0, 1, size)
+    pair = []
+    for curves in (first, second):
+        roots = slope_roots(resample(curves - curves[:, :1], grid, size), even)
+        pair.append(roots / np.maximum(np.sqrt(np.mean(roots**2, axis=1, keepdims=True)), 1e-150))
+    amplitude, phase = np.empty((2, len(first)))
+    for row, (template, roots) in enumerate(zip(*pair, strict=True)):
+        path = align(template, roots[None])[0]
+        amplitude[row] = np.mean(template**2 + roots**2) - 2 * _overlap(template, roots, path)
+        phase[row] = np.sqrt(np.diff(path) / (size - 1)).sum()
+    return np.sqrt(np.maximum(amplitude, 0)), np.arccos(np.minimum(phase, 1))

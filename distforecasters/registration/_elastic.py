@@ -1,0 +1,132 @@
+"""Elastic registration by the Karcher mean of square-root slope functions."""
+
+import numpy as np
+
+from .. import _kernels
+from .._arrays import Array, interpolate_rows
+from .._checks import check_count, check_number, check_size
+from .._component import fresh
+from ._alignment import NEIGHBOURHOOD, align, resample, thread_count, working_size
+from ._base import IdentityRegistration, Registration
+from ._smoothing import choose_width, smooth
+from ._warps import centring, invert, slope_roots
+
+_PENALTIES = (3.0, 0.3, 0.01)  # what a forecaster tries, beside no warping at all
+
+
+class ElasticRegistration(Registration):
+    """Elastic (Fisher–Rao) registration by a vectorised dynamic programme.
+
+    Each curve is aligned to a template so as to minimise ‖q_template − (q∘γ) √γ′‖² + λ ‖√γ′ − 1‖²,
+    where q = sign(f′) √|f′|. The template is the Karcher mean of the curves, and the warps are
+    centred so that their mean is the identity (Srivastava and Klassen 2016).
+
+    Parameters
+    ----------
+    penalty : float, optional
+        λ, for slope functions scaled to a mean squared norm of 1, so free of units. None means 0,
+        but lets `ShapePreservingForecaster` choose.
+    smoothing : float or "auto", default 0.0
+        Warps are found on curves smoothed by a Gaussian with this deviation, as a share of the
+        domain. "auto" chooses it by generalised cross-validation. Amplitudes are not smoothed.
+    n_points : int, optional
+        The size of the even grid on which warps are found. By default that of the curves, but
+        from 45 to 201. Time grows with its square.
+    neighbourhood : int from 1 to 8, default 7
+        The steepest slope of an alignment.
+    max_iter : int, default 20
+    tol : float, default 0.02
+        Stop once an iteration lowers the curves' mean squared distance from the template by less
+        than this share.
+    n_jobs : int, optional
+        Threads. By default all cores, but within ``OMP_NUM_THREADS``, and one off the main thread.
+
+    Attributes
+    ----------
+    amplitudes_, warps_ : arrays of shape (n_curves, n_points)
+    smoothing_ : float
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> grid = np.linspace(0, 1, 101)
+    >>> bumps = np.exp(-(((grid - np.array([[0.4], [0.5], [0.6]])) / 0.1) ** 2))
+    >>> ElasticRegistration().fit(bumps, grid).amplitudes_.argmax(axis=1)
+    array([50, 50, 50])
+    """
+
+    def __init__(
+        self,
+        penalty: float | None = None,
+        smoothing: float | str = 0.0,
+        n_points: int | None = None,
+        neighbourhood: int = NEIGHBOURHOOD,
+        max_iter: int = 20,
+        tol: float = 0.02,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.penalty = penalty
+        self.smoothing = smoothing
+        self.n_points = n_points
+        self.neighbourhood = neighbourhood
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        super().__init__()
+
+    def alternatives(self) -> list[Registration]:
+        """If `penalty` is None: no warping, then ever freer warping."""
+        if self.penalty is not None:
+            return [self]
+        return [IdentityRegistration(), *(fresh(self).set_params(penalty=p) for p in _PENALTIES)]
+
+    def learn(self, curves: Array) -> Array:
+        """Alternate between aligning the curves and averaging them."""
+        self._configure(curves)
+        shapes, even = self._shapes(curves), self._even
+        roots = slope_roots(shapes, even)
+        self._norm = np.sqrt(np.mean(roots**2)) or 1.0
+        roots /= self._norm
+        self._template = roots[np.argmin(((roots - roots.mean(axis=0)) ** 2).sum(axis=1))]
+        spread = np.inf
+        for self.n_iter_ in range(1, self.max_iter + 1):  # noqa: B020
+            warps = self._align(roots)
+            self._centring = centring(warps, even)
+            warps = interpolate_rows(warps, even, self._centring)
+            aligned = interpolate_rows(invert(warps, even), even, shapes)
+            aligned = slope_roots(aligned, even) / self._norm
+            previous, spread = spread, aligned.var(axis=0).mean()
+            if spread >= (1 - self.tol) * previous or self.n_iter_ == self.max_iter:
+                break
+            self._template = aligned.mean(axis=0)
+        return interpolate_rows(self.grid_, even, warps)
+
+    def find_warps(self, curves: Array) -> Array:
+        """Align to the template, and apply the centring that `fit` found."""
+        warps = self._align(slope_roots(self._shapes(curves), self._even) / self._norm)
+        warps = interpolate_rows(warps, self._even, self._centring)
+        return interpolate_rows(self.grid_, self._even, warps)
+
+    def _configure(self, curves: Array) -> None:
+        check_number("penalty", self.penalty or 0, 0, 1e12)
+        check_number("tol", self.tol, 0, 1)
+        check_count("max_iter", self.max_iter)
+        check_count("neighbourhood", self.neighbourhood)
+        check_number("neighbourhood", self.neighbourhood, 1, _kernels.alignment.TAPS, "[]")
+        size = working_size(len(self.grid_)) if self.n_points is None else self.n_points
+        check_size(check_count("n_points", size, 3), "points of a registration grid", "n_points")
+        self._even = np.linspace(0, 1, size)
+        if self.smoothing == "auto":
+            self.smoothing_ = choose_width(resample(curves, self.grid_, min(size, len(self.grid_))))
+        else:
+            self.smoothing_ = check_number("smoothing, if not 'auto',", self.smoothing, 0, 1)
+
+    def _shapes(self, curves: Array) -> Array:
+        shapes = resample(curves - curves[:, :1], self.grid_, len(self._even))
+        return smooth(shapes, self.smoothing_)
+
+    def _align(self, roots: Array) -> Array:
+        threads = thread_count(self.n_jobs)
+        paths = align(self._template, roots, self.penalty or 0, self.neighbourhood, threads)
+        return invert(paths, self._even)
