@@ -1,35 +1,42 @@
-"""Monte-Carlo cross-validation on blocks of consecutive curves."""
+"""Choose the registration and the phase model by Monte-Carlo cross-validation.
 
-from dataclasses import dataclass
-from typing import NamedTuple
+Candidates forecast one step ahead on the curves that follow a few random training blocks. The
+registration is chosen first, under a middling phase model, and then the phase model. Registration
+sees all training curves, since it knows nothing of their order; the rest is fitted per block.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, quadrature_weights, unit_grid
-from ..phase import Phase
-from ..registration import Registration
+from .._arrays import Array, quadrature_weights, scatter_rows
+from .._component import fresh
+from ..dynamics import VAR
+from ..registration import Aligned, IdentityRegistration, Registration
 from ..registration._alignment import elastic_distances
+from ..registration._smoothing import choose_width, smooth
+from .base import progress_bar
+from .curve import CurveModel
+from .shape_model import ShapeModel
 
 _TRAIN_SHARE, _TEST_SHARE, _MOST_TESTED = 0.6, 0.2, 30
 _FEWEST_PERIODS = 20
-_MARGIN = 0.03  # by which a later, richer candidate must beat the first
+_MARGIN = 0.03  # by which a richer candidate must beat the plainest
+_HOPELESS = 1.1  # warping this much worse than none is not saved by another phase model
 
 
 class Trial(NamedTuple):
-    """A candidate's errors, one step ahead, on the test blocks."""
-
     registration: Registration
-    phase: Phase
+    shape: ShapeModel
     l2: float
     amplitude: float
+    criterion: float
 
-    @classmethod
-    def of(
-        cls, registration: Registration, phase: Phase, forecast: Array, actual: Array, grid: Array
-    ) -> "Trial":
-        l2 = np.sqrt(np.mean((forecast - actual) ** 2 @ quadrature_weights(grid)))
-        amplitude = elastic_distances(actual, forecast, unit_grid(grid))[0].mean()
-        return cls(registration, phase, float(l2), float(amplitude))
+
+def with_gaps(aligned: Aligned, seen: Array) -> Aligned:
+    return Aligned(*(scatter_rows(part, seen) for part in aligned))
 
 
 @dataclass(frozen=True)
@@ -37,15 +44,61 @@ class CrossValidation:
     n_splits: int
     shape_weight: float
     seed: int
+    progress: bool
 
-    def splits(self, seen: Array) -> list[tuple[slice, Array]]:
-        """Training blocks, each with the observed rows that follow it; none if rows are too few.
+    def choose(
+        self, registration: Registration, shape: ShapeModel, curves: Array, seen: Array, X: Array
+    ) -> tuple[Registration, ShapeModel, list[tuple[Any, ...]]]:
+        """The fitted registration, the unfitted model to go with it, and a row per trial."""
+        registrations = registration.alternatives()
+        shapes = [replace(shape, phase=phase) for phase in shape.phase.alternatives(len(curves))]
+        nothing_to_choose = len(registrations) * len(shapes) == 1 or len(shape.grid) < 3
+        if nothing_to_choose or len(curves) < _FEWEST_PERIODS:
+            return registrations[0].fit(curves, shape.grid), shapes[0], []
+
+        blocks = _Blocks(self._splits(seen), seen, X)
+        tested = np.concatenate([test for _, test in blocks.splits])
+        actual = scatter_rows(curves, seen)[tested, :: shape.stride]
+        middling, trials = shapes[min(2, len(shapes) - 1)], []
+        with progress_bar(self.progress, "Choosing", len(registrations) + len(shapes) - 1) as bar:
+
+            def run(pairs: list[tuple[Registration, ShapeModel]]) -> None:
+                forecasts = []
+                for candidate, model in pairs:
+                    if not candidate.is_fitted:
+                        candidate.fit(curves, shape.grid)
+                    forecasts.append(blocks.forecast(candidate, model))
+                    bar.update()
+                errors = self._errors(np.array(forecasts), actual, shape.grid[:: shape.stride])
+                trials.extend(Trial(*pair, *row) for pair, row in zip(pairs, errors, strict=True))
+
+            plain = [isinstance(candidate, IdentityRegistration) for candidate in registrations]
+            run([(r, shapes[0] if p else middling) for r, p in zip(registrations, plain, strict=True)])
+            warped = [trial for trial, p in zip(trials, plain, strict=True) if not p]
+            leader = min(warped, key=lambda trial: trial.criterion, default=None)
+            if leader and len(shapes) > 1 and leader.criterion <= _HOPELESS * trials[0].criterion:
+                run([(leader.registration, other) for other in shapes if other is not middling])
+
+        best = min(trials, key=lambda trial: trial.criterion)
+        best = best if best.criterion < (1 - _MARGIN) * trials[0].criterion else trials[0]
+        table = [(repr(t.registration), repr(t.shape.phase), *t[2:], t is best) for t in trials]
+        return best.registration, best.shape, table
+
+    def _errors(self, forecasts: Array, actual: Array, grid: Array) -> list[list[float]]:
+        """Each candidate's L² error, its amplitude distance, and their weighted geometric mean."""
+        l2 = np.sqrt(((forecasts - actual) ** 2 @ quadrature_weights(grid)).mean(axis=1))
+        width = choose_width(actual)  # the slopes of noise would drown those of the shape
+        shapes = smooth(actual, width), smooth(forecasts, width)
+        amplitude = elastic_distances(*shapes, grid)[0].mean(axis=1)
+        criterion = l2 ** (1 - self.shape_weight) * amplitude**self.shape_weight
+        return np.stack([l2, amplitude, criterion], axis=1).tolist()
+
+    def _splits(self, seen: Array) -> list[tuple[slice, Array]]:
+        """Training blocks, each with the observed rows that follow it.
 
         One start is drawn from each equal stretch of the possible ones, to cover the series.
         """
         rows = np.flatnonzero(seen)
-        if len(rows) < _FEWEST_PERIODS:
-            return []
         n_train = int(_TRAIN_SHARE * len(rows))
         n_test = min(int(_TEST_SHARE * len(rows)), _MOST_TESTED)
         draws = np.arange(self.n_splits) + np.random.default_rng(self.seed).random(self.n_splits)
@@ -55,11 +108,35 @@ class CrossValidation:
             for start in np.unique(starts)
         ]
 
-    def criterion(self, trial: Trial) -> float:
-        """The weighted geometric mean of the two errors."""
-        return trial.l2 ** (1 - self.shape_weight) * trial.amplitude**self.shape_weight
 
-    def best(self, trials: list[Trial]) -> Trial:
-        lowest = min(trials, key=self.criterion)
-        clear = self.criterion(lowest) < (1 - _MARGIN) * self.criterion(trials[0])
-        return lowest if clear else trials[0]
+class _Blocks:
+    """Forecasts on the test rows, with the work that candidates have in common done once."""
+
+    def __init__(self, splits: list[tuple[slice, Array]], seen: Array, X: Array) -> None:
+        self.splits, self.seen, self.X = splits, seen, X
+        self.fitted: dict[tuple[int, int], dict[bytes, CurveModel]] = defaultdict(dict)
+        self.settled: dict[int, CurveModel] = {}
+
+    def forecast(self, registration: Registration, shape: ShapeModel) -> Array:
+        aligned = with_gaps(Aligned(registration.amplitudes_, registration.warps_), self.seen)
+        key, forecasts = id(registration), []
+        for train, test in self.splits:
+            shape = replace(shape, amplitude=self.settled.get(key, shape.amplitude))
+            known = Aligned(*(part[train] for part in aligned))
+            model = shape.fit(known, self.X[train], self.fitted[key, train.start])
+            if key not in self.settled:
+                self.settled[key] = _settle(model.amplitude)
+            span, rows = slice(train.start, test[-1] + 1), test - train.start
+            _, scores, warping = model.track(Aligned(*(p[span] for p in aligned)), self.X[span])
+            amplitudes = model.amplitude.curves(scores.mean[rows])
+            forecasts.append(model.compose(amplitudes, warping.warps[rows]))
+        return np.vstack(forecasts)
+
+
+def _settle(model: CurveModel) -> CurveModel:
+    """Let the later blocks keep the size that an autoregression chose on the earliest."""
+    var = model.dynamics
+    if not isinstance(var, VAR):
+        return model
+    chosen = {"order": var.order_, "dimension": var.dimension_, "sp": var.sp_}
+    return replace(model, dynamics=fresh(var).set_params(**chosen))

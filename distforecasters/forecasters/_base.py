@@ -28,6 +28,13 @@ from ._panels import each_series, per_series
 
 FORMAT = 1  # of saved models; docs/architecture.md says when it must rise
 
+# sktime's checks and conversions take time quadratic in the columns, so they see only a few.
+_NARROW = 2
+
+
+def _is_wide_frame(y: Any) -> bool:
+    return isinstance(y, pd.DataFrame) and y.index.nlevels == 1 and y.shape[1] > _NARROW
+
 
 class Forecaster(Staged, BaseForecaster):
     """Subclasses say how to read `y` and which engine to build."""
@@ -67,7 +74,28 @@ class Forecaster(Staged, BaseForecaster):
             y = as_numbers(y)
         elif isinstance(y, pd.Series) and y.dtype.kind not in "fiu":
             y = as_numbers(y.to_frame()).iloc[:, 0].rename(y.name)
-        return super()._check_X_y(X, y, *args, **kwargs)
+        if not (_is_wide_frame(y) and self.get_tag("capability:multivariate")):
+            return super()._check_X_y(X, y, *args, **kwargs)
+        if not y.columns.is_unique:
+            raise ValueError(f"y has the column {y.columns[y.columns.duplicated()][0]} twice.")
+        X, _, *schemas = super()._check_X_y(X, y.iloc[:, :_NARROW], *args, **kwargs)
+        names = {"n_features": y.shape[1], "feature_names": list(y.columns)}
+        self._y_metadata: dict[str, Any] = self._y_metadata | names
+        return X, y, *schemas
+
+    def _set_cutoff_from_y(self, y: Any) -> None:
+        super()._set_cutoff_from_y(y.iloc[:, :_NARROW] if isinstance(y, pd.DataFrame) else y)
+
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        """Point forecasts for the horizon `fh`, with the columns of `y`.
+
+        In sample, each period gets the forecast that was made one period before it. If `fit` had
+        `X`, then `X` needs a row for each period to forecast, here or passed earlier.
+        """
+        self.check_is_fitted()
+        if self._is_vectorized or self._y_metadata["mtype"] != "pd.DataFrame":
+            return super().predict(fh, X)
+        return self._predict(X=self._check_X(X)[0], fh=self._check_fh(fh))
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
         if y.empty:

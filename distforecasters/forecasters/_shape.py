@@ -28,7 +28,7 @@ class ShapePreservingForecaster(SimulatingForecaster):
     Parameters
     ----------
     registration : str or Registration, optional
-        By default ``ElasticRegistration(smoothing="auto")``.
+        By default ``ElasticRegistration()``.
     phase : str or Phase, optional
         By default ``MarkovWarping()``.
     reducer : str, Reducer or scikit-learn transformer, optional
@@ -37,7 +37,7 @@ class ShapePreservingForecaster(SimulatingForecaster):
         By default ``SwitchingVAR()``. Other dynamics do not switch.
     last_value : bool, default True
         As for `CurveForecaster`.
-    n_splits : int, default 4
+    n_splits : int, default 3
         Random blocks of consecutive curves on which candidates are tried. With fewer than 20
         curves the plainest candidate is taken.
     shape_weight : float in [0, 1], default 0.4
@@ -64,7 +64,7 @@ class ShapePreservingForecaster(SimulatingForecaster):
     """
 
     _stages = {
-        "registration": Stage("registration", ElasticRegistration(smoothing="auto"), Registration),
+        "registration": Stage("registration", ElasticRegistration(), Registration),
         "phase": Stage("phase", MarkovWarping(), Phase),
         "reducer": Stage("reducer", FPCA()),
         "dynamics": Stage("dynamics", SwitchingVAR()),
@@ -77,7 +77,7 @@ class ShapePreservingForecaster(SimulatingForecaster):
         reducer: Any = None,
         dynamics: Any = None,
         last_value: bool = True,
-        n_splits: int = 4,
+        n_splits: int = 3,
         shape_weight: float = 0.4,
         random_state: int | None = 0,
         progress: bool = True,
@@ -98,9 +98,10 @@ class ShapePreservingForecaster(SimulatingForecaster):
             check_count("n_splits", self.n_splits),
             check_number("shape_weight", self.shape_weight, 0, 1, "[]"),
             int(self._random().integers(2**32)),
+            self.progress,
         )
         stages = self._stage("registration"), self._stage("phase"), self._curve_model()
-        return ShapeEngine(Grid.of(columns).points, *stages, validation, self.progress)
+        return ShapeEngine(Grid.of(columns).points, *stages, validation)
 
     def _describe(self, engine: ShapeEngine) -> dict[str, Any]:
         columns = ["registration", "phase", "l2", "amplitude_distance", "criterion", "chosen"]

@@ -1,7 +1,6 @@
 """Clustering on the sphere, and the least-squares estimate of a Markov chain."""
 
 import numpy as np
-from sklearn.cluster import kmeans_plusplus
 
 from .._arrays import Array
 
@@ -10,19 +9,29 @@ _RESTARTS, _ITERATIONS = 3, 50
 
 def spherical_kmeans(points: Array, count: int, seed: int) -> Array:
     """Unit centroids that maximise the summed cosine with unit `points`. None is left empty."""
-    best, best_fit = points[:1], -np.inf
-    for restart in range(_RESTARTS if count > 1 else 1):
-        centres, labels = kmeans_plusplus(points, count, random_state=seed + restart)[0], None
+    random, best, best_fit = np.random.default_rng(seed), points[:1], -np.inf
+    for _ in range(_RESTARTS if count > 1 else 1):
+        centres, fit = _spread_out(points, count, random), -np.inf
         for _ in range(_ITERATIONS):
-            previous, labels = labels, (points @ centres.T).argmax(axis=1)
-            sums = (labels == np.unique(labels)[:, None]) @ points
-            centres = sums / np.linalg.norm(sums, axis=1, keepdims=True)
-            if np.array_equal(previous, labels):  # type: ignore[arg-type]
+            cosines = points @ centres.T
+            previous, fit = fit, cosines.max(axis=1).sum()
+            sums = (cosines.argmax(axis=1) == np.arange(len(centres))[:, None]) @ points
+            sums = sums[sums.any(axis=1)]
+            centres = sums / np.sqrt(np.vecdot(sums, sums))[:, None]
+            if fit <= previous:
                 break
-        fit = (points @ centres.T).max(axis=1).sum()
         if fit > best_fit + 1e-9:
             best, best_fit = centres, fit
     return best
+
+
+def _spread_out(points: Array, count: int, random: np.random.Generator) -> Array:
+    """k-means++ seeds. scikit-learn's input checks alone take longer than all of the clustering."""
+    chosen = [random.integers(len(points))]
+    for _ in range(count - 1):
+        gaps = np.cumsum(np.maximum(1 - (points @ points[chosen].T).max(axis=1), 0))
+        chosen.append(np.searchsorted(gaps, random.random() * gaps[-1]))
+    return points[chosen]
 
 
 def project_to_simplex(rows: Array) -> Array:

@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from .. import _kernels
 from .._arrays import Array, interpolate_rows
-from ._warps import slope_roots
+from ._warps import invert, slope_roots
 
 NEIGHBOURHOOD = 7
 WORKING_POINTS = (45, 201)
@@ -103,32 +103,41 @@ def align(
     return paths / n_cells
 
 
-def _overlap(template: Array, roots: Array, path: Array) -> float:
-    """The exact inner product of the template with (q∘γ)√γ′."""
-    grid = np.linspace(0, 1, len(path))
-    cuts = np.union1d(grid, np.interp(grid, path, grid))
-    middles, cells = (cuts[1:] + cuts[:-1]) / 2, len(template)
-    here = np.minimum((middles * cells).astype(int), cells - 1)
-    there = np.minimum((np.interp(middles, grid, path) * cells).astype(int), cells - 1)
-    return float(np.diff(cuts) @ (template[here] * roots[there] * np.sqrt(np.diff(path) * cells)[here]))
+def _squared_distances(templates: Array, roots: Array, paths: Array) -> Array:
+    """‖q_template − (q∘γ)√γ′‖² of matching rows, exact between the cuts of both grids."""
+    n_cells, grid = roots.shape[1], np.linspace(0, 1, paths.shape[1])
+    cuts = np.sort(np.hstack([np.broadcast_to(grid, paths.shape), invert(paths, grid)]), axis=1)
+    middles = (cuts[:, 1:] + cuts[:, :-1]) / 2
+
+    def at(values: Array, times: Array) -> Array:
+        return np.take_along_axis(values, np.minimum(times * n_cells, n_cells - 1).astype(int), 1)
+
+    warped = at(roots, interpolate_rows(middles, grid, paths))
+    warped *= np.sqrt(at(np.diff(paths) * n_cells, middles))
+    return np.vecdot(np.diff(cuts), (at(templates, middles) - warped) ** 2)
 
 
-def elastic_distances(first: Array, second: Array, grid: Array) -> tuple[Array, Array]:
+def elastic_distances(first: Array, second: Array, grid: Array, size: int | None = None) -> tuple[Array, Array]:
     """The amplitude and the phase distance between matching rows, on a grid over [0, 1].
 
-    Both slope functions are scaled to unit norm, so level and size play no part.
+    `second` may stack several sets of rows. Slope functions are scaled to unit norm, so level and
+    size play no part. The lattice has `size` points, and its error falls in proportion.
     """
     if len(grid) < 2:
-        return np.zeros(len(first)), np.zeros(len(first))
-    size = working_size(len(grid))
-    even = np.linspace(0, 1, size)
-    pair = []
-    for curves in (first, second):
-        roots = slope_roots(resample(curves - curves[:, :1], grid, size), even)
-        pair.append(roots / np.maximum(np.sqrt(np.mean(roots**2, axis=1, keepdims=True)), 1e-150))
-    amplitude, phase = np.empty((2, len(first)))
-    for row, (template, roots) in enumerate(zip(*pair, strict=True)):
-        path = align(template, roots[None])[0]
-        amplitude[row] = np.mean(template**2 + roots**2) - 2 * _overlap(template, roots, path)
-        phase[row] = np.sqrt(np.diff(path) / (size - 1)).sum()
-    return np.sqrt(np.maximum(amplitude, 0)), np.arccos(np.minimum(phase, 1))
+        return np.zeros(second.shape[:-1]), np.zeros(second.shape[:-1])
+    size = size or working_size(len(grid))
+
+    def unit_roots(curves: Array) -> Array:
+        shapes = resample((curves - curves[..., :1]).reshape(-1, len(grid)), grid, size)
+        roots = slope_roots(shapes, np.linspace(0, 1, size))
+        return roots / np.maximum(np.sqrt(np.mean(roots**2, axis=1, keepdims=True)), 1e-150)
+
+    templates, roots = unit_roots(first), unit_roots(second)
+    paths = np.empty((len(roots), size))
+    for row, template in enumerate(templates):
+        paths[row :: len(first)] = align(template, roots[row :: len(first)])
+    templates = np.tile(templates, (len(roots) // len(first), 1))
+    amplitude = np.sqrt(_squared_distances(templates, roots, paths))
+    # The angle between √γ′ and 1, from their chord, which keeps small angles accurate.
+    chord = np.sqrt(np.mean((np.sqrt(np.diff(paths) * (size - 1)) - 1) ** 2, axis=1))
+    return amplitude.reshape(second.shape[:-1]), 2 * np.arcsin(chord / 2).reshape(second.shape[:-1])

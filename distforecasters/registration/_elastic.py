@@ -26,7 +26,7 @@ class ElasticRegistration(Registration):
     penalty : float, optional
         λ, for slope functions scaled to a mean squared norm of 1, so free of units. None means 0,
         but lets `ShapePreservingForecaster` choose.
-    smoothing : float or "auto", default 0.0
+    smoothing : float or "auto", default "auto"
         Warps are found on curves smoothed by a Gaussian with this deviation, as a share of the
         domain. "auto" chooses it by generalised cross-validation. Amplitudes are not smoothed.
     n_points : int, optional
@@ -36,8 +36,8 @@ class ElasticRegistration(Registration):
         The steepest slope of an alignment.
     max_iter : int, default 20
     tol : float, default 0.02
-        Stop once an iteration lowers the curves' mean squared distance from the template by less
-        than this share.
+        Stop once an iteration lowers the variance of the aligned slope functions by less than this
+        share.
     n_jobs : int, optional
         Threads. By default all cores, but within ``OMP_NUM_THREADS``, and one off the main thread.
 
@@ -59,7 +59,7 @@ class ElasticRegistration(Registration):
     def __init__(
         self,
         penalty: float | None = None,
-        smoothing: float | str = 0.0,
+        smoothing: float | str = "auto",
         n_points: int | None = None,
         neighbourhood: int = NEIGHBOURHOOD,
         max_iter: int = 20,

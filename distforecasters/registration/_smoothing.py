@@ -14,7 +14,7 @@ def _damping(size: int, width: Array | float) -> Array:
 
 def smooth(curves: Array, width: float) -> Array:
     """Gaussian smoothing, with a deviation of `width` times the domain."""
-    size = curves.shape[1]
+    size = curves.shape[-1]
     return idct(dct(curves) * _damping(size, width * size)) if width else curves
 
 

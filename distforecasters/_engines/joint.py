@@ -1,0 +1,131 @@
+"""The dynamic joint density of a value and its predictor."""
+
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Array, Bounds
+from .._checks import check_bounds
+from .._densities import Densities, mix, stack
+from ..bases import Basis
+from ..gains import Gain
+from ..predictors._base import N_PATHS, Predictor
+from .base import Engine
+from .surface import Axes, Learnt, Rows, Table
+from .surface_tuning import Cost, tune
+
+_X_SIZES, _Y_SIZES = (4, 7, 12, 20, 35, 60), (10, 16, 25, 40, 64)
+_TYPICAL_VALUES = 32  # of ξ, over which the forecast averages when ξ is missing
+
+
+class _State(NamedTuple):
+    """It stops at the last observed period, so that a gap since then widens the forecast."""
+
+    learnt: Learnt
+    predictor: Any
+    waiting: Array  # the rows of X in that gap
+
+
+@dataclass(eq=False)
+class JointEngine(Engine):
+    predictor: Predictor
+    x_basis: Basis
+    y_basis: Basis
+    gain: Gain
+    cost: Cost
+    centre: bool | None
+    shrinkage: float
+
+    @property
+    def bounds(self) -> Bounds:
+        return check_bounds(self.y_basis.bounds)
+
+    def fit(self, values: Array, X: Array) -> _State:
+        end = _last_observed(values)
+        y = values[:end, 0]
+        x, predictor = self.predictor._start(y, X[:end])
+        paired = ~(np.isnan(x) | np.isnan(y))
+        if not paired.any():
+            raise ValueError("No period has both a value of y and a value of the predictor.")
+        x_paired, y_paired = x[paired], y[paired]
+        options = (
+            [
+                Axes.of(x_paired, y_paired, slope, self.x_basis, self.y_basis)
+                for slope in self._slopes(x_paired, y_paired)
+            ],
+            [Table(basis) for basis in self.x_basis.alternatives(_X_SIZES)],
+            [Table(basis) for basis in self.y_basis.alternatives(_Y_SIZES)],
+            self.gain.alternatives(),
+        )
+        self.surface, self.tried = tune(x, y, options, self.shrinkage, self.cost)
+        sample = x_paired[:: max(len(x_paired) // 10_000, 1)]
+        self.typical = np.quantile(sample, (np.arange(_TYPICAL_VALUES) + 0.5) / _TYPICAL_VALUES)
+        return _State(self.surface.learn(x, y, self.surface.start())[0], predictor, X[end:])
+
+    def _slopes(self, x: Array, y: Array) -> list[float]:
+        """How far the y axis may follow the predictor."""
+        anchored = np.isfinite(self.bounds).any() or self.gain.prior is not None
+        if self.centre and anchored:
+            raise ValueError("centre=True moves the y axis, so it allows no y bounds and no prior.")
+        if anchored or (self.centre is not None and not self.centre):
+            return [0.0]
+        offsets = x - x.mean()
+        fitted = offsets @ (y - y.mean()) / (offsets @ offsets) if np.ptp(x) else 0.0
+        slope = 1.0 if self.predictor.forecasts_y else float(fitted)
+        return [slope] if self.centre or slope == 0 else [slope, 0.0]
+
+    def predictor_values(self, values: Array, X: Array) -> Array:
+        return self.predictor._track(values[:, 0], X, None)[0]
+
+    def observe(self, values: Array, X: Array, state: Any = None) -> _State:
+        learnt, predictor, waiting = state or (self.surface.start(), None, X[:0])
+        y, X = np.r_[np.full(len(waiting), np.nan), values[:, 0]], np.vstack([waiting, X])
+        end = _last_observed(y[:, None]) or (0 if state else 1)
+        if end:
+            x, predictor = self.predictor._track(y[:end], X[:end], predictor)
+            learnt = self.surface.learn(x, y[:end], learnt)[0]
+        return _State(learnt, predictor, X[end:])
+
+    def conditionals(self, x: Array, learnt: Learnt) -> Densities:
+        return self.surface.conditionals(x, self.surface.rows(x, learnt))
+
+    def forecast(self, state: _State, steps: Array, X: Array) -> Densities:
+        """The conditional at ξ, averaged over the values that ξ may take by then."""
+        random = np.random.default_rng(0)
+
+        def draw(x: Array) -> Array:
+            levels = (random.permutation(N_PATHS) + 0.5) / N_PATHS
+            return self.conditionals(x, state.learnt).ppf(levels.reshape(len(x), -1)).ravel()
+
+        wanted, parts = set(steps + len(state.waiting)), []
+        ahead = self.predictor._ahead(state.predictor, np.vstack([state.waiting, X]), draw)
+        for step, x in zip(count(1), ahead):
+            if step in wanted:
+                parts.append(self._average(x, state.learnt))
+        return stack(parts)
+
+    def _average(self, x: Array, learnt: Learnt) -> Densities:
+        x = self.typical if np.isnan(x).any() else x
+        densities = self.conditionals(x, learnt)
+        return densities if len(x) == 1 else mix(densities, np.ones(len(x)), self.bounds)
+
+    def hindcast(self, values: Array, X: Array, rows: Array) -> Densities:
+        """Where ξ is missing, its median stands in."""
+        x, y = self.predictor_values(values, X), values[:, 0].copy()
+        y[np.isnan(x)] = np.nan
+        x = np.where(np.isnan(x), np.median(self.typical), x)
+        kept = self.surface.learn(x, y, self.surface.start(), keep=True)[1]
+        return self.surface.conditionals(x[rows], Rows(*(part[rows] for part in kept)))
+
+    def learnt_by(self, values: Array, X: Array, position: int) -> Learnt:
+        """What had been learnt once the period at `position` was observed."""
+        x, y = self.predictor_values(values, X)[: position + 1], values[: position + 1, 0]
+        return self.surface.learn(x, y, self.surface.start())[0]
+
+
+def _last_observed(values: Array) -> int:
+    """The number of rows up to and including the last observed one."""
+    seen = ~np.isnan(values[:, 0])
+    return len(seen) - int(seen[::-1].argmax()) if seen.any() else 0

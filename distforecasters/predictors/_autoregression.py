@@ -1,0 +1,120 @@
+"""An autoregression with cycles, whose coefficients a Kalman filter tracks."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _kernels
+from .._arrays import Array, column_means, column_scales
+from .._checks import check_count, check_number
+from .._component import Component
+from ._base import N_PATHS, Draw, Predictor
+from ._terms import choose_terms, fit_terms
+
+_SELECTION_ROWS = 20_000  # terms and drift are chosen on at most this many rows
+_LEVEL_DRIFTS, _OTHER_DRIFTS = (0, 1e-5, 1e-4, 1e-3, 1e-2), (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
+_FARTHEST = 1e9  # deviations from the mean at which a simulated path is stopped
+
+
+class _State(NamedTuple):
+    recent: Array
+    mean: Array
+    covariance: Array
+    time: int
+    count: int  # of observed periods
+
+
+class AdaptiveAutoregression(Component, Predictor):
+    """Autoregression with sine and cosine terms, and coefficients that drift.
+
+    Columns of `X` enter as further regressors. Each prediction uses coefficients learnt from
+    earlier periods alone.
+
+    Parameters
+    ----------
+    order : int, optional
+        The number of lags. By default BIC chooses up to 14, and may add lags one cycle back.
+    cycles : "auto" or list of float, default "auto"
+        The lengths of the cycles, in periods. "auto" looks for up to three in the periodogram.
+    drift : float, optional
+        The variance of each coefficient's steps, relative to that of the errors. By default it is
+        chosen by the one-step error, for the level and for the other coefficients.
+
+    Attributes
+    ----------
+    lags_, cycles_ : lists
+    drift_ : (float, float)
+        For the level, and for the other coefficients.
+    """
+
+    def __init__(
+        self, order: int | None = None, cycles: Any = "auto", drift: float | None = None
+    ) -> None:
+        self.order = order
+        self.cycles = cycles
+        self.drift = drift
+        super().__init__()
+
+    def _start(self, y: Array, X: Array) -> tuple[Array, Any]:
+        periods = None
+        if not (isinstance(self.cycles, str) and self.cycles == "auto"):
+            given = [] if self.cycles is None else np.atleast_1d(self.cycles).tolist()
+            periods = [check_number("A cycle's length", length, 2, np.inf) for length in given]
+        if self.order is not None and check_count("order", self.order, least=0) >= len(y):
+            raise ValueError(f"order={self.order} needs more than the {len(y)} periods of y.")
+        table = np.column_stack([y, X])
+        self._centres, self._scales = column_means(table), column_scales(table)
+        series, regressors = self._standardise(y[-_SELECTION_ROWS:], X[-_SELECTION_ROWS:])
+        self._terms = choose_terms(series, regressors, self.order, periods)
+        self.lags_, self.cycles_ = list(self._terms.lags), [p for p, _ in self._terms.cycles]
+
+        depth = max(self.lags_, default=0)
+        residuals = fit_terms(self._terms, series, regressors, min(depth, len(series)))[1]
+        self._noise = max(residuals @ residuals / max(np.count_nonzero(residuals), 1), 1e-8)
+        self._size = self._terms.known(np.zeros(1), X[:1]).shape[1] + len(self.lags_)
+        self._warm_up = min(depth + 2 * self._size, int((~np.isnan(y)).sum()) // 3)
+
+        def error(drift: tuple[float, float]) -> float:
+            self.drift_ = drift
+            recent = y[-_SELECTION_ROWS:]
+            return np.nansum((recent - self._track(recent, X[-_SELECTION_ROWS:], None)[0]) ** 2)
+
+        if self.drift is None:
+            level = min(((value, 0.0) for value in _LEVEL_DRIFTS), key=error)[0]
+            self.drift_ = min(((level, value) for value in _OTHER_DRIFTS), key=error)
+        else:
+            self.drift_ = (check_number("drift", self.drift, 0, np.inf),) * 2
+        return self._track(y, X, None)
+
+    def _standardise(self, y: Array, X: Array) -> tuple[Array, Array]:
+        table = (np.column_stack([y, X]) - self._centres) / self._scales
+        return table[:, 0], np.nan_to_num(table[:, 1:])
+
+    def _track(self, y: Array, X: Array, state: Any) -> tuple[Array, Any]:
+        series, X = self._standardise(y, X)
+        seen, depth = ~np.isnan(y), max(self.lags_, default=0)
+        if state is None:  # each coefficient starts with variance 1, on standardised data
+            state = _State(np.zeros(depth), np.zeros(self._size), np.eye(self._size) / self._noise, 0, 0)
+        series = np.concatenate([state.recent, series])
+        mean, covariance = state.mean.copy(), state.covariance.copy()
+        known = self._terms.known(state.time + np.arange(len(y)), X)
+        drift = np.r_[self.drift_[0], np.full(self._size - 1, self.drift_[1])].astype(float)
+        lags = np.array(self.lags_, dtype=np.int64)
+        predictions = _kernels.online.autoregress(series, known, lags, drift, mean, covariance)
+        counts = state.count + np.cumsum(seen)
+        predictions[counts - seen < self._warm_up] = np.nan  # still too wild to learn from
+        state = _State(series[len(y) :].copy(), mean, covariance, state.time + len(y), counts[-1])
+        return self._centres[0] + self._scales[0] * predictions, state
+
+    def _ahead(self, state: Any, X: Array, draw: Draw) -> Iterator[Array]:
+        regressors = self._standardise(np.zeros(len(X)), X)[1]
+        known = self._terms.known(state.time + np.arange(len(X)), regressors)
+        fixed, slopes = np.split(state.mean, [known.shape[1]])
+        paths, lags = state.recent[:, None], np.array(self.lags_, dtype=int)
+        for step, part in enumerate(known @ fixed):
+            values = self._centres[0] + self._scales[0] * (part + slopes @ paths[-lags])
+            yield values
+            if len(lags) and step + 1 < len(X):
+                latest = np.clip((draw(values) - self._centres[0]) / self._scales[0], -_FARTHEST, _FARTHEST)
+                paths = np.vstack([np.broadcast_to(paths[1:], (len(paths) - 1, N_PATHS)), latest])

@@ -1,0 +1,89 @@
+"""Choose the cycles and the lags of an autoregression by BIC."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from .._arrays import Array
+from .._seasons import harmonics
+
+_MOST_CYCLES, _MOST_HARMONICS, _MOST_LAGS = 3, 5, 14
+_LONGEST_SEASONAL_LAG = 200
+_OVERSAMPLING = 16
+
+
+class Terms(NamedTuple):
+    cycles: tuple[tuple[float, int], ...]  # periods, each with its number of harmonics
+    lags: tuple[int, ...]
+
+    def known(self, times: Array, X: Array) -> Array:
+        """The regressors other than lags: a constant, the cycles and `X`."""
+        waves = [harmonics(times, period, count) for period, count in self.cycles]
+        return np.hstack([np.ones((len(times), 1)), *waves, X])
+
+
+def fit_terms(terms: Terms, series: Array, X: Array, start: int) -> tuple[float, Array]:
+    """The BIC and the residuals of least squares on the complete rows from `start` on."""
+    times = np.arange(start, len(series))
+    lagged = series[times[:, None] - np.array(terms.lags, dtype=int)]
+    table = np.hstack([terms.known(times, X[start:]), lagged, series[start:, None]])
+    complete = ~np.isnan(table).any(axis=1)
+    table[~complete] = 0
+    gram, count, size = table.T @ table, complete.sum(), table.shape[1] - 1
+    residuals = table[:, -1] - table[:, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1])[0]
+    if count < 2 * size + 2:
+        return np.inf, residuals
+    return count * np.log(max(residuals @ residuals / count, 1e-16)) + size * np.log(count), residuals
+
+
+def choose_terms(series: Array, X: Array, order: int | None, periods: list[float] | None) -> Terms:
+    """Cycles first, beside two lags; then the order; then lags one cycle back."""
+    count = int((~np.isnan(series)).sum())
+    most = max(min(_MOST_LAGS, count // 10), 1) if order is None else order
+
+    def best(options: list[Terms]) -> Terms:
+        start = max(max(option.lags, default=0) for option in options)
+        return min(options, key=lambda option: fit_terms(option, series, X, start)[0])
+
+    def with_cycle(terms: Terms, period: float) -> list[Terms]:
+        counts = range(1, min(_MOST_HARMONICS, int(period // 2)) + 1)
+        return [terms._replace(cycles=(*terms.cycles, (period, count))) for count in counts]
+
+    terms = Terms((), tuple(range(1, min(most, 2) + 1)))
+    for period in periods or []:
+        terms = best(with_cycle(terms, period))
+    for _ in range(_MOST_CYCLES if periods is None else 0):
+        found = _strongest_cycle(fit_terms(terms, series, X, len(terms.lags))[1])
+        # The strongest line may be a harmonic of the true cycle.
+        multiples = [found * k for k in (1, 2, 3) if found and found * k <= len(series) / 2.5]
+        previous = terms
+        terms = best([terms, *(option for p in multiples for option in with_cycle(terms, p))])
+        if terms == previous:
+            break
+    if order is not None:
+        return terms._replace(lags=tuple(range(1, order + 1)))
+    terms = best([terms._replace(lags=tuple(range(1, lag + 1))) for lag in range(1, most + 1)])
+    for period, _ in terms.cycles:
+        if period == int(period) and period <= min(_LONGEST_SEASONAL_LAG, count / 4):
+            seasonal = sorted({*terms.lags, int(period), int(period) + 1})
+            terms = best([terms, terms._replace(lags=tuple(seasonal))])
+    return terms
+
+
+def _strongest_cycle(residuals: Array) -> float:
+    """The period of a line that stands clear of the spectrum around it, or 0."""
+    count = len(residuals)
+    if count < 20:
+        return 0.0
+    fine = np.abs(np.fft.rfft(residuals, _OVERSAMPLING * count)) ** 2
+    background = median_filter(fine[::_OVERSAMPLING], size=41, mode="mirror") / np.log(2)
+    ratios = fine / (np.repeat(background, _OVERSAMPLING)[: len(fine)] + 1e-12 * count)
+    ratios[: int(2.5 * _OVERSAMPLING)] = 0  # a cycle has to have come round a few times
+    peak = int(ratios.argmax())
+    if ratios[peak] < np.log(count) + 6:
+        return 0.0
+    near = slice(peak - _OVERSAMPLING // 2, peak + _OVERSAMPLING // 2 + 1)
+    period = _OVERSAMPLING * count / (near.start + int(fine[near].argmax()))
+    whole = round(period) <= _LONGEST_SEASONAL_LAG and abs(1 / period - 1 / round(period)) < 0.25 / count
+    return float(round(period) if whole else period)
