@@ -2,7 +2,7 @@
 
 import distforecasters as package
 
-from . import dynamics, estimators, filters, reducers, transformers
+from . import bases, dynamics, estimators, filters, gains, phase, reducers, registration, transformers
 from .hookspecs import Register, hookimpl
 
 
@@ -10,6 +10,11 @@ from .hookspecs import Register, hookimpl
 def register_forecasters(register: Register) -> None:
     register("lqd-kalman", package.DensityForecaster)
     register("functional-ar", package.CurveForecaster)
+    register("shape-preserving", package.ShapePreservingForecaster)
+    register("joint-density", package.JointDensityForecaster)
+    register("folded", package.FoldedForecaster)
+    register("auto-density", package.AutoDensityForecaster)
+    register("auto-curve", package.AutoCurveForecaster)
     register("last", package.LastPeriodForecaster)
     register("mean", package.PastMeanForecaster)
 
@@ -48,3 +53,28 @@ def register_filters(register: Register) -> None:
     register("extended", filters.ExtendedFilter)
     register("unscented", filters.UnscentedFilter)
     register("particle", filters.ParticleFilter)
+
+
+@hookimpl
+def register_registrations(register: Register) -> None:
+    register("elastic", registration.ElasticRegistration)
+    register("fdasrsf", registration.FdasrsfRegistration)
+    register("identity", registration.IdentityRegistration)
+
+
+@hookimpl
+def register_phases(register: Register) -> None:
+    register("markov", phase.MarkovWarping)
+
+
+@hookimpl
+def register_bases(register: Register) -> None:
+    register("bspline", bases.BSplineBasis)
+    register("cosine", bases.CosineBasis)
+    register("wavelet", bases.WaveletBasis)
+
+
+@hookimpl
+def register_gains(register: Register) -> None:
+    register("kalman", gains.KalmanGain)
+    register("forgetting", gains.ForgettingGain)

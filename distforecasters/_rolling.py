@@ -28,14 +28,15 @@ def _quiet() -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class Rolling:
-    """A fitted sktime forecaster, and the rows it has seen. Gaps repeat the row before them."""
+    """A fitted sktime forecaster, and the rows it has seen. If it `fills`, gaps repeat the last row."""
 
     forecaster: Any
     values: Tape
     X: Tape
     labels: Callable[[Array], pd.Index]
     columns: pd.Index | None
-    listens: bool
+    fills: bool
+    listens: bool = True
 
     @classmethod
     def fit(
@@ -45,20 +46,22 @@ class Rolling:
         X: Array,
         labels: Callable[[Array], pd.Index] = pd.Index,
         columns: pd.Index | None = None,
+        fills: bool = True,
     ) -> "Rolling":
-        values = carry_forward(values, column_means(values))
-        rolling = cls(forecaster, Tape(values), Tape(X), labels, columns, listens=True)._refit()
-        last, step = values[-1:], np.vstack([X[-1:]])
+        values = carry_forward(values, column_means(values)) if fills else values
+        rolling = cls(forecaster, Tape(values), Tape(X), labels, columns, fills)._refit()
+        last, step = values[-1:], X[-1:]
         with _quiet():
             calm, shocked = (
                 rolling.advance(last + size * column_scales(values), step).mean(1, step)
                 for size in (0, 3)
             )
-        return replace(rolling, listens=bool((calm != shocked).all()))
+        return replace(rolling, listens=bool((calm != shocked).any()))
 
     def advance(self, values: Array, X: Array) -> "Rolling":
         """The forecaster after more rows."""
-        values, start = carry_forward(values, self.values.rows[-1]), len(self.values)
+        values = carry_forward(values, self.values.rows[-1]) if self.fills else values
+        start = len(self.values)
         longer = replace(self, values=self.values.extended(values), X=self.X.extended(X))
         with _quiet():
             if not self.listens:

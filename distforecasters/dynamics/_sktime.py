@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from .._arrays import Array, column_means, correlation
@@ -20,19 +21,24 @@ class SktimeDynamics(Dynamics):
     errors, and grow with the horizon as the scores' own h-step changes do.
     """
 
-    def __init__(self, forecaster: Any) -> None:
+    def __init__(self, forecaster: Any, labels: Any = pd.Index, columns: Any = None) -> None:
         self.forecaster = forecaster
+        self.labels = labels
+        self.columns = columns
         super().__init__()
+
+    def _start(self, scores: Array, X: Array) -> Rolling:
+        return Rolling.fit(self.forecaster, scores, X, self.labels, self.columns)
 
     def fit(self, scores: Array, X: Array | None = None) -> Self:
         X = no_regressors(len(scores), X)
         self._scores, self._X = scores.copy(), X.copy()
-        self._rolling = Rolling.fit(self.forecaster, scores, X)
+        self._rolling = self._start(scores, X)
         self.forecaster_ = self._rolling.forecaster
         fitted = self._rolling.fitted_values()
         if fitted is None:
             start = max(len(scores) - _ROLLED_ORIGINS, (2 * len(scores) + 2) // 3)
-            early = Rolling.fit(self.forecaster, scores[:start], X[:start])
+            early = self._start(scores[:start], X[:start])
             fitted = np.full_like(scores, np.nan)
             fitted[start:] = _roll(early, scores[start:], X[start:])[1]
         errors = (scores - fitted)[1:]
@@ -47,7 +53,7 @@ class SktimeDynamics(Dynamics):
             mean, state = self._fitted[:known], self._rolling
             same = np.array_equal(scores[:known], self._scores, equal_nan=True)
             if not (same and np.array_equal(X[:known], self._X)):  # it cannot rewind: fit again
-                state = Rolling.fit(self.forecaster, scores[:known], X[:known])
+                state = self._start(scores[:known], X[:known])
             scores, X = scores[known:], X[known:]
         state, later = _roll(state, scores, X)
         mean = np.vstack([mean, later])

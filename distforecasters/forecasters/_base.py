@@ -51,6 +51,7 @@ class Forecaster(Staged, BaseForecaster):
         "X-y-must-have-same-index": False,
     }
     _fills_X = True  # whether the engine gets column means in place of missing regressors
+    _x_means: Array | float = 0.0
     _horizon_unit = "periods ahead"
 
     def _make_engine(self, history: History, columns: pd.Index) -> Engine:
@@ -98,22 +99,34 @@ class Forecaster(Staged, BaseForecaster):
         return self._predict(X=self._check_X(X)[0], fh=self._check_fh(fh))
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
+        self._begin(y, X)
+        self._learn()
+        return self
+
+    def _begin(self, y: pd.DataFrame, X: pd.DataFrame | None) -> None:
         if y.empty:
             raise ValueError("y is empty.")
         self._columns = y.columns
         self._history = History.start(y.index, X).record(y.index, self._read(y, True), X)[0]
-        self._learn()
-        return self
+
+    def _adopt(self, y: pd.DataFrame, X: pd.DataFrame | None, engine: Engine, state: Any) -> None:
+        """Become fitted to these rows, with an engine that already is."""
+        self._check_X_y(X, y)
+        self._begin(y, X)
+        self._install(engine, state)
+        self._is_vectorized, self._state = False, "fitted"
 
     def _learn(self) -> None:
         history = self._history
         if not observed_rows(history.values).any():
             raise ValueError(f"y has no observation up to {history.timeline.anchor[0]}.")
         self._x_means = column_means(history.exogenous(0, history.length))
-        self._engine = self._make_engine(history, self._columns)
-        self._observed = self._engine.fit(history.values, self._past_X())
-        self._cutoff = history.timeline.anchor
-        vars(self).update(self._describe(self._engine))
+        engine = self._make_engine(history, self._columns)
+        self._install(engine, engine.fit(history.values, self._past_X()))
+
+    def _install(self, engine: Engine, state: Any) -> None:
+        self._engine, self._observed, self._cutoff = engine, state, self._history.timeline.anchor
+        vars(self).update(self._describe(engine))
 
     def _filled(self, X: Array) -> Array:
         return np.where(np.isnan(X), self._x_means, X) if self._fills_X else X

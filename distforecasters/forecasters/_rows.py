@@ -31,7 +31,7 @@ class RowForecaster(Forecaster):
         return kind
 
     @property
-    def _bounds(self) -> Bounds:
+    def _sample_bounds(self) -> Bounds:
         return check_bounds(getattr(self, "bounds", None))
 
     def _read(self, y: pd.DataFrame, first: bool) -> Array:
@@ -43,7 +43,7 @@ class RowForecaster(Forecaster):
             )
         values = cell_values(y)
         if self._kind == "samples":
-            refuse_outside(y, values, self._bounds)
+            refuse_outside(y, values, self._sample_bounds)
             return values
         if first:
             self._grid = Grid.of(y.columns)
@@ -73,7 +73,7 @@ class RowForecaster(Forecaster):
         if self._kind == "densities":
             return Heights(Grid.of(columns))
         estimator = self._stage("estimator") if "estimator" in self._stages else KernelDensity()
-        return Samples(estimator, self._bounds)
+        return Samples(estimator, self._sample_bounds)
 
     def _distribution(self, forecast: Forecast, index: pd.Index, columns: pd.Index) -> Any:
         if self._kind == "densities" and not isinstance(forecast, Densities):
@@ -115,7 +115,7 @@ class DensityRowForecaster(RowForecaster):
     def _bounds(self) -> Bounds:
         if self._kind == "densities":
             return self._grid.ends[0], self._grid.ends[-1]
-        return super()._bounds
+        return self._sample_bounds
 
     def _as_densities(self, forecast: Forecast) -> Densities:
         if self._kind == "curves":

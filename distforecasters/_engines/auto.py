@@ -1,0 +1,137 @@
+"""Combine engines by their errors at past origins.
+
+Both scores in use, the squared L² distance of curves and the Cramér distance of distributions,
+are squared norms of an error that is linear in the forecast. So the best weights solve a small
+least-squares problem on the simplex. A few dozen origins leave that solution noisy, and it is
+averaged over random reweightings of the origins.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._arrays import Array, Bounds, interpolate_gaps, matrix_root, observed_rows, quadrature_weights
+from .._densities import Densities, common_grids, mix, stack
+from .._grid import Grid
+from .base import Engine, Forecast, Pointwise, progress_bar
+
+_MOST_ORIGINS, _FEWEST_PERIODS = 60, 9
+_REWEIGHTINGS = 40
+_LEAST_WEIGHT = 0.04  # a lighter candidate is not worth fitting again
+import os
+_RIDGE=float(os.environ.get("RIDGE",.05)); _MOST_ORIGINS=int(os.environ.get("MO",60))
+
+
+def stacking_weights(errors: Array) -> Array:
+    """Weights for errors of shape (origins, candidates, points)."""
+    grams, size = errors @ errors.mT, errors.shape[1]
+    means = np.diagonal(grams.mean(axis=0))
+    if means.min() <= 1e-12 * means.max():
+        return np.eye(size)[means.argmin()]
+    random, total = np.random.default_rng(0), np.zeros(size)
+    for importance in random.dirichlet(np.ones(len(grams)), _REWEIGHTINGS):
+        gram = np.tensordot(importance, grams, axes=1) / means.min()
+        gram += _RIDGE * np.diag(np.diagonal(gram))  # spreads the weight over near ties
+        # Any solution of this non-negative problem is a multiple of the one on the simplex.
+        weights = nnls(np.vstack([matrix_root(gram), np.ones(size)]), np.eye(size + 1)[-1])[0]
+        total += weights / weights.sum()
+    total[total < min(_LEAST_WEIGHT * _REWEIGHTINGS, total.max())] = 0
+    return total / total.sum()
+
+
+@dataclass(eq=False)
+class AutoEngine(Engine):
+    """`engines` is emptied of the candidates that get no weight."""
+
+    engines: dict[str, Engine]
+    kind: str
+    grid: Grid | None
+    bounds: Bounds
+    n_origins: int | None
+    progress: bool
+
+    def fit(self, values: Array, X: Array) -> dict[str, Any]:
+        seen, work = np.flatnonzero(observed_rows(values)), {}
+        count = min(len(seen) // 3, _MOST_ORIGINS) if self.n_origins is None else self.n_origins
+        if count >= len(seen):
+            raise ValueError(f"n_origins={count} leaves none of the {len(seen)} periods to fit to.")
+        names = list(self.engines)
+        self.errors = dict.fromkeys(names, np.nan)
+        self.weights, self.variance_factor = {names[0]: 1.0}, 1.0
+        for engine in self.engines.values():
+            engine.share(work)
+        with progress_bar(self.progress, "Comparing", len(names) + 1) as bar:
+            if len(seen) >= _FEWEST_PERIODS or self.n_origins:
+                self._weigh(values, X, seen[-count:], bar.update)
+            self.engines = {name: self.engines[name] for name in self.weights}
+            states = {name: engine.fit(values, X) for name, engine in self.engines.items()}
+        for engine in self.engines.values():
+            engine.share(None)
+        return states
+
+    def _weigh(self, values: Array, X: Array, rows: Array, tick: Callable[[], Any]) -> None:
+        forecasts, failures = {}, []
+        for name, engine in self.engines.items():
+            try:
+                forecast = engine.backtest(values, X, rows)
+                cells = forecast.heights if isinstance(forecast, Densities) else forecast.mean
+                if not np.isfinite(cells).all():
+                    raise ValueError("Its forecasts are not finite.")
+                forecasts[name] = forecast
+            except (ValueError, ArithmeticError) as error:
+                failures.append(f"The candidate {name!r} failed and gets no weight. {error}")
+            tick()
+        if not forecasts:
+            raise ValueError(" ".join(failures))
+        for failure in failures:
+            warnings.warn(failure, stacklevel=2)
+        errors = self._errors(list(forecasts.values()), values[rows])
+        weights, squares = stacking_weights(errors), (errors**2).sum(axis=2).mean(axis=0)
+        self.errors |= dict(zip(forecasts, np.sqrt(squares) if self.kind == "curves" else squares, strict=True))
+        self.weights = {name: w for name, w in zip(forecasts, weights, strict=True) if w > 0}
+        if weights @ squares > 0:  # the combination errs less than its members do
+            combined = ((weights @ errors) ** 2).sum(axis=1).mean()
+            self.variance_factor = combined / (weights @ squares)
+
+    def _errors(self, forecasts: list[Any], actual: Array) -> Array:
+        """(origins, candidates, points), scaled so that a sum of squares is the distance."""
+        if self.grid is None:
+            pooled = stack(forecasts)[:: max(len(actual) // 8, 1)]
+            grid = common_grids(pooled, len(pooled))[0, ::2]
+            ordered, counts = np.sort(actual, axis=1), (~np.isnan(actual)).sum(axis=1)
+            truth = np.array([np.searchsorted(row, grid) for row in ordered]) / counts[:, None]
+            errors = np.stack([forecast.cdf(grid) - truth for forecast in forecasts], axis=1)
+            return errors * np.sqrt(quadrature_weights(grid) * np.ptp(grid))
+        points = self.grid.points
+        errors = np.stack([interpolate_gaps(f.mean - actual, points) for f in forecasts], axis=1)
+        if self.kind == "curves":
+            return errors * np.sqrt(quadrature_weights(points))
+        mass = errors * self.grid.widths
+        return (np.cumsum(mass, axis=2) - mass / 2) * np.sqrt(self.grid.widths)
+
+    def observe(self, values: Array, X: Array, state: Any = None) -> dict[str, Any]:
+        return {
+            name: engine.observe(values, X, state and state[name])
+            for name, engine in self.engines.items()
+        }
+
+    def forecast(self, state: dict[str, Any], steps: Array, X: Array) -> Forecast:
+        return self._combine([e.forecast(state[name], steps, X) for name, e in self.engines.items()])
+
+    def hindcast(self, values: Array, X: Array, rows: Array) -> Forecast:
+        return self._combine([engine.hindcast(values, X, rows) for engine in self.engines.values()])
+
+    def _combine(self, forecasts: list[Any]) -> Forecast:
+        weights = np.array(list(self.weights.values()))
+        if len(forecasts) == 1:
+            return forecasts[0]
+        if isinstance(forecasts[0], Densities):
+            by_period = np.arange(len(forecasts) * len(forecasts[0])).reshape(len(forecasts), -1).T
+            return mix(stack(forecasts)[by_period.ravel()], weights, self.bounds)
+        mean = np.tensordot(weights, [forecast.mean for forecast in forecasts], axes=1)
+        variance = np.tensordot(weights, [forecast.variance for forecast in forecasts], axes=1)
+        return Pointwise(mean, self.variance_factor * variance)
