@@ -11,6 +11,7 @@ from .forecasters._density import DensityForecaster
 from .forecasters._folded import FoldedForecaster
 from .forecasters._joint import JointDensityForecaster
 from .forecasters._shape import ShapePreservingForecaster
+from .reading import read_table
 
 __version__ = _version("distforecasters")
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "LastPeriodForecaster",
     "PastMeanForecaster",
     "ShapePreservingForecaster",
+    "read_table",
     "registry",
     "to_samples",
 ]

@@ -15,7 +15,7 @@ UNBOUNDED: Bounds = (-np.inf, np.inf)
 def kernel_rows(values: ArrayLike) -> Array:
     """A matrix in the one layout the kernels are compiled for. Broadcast rows become one row."""
     rows = np.atleast_2d(np.asarray(values, dtype=float))
-    return np.require(rows[:1] if rows.strides[0] == 0 else rows, requirements="CW")
+    return np.require(rows[:1] if rows.strides[0] == 0 else rows, requirements=["C", "W"])
 
 
 def interpolate_rows(x: Array, grid: Array, values: Array) -> Array:
@@ -45,7 +45,7 @@ def quadrature_weights(grid: Array) -> Array:
 
 def observed_rows(values: Array) -> Array:
     """Which rows hold at least one number."""
-    return ~np.isnan(values).all(axis=1)
+    return np.logical_not(np.isnan(values).all(axis=1))
 
 
 def scatter_rows(values: Array, observed: Array) -> Array:

@@ -2,7 +2,17 @@
 
 import distforecasters as package
 
-from . import bases, dynamics, estimators, filters, gains, phase, reducers, registration, transformers
+from . import (
+    bases,
+    dynamics,
+    estimators,
+    filters,
+    gains,
+    phase,
+    reducers,
+    registration,
+    transformers,
+)
 from .hookspecs import Register, hookimpl
 
 

@@ -90,7 +90,9 @@ class Grid:
             left, right = bins.left.to_numpy(float), bins.right.to_numpy(float)
             apart = np.abs(left[1:] - right[:-1]) > 1e-6 * (right - left)[1:]
             if apart.any():
-                raise ValueError(f"Bins must touch, but there is a gap before {bins[1:][apart][0]}.")
+                raise ValueError(
+                    f"Bins must touch, but there is a gap before {bins[1:][apart][0]}."
+                )
             edges = np.r_[left, right[-1]]
             points = (left + right) / 2
         else:

@@ -28,7 +28,7 @@ def _quiet() -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class Rolling:
-    """A fitted sktime forecaster, and the rows it has seen. If it `fills`, gaps repeat the last row."""
+    """A fitted sktime forecaster and its rows. If it `fills`, gaps repeat the row before."""
 
     forecaster: Any
     values: Tape

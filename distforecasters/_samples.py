@@ -9,6 +9,15 @@ from ._checks import check_size
 from ._grid import as_numbers, cell_values, refuse_cells
 
 
+def calendar_unit(name: str, text: str) -> Any:
+    """The pandas offset of a period frequency."""
+    try:
+        return pd.Period("2000-01-01", text).freq
+    except (TypeError, ValueError):
+        units = "'h', 'D', 'W', 'M', 'Q' or 'Y'"
+        raise ValueError(f"{name} must be a calendar unit such as {units}; got {text!r}.") from None
+
+
 def to_samples(table: pd.DataFrame, *, time: Any, value: Any, freq: str) -> pd.DataFrame:
     """Group a long table of events into one row of samples per period.
 
@@ -53,7 +62,7 @@ def to_samples(table: pd.DataFrame, *, time: Any, value: Any, freq: str) -> pd.D
     times = pd.to_datetime(times, format="ISO8601", errors="coerce")
     problem = "times must be dates, or text such as 2024-05-31"
     refuse_cells(table[[time]], times.isna().to_numpy()[:, None], problem, "The table")
-    periods = pd.DatetimeIndex(times).tz_localize(None).to_period(freq)
+    periods = pd.DatetimeIndex(times).tz_localize(None).to_period(calendar_unit("freq", freq))
 
     # A multiple such as "15min" starts at a multiple of its length, not at the first event.
     step = periods.freq.n

@@ -14,7 +14,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
-from .._arrays import Array, Bounds, interpolate_gaps, matrix_root, observed_rows, quadrature_weights
+from .._arrays import (
+    Array,
+    Bounds,
+    interpolate_gaps,
+    matrix_root,
+    observed_rows,
+    quadrature_weights,
+)
 from .._densities import Densities, common_grids, mix, stack
 from .._grid import Grid
 from .base import Engine, Forecast, Pointwise, progress_bar
@@ -22,8 +29,9 @@ from .base import Engine, Forecast, Pointwise, progress_bar
 _MOST_ORIGINS, _FEWEST_PERIODS = 60, 9
 _REWEIGHTINGS = 40
 _LEAST_WEIGHT = 0.04  # a lighter candidate is not worth fitting again
-import os
-_RIDGE=float(os.environ.get("RIDGE",.05)); _MOST_ORIGINS=int(os.environ.get("MO",60))
+_RIDGE = 0.02  # spreads the weight over near ties
+_PRIOR_ORIGINS = 60  # what the favourites' head start is worth
+_CLEARLY_WORSE = 3.0  # standard errors, past which a favourite loses that head start
 
 
 def stacking_weights(errors: Array) -> Array:
@@ -35,7 +43,7 @@ def stacking_weights(errors: Array) -> Array:
     random, total = np.random.default_rng(0), np.zeros(size)
     for importance in random.dirichlet(np.ones(len(grams)), _REWEIGHTINGS):
         gram = np.tensordot(importance, grams, axes=1) / means.min()
-        gram += _RIDGE * np.diag(np.diagonal(gram))  # spreads the weight over near ties
+        gram += _RIDGE * np.diag(np.diagonal(gram))
         # Any solution of this non-negative problem is a multiple of the one on the simplex.
         weights = nnls(np.vstack([matrix_root(gram), np.ones(size)]), np.eye(size + 1)[-1])[0]
         total += weights / weights.sum()
@@ -43,11 +51,24 @@ def stacking_weights(errors: Array) -> Array:
     return total / total.sum()
 
 
+def favour(weights: Array, losses: Array, favourites: Array) -> Array:
+    """Shrink the weights toward the favourites that the losses (origins, candidates) allow.
+
+    A backtest is short, and it handicaps models, whose parameters miss the held-back periods.
+    """
+    excess = losses - losses[:, [losses.mean(axis=0).argmin()]]
+    allowed = excess.mean(axis=0) * np.sqrt(len(losses)) <= _CLEARLY_WORSE * excess.std(axis=0)
+    kept = favourites & allowed
+    share = _PRIOR_ORIGINS / (_PRIOR_ORIGINS + len(losses)) if kept.any() else 0.0
+    return (1 - share) * weights + share * kept / max(kept.sum(), 1)
+
+
 @dataclass(eq=False)
 class AutoEngine(Engine):
     """`engines` is emptied of the candidates that get no weight."""
 
     engines: dict[str, Engine]
+    favourites: tuple[str, ...]
     kind: str
     grid: Grid | None
     bounds: Bounds
@@ -55,7 +76,8 @@ class AutoEngine(Engine):
     progress: bool
 
     def fit(self, values: Array, X: Array) -> dict[str, Any]:
-        seen, work = np.flatnonzero(observed_rows(values)), {}
+        seen = np.flatnonzero(observed_rows(values))
+        work: dict[Any, Any] = {}
         count = min(len(seen) // 3, _MOST_ORIGINS) if self.n_origins is None else self.n_origins
         if count >= len(seen):
             raise ValueError(f"n_origins={count} leaves none of the {len(seen)} periods to fit to.")
@@ -90,8 +112,11 @@ class AutoEngine(Engine):
         for failure in failures:
             warnings.warn(failure, stacklevel=2)
         errors = self._errors(list(forecasts.values()), values[rows])
-        weights, squares = stacking_weights(errors), (errors**2).sum(axis=2).mean(axis=0)
-        self.errors |= dict(zip(forecasts, np.sqrt(squares) if self.kind == "curves" else squares, strict=True))
+        losses, favourites = (errors**2).sum(axis=2), np.isin(list(forecasts), self.favourites)
+        weights, squares = favour(stacking_weights(errors), losses, favourites), losses.mean(axis=0)
+        self.errors |= dict(
+            zip(forecasts, np.sqrt(squares) if self.kind == "curves" else squares, strict=True)
+        )
         self.weights = {name: w for name, w in zip(forecasts, weights, strict=True) if w > 0}
         if weights @ squares > 0:  # the combination errs less than its members do
             combined = ((weights @ errors) ** 2).sum(axis=1).mean()
@@ -120,7 +145,9 @@ class AutoEngine(Engine):
         }
 
     def forecast(self, state: dict[str, Any], steps: Array, X: Array) -> Forecast:
-        return self._combine([e.forecast(state[name], steps, X) for name, e in self.engines.items()])
+        return self._combine(
+            [e.forecast(state[name], steps, X) for name, e in self.engines.items()]
+        )
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Forecast:
         return self._combine([engine.hindcast(values, X, rows) for engine in self.engines.values()])

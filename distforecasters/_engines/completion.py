@@ -28,7 +28,9 @@ class Completion:
         mean = interpolate_gaps(mean[None], grid)[0]
         curves = mean + interpolate_gaps(values - mean, grid)
         for _ in range(_ROUNDS if np.isnan(values).any() else 1):
-            fpca = FPCA(0.99, max_components=int(np.clip(len(curves) // 4, 1, 10))).fit(curves, grid)
+            fpca = FPCA(0.99, max_components=int(np.clip(len(curves) // 4, 1, 10))).fit(
+                curves, grid
+            )
             rest = curves - fpca.inverse_transform(fpca.transform(curves))
             noise = np.mean(rest**2) + 1e-3 * fpca.explained_variance_.sum()
             loadings = np.sqrt(fpca.explained_variance_)[:, None] * fpca.components_

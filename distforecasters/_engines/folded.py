@@ -54,7 +54,9 @@ class FoldedEngine(Engine):
 
         def means(column: Array, groups: Array, size: int) -> Array:
             counts = np.bincount(groups, ~np.isnan(column), size)
-            return np.bincount(groups, np.nan_to_num(column), size) / np.where(counts, counts, np.nan)
+            return np.bincount(groups, np.nan_to_num(column), size) / np.where(
+                counts, counts, np.nan
+            )
 
         y = means(table[:, 0], rows * width + cells, n_rows * width).reshape(n_rows, width)
         X = np.reshape([means(column, rows, n_rows) for column in table.T[1:]], (-1, n_rows)).T
@@ -75,7 +77,9 @@ class FoldedEngine(Engine):
         totals = [start]
         for row, heights in zip(rows, self._for_inner(rows), strict=True):
             known = np.nansum(heights) if self.kind == "densities" else 0
-            totals.append(np.nansum(row) / np.nansum(heights[~np.isnan(row)]) if known else totals[-1])
+            totals.append(
+                np.nansum(row) / np.nansum(heights[~np.isnan(row)]) if known else totals[-1]
+            )
         return np.array(totals)
 
     def fit(self, values: Array, X: Array) -> _State:
@@ -105,7 +109,13 @@ class FoldedEngine(Engine):
         return Pointwise(forecast.mean * totals, forecast.variance * totals**2)
 
     def observe(self, values: Array, X: Array, state: Any = None) -> _State:
-        inner, done, position, waiting, total = state or (None, 0, 0, np.hstack([values, X])[:0], 1.0)
+        inner, done, position, waiting, total = state or (
+            None,
+            0,
+            0,
+            np.hstack([values, X])[:0],
+            1.0,
+        )
         table, start = np.vstack([waiting, np.hstack([values, X])]), position - len(waiting)
         n_rows = self._row_of(position + len(values))
         if n_rows == 0:
@@ -174,4 +184,8 @@ class FoldedEngine(Engine):
 
 
 def _pick(forecast: Any, rows: Array, cells: Array) -> Forecast:
-    return forecast[rows] if isinstance(forecast, Densities) else forecast[rows[:, None], cells[:, None]]
+    return (
+        forecast[rows]
+        if isinstance(forecast, Densities)
+        else forecast[rows[:, None], cells[:, None]]
+    )

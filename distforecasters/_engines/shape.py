@@ -34,7 +34,9 @@ class ShapeEngine(Engine):
         grid = np.interp(places, np.arange(size), unit_grid(self.points))
         self.shape = ShapeModel(self.phase, self.model, grid, stride)
 
-        choice = self.validation.choose(self.registration, self.shape, self._refine(values), seen, X)
+        choice = self.validation.choose(
+            self.registration, self.shape, self._refine(values), seen, X
+        )
         self.registration, shape, self.selection = choice
         aligned = with_gaps(Aligned(self.registration.amplitudes_, self.registration.warps_), seen)
         self.shape = shape.fit(aligned, X, {})

@@ -23,6 +23,7 @@ from .shape_model import ShapeModel
 
 _TRAIN_SHARE, _TEST_SHARE, _MOST_TESTED = 0.6, 0.2, 30
 _FEWEST_PERIODS = 20
+_LATTICE_POINTS = 129
 _MARGIN = 0.03  # by which a richer candidate must beat the plainest
 _HOPELESS = 1.1  # warping this much worse than none is not saved by another phase model
 
@@ -59,7 +60,8 @@ class CrossValidation:
         blocks = _Blocks(self._splits(seen), seen, X)
         tested = np.concatenate([test for _, test in blocks.splits])
         actual = scatter_rows(curves, seen)[tested, :: shape.stride]
-        middling, trials = shapes[min(2, len(shapes) - 1)], []
+        middling = shapes[min(2, len(shapes) - 1)]
+        trials: list[Trial] = []
         with progress_bar(self.progress, "Choosing", len(registrations) + len(shapes) - 1) as bar:
 
             def run(pairs: list[tuple[Registration, ShapeModel]]) -> None:
@@ -73,7 +75,12 @@ class CrossValidation:
                 trials.extend(Trial(*pair, *row) for pair, row in zip(pairs, errors, strict=True))
 
             plain = [isinstance(candidate, IdentityRegistration) for candidate in registrations]
-            run([(r, shapes[0] if p else middling) for r, p in zip(registrations, plain, strict=True)])
+            run(
+                [
+                    (r, shapes[0] if p else middling)
+                    for r, p in zip(registrations, plain, strict=True)
+                ]
+            )
             warped = [trial for trial, p in zip(trials, plain, strict=True) if not p]
             leader = min(warped, key=lambda trial: trial.criterion, default=None)
             if leader and len(shapes) > 1 and leader.criterion <= _HOPELESS * trials[0].criterion:
@@ -89,7 +96,7 @@ class CrossValidation:
         l2 = np.sqrt(((forecasts - actual) ** 2 @ quadrature_weights(grid)).mean(axis=1))
         width = choose_width(actual)  # the slopes of noise would drown those of the shape
         shapes = smooth(actual, width), smooth(forecasts, width)
-        amplitude = elastic_distances(*shapes, grid)[0].mean(axis=1)
+        amplitude = elastic_distances(*shapes, grid, _LATTICE_POINTS)[0].mean(axis=1)
         criterion = l2 ** (1 - self.shape_weight) * amplitude**self.shape_weight
         return np.stack([l2, amplitude, criterion], axis=1).tolist()
 

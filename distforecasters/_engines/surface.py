@@ -95,7 +95,7 @@ class Table:
         first, values = self.basis.local(points)
         if first.min() < 0 or first.max() + values.shape[1] > self.basis.size:
             raise ValueError(f"{self.basis!r} gave functions outside its size.")
-        return np.require(first, np.int64, "CW"), np.require(values, float, "CW")
+        return np.require(first, np.int64, ["C", "W"]), np.require(values, float, ["C", "W"])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Table, (self.basis,)
@@ -105,7 +105,7 @@ class Learnt(NamedTuple):
     theta: Array
     memory: Any
     time: int
-    count: int
+    n_seen: int
     gain: float  # the latest: one over the effective number of observations
 
 
@@ -128,7 +128,9 @@ class Surface:
         shape = self.x.basis.size, self.y.basis.size
         prior = np.zeros(shape) if self.gain.prior is None else np.array(self.gain.prior, float)
         if prior.shape != shape or not np.isfinite(prior).all():
-            raise ValueError(f"prior must be finite, of the bases' shape {shape}; got {prior.shape}.")
+            raise ValueError(
+                f"prior must be finite, of the bases' shape {shape}; got {prior.shape}."
+            )
         return Learnt(np.ascontiguousarray(prior), None, 0, 0, 1.0)
 
     def learn(
@@ -137,7 +139,7 @@ class Surface:
         """The state after the pairs and, if `keep`, each pair's row from before it was learnt."""
         observed = ~(np.isnan(x) | np.isnan(y))
         gains, memory = self.gain.weights(observed, state.time, state.memory)
-        theta, counts = state.theta.copy(), state.count + np.cumsum(observed)
+        theta, counts = state.theta.copy(), state.n_seen + np.cumsum(observed)
         latest = np.r_[state.gain, gains[observed]]
         out, borrowed = np.empty((len(x) * keep, theta.shape[1])), gains
         if keep:
@@ -160,7 +162,7 @@ class Surface:
     def rows(self, x: Array, state: Learnt) -> Rows:
         design = self.x.basis.evaluate(self.axes.unit_x(x))
         design = design + self._borrowed(state.gain) * self.x.areas
-        return Rows(design @ state.theta, np.full(len(x), state.count))
+        return Rows(design @ state.theta, np.full(len(x), state.n_seen))
 
     def _even_share(self, counts: Array) -> Array:
         return max(min(self.shrinkage, 1.0), 1e-6) * 0.5 / (counts[:, None] + 1)
@@ -207,7 +209,9 @@ class Surface:
             moved = y - axes.shift(x[row])
             coefficients = self.x.basis.evaluate(axes.unit_x(x[[row]])) @ theta
             raw = self.y.basis.evaluate(axes.unit_y(x[row], y)) @ coefficients[0]
-            heights[row] = np.where((axes.y[0] <= moved) & (moved <= axes.y[1]), np.maximum(raw, 0), 0)
+            heights[row] = np.where(
+                (axes.y[0] <= moved) & (moved <= axes.y[1]), np.maximum(raw, 0), 0
+            )
         return heights / (volume * np.ptp(axes.x) * np.ptp(axes.y))
 
     def marginals(self, theta: Array) -> tuple[Densities, Densities, Array]:

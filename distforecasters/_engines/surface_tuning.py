@@ -4,7 +4,7 @@ Every pair of sizes is tried with the slowest gain, then every gain with the bes
 if another gain won, the sizes again.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
@@ -12,8 +12,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..costs import Forecasts
-from ..gains import Gain
-from .surface import ROWS_PER_BATCH, Axes, Rows, Surface, Table
+from .surface import ROWS_PER_BATCH, Rows, Surface
 
 _UNSCORED_SHARE = 0.1  # the first forecasts say more of the start than of the settings
 Cost = Callable[[Forecasts, Array], Array]
@@ -22,15 +21,18 @@ Cost = Callable[[Forecasts, Array], Array]
 def tune(
     x: Array,
     y: Array,
-    options: tuple[list[Axes], list[Table], list[Table], list[Gain]],
+    options: Sequence[Sequence[Any]],
     shrinkage: float,
     cost: Cost,
 ) -> tuple[Surface, list[tuple[Surface, float]]]:
-    """The best surface, and all that were tried with their mean costs."""
+    """The best surface, and all that were tried with their mean costs.
+
+    `options` lists the axes, the tables of ξ, the tables of y and the gains.
+    """
 
     def build(choice: tuple[int, ...]) -> Surface:
-        parts: list[Any] = [part[k] for part, k in zip(options, choice, strict=True)]
-        return Surface(*parts, shrinkage)  # type: ignore[call-arg]
+        axes, x_table, y_table, gain = (part[k] for part, k in zip(options, choice, strict=True))
+        return Surface(axes, x_table, y_table, gain, shrinkage)
 
     n_axes, n_x, n_y, n_gains = map(len, options)
     if n_axes * n_x * n_y * n_gains == 1:
@@ -74,7 +76,9 @@ class _Scorer:
                 self._once((axes, surface.y), lambda: surface.y.local(axes.unit_y(self.x, self.y))),
             )
         for start in range(0, len(self.x), ROWS_PER_BATCH):
-            x, y, scored = (a[start : start + ROWS_PER_BATCH] for a in (self.x, self.y, self.scored))
+            x, y, scored = (
+                a[start : start + ROWS_PER_BATCH] for a in (self.x, self.y, self.scored)
+            )
             state, rows = surface.learn(x, y, state, keep=True, local=local)
             if scored.any():
                 rows = Rows(*(part[scored] for part in rows))

@@ -7,7 +7,9 @@ from .jit import jit
 
 
 @jit()
-def kalman_gains(observed: Array, ratios: Array, first: float, latest: float) -> tuple[Array, float]:
+def kalman_gains(
+    observed: Array, ratios: Array, first: float, latest: float
+) -> tuple[Array, float]:
     """The gains, and the state's relative variance after them; that is NaN before any data."""
     gains = np.zeros(len(observed))
     for time in range(len(observed)):
@@ -85,7 +87,9 @@ def autoregress(
     predictions, features, cross = np.zeros(n_rows), np.empty(size), np.empty(size)
     for time in range(n_rows):
         for i in range(size):
-            features[i] = known[time, i] if i < n_known else series[depth + time - lags[i - n_known]]
+            features[i] = (
+                known[time, i] if i < n_known else series[depth + time - lags[i - n_known]]
+            )
             predictions[time] += features[i] * mean[i]
             covariance[i, i] += drift[i]
         error = series[depth + time] - predictions[time]

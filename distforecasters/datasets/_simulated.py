@@ -37,7 +37,7 @@ def make_beta_samples(
 def make_warped_curves(
     n_periods: int = 200,
     n_points: int = 101,
-    persistence: float = 0.8,
+    persistence: float = 0.7,
     noise: float = 0.0,
     random_state: int | None = 0,
 ) -> pd.DataFrame:
@@ -49,7 +49,7 @@ def make_warped_curves(
     Parameters
     ----------
     n_periods, n_points : int
-    persistence : float, default 0.8
+    persistence : float, default 0.7
         The probability of staying in a state.
     noise : float, default 0.0
         The deviation of noise added to each cell. The peaks are about 1 high.

@@ -18,7 +18,7 @@ class Moments(NamedTuple):
     gram: Array  # (features, features)
     cross: Array  # (features, equations)
     squares: Array  # (equations,)
-    count: int
+    n_rows: int
 
     @classmethod
     def of(cls, design: Array, targets: Array) -> "Moments":
@@ -46,11 +46,11 @@ def regress(moments: Moments, penalty: float | None) -> Regression:
     projections = vectors.T @ moments.cross
     explained = projections**2 / values[:, None]
 
-    penalties = moments.count * (_PENALTIES if penalty is None else np.array([penalty]))
+    penalties = moments.n_rows * (_PENALTIES if penalty is None else np.array([penalty]))
     shares = values / (values + penalties[:, None])
     left = np.maximum(moments.squares - shares @ explained, 1e-14 * moments.squares + 1e-300)
     complexity = -np.log(np.maximum(1 - shares, 1e-300)).sum(axis=1)
-    evidence = -0.5 * (moments.count * np.log(left) + complexity[:, None])
+    evidence = -0.5 * (moments.n_rows * np.log(left) + complexity[:, None])
     kept = shares.T @ softmax(evidence, axis=0)
 
     squared_error = moments.squares - ((2 - kept) * kept * explained).sum(axis=0)

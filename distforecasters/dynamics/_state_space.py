@@ -132,7 +132,9 @@ class StateSpace(Dynamics):
         def build(logs: Array) -> System:
             copies = len(logs) // len(fits)
             changed = np.tile(variances, (copies, 1)) * np.exp(logs)
-            return _structural.build_system(self.models_ * copies, changed, np.tile(damping, copies))
+            return _structural.build_system(
+                self.models_ * copies, changed, np.tile(damping, copies)
+            )
 
         logs = np.zeros_like(variances)
         if type(self.filter_) not in _KALMAN_LIKE:  # move on to this filter's own optimum

@@ -69,7 +69,7 @@ def estimate(model: str, series: Array, design: Array, used: Array) -> Estimate:
 
 
 def select(models: list[str], series: Array, design: Array, optional: list[Array]) -> Estimate:
-    """The structure with the least AICc, less any optional block of regressors that it can spare."""
+    """The structure with the least AICc, less the optional regressors that it can spare."""
     used = np.ones(design.shape[1], dtype=bool)
     best = min((estimate(model, series, design, used) for model in models), key=lambda e: e.aicc)
     for block in optional:

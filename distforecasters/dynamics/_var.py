@@ -19,7 +19,7 @@ from ..filters import Gaussian
 from ._base import Dynamics, Track, covariances, no_regressors
 from ._lagged import Layout
 from ._ridge import final_prediction_error
-from ._var_estimation import least_squares, refine, search, shrunken
+from ._var_estimation import average, least_squares, order_weights, refine, search, shrunken
 
 _DIMENSIONS = (1, 2, 3, 4, 6, 8, 11, 15)  # searched with shrinkage, beside "all"
 
@@ -36,7 +36,8 @@ class VAR(Dynamics):
 
     The functional final prediction error of Aue, Dubart Norinho and Hörmann (2015) is
     (N + p d) / N · tr Σ̂ + Σ_{k>d} λₖ. With shrinkage, p d becomes each equation's effective
-    number of parameters, and all scores are forecast from the leading d.
+    number of parameters, all scores are forecast from the leading d, and the coefficients are
+    averaged over the orders whose criterion is near the best.
 
     Parameters
     ----------
@@ -56,6 +57,7 @@ class VAR(Dynamics):
     Attributes
     ----------
     order_, dimension_ : int
+        Those with the least fFPE.
     sp_ : int or None
     ffpe_ : dict
         The criterion for each (order, dimension) tried.
@@ -112,9 +114,14 @@ class VAR(Dynamics):
             estimate = shrunken(layout, design, targets, penalty)
         tried = search(estimate, axes, len(rows), exhaustive=penalty == 0)
         best = next(iter(tried))
-        fitted = estimate(best)
-        if penalty != 0:
-            fitted = refine(layout, design, targets, groups, penalty, best, fitted)
+        if penalty == 0:
+            fitted = estimate(best)
+        else:
+            weights = order_weights(tried, len(rows))
+            fits = [
+                refine(layout, design, targets, groups, penalty, c, estimate(c)) for c in weights
+            ]
+            fitted = average(layout, weights, fits)
 
         errors = targets - np.einsum("rn,rns->ns", groups, design @ fitted.coefficients)
         variances = final_prediction_error((errors**2).sum(axis=0), fitted.freedom, len(rows))
@@ -161,7 +168,9 @@ class VAR(Dynamics):
         by_regime = self._layout.features(padded, X, state.time) @ self._coefficients
         mean = self._mean + np.einsum("nr,rns->ns", regimes, by_regime)
         unseen = seen[::-1].argmax() if seen.any() else state.unseen + len(seen)
-        state = _State(padded[-self._layout.depth :].copy(), X[-1:], state.time + len(seen), int(unseen))
+        state = _State(
+            padded[-self._layout.depth :].copy(), X[-1:], state.time + len(seen), int(unseen)
+        )
         covariance = np.broadcast_to(self.covariance_, (len(seen), *self.covariance_.shape))
         return Track(state, Gaussian(mean, covariance))
 
@@ -198,7 +207,7 @@ class VAR(Dynamics):
 
 
 def _usable_rows(seen: Array, depth: int) -> Array:
-    """The rows to fit to: those that follow an observed one and have all their lags, if enough do."""
+    """The rows that follow an observed one and have all their lags, if enough do."""
     follows = seen & np.r_[False, seen[:-1]]
     if follows.sum() < seen.sum() / 3:
         follows = seen & (np.cumsum(seen) > 1)

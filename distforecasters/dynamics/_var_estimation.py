@@ -16,6 +16,8 @@ from ._ridge import Moments, final_prediction_error, regress
 
 _PRIOR_PERSISTENCE = np.array([0.0, 0.5, 1.0])  # from white noise to a random walk
 _MOST_FREEDOM = 0.4  # parameters per period, past which the fFPE is too noisy to trust
+_TEMPERING = 1 / 3  # the errors of real series are not as independent as Akaike weights assume
+_LEAST_WEIGHT = 0.03
 _WILD_ERROR = 4.0  # a period with this many times the median squared error has half the weight
 
 
@@ -39,9 +41,9 @@ def least_squares(layout: Layout, design: Array, targets: Array, groups: Array) 
         coefficients = np.zeros((len(parts), *pooled.cross.shape))
         squared_error = np.zeros(layout.n_scores)
         for regime, part in enumerate(parts):
-            fit = regress((part if part.count else pooled).subset(columns), 0.0)
+            fit = regress((part if part.n_rows else pooled).subset(columns), 0.0)
             coefficients[regime, columns] = fit.coefficients * leading
-            squared_error += np.where(leading & (part.count > 0), fit.squared_error, part.squares)
+            squared_error += np.where(leading & (part.n_rows > 0), fit.squared_error, part.squares)
         return Estimate(coefficients, squared_error, len(parts) * len(columns) * leading)
 
     return estimate
@@ -58,12 +60,12 @@ def shrunken(layout: Layout, design: Array, targets: Array, penalty: float | Non
         fit = regress(moments.subset(columns), penalty)
         weights = softmax(fit.evidence.reshape(-1, layout.n_scores), axis=0)
 
-        def average(values: Array) -> Array:
+        def blend(values: Array) -> Array:
             return (values.reshape(*values.shape[:-1], *weights.shape) * weights).sum(axis=-2)
 
         coefficients = walk * (_PRIOR_PERSISTENCE @ weights)
-        coefficients[columns] += average(fit.coefficients)
-        return Estimate(coefficients[None], average(fit.squared_error), average(fit.freedom))
+        coefficients[columns] += blend(fit.coefficients)
+        return Estimate(coefficients[None], blend(fit.squared_error), blend(fit.freedom))
 
     return estimate
 
@@ -90,8 +92,26 @@ def refine(
         own = regress(Moments.of(design[group][:, columns], errors[group]), penalty)
         coefficients[regime, columns] += own.coefficients
         freedom = freedom + own.freedom
-    stable = layout.stabilised(coefficients, candidate.dimension)
-    return Estimate(stable, first.squared_error, freedom)
+    return Estimate(coefficients, first.squared_error, freedom)
+
+
+def order_weights(tried: dict[Candidate, float], count: int) -> dict[Candidate, float]:
+    """The best candidate of each order that is in contention, with its Akaike weight."""
+    leaders = {candidate.order: candidate for candidate in reversed(tried)}.values()
+    best, least = next(iter(tried.items()))
+    if not 0 < least < np.inf:
+        return {best: 1.0}
+    weights = {c: (least / tried[c]) ** (_TEMPERING * count / 2) for c in leaders}
+    weights = {c: weight for c, weight in weights.items() if weight > _LEAST_WEIGHT}
+    return {c: weight / sum(weights.values()) for c, weight in weights.items()}
+
+
+def average(layout: Layout, weights: dict[Candidate, float], fits: list[Estimate]) -> Estimate:
+    """The weighted mean of the fits, made stable."""
+    fields = zip(*fits, strict=True)
+    mean = Estimate(*(np.average(field, 0, list(weights.values())) for field in fields))
+    dimension = max(candidate.dimension for candidate in weights)
+    return mean._replace(coefficients=layout.stabilised(mean.coefficients, dimension))
 
 
 def search(

@@ -29,6 +29,7 @@ def _baselines() -> list[Any]:
 
 class _Auto(RowForecaster):
     _model: type  # which takes the components that are named as candidates
+    _favourites: tuple[str, ...]  # the default candidates that start with a head start
     candidates: Any
     n_origins: int | None
     progress: bool
@@ -42,9 +43,15 @@ class _Auto(RowForecaster):
         stages = {stage.kind: key for key, stage in self._model._stages.items()}  # type: ignore[attr-defined]
         for kind in [*stages, "filter"]:
             if name.rpartition(":")[2] in registry.names(kind):
-                setting = {stages[kind]: name} if kind in stages else {"dynamics": StateSpace(filter=name)}
+                setting = (
+                    {stages[kind]: name}
+                    if kind in stages
+                    else {"dynamics": StateSpace(filter=name)}
+                )
                 return self._model(**setting)
-        known = [name for kind in ["forecaster", *stages, "filter"] for name in registry.names(kind)]
+        known = [
+            name for kind in ["forecaster", *stages, "filter"] for name in registry.names(kind)
+        ]
         raise ValueError(f"Unknown candidate {name!r}. Known names: {', '.join(known)}.")
 
     def _members(self) -> dict[str, Any]:
@@ -52,7 +59,11 @@ class _Auto(RowForecaster):
         if not isinstance(candidates, list | tuple) or not candidates:
             raise ValueError(f"candidates must be a list of at least one; got {candidates!r}.")
         members = {}
-        shared = {"observations": self._kind, "bounds": getattr(self, "bounds", None), "progress": False}
+        shared = {
+            "observations": self._kind,
+            "bounds": getattr(self, "bounds", None),
+            "progress": False,
+        }
         for entry in candidates:
             label, candidate = entry if isinstance(entry, tuple) else (str(entry), entry)
             if label in members:
@@ -69,6 +80,7 @@ class _Auto(RowForecaster):
         kind = self._kind
         return AutoEngine(
             {name: member_engine(m, kind, history, columns) for name, m in self._members().items()},
+            self._favourites if self.candidates is None else (),
             kind,
             None if kind == "samples" else Grid.of(columns),
             self._sample_bounds,
@@ -78,7 +90,9 @@ class _Auto(RowForecaster):
 
     def _describe(self, engine: AutoEngine) -> dict[str, Any]:
         weights = [engine.weights.get(name, 0.0) for name in engine.errors]
-        table = pd.DataFrame({"error": pd.Series(engine.errors), "weight": weights}).rename_axis("candidate")
+        table = pd.DataFrame({"error": pd.Series(engine.errors), "weight": weights}).rename_axis(
+            "candidate"
+        )
         return {"candidates_": table, "weights_": table["weight"]}
 
 
@@ -95,8 +109,9 @@ class AutoDensityForecaster(_Auto, DensityRowForecaster):
         As for `DensityForecaster`. It is passed on to the candidates.
     candidates : list, optional
         Each entry is an sktime forecaster, a registered name, or a pair (label, either). The name
-        of a component stands for a `DensityForecaster` with that component. By default three
-        configurations of `DensityForecaster` and three baselines.
+        of a component stands for a `DensityForecaster` with that component. By default two
+        configurations of `DensityForecaster` and three baselines; the weights then lean toward
+        those two unless they are clearly worse.
     bounds : (low, high), optional
         Limits that no sample can pass. They are passed on too.
     n_origins : int, optional
@@ -121,6 +136,7 @@ class AutoDensityForecaster(_Auto, DensityRowForecaster):
 
     _kinds = ("densities", "samples")
     _model = DensityForecaster
+    _favourites = ("lqd", "sqrt + var")
 
     def __init__(
         self,
@@ -140,8 +156,7 @@ class AutoDensityForecaster(_Auto, DensityRowForecaster):
     def _defaults(self) -> list[Any]:
         return [
             ("lqd", DensityForecaster()),
-            ("sqrt + var", DensityForecaster(transformer="sqrt", dynamics="var")),
-            ("quantile + level", DensityForecaster(transformer="quantile", dynamics=StateSpace("level"))),
+            ("sqrt + var", DensityForecaster(transformer="sqrt", dynamics="var", support="fixed")),
             *_baselines(),
         ]
 
@@ -165,7 +180,8 @@ class AutoCurveForecaster(_Auto):
     candidates : list, optional
         Each entry is an sktime forecaster, a registered name, or a pair (label, either). The name
         of a component stands for a `CurveForecaster` with that component. By default two
-        configurations of `CurveForecaster`, `ShapePreservingForecaster` and three baselines.
+        configurations of `CurveForecaster`, `ShapePreservingForecaster` and three baselines; the
+        weights then lean toward the first unless it is clearly worse.
     n_origins : int, optional
         How many periods are held back. By default a third, and at most 60.
     progress : bool, default True
@@ -186,6 +202,7 @@ class AutoCurveForecaster(_Auto):
     """
 
     _model = CurveForecaster
+    _favourites = ("var",)
 
     def __init__(
         self, candidates: Any = None, n_origins: int | None = None, progress: bool = True

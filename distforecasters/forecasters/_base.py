@@ -126,7 +126,7 @@ class Forecaster(Staged, BaseForecaster):
 
     def _install(self, engine: Engine, state: Any) -> None:
         self._engine, self._observed, self._cutoff = engine, state, self._history.timeline.anchor
-        vars(self).update(self._describe(engine))
+        self.__dict__.update(self._describe(engine))
 
     def _filled(self, X: Array) -> Array:
         return np.where(np.isnan(X), self._x_means, X) if self._fills_X else X
@@ -154,12 +154,14 @@ class Forecaster(Staged, BaseForecaster):
         self._history, self._cutoff = history, history.timeline.anchor
         if start < history.length:
             state = self._observed if start else None
-            self._observed = self._engine.observe(history.values[start:], self._past_X(start), state)
+            self._observed = self._engine.observe(
+                history.values[start:], self._past_X(start), state
+            )
 
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
         before = vars(self).copy()
-        self._converter_store_y = copy(self._converter_store_y)
+        self._converter_store_y: dict[Any, Any] = copy(self._converter_store_y)
         if getattr(self, "_is_vectorized", False):
             self.forecasters_: Any = self.forecasters_.map(copy)
         try:
@@ -209,7 +211,9 @@ class Forecaster(Staged, BaseForecaster):
             if not self._is_vectorized:
                 return model._roll(y, cv, X, update_params)
             model._cutoff = pd.Index([y.index.get_level_values(-1).max()])
-            result = each_series(model, lambda one, y, X: one._roll(y, cv, X, update_params), y=y, X=X)
+            result = each_series(
+                model, lambda one, y, X: one._roll(y, cv, X, update_params), y=y, X=X
+            )
             model._cutoff = max((one.cutoff for one in model.forecasters_.iloc[:, 0]), key=max)
             return result
 
@@ -309,7 +313,7 @@ class Forecaster(Staged, BaseForecaster):
         return {"format": FORMAT, "attributes": vars(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state["attributes"])
+        self.__dict__.update(state["attributes"])
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The format is checked first, before a newer model's unknown classes fail to import.

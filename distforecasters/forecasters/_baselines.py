@@ -24,7 +24,9 @@ class _Baseline(DensityRowForecaster):
     def _make_engine(self, history: History, columns: pd.Index) -> BaselineEngine:
         decay, period = self._decay(), check_count("sp", self.sp)
         if self._kind == "samples":
-            return BaselineEngine(None, Samples(KernelDensity(), self._sample_bounds), decay, period)
+            return BaselineEngine(
+                None, Samples(KernelDensity(), self._sample_bounds), decay, period
+            )
         return BaselineEngine(Grid.of(columns).points, None, decay, period)
 
 

@@ -42,7 +42,9 @@ class SimulatingForecaster(RowForecaster):
     def _paths(self, fh: Any, X: Any, n_paths: int) -> tuple[pd.Index, Array]:
         steps = self._steps(fh)
         if steps[0] < 1:
-            raise ValueError(f"Only future curves can be simulated, but fh has the step {steps[0]}.")
+            raise ValueError(
+                f"Only future curves can be simulated, but fh has the step {steps[0]}."
+            )
         size = check_count("n_paths", n_paths) * int(steps[-1]) * len(self._columns)
         check_size(size, "cells", "The simulation")
         future = self._future_X(steps, X)

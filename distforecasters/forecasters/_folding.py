@@ -12,6 +12,7 @@ from pandas.tseries import offsets
 
 from .._arrays import Array
 from .._checks import check_count, check_size
+from .._samples import calendar_unit
 from .._seasons import detect_period
 from ._timeline import Timeline
 
@@ -70,13 +71,7 @@ class CalendarFolding:
     def of(cls, timeline: Timeline, period: str) -> "CalendarFolding":
         if not _is_dated(timeline):
             raise ValueError(f"period={period!r} needs dates as y's index. Give a count.")
-        try:
-            unit = pd.Period("2000-01-01", period).freq
-        except ValueError:
-            raise ValueError(
-                f"period must be a count or a calendar unit such as 'h', 'D', 'W', 'M', 'Q' or "
-                f"'Y'; got {period!r}."
-            ) from None
+        unit = calendar_unit("period, if not a count,", period)
         days = _MOST_DAYS.get(type(unit), 1)
         span = pd.Timedelta(unit) if isinstance(unit, offsets.Tick) else unit.n * days * _DAY
         step = _step(timeline)
@@ -126,3 +121,25 @@ def make_folding(timeline: Timeline, period: Any, values: Array) -> tuple[Any, A
         folding = CountFolding(timeline, check_count("period", period))
     check_size(folding.width, "grid points", f"period={period!r}")
     return folding, period
+
+
+def fold_series(series: pd.Series, period: str) -> pd.DataFrame:
+    """A series with distinct times as one row per calendar unit.
+
+    The columns of a day are times of day, and those of other units count from 1.
+    """
+    timeline = Timeline.of(series.index)
+    folding = make_folding(timeline, period, series.to_numpy())[0]
+    rows, cells = folding.locate(timeline.positions(series.index, "The table"))
+    check_size((rows[-1] + 1) * folding.width, "cells", "The table")
+    table = series.groupby([rows, cells]).mean().unstack()
+    table = table.reindex(index=range(rows[-1] + 1), columns=range(folding.width))
+    size = folding.unit.n
+    first = series.index[:1].to_period(folding.unit.base).asi8[0] // size
+    index = pd.PeriodIndex.from_ordinals((first + table.index) * size, freq=folding.unit)
+    columns = table.columns + 1
+    if folding.unit == offsets.Day():
+        start = series.index[0].normalize()
+        times = start + (series.index[0] - start) % folding.step + table.columns * folding.step
+        columns = times.strftime("%H:%M:%S" if times.second.any() else "%H:%M")
+    return table.set_axis(index.rename(series.index.name)).set_axis(columns, axis=1)

@@ -34,8 +34,8 @@ class History:
             positions = timeline.positions(X.index, "X", strict=False)
             X = X[(positions >= 0) & (positions <= timeline.positions(index[-1:], "y")[0])]
         regressors = Regressors.of(X)
-        tapes = (Tape(np.empty((0, width))) for width in (0, len(regressors.sources), 1))
-        return cls(timeline, regressors, *tapes)
+        y, exogenous, given = (Tape(np.empty((0, n))) for n in (0, len(regressors.sources), 1))
+        return cls(timeline, regressors, y, exogenous, given)
 
     @property
     def values(self) -> Array:
@@ -99,4 +99,6 @@ class History:
         lacking[~lacking] = np.isnan(self.X_given.rows[positions[~lacking], 0])
         if lacking.any():
             label = self.timeline.labels(positions[lacking][:1])[0]
-            raise ValueError(f"The forecaster was fitted with X, so it needs a row of X for {label}.")
+            raise ValueError(
+                f"The forecaster was fitted with X, so it needs a row of X for {label}."
+            )

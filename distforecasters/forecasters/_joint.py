@@ -176,7 +176,9 @@ class JointDensityForecaster(JointViews):
         By default the grid is uneven, and dense where the mass is.
         """
         index, forecast = self._forecast(fh, X)
-        return density_frame(forecast if grid is None else guard(forecast, self._bounds), index, grid)
+        return density_frame(
+            forecast if grid is None else guard(forecast, self._bounds), index, grid
+        )
 
     def predict_distribution(self, fh: Any = None, X: Any = None) -> Any:
         """The distribution of y, as a `GriddedDistribution`; the same as `predict_proba`."""
@@ -206,4 +208,7 @@ class JointDensityForecaster(JointViews):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameters for sktime's checks."""
         fixed = {"x_basis": BSplineBasis(5), "y_basis": BSplineBasis(8), "gain": KalmanGain(0.01)}
-        return [{"x_basis": BSplineBasis([4, 6]), "y_basis": BSplineBasis(9)}, fixed | {"centre": False}]
+        return [
+            {"x_basis": BSplineBasis([4, 6]), "y_basis": BSplineBasis(9)},
+            fixed | {"centre": False},
+        ]

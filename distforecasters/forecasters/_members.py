@@ -16,7 +16,9 @@ from ._rows import RowForecaster
 def member_engine(forecaster: Any, kind: str, history: History, columns: pd.Index) -> Engine:
     """An unfitted engine that forecasts rows of this `kind` as `forecaster` would."""
     if not isinstance(forecaster, BaseForecaster):
-        raise TypeError(f"Expected an sktime forecaster or its registered name; got {forecaster!r}.")
+        raise TypeError(
+            f"Expected an sktime forecaster or its registered name; got {forecaster!r}."
+        )
     if isinstance(forecaster, RowForecaster):
         if forecaster._kind == kind:
             return forecaster._make_engine(history, columns)

@@ -16,7 +16,7 @@ def _rows_of(frame: Any, key: Any) -> Any:
 
 
 def each_series(owner: Any, call: Callable[..., Any], **frames: Any) -> Any:
-    """Join ``call(forecaster, **frames)`` over the forecasters of a panel, or of several columns."""
+    """Join ``call(forecaster, **frames)`` over the forecasters of all series and columns."""
     members, variables = owner.forecasters_, pd.Index(owner._get_varnames())
     table = []
     for key, row in zip(members.index, members.to_numpy(), strict=True):

@@ -30,7 +30,9 @@ class Regressors:
     @property
     def sources(self) -> list[Any]:
         """For each encoded column, the column of `X` that it comes from."""
-        widths = {name: 1 if kinds is None else len(kinds) for name, kinds in self.categories.items()}
+        widths = {
+            name: 1 if kinds is None else len(kinds) for name, kinds in self.categories.items()
+        }
         return [name for name, width in widths.items() for _ in range(width)]
 
     def encode(self, X: pd.DataFrame) -> Array:

@@ -1,6 +1,7 @@
 """Forecasters whose rows are densities, samples or curves, and their outputs as densities."""
 
 import warnings
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -130,7 +131,7 @@ def refuse_outside(y: pd.DataFrame, values: Array, bounds: Bounds) -> None:
 
 def output_grid(grid: ArrayLike, n_rows: int, name: str = "grid") -> Array:
     """Check a grid that the user asks for."""
-    check_size(len(grid) if hasattr(grid, "__len__") else 1, "points of an output grid", name)
+    check_size(len(grid) if isinstance(grid, Sized) else 1, "points of an output grid", name)
     points = np.atleast_1d(np.asarray(grid, dtype=float))
     if points.ndim != 1 or len(points) == 0 or not np.isfinite(points).all():
         raise ValueError(f"{name} must be a one-dimensional array of finite numbers.")

@@ -40,7 +40,7 @@ class ShapePreservingForecaster(SimulatingForecaster):
     n_splits : int, default 3
         Random blocks of consecutive curves on which candidates are tried. With fewer than 20
         curves the plainest candidate is taken.
-    shape_weight : float in [0, 1], default 0.4
+    shape_weight : float in [0, 1], default 0.5
         Candidates are judged by L2^(1 − w) × amplitude distance^w.
     random_state : int or None, default 0
         Seeds the blocks, `simulate` and `predict_band`.
@@ -78,7 +78,7 @@ class ShapePreservingForecaster(SimulatingForecaster):
         dynamics: Any = None,
         last_value: bool = True,
         n_splits: int = 3,
-        shape_weight: float = 0.4,
+        shape_weight: float = 0.5,
         random_state: int | None = 0,
         progress: bool = True,
     ) -> None:

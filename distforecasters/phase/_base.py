@@ -51,7 +51,9 @@ class Phase(Component, ABC):
         missing = np.full((horizon, self.scenarios_.shape[1]), np.nan)
         return self.track(missing, missing, state)[1]
 
-    def simulate(self, state: Any, horizon: int, n_paths: int, random: np.random.Generator) -> Array:
+    def simulate(
+        self, state: Any, horizon: int, n_paths: int, random: np.random.Generator
+    ) -> Array:
         """Rows of `scenarios_`, of shape (n_paths, horizon). By default periods are independent."""
         weights = self.forecast(state, horizon).weights
         return np.array([random.choice(len(row), n_paths, p=row) for row in weights]).T

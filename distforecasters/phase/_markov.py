@@ -84,7 +84,7 @@ class MarkovWarping(Phase):
     def fit(self, warps: Array, amplitudes: Array, grid: Array) -> Self:
         """Cluster the warps and the amplitudes, and estimate the chain."""
         seed, seen = check_count("random_state", self.random_state, 0), observed_rows(warps)
-        self._weights = np.sqrt(quadrature_weights(grid))
+        self.grid_, self._weights = grid, np.sqrt(quadrature_weights(grid))
         roots, points = _unit_roots(warps[seen]), amplitudes[seen] * self._weights
         count = _state_count("n_phase_states", self.n_phase_states, 3, roots)
         centroids = spherical_kmeans(roots, count, seed)
@@ -133,7 +133,9 @@ class MarkovWarping(Phase):
         forecast = WarpForecast(phases @ self.prototypes_, phases @ self._members, regimes[:-1])
         return _State(joint[-1], regimes[-1]), forecast
 
-    def simulate(self, state: Any, horizon: int, n_paths: int, random: np.random.Generator) -> Array:
+    def simulate(
+        self, state: Any, horizon: int, n_paths: int, random: np.random.Generator
+    ) -> Array:
         """Run the chain, and draw each period's warp from the past warps of its phase state."""
 
         def draw(probabilities: Array) -> Array:

@@ -22,7 +22,7 @@ class _State(NamedTuple):
     mean: Array
     covariance: Array
     time: int
-    count: int  # of observed periods
+    n_seen: int
 
 
 class AdaptiveAutoregression(Component, Predictor):
@@ -95,14 +95,16 @@ class AdaptiveAutoregression(Component, Predictor):
         series, X = self._standardise(y, X)
         seen, depth = ~np.isnan(y), max(self.lags_, default=0)
         if state is None:  # each coefficient starts with variance 1, on standardised data
-            state = _State(np.zeros(depth), np.zeros(self._size), np.eye(self._size) / self._noise, 0, 0)
+            state = _State(
+                np.zeros(depth), np.zeros(self._size), np.eye(self._size) / self._noise, 0, 0
+            )
         series = np.concatenate([state.recent, series])
         mean, covariance = state.mean.copy(), state.covariance.copy()
         known = self._terms.known(state.time + np.arange(len(y)), X)
         drift = np.r_[self.drift_[0], np.full(self._size - 1, self.drift_[1])].astype(float)
         lags = np.array(self.lags_, dtype=np.int64)
         predictions = _kernels.online.autoregress(series, known, lags, drift, mean, covariance)
-        counts = state.count + np.cumsum(seen)
+        counts = state.n_seen + np.cumsum(seen)
         predictions[counts - seen < self._warm_up] = np.nan  # still too wild to learn from
         state = _State(series[len(y) :].copy(), mean, covariance, state.time + len(y), counts[-1])
         return self._centres[0] + self._scales[0] * predictions, state
@@ -116,5 +118,7 @@ class AdaptiveAutoregression(Component, Predictor):
             values = self._centres[0] + self._scales[0] * (part + slopes @ paths[-lags])
             yield values
             if len(lags) and step + 1 < len(X):
-                latest = np.clip((draw(values) - self._centres[0]) / self._scales[0], -_FARTHEST, _FARTHEST)
+                latest = np.clip(
+                    (draw(values) - self._centres[0]) / self._scales[0], -_FARTHEST, _FARTHEST
+                )
                 paths = np.vstack([np.broadcast_to(paths[1:], (len(paths) - 1, N_PATHS)), latest])

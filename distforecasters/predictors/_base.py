@@ -21,7 +21,7 @@ class Predictor(ABC):
 
     @abstractmethod
     def _track(self, y: Array, X: Array, state: Any) -> tuple[Array, Any]:
-        """ξ for the rows that follow `state`, or for the first rows if it is None; and the state."""
+        """ξ for the rows after `state`, or the first rows if it is None; and the new state."""
 
     @abstractmethod
     def _ahead(self, state: Any, X: Array, draw: Draw) -> Iterator[Array]:

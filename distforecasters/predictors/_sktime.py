@@ -50,7 +50,8 @@ class Forecasted(Predictor):
     def _track(self, y: Array, X: Array, state: Any) -> tuple[Array, Any]:
         done, known = np.empty(0), len(self.y)
         if state is None and all(
-            np.array_equal(new[:known], old, equal_nan=True) for new, old in [(y, self.y), (X, self.X)]
+            np.array_equal(new[:known], old, equal_nan=True)
+            for new, old in [(y, self.y), (X, self.X)]
         ):
             done, state, y, X = self.values, self.state, y[known:], X[known:]
         forecasts, state = self._roll(y, X, state, 1)

@@ -34,7 +34,9 @@ def fit_terms(terms: Terms, series: Array, X: Array, start: int) -> tuple[float,
     residuals = table[:, -1] - table[:, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1])[0]
     if count < 2 * size + 2:
         return np.inf, residuals
-    return count * np.log(max(residuals @ residuals / count, 1e-16)) + size * np.log(count), residuals
+    return count * np.log(max(residuals @ residuals / count, 1e-16)) + size * np.log(
+        count
+    ), residuals
 
 
 def choose_terms(series: Array, X: Array, order: int | None, periods: list[float] | None) -> Terms:
@@ -85,5 +87,8 @@ def _strongest_cycle(residuals: Array) -> float:
         return 0.0
     near = slice(peak - _OVERSAMPLING // 2, peak + _OVERSAMPLING // 2 + 1)
     period = _OVERSAMPLING * count / (near.start + int(fine[near].argmax()))
-    whole = round(period) <= _LONGEST_SEASONAL_LAG and abs(1 / period - 1 / round(period)) < 0.25 / count
+    whole = (
+        round(period) <= _LONGEST_SEASONAL_LAG
+        and abs(1 / period - 1 / round(period)) < 0.25 / count
+    )
     return float(round(period) if whole else period)

@@ -54,7 +54,9 @@ def thread_count(n_jobs: int | None) -> int:
 def _steps(neighbourhood: int) -> tuple[Array, Array]:
     """The steps, and how much of each template cell meets each curve cell during one."""
     sizes, taps = range(1, neighbourhood + 1), _kernels.alignment.TAPS
-    steps = np.array([(down, across) for down in sizes for across in sizes if gcd(down, across) == 1])
+    steps = np.array(
+        [(down, across) for down in sizes for across in sizes if gcd(down, across) == 1]
+    )
     overlaps = np.zeros((taps, len(steps), taps))
     for step, (down, across) in enumerate(steps):
         rows, columns = np.arange(down)[:, None], np.arange(across) * down / across
@@ -117,7 +119,7 @@ def _squared_distances(templates: Array, roots: Array, paths: Array) -> Array:
     return np.vecdot(np.diff(cuts), (at(templates, middles) - warped) ** 2)
 
 
-def elastic_distances(first: Array, second: Array, grid: Array, size: int | None = None) -> tuple[Array, Array]:
+def elastic_distances(first: Array, second: Array, grid: Array, size: int) -> tuple[Array, Array]:
     """The amplitude and the phase distance between matching rows, on a grid over [0, 1].
 
     `second` may stack several sets of rows. Slope functions are scaled to unit norm, so level and
@@ -125,7 +127,6 @@ def elastic_distances(first: Array, second: Array, grid: Array, size: int | None
     """
     if len(grid) < 2:
         return np.zeros(second.shape[:-1]), np.zeros(second.shape[:-1])
-    size = size or working_size(len(grid))
 
     def unit_roots(curves: Array) -> Array:
         shapes = resample((curves - curves[..., :1]).reshape(-1, len(grid)), grid, size)

@@ -50,14 +50,18 @@ class Registration(Component, ABC):
         size = curves.shape[-1] if curves.ndim else 0
         grid = np.linspace(0, 1, size) if grid is None else np.asarray(grid, dtype=float)
         check_size(size, "grid points", "curves")
-        if grid.ndim != 1 or not (len(grid) and np.isfinite(grid).all() and (np.diff(grid) > 0).all()):
+        if grid.ndim != 1 or not (
+            len(grid) and np.isfinite(grid).all() and (np.diff(grid) > 0).all()
+        ):
             raise ValueError("grid must be one-dimensional, finite and strictly rising.")
         self.grid_ = unit_grid(grid)
         curves = self._checked(curves)
         shapes = curves - curves[:, :1]
         varied = np.ptp(shapes, axis=0).max() > 1e-12 * np.abs(curves).max()
         self._active = size > 2 and bool(varied)
-        self.amplitudes_, self.warps_ = self._split(curves, self.learn(curves) if self._active else None)
+        self.amplitudes_, self.warps_ = self._split(
+            curves, self.learn(curves) if self._active else None
+        )
         return self
 
     def transform(self, curves: ArrayLike) -> Aligned:

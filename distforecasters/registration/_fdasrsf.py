@@ -55,7 +55,9 @@ class FdasrsfRegistration(Registration):
     def _align(self, curves: Array) -> Array:
         tools, grid = _fdasrsf().utility_functions, self.grid_.copy()
         paths = [
-            tools.optimum_reparam(self._template, grid, tools.f_to_srsf(curve, grid), lam=self.penalty)
+            tools.optimum_reparam(
+                self._template, grid, tools.f_to_srsf(curve, grid), lam=self.penalty
+            )
             if np.ptp(curve) > 0
             else grid
             for curve in curves

@@ -1,0 +1,82 @@
+"""What the plots share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.dates
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from .._arrays import Array
+from .._densities import Densities
+from .._grid import Grid
+
+_VISIBLE = 0.005  # tails lighter than this are left out of view
+_MOST_TICKS = 8
+
+
+def some_axes(axes: Sequence[Axes] | None, count: int, **options: Any) -> list[Axes]:
+    """The axes given, or a new row of them."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        size = (4.2 * count, 3.8) if count > 1 else (7, 4.2)
+        grid = pyplot.subplots(
+            1, count, figsize=size, layout="constrained", squeeze=False, **options
+        )
+        return list(grid[1][0])
+    given = list(np.ravel(np.asarray(axes, dtype=object)))
+    if len(given) != count:
+        raise ValueError(f"This plot needs {count} axes; got {len(given)}.")
+    return given
+
+
+def one_axes(ax: Axes | None) -> Axes:
+    return some_axes(None, 1)[0] if ax is None else ax
+
+
+def shades(count: int) -> Array:
+    """Colours in order, dark to light."""
+    return colormaps["viridis"](np.linspace(0.1, 0.85, count))
+
+
+def plain(text: Any) -> str:
+    """A user's label, kept from being read as a formula."""
+    return "" if text is None else str(text).replace("$", r"\$")
+
+
+def period_name(label: Any) -> str:
+    return str(label).removesuffix(" 00:00:00")
+
+
+def times(index: pd.Index, ax: Axes) -> pd.Index:
+    """The index as x values, with readable ticks if they are dates."""
+    index = index.start_time if isinstance(index, pd.PeriodIndex) else index
+    if isinstance(index, pd.DatetimeIndex):
+        locator = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=_MOST_TICKS)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+        return index.tz_localize(None)
+    return index
+
+
+def grid_axis(columns: pd.Index, ax: Axes) -> Array:
+    """The grid as x values. Labels that are names become the ticks."""
+    points = Grid.of(columns).points
+    if columns.inferred_type == "string" and np.array_equal(points, np.linspace(0, 1, len(points))):
+        every = -(-len(points) // _MOST_TICKS)
+        ax.set_xticks(points[::every], [plain(label) for label in columns[::every]])
+    ax.set_xlabel(plain(columns.name))
+    return points
+
+
+def visible_range(frame: pd.DataFrame, tail: float = _VISIBLE) -> tuple[float, float]:
+    """Where the mean of a frame of densities has all but its faint tails."""
+    points = Grid.of(frame.columns).points
+    if len(points) < 2:
+        return points[0] - 0.5, points[0] + 0.5
+    low, high = Densities(points, frame.mean().clip(lower=0)).ppf([tail, 1 - tail])[0]
+    margin = 0.08 * (high - low)
+    return max(low - margin, points[0]), min(high + margin, points[-1])

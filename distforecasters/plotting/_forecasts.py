@@ -1,0 +1,146 @@
+"""Forecasts, their calibration, and the modes that they are built from."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.stats import binom
+
+from .._checks import check_count
+from .._densities import Densities
+from ..forecasters._density import DensityForecaster
+from ..forecasters._rows import RowForecaster, density_frame
+from ..metrics._samples import apply_to_samples
+from ._axes import grid_axis, one_axes, period_name, plain, shades, some_axes, times, visible_range
+
+_MOST_LEGEND_ENTRIES = 6
+_HISTORY_SHOWN = (30, 3)  # values at least, and horizons
+
+
+def plot_forecast(
+    forecaster: Any,
+    fh: Any = 1,
+    X: Any = None,
+    coverage: Sequence[float] | float = (0.5, 0.9),
+    ax: Axes | None = None,
+) -> Axes:
+    """A fitted forecaster's forecast, with a band for each level of `coverage`.
+
+    Curves and densities get one line per horizon, and bands for the first. For samples, the bands
+    mark the central intervals of a draw. An ordinary series is drawn after its recent past.
+    """
+    forecaster._require_one_series()
+    ax, levels = one_axes(ax), sorted(np.atleast_1d(coverage).tolist(), reverse=True)
+    intervals = forecaster.predict_interval(fh, X, levels).to_numpy()
+    intervals = intervals.reshape(len(intervals), -1, len(levels), 2)
+    if isinstance(forecaster, RowForecaster):
+        _draw_rows(ax, forecaster, fh, X, levels, intervals[0])
+    else:
+        _draw_series(
+            ax, forecaster, pd.DataFrame(forecaster.predict(fh, X)), levels, intervals[:, 0]
+        )
+    ax.legend(frameon=False)
+    return ax
+
+
+def _band(level: float, rank: int) -> dict[str, Any]:
+    return {"color": shades(1)[0], "alpha": 0.15 + 0.12 * rank, "lw": 0, "label": f"{level:.0%}"}
+
+
+def _draw_rows(
+    ax: Axes, forecaster: Any, fh: Any, X: Any, levels: list[float], limits: Any
+) -> None:
+    samples = forecaster._kind == "samples"
+    rows = forecaster.predict_density(fh, X) if samples else forecaster.predict(fh, X)
+    rows = pd.DataFrame(rows)
+    points, heights = grid_axis(rows.columns, ax), rows.to_numpy()
+    for row, colour in enumerate(shades(len(rows))):
+        named = len(rows) <= _MOST_LEGEND_ENTRIES or row in (0, len(rows) - 1)
+        label = period_name(rows.index[row]) if named else None
+        ax.plot(points, heights[row], color=colour, label=label, zorder=3 + (row == 0))
+    for rank, level in enumerate(levels):
+        low, high = limits[:, rank].T
+        if samples:
+            inside = np.linspace(low[0], high[0], 200)
+            ax.fill_between(inside, np.interp(inside, points, heights[0]), **_band(level, rank))
+        else:
+            ax.fill_between(points, low, high, **_band(level, rank))
+    if samples:
+        ax.set(xlim=visible_range(rows), xlabel="value")
+    if forecaster._kind != "curves":
+        ax.set(ylim=(0, None), ylabel="density")
+
+
+def _draw_series(
+    ax: Axes, forecaster: Any, mean: pd.DataFrame, levels: list[float], limits: Any
+) -> None:
+    history, count = forecaster._history, max(_HISTORY_SHOWN[0], _HISTORY_SHOWN[1] * len(mean))
+    past = history.timeline.labels(np.arange(max(history.length - count, 0), history.length))
+    ax.plot(times(past, ax), history.values[-count:, 0], color="0.35", lw=1, label="observed")
+    x, alone = times(mean.index, ax), len(mean) == 1
+    ax.plot(x, mean.to_numpy(), "o" if alone else "-", color=shades(1)[0], label="forecast")
+    for rank, level in enumerate(levels):
+        if alone:
+            style = _band(level, rank) | {"lw": 10, "solid_capstyle": "butt"}
+            ax.plot(x.repeat(2), limits[0, rank], **style)
+        else:
+            ax.fill_between(x, *limits[:, rank].T, **_band(level, rank))
+    ax.set_ylabel(plain(mean.columns[0] or None))
+
+
+def plot_calibration(distribution: Any, y: Any, ax: Axes | None = None, bins: int = 10) -> Axes:
+    """A histogram of the outcomes' quantile levels, which is flat if the forecasts are calibrated.
+
+    `distribution` comes from ``predict_proba``, and `y` holds the same periods. The grey strip
+    holds 95% of the bars for independent outcomes; draws from one period vary more.
+    """
+    ax, bins = one_axes(ax), check_count("bins", bins)
+    levels = apply_to_samples(y, distribution, Densities.cdf, lambda d, values: d.cdf(values))
+    levels = levels[~np.isnan(levels)]
+    ax.axhspan(
+        *np.multiply(binom.interval(0.95, len(levels), 1 / bins), bins / len(levels)), color="0.88"
+    )
+    ax.hist(
+        levels, np.linspace(0, 1, bins + 1).tolist(), density=True, alpha=0.7, ec="white", zorder=2
+    )
+    ax.axhline(1, color="0.2", lw=1)
+    ax.set(
+        xlim=(0, 1), xlabel="forecast probability below the outcome", ylabel="relative frequency"
+    )
+    return ax
+
+
+def plot_modes(forecaster: Any, axes: Sequence[Axes] | None = None, n_modes: int = 3) -> list[Axes]:
+    """What each leading component does to the typical density or curve, one axes per component.
+
+    Each score moves two standard deviations to either side. `forecaster` is a fitted
+    `DensityForecaster`, `CurveForecaster` or `ShapePreservingForecaster`.
+    """
+    scores, engine = forecaster.scores_, forecaster._engine
+    names = [name for name in scores if name.startswith("component")][
+        : check_count("n_modes", n_modes)
+    ]
+    shares = getattr(forecaster.reducer_, "explained_variance_ratio_", None)
+    row = some_axes(axes, len(names))
+    for mode, (ax, name) in enumerate(zip(row, names, strict=True)):
+        steps = np.outer([-2, 0, 2], scores.std(ddof=0) * (scores.columns == name))
+        moved = scores.mean().to_numpy() + steps
+        if isinstance(forecaster, DensityForecaster):
+            frame = density_frame(
+                engine.within_bounds(engine.densities(moved)), pd.RangeIndex(3), None
+            )
+            ax.set_xlim(visible_range(frame))
+        else:
+            curves = engine.model.curves(moved)
+            stride = max((curves.shape[1] - 1) // max(len(forecaster._columns) - 1, 1), 1)
+            frame = pd.DataFrame(curves[:, ::stride], columns=forecaster._columns)
+        points = grid_axis(frame.columns, ax)
+        for values, label, colour in zip(
+            frame.to_numpy(), ["−2 sd", "mean", "+2 sd"], ["C0", "0.2", "C3"], strict=True
+        ):
+            ax.plot(points, values, color=colour, label=label)
+        ax.set_title(f"Component {mode + 1}" + ("" if shares is None else f" ({shares[mode]:.0%})"))
+    row[0].legend(frameon=False)
+    return row

@@ -1,0 +1,85 @@
+"""A fitted `JointDensityForecaster`."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.animation import FuncAnimation
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from .._checks import check_choice, check_count
+from ._axes import one_axes, period_name, shades, visible_range
+
+_NAMES = {"nu": "ν", "x_size": "size of the predictor's basis", "y_size": "size of y's basis"}
+
+
+def _draw_joint(ax: Axes, joint: Any) -> Any:
+    mesh = ax.pcolormesh(joint.index, joint.columns, joint.T, vmin=0, cmap="magma", rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label="density")
+    ax.set(xlabel="predictor", ylabel="y", ylim=visible_range(joint, tail=0.001))
+    return mesh
+
+
+def plot_joint_density(forecaster: Any, at: Any = None, ax: Axes | None = None) -> Axes:
+    """The joint density of the predictor and y, as learnt by the period `at`, or by now."""
+    ax = one_axes(ax)
+    _draw_joint(ax, forecaster.joint_density(at=at))
+    return ax
+
+
+def plot_conditionals(
+    forecaster: Any, x: ArrayLike | None = None, at: Any = None, ax: Axes | None = None
+) -> Axes:
+    """The density of y at the predictor's values `x`; by default at five of its quantiles."""
+    ax = one_axes(ax)
+    x = forecaster.predictor_values_.quantile(np.linspace(0.05, 0.95, 5)) if x is None else x
+    rows = forecaster.conditional_density(x, at=at)
+    for (value, row), colour in zip(rows.iterrows(), shades(len(rows)), strict=True):
+        ax.plot(row.index, row.to_numpy(), color=colour, label=f"{value:.3g}")
+    ax.set(xlim=visible_range(rows), ylim=(0, None), xlabel="y", ylabel="density")
+    ax.legend(title="predictor", frameon=False)
+    return ax
+
+
+def animate_joint_density(
+    forecaster: Any, n_frames: int = 40, ax: Axes | None = None, interval: float = 150
+) -> FuncAnimation:
+    """The joint density as it was learnt, with `interval` milliseconds between frames.
+
+    Returns the animation, on which ``save("joint.gif")`` writes a file.
+    """
+    ax, periods = one_axes(ax), forecaster.predictor_values_.dropna().index
+    count = min(check_count("n_frames", n_frames), len(periods))
+    shown = periods[np.arange(1, count + 1) * len(periods) // count - 1]
+    mesh = _draw_joint(ax, forecaster.joint_density())
+
+    def draw(frame: int) -> list[Any]:
+        mesh.set_array(forecaster.joint_density(at=shown[frame]).T.to_numpy())
+        ax.set_title(period_name(shown[frame]))
+        return [mesh]
+
+    return FuncAnimation(ax.figure, draw, frames=count, interval=interval)  # type: ignore[arg-type]
+
+
+def plot_risk(forecaster: Any, against: str | None = None, ax: Axes | None = None) -> Axes:
+    """The tuning cost against one setting, with the others at their chosen values.
+
+    `against` is "x_size", "y_size" or, by default, the gain's parameter, such as "nu".
+    """
+    ax, table = one_axes(ax), forecaster.tuning_
+    if table.empty:
+        raise ValueError("Nothing was tuned: every size and the gain were given.")
+    settings = list(table.columns[:3])
+    against = settings[2] if against is None else against
+    check_choice("against", against, settings)
+    best = table.loc[table["cost"].idxmin()]
+    others = [name for name in [*settings, "centre"] if name != against]
+    line = table[(table[others] == best[others]).all(axis=1)].sort_values(against)
+    values = line[against].to_numpy(float)
+    ax.plot(values, line["cost"], "o-")
+    ax.plot(best[against], best["cost"], "o", color="C3", label="chosen")
+    if against == settings[2] and (values > 0).any():
+        ax.set_xscale("symlog", linthresh=values[values > 0].min())
+    ax.set(xlabel=_NAMES.get(against, against), ylabel="mean one-step cost")
+    ax.legend(frameon=False)
+    return ax

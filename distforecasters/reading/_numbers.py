@@ -1,0 +1,69 @@
+"""Numbers as they are spelt in different countries."""
+
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", ".", "?"])
+_SIGNS = str.maketrans({"−": "-", "–": "-"})
+_GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
+_NUMBER = re.compile(r"[+-]?[\d.,]*\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{2,3}})*[{mark}]\d{{3}}") for mark in ".,"
+}
+_OTHER = {".": ",", ",": "."}
+
+
+def _plain(text: str) -> str | None:
+    """Digits, marks, sign and exponent alone; None if the text is not a number."""
+    if _NUMBER.fullmatch(text):
+        return text
+    text = _GROUPING.sub("", text.translate(_SIGNS)).removeprefix("'")
+    text = re.sub(r"^\((.*)\)$|^(.*)-$", lambda match: "-" + (match[1] or match[2] or ""), text)
+    return text if _NUMBER.fullmatch(text) else None
+
+
+def is_number(text: str) -> bool:
+    return _plain(text) is not None
+
+
+def find_decimal(
+    texts: Iterable[str], points_are_decimal: bool, place: Callable[[str], str]
+) -> str:
+    """The decimal mark that the cells prove. A number such as 1,234 proves nothing."""
+    doubtful = {}
+    for text in texts:
+        plain = _plain(text) or ""
+        last = max(".,", key=plain.rfind)
+        if last not in plain:
+            continue
+        if not _GROUPED[last].fullmatch(plain):
+            return last
+        if plain.count(last) > 1:
+            return _OTHER[last]
+        doubtful[last] = text
+    if points_are_decimal:
+        doubtful.pop(".", None)
+    for text in doubtful.values():
+        raise ValueError(
+            f"{place(text)}: {text!r} could have a decimal mark or a thousands separator. "
+            "Set --decimal to , or ."
+        )
+    return "."
+
+
+def to_number(text: str, decimal: str) -> float | None:
+    """NaN for a missing value, and None for text that is no number with this decimal mark."""
+    if text.casefold() in MISSING:
+        return np.nan
+    whole, mark, fraction = (_plain(text) or "text").partition(decimal)
+    if _OTHER[decimal] in whole and not _GROUPED[_OTHER[decimal]].fullmatch(whole):
+        return None
+    try:
+        number = float(
+            whole.replace(_OTHER[decimal], "") + (mark and ".") + fraction.replace(".", ",")
+        )
+    except ValueError:
+        return None
+    return number if np.isfinite(number) else None

@@ -1,0 +1,140 @@
+"""From a file to numbered rows of text."""
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .._checks import check_size
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DELIMITERS = "\t;|,"  # in a tie the earlier wins: a comma is then a decimal mark
+_SNIFFED_LINES = 200
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # trimmed, and without trailing empty ones
+
+
+class Sheet(NamedTuple):
+    rows: list[Row]
+    points_are_decimal: bool  # whether the format itself settles what 1.234 means
+
+
+def read_rows(path: Path, encoding: str | None, sheet: str | None) -> Sheet:
+    """The rows that are neither empty nor comments."""
+    check_size(path.stat().st_size, "bytes in a file", "The file")
+    content = path.read_bytes()
+    if content.startswith(b"PK\x03\x04"):
+        return Sheet(_tidy(_workbook_rows(content, sheet)), True)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    text = _decode(content, encoding).replace("\ufeff", "").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise ValueError("This is not a text file or an .xlsx workbook.")
+    lines = io.StringIO(text, newline=None).readlines()
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
+    if declared:
+        lines[0] = "\n"
+    lines = ["\n" if re.match(r"#(?![,;\t|])", line) else line for line in lines]
+    delimiter = declared[1] if declared else _delimiter(lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        return Sheet(_tidy((reader.line_num, cells) for cells in reader), delimiter != ";")
+    except csv.Error as error:
+        raise ValueError(f"Line {reader.line_num} is not valid CSV: {error}.") from None
+
+
+def _tidy(numbered: Iterable[tuple[int, list[str]]]) -> list[Row]:
+    rows, count = [], 0
+    for line, raw in numbered:
+        cells = [cell.strip() for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(line, cells))
+        check_size(count := count + len(raw), "cells", "The file")
+    return rows
+
+
+def _decode(content: bytes, encoding: str | None) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    start = content[:2000]
+    if encoding is None and start.count(0) > len(start) / 4:  # UTF-16 without its mark
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        return content.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"Unknown encoding {encoding!r}.") from None
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise ValueError(
+                f"Byte {error.start} is not valid {encoding}. Set --encoding."
+            ) from None
+        # Code pages agree on digits and punctuation, so a wrong guess can only garble labels.
+        return content.decode("cp1252", errors="replace")
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that splits the most lines, and then that splits them most evenly."""
+    sample = list(islice((line for line in lines if line.strip()), _SNIFFED_LINES))
+
+    def merit(delimiter: str) -> tuple[bool, float]:
+        try:
+            widths = [len(cells) for cells in csv.reader(sample, delimiter=delimiter)]
+        except csv.Error:
+            return False, 0
+        split = Counter(width for width in widths if width > 1)
+        most = split.total() > len(widths) / 2
+        return most, delimiter != "," if most else split.total()
+
+    best = max(_DELIMITERS, key=merit)
+    if merit(best)[0] or (merit(best)[1] > 1 and best != ","):
+        return best
+    return " " if sum(" " in line.strip() for line in sample) > 0.8 * len(sample) else ","
+
+
+def _workbook_rows(content: bytes, sheet: str | None) -> list[tuple[int, list[str]]]:
+    import openpyxl
+
+    try:
+        unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        check_size(unpacked, "bytes in a file", "The unpacked workbook")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    except (zipfile.BadZipFile, KeyError, OSError) as error:
+        raise ValueError(f"This is not a readable .xlsx workbook: {error}.") from None
+    found = {}
+    for page in book.worksheets:
+        if (page.title.casefold() == sheet.casefold()) if sheet else page.sheet_state == "visible":
+            page.reset_dimensions()  # the stated size is often wrong
+            cells = enumerate(page.iter_rows(values_only=True), 1)
+            found[page.title] = _tidy((line, [_text(cell) for cell in row]) for line, row in cells)
+    tables = {title: rows for title, rows in found.items() if len(rows) > 2} or found
+    if len(tables) != 1:
+        raise ValueError(
+            f"Choose one of the sheets {list(tables) or book.sheetnames} with --sheet."
+        )
+    return [(line, cells) for rows in tables.values() for line, cells in rows]
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, datetime.date | datetime.time):
+        return cell.isoformat()
+    return "" if cell is None else str(cell)

@@ -1,0 +1,114 @@
+"""The contracts of components that change how one period is represented."""
+
+from typing import Any
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.stats import beta
+
+from .._arrays import Array, interpolate_rows
+from .._densities import Densities
+from ._probe import call, close, finite, require
+
+_GRID = np.linspace(0, 1, 257)
+_ALONE = "transform must treat each row alone. Learn anything that rows share in fit."
+
+
+def check_density_estimator(estimator: Any) -> None:
+    samples = np.random.default_rng(0).beta(2, 5, (6, 400))
+    samples[1, 200:], samples[4], samples[5, 1:] = np.nan, 0.5, np.nan
+    call(estimator, "fit", samples, (0.0, 1.0))
+    densities = call(estimator, "transform", samples)
+    require(estimator, isinstance(densities, Densities), "transform must return a Densities.")
+    heights = finite(
+        estimator, "The heights, for tied and single samples too,", densities.heights, (6, None)
+    )
+    require(estimator, (heights >= 0).all(), "heights must not be negative.")
+    require(estimator, (np.diff(densities.grid) >= 0).all(), "each grid must rise.")
+    cdf = densities.cdf(_GRID)
+    require(estimator, close(cdf[:, -1] - cdf[:, 0], np.ones(6)), "keep all mass within bounds_.")
+    near = np.abs(cdf[:4] - beta(2, 5).cdf(_GRID)).max() < 0.15
+    require(estimator, near, "the densities are far from the law that the samples came from.")
+    require(estimator, close(call(estimator, "transform", samples[:1]).cdf(_GRID), cdf[:1]), _ALONE)
+
+
+def check_transformer(transformer: Any) -> None:
+    smooth = beta.pdf(_GRID, np.arange(2, 8)[:, None], 4)
+    gapped = np.maximum(np.sin(4 * np.pi * _GRID), 0)
+    densities = Densities(_GRID, np.vstack([smooth, np.ones_like(_GRID), gapped])).heights
+    call(transformer, "fit", densities, _GRID)
+    has_grid = hasattr(transformer, "grid_")
+    require(transformer, has_grid, "fit must set grid_: call super().fit(densities, grid).")
+    what = "transform's result, for densities with zeros too,"
+    curves = finite(transformer, what, call(transformer, "transform", densities), (8, None))
+    require(transformer, close(call(transformer, "transform", densities[:1]), curves[:1]), _ALONE)
+
+    def invert(curves: Array) -> Array:
+        result = call(transformer, "inverse_transform", curves)
+        result = finite(transformer, "inverse_transform's result", result, (8, len(_GRID)))
+        valid = (result >= 0).all() and close(np.trapezoid(result, _GRID), np.ones(8), 1e-6)
+        advice = "inverse_transform must give densities for any curve: end it with self.normalise."
+        require(transformer, valid, advice)
+        return result
+
+    error = np.trapezoid(np.abs(invert(curves) - densities), _GRID).max()
+    advice = f"inverse_transform must undo transform, but the L1 error is {error:.2g}."
+    require(transformer, error < 0.1, advice)
+    invert(curves + 3 * curves.std() * np.random.default_rng(0).standard_normal(curves.shape))
+
+
+def check_reducer(reducer: Any) -> None:
+    grid = np.linspace(0, 1, 40) ** 1.5
+    curves = 3 + np.outer(np.random.default_rng(0).standard_normal(30), np.sin(np.pi * grid))
+    for rows in (np.ones_like(curves), curves):  # identical curves must work too
+        call(reducer, "fit", rows, grid)
+        scores = finite(reducer, "transform's result", call(reducer, "transform", rows), (30, None))
+        require(reducer, scores.shape[1] > 0, "transform must give at least one score.")
+        require(reducer, close(call(reducer, "transform", rows[:1]), scores[:1]), _ALONE)
+        rebuilt = call(reducer, "inverse_transform", scores)
+        rebuilt = finite(reducer, "inverse_transform's result", rebuilt, rows.shape)
+        advice = "inverse_transform must about undo transform for smooth curves of one mode."
+        require(reducer, np.sqrt(np.mean((rebuilt - rows) ** 2)) < 0.2, advice)
+
+
+def check_registration(registration: Any) -> None:
+    grid = np.linspace(0, 1, 61)
+    curves = np.exp(-(((grid - np.linspace(0.4, 0.6, 6)[:, None]) / 0.15) ** 2))
+    call(registration, "fit", curves, grid)
+    raw = finite(
+        registration, "find_warps's result", call(registration, "find_warps", curves), curves.shape
+    )
+    valid = (np.diff(raw) >= -1e-9).all() and close(raw[:, [0, -1]], np.tile([0, 1], (6, 1)), 1e-6)
+    require(registration, valid, "warps must rise from 0 to 1.")
+    advice = "find_warps must give a training curve the warp that learn gave it."
+    require(
+        registration,
+        close(call(registration, "transform", curves[:1]).warps, registration.warps_[:1], 1e-6),
+        advice,
+    )
+    rebuilt = interpolate_rows(registration.warps_, grid, registration.amplitudes_)
+    require(
+        registration, np.abs(rebuilt - curves).max() < 0.15, "amplitude(warp(t)) must be the curve."
+    )
+    tighter = registration.amplitudes_.var(axis=0).sum() <= 1.001 * curves.var(axis=0).sum()
+    require(registration, tighter, "the warps pull the curves apart. Are they inverted?")
+
+
+def check_basis(basis: Any) -> None:
+    basis, points = call(basis, "alternatives", [12])[0], np.linspace(0, 1, 4001)
+    shape = (len(points), basis.size)
+    values = finite(basis, "evaluate's result", call(basis, "evaluate", points), shape)
+    integrals = finite(basis, "integrate's result", call(basis, "integrate", points), shape)
+    numerical = cumulative_trapezoid(values, points, axis=0, initial=0)
+    require(
+        basis, close(integrals, numerical, 2e-3), "integrate must be evaluate's integral from 0."
+    )
+    first, local = call(basis, "local", points)
+    inside = first.min() >= 0 and first.max() + local.shape[1] <= basis.size
+    require(basis, inside, "local must stay within the functions, at 0 and 1 too.")
+    taken = np.take_along_axis(values, first[:, None] + np.arange(local.shape[1]), axis=1)
+    agrees = close(taken, local) and close(np.abs(local).sum(axis=1), np.abs(values).sum(axis=1))
+    require(basis, agrees, "local must give all the values of evaluate that are not zero.")
+    kernel = values[1000:3001] @ integrals[-1]
+    advice = "the kernel's integral varies with the point. Make the functions orthonormal."
+    require(basis, kernel.min() > 0.5 * kernel.max() > 0, advice)
