@@ -1,14 +1,19 @@
 """Find the header and the body of a table among titles, notes and totals."""
 
 import re
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ._numbers import MISSING, is_number
-from ._rows import Row
-from ._times import is_time
+import numpy as np
 
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean)\b.*", re.IGNORECASE)
+from ._numbers import MISSING, is_number, to_number
+from ._rows import Row
+from ._times import TIME_LABEL, is_date, is_time
+
+TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean)\b.*", re.IGNORECASE)
+_MISTYPED_DATE = re.compile(r"\d+[-/.]\d+[-/.]\S*")
 _HEADER_WITHIN = 200  # rows from the top
+_SAMPLED_ROWS = 25
 
 
 class Layout(NamedTuple):
@@ -17,14 +22,22 @@ class Layout(NamedTuple):
     time: int | None  # the column of times
 
 
-def find_column(header: list[str], name: str) -> int:
+def cell(row: Row, column: int) -> str:
+    return row.cells[column] if column < len(row.cells) else ""
+
+
+def _matches(labels: list[str], name: str) -> list[int]:
     """A label matches exactly, or else whatever its case and spacing."""
 
     def plain(label: str) -> str:
         return re.sub(r"[\s_]+", " ", label).strip().casefold()
 
-    found = [k for k, label in enumerate(header) if label == name]
-    found = found or [k for k, label in enumerate(header) if plain(label) == plain(name)]
+    found = [k for k, label in enumerate(labels) if label == name]
+    return found or [k for k, label in enumerate(labels) if plain(label) == plain(name)]
+
+
+def find_column(header: list[str], name: str) -> int:
+    found = _matches(header, name)
     if len(found) != 1:
         shown = ", ".join(map(repr, header[:12])) + (", ..." if len(header) > 12 else "")
         hint = "" if "".join(header).isascii() else " If they look garbled, set --encoding."
@@ -33,81 +46,155 @@ def find_column(header: list[str], name: str) -> int:
     return found[0]
 
 
-def cell(row: Row, column: int) -> str:
-    return row.cells[column] if column < len(row.cells) else ""
+def find_layout(rows: list[Row], time: str | None, value: str | None) -> Layout:
+    """`time` and `value` are the names of columns, if the user gave them."""
+    if not rows:
+        raise ValueError("The file is empty.")
+    margin = min(next(k for k, text in enumerate(row.cells) if text) for row in _sample(rows))
+    if margin and not any(any(row.cells[:margin]) and _filled(row) > 1 for row in rows):
+        rows = [Row(row.line, row.cells[margin:]) for row in rows if row.cells[margin:]]
+    typical = int(np.median([_filled(row) for row in _sample(rows)]))
+    end = len(rows)
+    while end > 1 and _is_footer(rows[end - 1], typical):
+        end -= 1
+    rows = rows[:end]
+
+    numbered = time is not None and time.casefold() == "none"
+    names = [name for name in (None if numbered else time, value) if name]
+    dates = _first_column(rows, is_date)
+    start = _first_data(rows, dates, alone=typical == 1)
+    header = _header(rows[:start], names, dates or 0, typical)
+    if header is None and dates is None and _starts_with_grid(rows[start:]):
+        header = rows[start]
+    body = _below(header, rows, start)
+    if not body:
+        raise ValueError("The file has no rows of data.")
+
+    labels = header.cells if header else []
+    labels = labels + [""] * (max(len(row.cells) for row in body) - len(labels))
+    if time is not None:
+        return Layout(labels, body, None if numbered else find_column(labels, time))
+    return Layout(labels, body, _counting_column(labels, body) if dates is None else dates)
 
 
 def _filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
-def _is_data(row: Row, fewest: int) -> bool:
-    """A row of data has a time or a number before anything else, or else has both."""
-    cells = [text for text in row.cells if text]
-    if len(cells) < fewest:
-        return False
-    if is_time(cells[0]) or is_number(cells[0]):
-        # A header such as ",1,2,3" has numbers too, but its corner is empty.
-        return bool(row.cells[0])
-    return any(is_time(text) and not is_number(text) for text in cells) and any(
-        map(is_number, cells)
-    )
+def _sample(rows: list[Row]) -> list[Row]:
+    """Some rows from the lower half, which is clear of titles."""
+    return rows[len(rows) // 2 :: max(len(rows) // (2 * _SAMPLED_ROWS), 1)]
 
 
-def find_layout(rows: list[Row], time: str | None) -> Layout:
-    """`time` names the column of times; by default it is the first, if that holds times."""
-    if not rows:
-        raise ValueError("The file is empty.")
-    typical = sorted(map(_filled, rows))[len(rows) // 2]
-    lower = rows[len(rows) // 2 :]
-    margin = min(next(k for k, text in enumerate(row.cells) if text) for row in lower)
-    rows = [Row(row.line, row.cells[margin:]) for row in rows if row.cells[margin:]]
-    named = time is not None and time.casefold() != "none"
-    start = _body_start(rows, min(typical, 2), time if named else None)
-
-    above = [row for row in rows[:start] if _filled(row) >= min(typical - 1, 2)]
-    header = max(
-        above, key=lambda row: (_filled(row), row.line * (typical == 1)), default=Row(0, [])
-    )
-    body = [row for row in rows[start:] if row.cells != header.cells or _is_data(row, 1)]
-    while body and _is_footer(body[-1], typical):
-        body.pop()
-    if not body:
-        raise ValueError("The file has no rows of data.")
-    width = max(len(header.cells), *(len(row.cells) for row in body))
-    labels = header.cells + [""] * (width - len(header.cells))
-    if time is not None:
-        return Layout(labels, body, find_column(labels, time) if named else None)
-    firsts = [row.cells[0] for row in body]
-    timed = width > 1 and not all(is_number(text) for text in firsts if not is_time(text) and text)
-    return Layout(
-        labels,
-        body,
-        0 if timed or (width > 1 and all(map(is_time, filter(None, firsts)))) else None,
-    )
-
-
-def _body_start(rows: list[Row], fewest: int, time: str | None) -> int:
-    top = rows[:_HEADER_WITHIN]
-    if time is not None:
-        for position, row in enumerate(top):
-            if _filled(row) >= fewest and time.casefold() in map(str.casefold, row.cells):
-                column = list(map(str.casefold, row.cells)).index(time.casefold())
-                later = range(position + 1, min(position + 3, len(rows)))  # past a row of units
-                return next((k for k in later if is_time(cell(rows[k], column))), position + 1)
-    for position, row in enumerate(top):
-        # A line such as "Exported,2024-05-31,12" above the header is not followed by data.
-        following = rows[position + 1 : position + 2]
-        if _is_data(row, fewest) and all(_is_data(other, 1) for other in following):
-            while position > 1 and is_time(rows[position - 1].cells[0]):  # periods without values
-                position -= 1
-            return position
-    raise ValueError("No row starts with a date or a number. Name the column of times with --time.")
+def _first_column(rows: list[Row], test: Callable[[str], bool]) -> int | None:
+    """The first column in which at least half of the cells pass the test."""
+    sample = _sample(rows)
+    for column in range(max(len(row.cells) for row in sample)):
+        if 2 * sum(test(cell(row, column)) for row in sample) >= len(sample):
+            return column
+    return None
 
 
 def _is_footer(row: Row, typical: int) -> bool:
     first = next(text for text in row.cells if text)
-    note = _filled(row) == 1 and not (
-        is_time(first) or is_number(first) or first.casefold() in MISSING
-    )
-    return bool(_TOTAL.fullmatch(first)) or (note and typical > 1)
+    datum = is_time(first) or is_number(first) or first.casefold() in MISSING
+    note = typical > 1 and _filled(row) == 1 and not datum
+    return note or (bool(TOTAL.fullmatch(first)) and not any(map(is_date, row.cells)))
+
+
+def _first_data(rows: list[Row], dates: int | None, alone: bool) -> int:
+    """The first row with a date and a number, or with numbers where the later rows have them."""
+    key = (_first_column(rows, is_number) or 0) if dates is None else dates
+    for position, row in enumerate(rows[:_HEADER_WITHIN]):
+        text, others = cell(row, key), row.cells[:key] + row.cells[key + 1 :]
+        if dates is not None:
+            found = is_date(text) or bool(_MISTYPED_DATE.fullmatch(text))
+        else:  # "year,1,2" above rows such as "1990/91,5,6" differs from them in its corner
+            found = is_number(text) and (key == 0 or not _names_times(row.cells[0]))
+        if found and (alone or any(map(is_number, others)) or (key and dates is None)):
+            return position
+    raise ValueError("The file has no rows of data: no numbers were found under a header.")
+
+
+def _names_times(text: str) -> bool:
+    """As "Day" does, and "Day 1" does not."""
+    return bool(TIME_LABEL.search(text)) and not any(map(str.isdigit, text))
+
+
+def _steps(texts: Sequence[str]) -> np.ndarray:
+    """The differences between neighbouring numbers; NaN beside anything else."""
+    numbers = [to_number(text.replace(",", "."), ".") for text in texts]
+    return np.diff(np.array(numbers, dtype=float))
+
+
+def _header(above: list[Row], names: list[str], key: int, typical: int) -> Row | None:
+    """The likeliest of the rows above the data, which include titles, notes and units."""
+
+    def merit(row: Row) -> tuple[int, ...]:
+        grid = len(row.cells) > 2 and bool((_steps(row.cells[1:]) > 0).all())
+        return (
+            sum(bool(_matches(row.cells, name)) for name in names),
+            _filled(row) >= typical - 1,
+            typical > 1 and _names_times(cell(row, key)),
+            not any(map(is_time, row.cells)) or grid,
+            grid,
+            _filled(row),
+            row.line if typical == 1 else -row.line,
+        )
+
+    def is_candidate(row: Row) -> bool:
+        words = [text for text in row.cells if text.casefold() not in MISSING]
+        fewest = 1 if typical == 1 or not row.cells[0] else 2
+        return len(words) >= fewest and not is_date(cell(row, key))
+
+    return max(filter(is_candidate, above), key=merit, default=None)
+
+
+def _starts_with_grid(rows: list[Row]) -> bool:
+    """Whether a first row of numbers alone is a header: it rises as the next rows do not."""
+
+    def is_grid(row: Row) -> bool:
+        steps = _steps(row.cells)
+        if len(steps) < 2 or not (steps > 0).all():
+            return False
+        return len(steps) > 6 or bool(np.ptp(steps) < 0.05 * steps[0])
+
+    return is_grid(rows[0]) and not all(map(is_grid, rows[1:4]))
+
+
+def _below(header: Row | None, rows: list[Row], start: int) -> list[Row]:
+    """The body. Under the header only rows of words, such as units, are passed over."""
+    if header is None:
+        while start and is_date(rows[start - 1].cells[0]):  # periods without values
+            start -= 1
+        return rows[start:]
+
+    def has_datum(row: Row) -> bool:
+        missing = bool(row.cells[0]) and all(text.casefold() in MISSING for text in row.cells)
+        return missing or any(is_number(text) or is_date(text) for text in row.cells)
+
+    rows = rows[rows.index(header) + 1 :]
+    first = next((k for k, row in enumerate(rows) if has_datum(row)), len(rows))
+    return [row for row in rows[first:] if row.cells != header.cells]
+
+
+def _counting_column(labels: list[str], body: list[Row]) -> int | None:
+    """The column of times in a table without dates, where whole numbers may be times or values."""
+    if len(labels) == 1 or is_number(labels[0]):
+        return None
+    if _names_times(labels[0]):
+        return 0
+    for column in _matches(labels, "year") + _matches(labels, "date"):
+        return column
+    firsts = [row.cells[0] for row in body if row.cells[0].casefold() not in MISSING]
+    if not all(map(is_number, firsts)):
+        return 0
+    if not firsts or not all(re.fullmatch(r"-?\d+([.,]0+)?", text) for text in firsts):
+        return None
+    steps = _steps(firsts)
+    if (steps > 0).any() and (steps < 0).any():
+        raise ValueError(
+            "The first column has whole numbers out of order. If they are times, name the column "
+            "with --time; if they are values, set --time none."
+        )
+    return 0

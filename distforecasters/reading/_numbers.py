@@ -1,14 +1,14 @@
 """Numbers as they are spelt in different countries."""
 
+import math
 import re
 from collections.abc import Callable, Iterable
 
-import numpy as np
-
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", ".", "?"])
-_SIGNS = str.maketrans({"−": "-", "–": "-"})
+_ASCII = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
+_UNIT = re.compile(r"\s?[$€£¥₹]\s?|\s?%$")
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
-_NUMBER = re.compile(r"[+-]?[\d.,]*\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{2,3}})*[{mark}]\d{{3}}") for mark in ".,"
 }
@@ -17,15 +17,16 @@ _OTHER = {".": ",", ",": "."}
 
 def _plain(text: str) -> str | None:
     """Digits, marks, sign and exponent alone; None if the text is not a number."""
-    if _NUMBER.fullmatch(text):
+    if text.isascii() and _NUMBER.fullmatch(text):
         return text
-    text = _GROUPING.sub("", text.translate(_SIGNS)).removeprefix("'")
+    text = _GROUPING.sub("", _UNIT.sub("", text.translate(_ASCII), count=1)).removeprefix("'")
     text = re.sub(r"^\((.*)\)$|^(.*)-$", lambda match: "-" + (match[1] or match[2] or ""), text)
     return text if _NUMBER.fullmatch(text) else None
 
 
 def is_number(text: str) -> bool:
-    return _plain(text) is not None
+    """With either decimal mark. A date such as 31.05.2024 is none."""
+    return any(_to_float(text, mark) is not None for mark in ".,")
 
 
 def find_decimal(
@@ -55,8 +56,10 @@ def find_decimal(
 
 def to_number(text: str, decimal: str) -> float | None:
     """NaN for a missing value, and None for text that is no number with this decimal mark."""
-    if text.casefold() in MISSING:
-        return np.nan
+    return math.nan if text.casefold() in MISSING else _to_float(text, decimal)
+
+
+def _to_float(text: str, decimal: str) -> float | None:
     whole, mark, fraction = (_plain(text) or "text").partition(decimal)
     if _OTHER[decimal] in whole and not _GROUPED[_OTHER[decimal]].fullmatch(whole):
         return None
@@ -66,4 +69,5 @@ def to_number(text: str, decimal: str) -> float | None:
         )
     except ValueError:
         return None
-    return number if np.isfinite(number) else None
+    number /= 100 if text.endswith("%") else 1  # as a workbook holds it
+    return number if math.isfinite(number) else None

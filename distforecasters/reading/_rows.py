@@ -7,8 +7,9 @@ import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +25,8 @@ _MARKS = (
 )
 _DELIMITERS = "\t;|,"  # in a tie the earlier wins: a comma is then a decimal mark
 _SNIFFED_LINES = 200
+_COMMENT = re.compile(r"#(?![,;\t|]|N/A|[A-Z/0]+[!?])")  # not a label, nor a spreadsheet's error
+_LONE_NUMBER = re.compile(r"-?\d+(,\d+)?\s*")
 
 
 class Row(NamedTuple):
@@ -41,7 +44,12 @@ def read_rows(path: Path, encoding: str | None, sheet: str | None) -> Sheet:
     check_size(path.stat().st_size, "bytes in a file", "The file")
     content = path.read_bytes()
     if content.startswith(b"PK\x03\x04"):
-        return Sheet(_tidy(_workbook_rows(content, sheet)), True)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+                return Sheet(_workbook_rows(content, sheet), True)
+        except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError) as error:
+            raise ValueError(f"This is not a readable .xlsx workbook: {error}.") from None
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     text = _decode(content, encoding).replace("\ufeff", "").rstrip("\x1a\x00")
@@ -51,13 +59,39 @@ def read_rows(path: Path, encoding: str | None, sheet: str | None) -> Sheet:
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
     if declared:
         lines[0] = "\n"
-    lines = ["\n" if re.match(r"#(?![,;\t|])", line) else line for line in lines]
+    lines = _without_comments(lines)
     delimiter = declared[1] if declared else _delimiter(lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows = _tidy(_split(lines, delimiter))
+    # Tabs are used in every country, and beside 987 the number 1.234 may well be over a thousand.
+    later = (cell for row in rows[len(rows) // 2 :] for cell in row.cells[1:])
+    doubtful = delimiter == "\t" and any(len(cell) == 3 and cell.isdecimal() for cell in later)
+    return Sheet(rows, delimiter != ";" and not doubtful)
+
+
+def _without_comments(lines: list[str]) -> list[str]:
+    """Blank the comments, but keep a header that is written as one, as NumPy writes it."""
+    kept = ["\n" if _COMMENT.match(line) else line for line in lines]
+    first = next((k for k, line in enumerate(kept) if line.strip()), 0)
+    if first and kept[first][0].isdigit():
+        header, data = lines[first - 1].lstrip("# "), kept[first]
+        mark = next((mark for mark in _DELIMITERS + " " if mark in data), None)
+        if mark and header.count(mark) == data.count(mark):
+            kept[first - 1] = header
+    return kept
+
+
+def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    # An open quotation mark swallows the rest of the file, and so also the line that is added.
+    reader = csv.reader([*lines, "\n"], delimiter=delimiter, skipinitialspace=True)
+    line = 1
     try:
-        return Sheet(_tidy((reader.line_num, cells) for cells in reader), delimiter != ";")
+        for cells in reader:
+            if cells and reader.line_num > len(lines):
+                raise ValueError(f"Line {line} opens a quotation mark that is never closed.")
+            yield line, cells
+            line = reader.line_num + 1
     except csv.Error as error:
-        raise ValueError(f"Line {reader.line_num} is not valid CSV: {error}.") from None
+        raise ValueError(f"Line {line} is not valid CSV: {error}.") from None
 
 
 def _tidy(numbered: Iterable[tuple[int, list[str]]]) -> list[Row]:
@@ -93,6 +127,8 @@ def _decode(content: bytes, encoding: str | None) -> str:
 def _delimiter(lines: list[str]) -> str:
     """The one that splits the most lines, and then that splits them most evenly."""
     sample = list(islice((line for line in lines if line.strip()), _SNIFFED_LINES))
+    if sample and sample[0].strip().isidentifier() and all(map(_LONE_NUMBER.fullmatch, sample[1:])):
+        return ";"  # one label, so the commas below it are decimal marks
 
     def merit(delimiter: str) -> tuple[bool, float]:
         try:
@@ -109,17 +145,12 @@ def _delimiter(lines: list[str]) -> str:
     return " " if sum(" " in line.strip() for line in sample) > 0.8 * len(sample) else ","
 
 
-def _workbook_rows(content: bytes, sheet: str | None) -> list[tuple[int, list[str]]]:
+def _workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
     import openpyxl
 
-    try:
-        unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        check_size(unpacked, "bytes in a file", "The unpacked workbook")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError) as error:
-        raise ValueError(f"This is not a readable .xlsx workbook: {error}.") from None
+    unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
+    check_size(unpacked, "bytes in a file", "The unpacked workbook")
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     found = {}
     for page in book.worksheets:
         if (page.title.casefold() == sheet.casefold()) if sheet else page.sheet_state == "visible":
@@ -131,7 +162,7 @@ def _workbook_rows(content: bytes, sheet: str | None) -> list[tuple[int, list[st
         raise ValueError(
             f"Choose one of the sheets {list(tables) or book.sheetnames} with --sheet."
         )
-    return [(line, cells) for rows in tables.values() for line, cells in rows]
+    return tables.popitem()[1]
 
 
 def _text(cell: Any) -> str:

@@ -1,7 +1,7 @@
 """From a file to the frame that a forecaster takes."""
 
 import re
-from itertools import chain
+import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,17 +11,16 @@ import pandas as pd
 
 from .._arrays import Array
 from .._checks import check_choice, check_size
-from .._samples import to_samples
+from .._samples import calendar_unit, to_samples
 from ..forecasters._folding import fold_series
-from ._layout import Layout, cell, find_column, find_layout
-from ._numbers import find_decimal, is_number, to_number
+from ._labels import grid_labels
+from ._layout import TOTAL, Layout, cell, find_column, find_layout
+from ._numbers import MISSING, find_decimal, is_number, to_number
 from ._rows import read_rows
 from ._times import parse_times
 
 KINDS = ("densities", "samples", "curves", "series")
-_BIN = re.compile(
-    r"[\[(]\s*(\S+?)\s*(?:, |;|,)\s*(\S+?)\s*[\])]|(-?[\d.,]+) ?(?:-|–|to) ?(-?[\d.,]+)"
-)
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", re.IGNORECASE)
 
 
 def read_table(
@@ -49,7 +48,8 @@ def read_table(
     kind : "densities", "samples", "curves" or "series"
     time : str, optional
         The column of times, in any case, or "none" to number the rows. By default the first
-        column, if it holds dates or whole numbers.
+        column of dates, or else the first column if it holds whole numbers in order. Times of day
+        in the column after the dates are joined to them.
     value : str, optional
         The column of values in a long table or a series, if there are several.
     period : str, optional
@@ -70,19 +70,28 @@ def read_table(
     """
     check_choice("kind", kind, KINDS)
     if decimal is not None:
-        check_choice("decimal", decimal, ".,")
+        check_choice("decimal", decimal, (".", ","))
     try:
+        if period is not None:
+            calendar_unit("--period", period)
         content = read_rows(Path(path), encoding, sheet)
-        layout = find_layout(content.rows, time)
+        layout = find_layout(content.rows, time, value)
         long = kind == "series" or value is not None or period is not None
         columns = _value_columns(layout, value, long, ragged=kind == "samples")
         values, decimal = _values(layout, columns, decimal, content.points_are_decimal)
         index = _index(layout, dayfirst, local=period is not None)
         if long or (kind == "samples" and len(columns) == 1):
             series = pd.Series(values[:, 0], index, name=layout.header[columns[0]] or "value")
-            return _from_long(series, kind, period, layout)
-        labels = _labels([layout.header[column] for column in columns], kind, decimal)
-        return _in_order(pd.DataFrame(values, index, labels), layout)
+            table = _from_long(series, kind, period, layout)
+        else:
+            labels = grid_labels([layout.header[column] for column in columns], kind, decimal)
+            table = _in_order(pd.DataFrame(values, index, labels), layout)
+        if kind != "series" and table.shape[1] == 1:
+            raise ValueError(
+                f"Each period has one value, which is too few for {kind}. Use --kind series, or "
+                "group the values with a longer --period, such as D or M."
+            )
+        return table
     except ValueError as error:
         raise ValueError(f"{Path(path).name}: {error}") from None
 
@@ -105,8 +114,19 @@ def _value_columns(layout: Layout, value: str | None, long: bool, ragged: bool) 
         return [find_column(header, value)]
     columns = [k for k in range(len(header)) if k != layout.time]
     columns = [k for k in columns if header[k] or any(cell(row, k) for row in body)]
+    if any(header):  # pandas and R write row numbers without a label
+        columns = [k for k in columns if header[k] or k > (layout.time or -1)]
+    numeric = [k for k in columns if any(is_number(cell(row, k)) for row in body)]
     if long:
-        columns = [k for k in columns if any(is_number(cell(row, k)) for row in body)] or columns
+        columns = numeric or columns
+    elif [k for k in columns if TOTAL.fullmatch(header[k])] == columns[-1:] != columns:
+        columns.pop()  # the rows' totals
+    for k in [] if long else sorted(set(columns) - set(numeric)):
+        if any(cell(row, k).casefold() not in MISSING for row in body):
+            raise ValueError(
+                f"Column {header[k] or k + 1!r} holds text, not numbers. Remove it, or for a long "
+                "table name the column of values with --value."
+            )
     if not columns:
         raise ValueError("The table has no column of values.")
     if long and len(columns) > 1:
@@ -137,31 +157,16 @@ def _index(layout: Layout, dayfirst: bool | None, local: bool) -> pd.Index:
     column = layout.time
     if column is None:
         return pd.RangeIndex(len(layout.body))
-    codes, distinct = pd.factorize(
-        np.array([cell(row, column) for row in layout.body], dtype=object)
-    )
-    name = layout.header[column]
-    times = parse_times(
-        list(distinct), name, dayfirst, lambda t: _place(layout, [column], t), local
-    )
+    texts, name = [cell(row, column) for row in layout.body], layout.header[column]
+    if all(_CLOCK.fullmatch(cell(row, column + 1)) for row in layout.body) and ":" not in texts[0]:
+        texts = [f"{cell(row, column)} {cell(row, column + 1)}" for row in layout.body]
+
+    def place(text: str) -> str:
+        return _place(layout, [column], cell(layout.body[texts.index(text)], column))
+
+    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    times = parse_times(list(distinct), name, dayfirst, place, local)
     return times[codes].rename(name or None)
-
-
-def _labels(texts: list[str], kind: str, decimal: str) -> pd.Index:
-    """Numbers and bins become such; other labels stay text."""
-    if kind == "samples" or not any(texts):
-        return pd.RangeIndex(len(texts))
-    for mark in dict.fromkeys([decimal, ".", ","]):
-        numbers = np.array([to_number(text, mark) for text in texts], dtype=float)
-        if not np.isnan(numbers).any():
-            return pd.Index(numbers.astype(int) if (numbers % 1 == 0).all() else numbers)
-        bins = [match and filter(None, match.groups()) for match in map(_BIN.fullmatch, texts)]
-        ends = np.array([to_number(end, mark) for end in chain(*filter(None, bins))], dtype=float)
-        if len(ends) == 2 * len(texts) and np.isfinite(ends).all():
-            if (ends[1:-1:2] == ends[2::2]).all() and (ends[::2] < ends[1::2]).all():
-                return pd.IntervalIndex.from_arrays(ends[::2], ends[1::2])
-            return pd.Index(ends.reshape(-1, 2).mean(axis=1))  # such as ages 15-19, 20-24
-    return pd.Index(texts)
 
 
 def _in_order(frame: Any, layout: Layout) -> Any:
@@ -179,7 +184,7 @@ def _in_order(frame: Any, layout: Layout) -> Any:
 def _from_long(series: pd.Series, kind: str, period: str | None, layout: Layout) -> Any:
     if kind == "series":
         if period is not None:
-            raise ValueError("period cuts a series into rows. Use it with another kind.")
+            raise ValueError("--period cuts a series into rows. Use it with another kind.")
         return _in_order(series, layout)
     if period is None and kind == "samples":
         draws = series.dropna().sort_index(kind="stable")
@@ -194,5 +199,11 @@ def _from_long(series: pd.Series, kind: str, period: str | None, layout: Layout)
         table = pd.DataFrame({"time": series.index, "value": series.to_numpy()})
         return to_samples(table, time="time", value="value", freq=period).rename_axis(
             series.index.name
+        )
+    repeats = series.index[series.index.duplicated()]
+    if len(repeats):
+        warnings.warn(
+            f"Values with the same time are averaged: {len(repeats)}, first at {repeats[0]}.",
+            stacklevel=3,
         )
     return fold_series(series.groupby(level=0).mean(), period)

@@ -1,18 +1,22 @@
 """Dates and times as they are spelt in different places."""
 
+import datetime
 import re
 import warnings
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from ._numbers import is_number
+
 _WHOLE = re.compile(r"-?\d{1,13}(\.0+)?")
 _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")
 _CLOCK = r"(?:,?[T ]+(\d{1,2}:\d\d.*))?"
-_YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d{{1,2}})(?:[-/.](\d{{1,2}}){_CLOCK})?")
+_YEAR_FIRST = re.compile(rf"(\d{{4}})(?!\.\d$)[-/.M](\d{{1,2}})(?:[-/.](\d{{1,2}}){_CLOCK})?")
 _YEAR_LAST = re.compile(rf"(\d{{1,2}})[-/.] ?(\d{{1,2}})[-/.] ?(\d{{4}}|\d\d){_CLOCK}")
-_MONTH_YEAR = re.compile(r"(\d{1,2})[-/](\d{4})")
+_MONTH_YEAR = re.compile(r"(\d{1,2})[-/.](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- /]?(\d{4})", re.IGNORECASE)
 _WEEK = re.compile(r"(\d{4})-?W(\d\d)", re.IGNORECASE)
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
@@ -20,14 +24,27 @@ _NAMED = re.compile(
     rf"(?:[a-z]+,? )?(?:\d\w*\.?[- /])?({_MONTHS})[a-z]*\.?[- /,]+\d[\w\s,:./+-]*", re.IGNORECASE
 )
 _NAMED_MONTH = re.compile(rf"({_MONTHS})[a-z]*[- ](\d\d)", re.IGNORECASE)
+_YEAR_NAMED = re.compile(rf"\d{{4}}[- ]({_MONTHS})[a-z]*([- ]\d\d?)?", re.IGNORECASE)
 _COMPACT = re.compile(r"\d{8}T\d{4,6}Z?")
-_FORMS = (_WHOLE, _SERIAL, _YEAR_FIRST, _YEAR_LAST, _MONTH_YEAR, _QUARTER, _WEEK, _NAMED, _COMPACT)
+_DATES = (_YEAR_FIRST, _YEAR_LAST, _MONTH_YEAR, _QUARTER, _WEEK, _NAMED, _YEAR_NAMED, _COMPACT)
 _OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
 _DATE_WORDS = re.compile("date|dat[ou]|day|time|fecha|month|week", re.IGNORECASE)
+_END_OF_DAY = re.compile(r" 24(?=:00(:00)?($|[ Z+-]))")
+TIME_LABEL = re.compile(
+    r"(?<![a-z])(date|datum|fecha|(date)?time(stamp)?|day|week|month|quarter|year|jahr|period|^t$)"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 def is_time(text: str) -> bool:
-    return any(form.fullmatch(text) for form in _FORMS)
+    """Whether the text can be a time, as whole numbers and 2024.05 can."""
+    return any(form.fullmatch(text) for form in (_WHOLE, _SERIAL, *_DATES))
+
+
+def is_date(text: str) -> bool:
+    """Whether the text can only be a time."""
+    return is_time(text) and not is_number(text)
 
 
 def parse_times(
@@ -36,7 +53,10 @@ def parse_times(
     """Whole numbers, or dates. With `local`, offsets from UTC are dropped and the clock is kept."""
     for text in texts:
         if not is_time(text):
-            raise ValueError(f"{place(text)}: {text!r} is not a date or a whole number.")
+            raise ValueError(
+                f"{place(text)}: {text!r} is not a date or a whole number. If this is not the "
+                "column of times, name that with --time, or set --time none."
+            )
     if _DATE_WORDS.search(name) and all(map(_SERIAL.fullmatch, texts)):  # a spreadsheet's days
         days = np.array([text.replace(",", ".") for text in texts], dtype=float)
         return pd.to_datetime(days, unit="D", origin="1899-12-30").round("s")
@@ -46,9 +66,14 @@ def parse_times(
     dayfirst = _day_comes_first(texts, place) if dayfirst is None else dayfirst
     spelt = [_year_first(text, dayfirst) for text in texts]
     offsets = {match[2] if (match := _OFFSET.search(text)) else "" for text in spelt}
-    if local or "" in offsets:
-        spelt = [_OFFSET.sub(r"\1", text) for text in spelt]
-    in_utc = not local and "" not in offsets and len(offsets) > 1
+    clocks = [_OFFSET.sub(r"\1", text) for text in spelt]
+    # Days that all start at one time on the clock would be uneven in UTC.
+    daily = len(offsets) > 1 and len({text[10:] for text in clocks}) == 1
+    local = local or daily or "" in offsets
+    in_utc = not local and len(offsets) > 1
+    spelt = clocks if local else spelt
+    late = np.array([bool(_END_OF_DAY.search(text)) for text in spelt])
+    spelt = [_END_OF_DAY.sub(" 00", text) for text in spelt]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         times = pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=in_utc)
@@ -57,7 +82,7 @@ def parse_times(
     wrong = np.flatnonzero(times.isna() | (times.year < 1000) | np.isin(spelt, ""))
     if len(wrong):
         raise ValueError(f"{place(texts[wrong[0]])}: {texts[wrong[0]]!r} is not a valid date.")
-    return times
+    return times + pd.to_timedelta(late.astype(int), "D") if late.any() else times
 
 
 def _from_whole_numbers(numbers: np.ndarray) -> pd.Index:
@@ -75,7 +100,15 @@ def _from_whole_numbers(numbers: np.ndarray) -> pd.Index:
 
 
 def _day_comes_first(texts: list[str], place: Callable[[str], str]) -> bool:
-    pairs = {text: (int(m[1]), int(m[2])) for text in texts if (m := _YEAR_LAST.fullmatch(text))}
+    found = [match for match in map(_YEAR_LAST.fullmatch, texts) if match]
+    pairs = {match[0]: (int(match[1]), int(match[2])) for match in found}
+    short = [match for match in found if len(match[3]) == 2]
+    changes = sum(one[3] != other[3] for one, other in pairwise(short))
+    if short and ("-" in short[0][0][:3] or 2 * changes > len(short)):
+        raise ValueError(
+            f"{place(short[0][0])}: {short[0][0]!r} could have the year first. If so, write years "
+            "with four digits; if not, set --dayfirst or --monthfirst."
+        )
     for first, second in pairs.values():
         if max(first, second) > 12:
             return first > 12
@@ -89,7 +122,9 @@ def _day_comes_first(texts: list[str], place: Callable[[str], str]) -> bool:
 
 
 def _full_year(year: str) -> int:
-    return int(year) + (0 if len(year) == 4 else 1900 if int(year) > 68 else 2000)
+    """Two digits mean the latest such year that is at most ten years ahead."""
+    latest = datetime.date.today().year + 10
+    return int(year) if len(year) == 4 else latest - (latest - int(year)) % 100
 
 
 def _year_first(text: str, dayfirst: bool) -> str:
@@ -109,6 +144,6 @@ def _year_first(text: str, dayfirst: bool) -> str:
     elif match := _NAMED_MONTH.fullmatch(text):
         return f"1 {match[1]} {_full_year(match[2])}"
     else:
-        return "" if _WHOLE.fullmatch(text) else text
+        return "" if is_number(text) else text
     date = f"{_full_year(year)}-{int(month):02}-{int(day or 1):02} {clock or ''}".strip()
     return date if int(month) <= 12 else ""
