@@ -29,14 +29,18 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="PARAM=VALUE",
-        help="such as reducer__n_components=4",
+        help="such as reducer__n_components=4 or bounds=0,inf; repeat it for more",
     )
     add("--horizon", type=_count, default=1, metavar="H", help="periods ahead (default: 1)")
     add("--out", type=Path, metavar="F.csv", help="write the result here")
 
     table = parser.add_argument_group("reading the table")
     add = table.add_argument
-    add("--time", metavar="COLUMN", help="the column of times, or none (default: the first)")
+    add(
+        "--time",
+        metavar="COLUMN",
+        help="the column of times, or none (default: the first with dates)",
+    )
     add("--value", metavar="COLUMN", help="the column of values in a long table or a series")
     add("--period", metavar="UNIT", help="cut a long table into rows by h, D, W, M, Q or Y")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")

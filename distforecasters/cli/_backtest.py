@@ -1,5 +1,6 @@
 """The backtest command."""
 
+import sys
 import time
 from argparse import Namespace
 from typing import Any
@@ -49,23 +50,28 @@ def rank(
     count = min(_MOST_ORIGINS, max(spare // 3, 1)) if n_origins is None else n_origins
     if spare - count < 2:
         raise ValueError(
-            f"{len(y)} periods are too few for {count} origins and a horizon of {horizon}."
+            f"{len(y)} periods are too few for --origins {count} and --horizon {horizon}, "
+            f"which need {count + horizon + 2}."
         )
     rows = {}
-    with tqdm(total=count * len(models), disable=not progress, leave=False, delay=0.5) as bar:
+    hidden = not (progress and sys.stderr.isatty())
+    with tqdm(total=count * len(models), disable=hidden, leave=False, delay=0.5) as bar:
         for name, model in models.items():
             bar.set_description(name, refresh=False)
             start, scores = time.perf_counter(), []
             for origin in range(spare - count + 1, spare + 1):
-                scores.append(_score(model, y, origin, horizon, kind))
+                try:
+                    scores.append(_score(model, y, origin, horizon, kind))
+                except ValueError as error:
+                    raise ValueError(f"{name}, on the first {origin} periods: {error}") from None
                 bar.update()
             rows[name] = pd.Series(scores).mean(), (time.perf_counter() - start) / count
-    error = _METRICS[kind][0]
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=[error, "seconds"])
-    if table[error].isna().all():
+    metric = _METRICS[kind][0]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=[metric, "seconds"])
+    if table[metric].isna().all():
         raise ValueError("The periods to be forecast are all empty. Use more --origins.")
-    table.insert(1, "vs_baseline", table[error] / table.loc[list(_BASELINES), error].min())
-    return table.sort_values(error, kind="stable").rename_axis("model")
+    table.insert(1, "vs_baseline", table[metric] / table.loc[list(_BASELINES), metric].min())
+    return table.sort_values(metric, kind="stable").rename_axis("model")
 
 
 def show(table: pd.DataFrame) -> str:
@@ -79,9 +85,8 @@ def backtest(arguments: Namespace) -> None:
     kind, settings = arguments.kind, _models.parse_settings(arguments.set)
     _output.check_targets(arguments.file, arguments.out)
     names = [name.strip() for given in arguments.model or [] for name in given.split(",")]
-    names = names or _models.DEFAULT_MODELS[kind] + ["folded"] * (
-        kind == "series" and bool(arguments.period)
-    )
+    folds = kind == "series" and arguments.period is not None
+    names = names or _models.DEFAULT_MODELS[kind] + (["folded"] if folds else [])
     models = {name: _models.build(name, kind) for name in names if name not in _BASELINES}
     for setting in settings:
         if not any(_models.takes(model, setting) for model in models.values()):

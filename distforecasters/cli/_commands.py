@@ -25,18 +25,9 @@ def summarise(model: Any, steps: Any) -> pd.DataFrame:
 def forecast(arguments: Namespace) -> None:
     kind, plot = arguments.kind, arguments.plot
     _output.check_targets(arguments.file, arguments.out, plot)
-    if plot and plot.suffix.lower() not in _output.PLOT_FORMATS:
-        raise ValueError(
-            f"--plot must end in one of {', '.join(_output.PLOT_FORMATS)}; got {plot}."
-        )
     folds = kind == "series" and arguments.period is not None
     name = arguments.model or ("folded" if folds else _models.DEFAULT_MODELS[kind][0])
     model, settings = _models.build(name, kind), _models.parse_settings(arguments.set)
-    for setting in settings:
-        if not _models.takes(model, setting):
-            raise ValueError(
-                f"{name} has no parameter {setting!r}. It has {', '.join(model.get_param_names())}."
-            )
     model = _models.configure(model, settings, kind, arguments.period)
     if folds and not _models.takes(model, "period"):
         raise ValueError(f"--period does not apply to the model {name!r} on a series.")

@@ -1,7 +1,9 @@
 """From flags to data and forecasters."""
 
 import ast
+import math
 from argparse import Namespace
+from contextlib import suppress
 from typing import Any
 
 from .. import registry
@@ -16,6 +18,7 @@ DEFAULT_MODELS = {
     "curves": ["functional-ar", "shape-preserving", "auto-curve"],
     "series": ["joint-density"],
 }
+_WORDS = {"true": True, "false": False, "none": None, "inf": math.inf, "-inf": -math.inf}
 
 
 def read(arguments: Namespace) -> Any:
@@ -26,18 +29,27 @@ def read(arguments: Namespace) -> Any:
 
 
 def parse_settings(texts: list[str]) -> dict[str, Any]:
-    """A value is a Python literal, or else text."""
+    """A value is a Python literal, a list with commas such as 0,inf or last,mean, or else text."""
     settings = {}
     for text in texts:
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals):
             raise ValueError(f"--set takes PARAM=VALUE; got {text!r}.")
-        literal = value.capitalize() if value.lower() in ("true", "false", "none") else value
-        try:
-            settings[name] = ast.literal_eval(literal)
-        except (ValueError, SyntaxError):
-            settings[name] = value
+        if name == "observations":
+            raise ValueError("observations follows from --kind, and cannot be set.")
+        parsed = _parse(value)
+        lone = name.endswith("candidates") and isinstance(parsed, str)
+        settings[name] = [parsed] if lone else parsed
     return settings
+
+
+def _parse(text: str) -> Any:
+    with suppress(ValueError, SyntaxError, TypeError):
+        return ast.literal_eval(text)
+    if "," in text or text.startswith("["):
+        items = (item.strip() for item in text.strip("[]()").split(","))
+        return [_parse(item) for item in items if item]
+    return _WORDS.get(text.lower(), text)
 
 
 def takes(model: Any, setting: str) -> bool:
@@ -58,9 +70,26 @@ def build(name: str, kind: str) -> Any:
     return model.set_params(observations=kind) if takes(model, "observations") else model
 
 
+def _require(model: Any, setting: str) -> None:
+    """Refuse a parameter that its stage does not have, and name those that it has."""
+    name, _, rest = setting.partition("__")
+    if not takes(model, name):
+        known = ", ".join(model.get_param_names()) or "none"
+        raise ValueError(f"{type(model).__name__} has no parameter {name!r}. It has {known}.")
+    if rest and name in getattr(model, "_stages", ()):
+        _require(model._stage(name), rest)
+    elif rest and not hasattr(getattr(model, name), "set_params"):
+        raise ValueError(f"{name} has no parameters of its own.")
+
+
 def configure(model: Any, settings: dict[str, Any], kind: str, period: str | None) -> Any:
     """Apply --set. A model of rows is folded to serve a series."""
-    model.set_params(**settings)
+    for name in sorted(settings, key=lambda name: name.count("__")):  # a stage before its own
+        try:
+            _require(model, name)
+            model.set_params(**{name: settings[name]})
+        except ValueError as error:
+            raise ValueError(f"--set {name}: {error}") from None
     if kind != "series":
         return model
     if isinstance(model, RowForecaster):

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
-PLOT_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_PLOT_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 def _inert(label: Any) -> str:
@@ -38,10 +38,14 @@ def to_image(figure: Any, path: Path) -> bytes:
     return buffer.getvalue()
 
 
-def check_targets(source: Path, *targets: Path | None) -> None:
+def check_targets(source: Path, out: Path | None, plot: Path | None = None) -> None:
     """Refuse before the work starts, not after it."""
+    if out and out.suffix.lower() in (".xlsx", ".xls", *_PLOT_FORMATS):
+        raise ValueError(f"--out writes CSV, so name the file {out.with_suffix('.csv')}.")
+    if plot and plot.suffix.lower() not in _PLOT_FORMATS:
+        raise ValueError(f"--plot must end in one of {', '.join(_PLOT_FORMATS)}; got {plot}.")
     taken = [source.resolve()]
-    for target in filter(None, targets):
+    for target in filter(None, [out, plot]):
         if target.resolve() in taken:
             raise ValueError(f"{target} is the input or another output. Choose another name.")
         if target.is_dir() or not target.resolve().parent.is_dir():
