@@ -17,7 +17,7 @@ LIMITS = {
     "periods ahead": 10_000,
     "steps ahead": 1_000_000,
     "cells": 200_000_000,
-    "bytes in a file": 1_000_000_000,
+    "bytes in a file": 200_000_000,
 }
 
 

@@ -68,6 +68,14 @@ class Component(Staged, BaseEstimator):
     """
 
     @property
-    def is_fitted(self) -> bool:
-        """Whether ``fit`` has set any attribute."""
+    def _is_fitted(self) -> bool:
         return any(name.endswith("_") for name in vars(self))
+
+    @_is_fitted.setter
+    def _is_fitted(self, value: bool) -> None:
+        """scikit-base sets this flag. Here it is derived, so that no ``fit`` has to remember it."""
+
+
+def unwrapped(component: Any) -> Any:
+    """The other library's fitted object, if the component only wraps one."""
+    return getattr(component, "wrapped_", component)

@@ -7,10 +7,10 @@ the new values. One probe finds out; those that do are fitted again at each step
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
@@ -24,6 +24,11 @@ def _quiet() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
+
+
+def _copy(forecaster: Any) -> Any:
+    """`deepcopy` would share the per-column forecasters, which sktime keeps in a DataFrame."""
+    return cloudpickle.loads(cloudpickle.dumps(forecaster))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +71,7 @@ class Rolling:
         with _quiet():
             if not self.listens:
                 return longer._refit()
-            updated = deepcopy(self.forecaster)
+            updated = _copy(self.forecaster)
             updated.update(self._y(values, start), self._exogenous(X, start), update_params=False)
         return replace(longer, forecaster=updated)
 
@@ -97,7 +102,7 @@ class Rolling:
         steps, exogenous = np.arange(1 - len(self.values), 1), self._exogenous(self.X.rows, 0)
         try:
             with _quiet():
-                fitted = deepcopy(self.forecaster).predict(fh=steps, X=exogenous)
+                fitted = _copy(self.forecaster).predict(fh=steps, X=exogenous)
         except (NotImplementedError, ValueError):  # the tag promises more than many deliver
             return None
         return np.asarray(fitted, dtype=float).reshape(self.values.rows.shape)

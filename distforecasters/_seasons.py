@@ -3,12 +3,15 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ._arrays import Array, column_means, column_scales
 from ._checks import check_number
 
 _SERIES_SEARCHED = 4
 _MOST_HARMONICS = 12
+_FEWEST_PAIRS = 8
+_SHORT_LAGS = 3  # dependence within these is an ordinary autoregression
 
 
 def harmonics(times: Array, period: float, count: int = _MOST_HARMONICS) -> Array:
@@ -18,56 +21,71 @@ def harmonics(times: Array, period: float, count: int = _MOST_HARMONICS) -> Arra
     return np.hstack([np.cos(angles), np.sin(angles[:, 2 * orders != period])])
 
 
+def _innovations(series: Array, order: int) -> Array:
+    """Orthonormal columns of what each series' own first lags leave; zero where it is missing."""
+    lagged = sliding_window_view(series, order + 1, axis=0).swapaxes(0, 1)
+    known = ~np.isnan(lagged).any(axis=(0, 2))
+    errors = np.zeros((len(known), len(lagged)))
+    for column, rows in enumerate(lagged[:, known]):
+        design = np.c_[rows[:, :-1], np.ones(len(rows))]
+        rest = rows[:, -1] - design @ np.linalg.lstsq(design, rows[:, -1])[0]
+        # Two wild periods some way apart are no season.
+        rest = np.clip(rest, -2 * rest.std(), 2 * rest.std())
+        errors[known, column] = rest - rest.mean()
+    basis, sizes = np.linalg.qr(errors)  # and correlated columns are one witness
+    return basis[:, np.abs(np.diag(sizes)) > 1e-6]
+
+
 def detect_period(series: Array, longest: int = 60) -> int | None:
     """The period of the leading columns, if the evidence for one is strong.
 
-    Each column loses its lag-one dependence. What is left is tested for seasonal means and for
-    dependence at the seasonal lag, by BIC with a further charge for searching.
+    Each column loses its dependence on the latest values. What is left is tested for seasonal
+    means and for a peak of dependence at the seasonal lag, by BIC with a charge for searching.
     """
     series = series[:, :_SERIES_SEARCHED]
     series = (series - column_means(series)) / column_scales(series)
-    now, before = series[1:], series[:-1]
-    slope = column_means(now * before) / np.maximum(column_means(before**2), 1e-12)
-    errors = now - slope * before
-    known = ~np.isnan(errors)
-    if known[:, 0].sum() < 6 or np.nanmax(np.abs(errors)) < 1e-9:
+    seen = ~np.isnan(series[:, 0])
+    known = (seen[1:] & seen[:-1])[:, None]
+    if (count := known.sum()) < _FEWEST_PAIRS:
         return None
-    # Two wild periods some way apart are no season, and correlated columns are one witness.
-    errors = np.clip(errors - column_means(errors), *np.outer([-2, 2], column_scales(errors)))
-    errors, sizes = np.linalg.qr(np.nan_to_num(errors - column_means(errors)))
-    errors = errors[:, np.abs(np.diag(sizes)) > 1e-6]
-    known = np.broadcast_to(known[:, :1], errors.shape)
-    counts = known.sum(axis=0)
 
-    def gain(explained: Array, n_parameters: int) -> Array:
-        fit = -(counts - n_parameters) * np.log(np.maximum(1 - explained, 1e-6))
-        return np.maximum(fit - n_parameters * np.log(counts), 0)
+    def gain(explained: Array, n_parameters: int) -> float:
+        fit = -(count - n_parameters) * np.log(np.maximum(1 - explained, 1e-6))
+        return np.maximum(fit - n_parameters * np.log(count), 0).sum()
 
-    best, best_gain = None, 2 * np.log(longest * _SERIES_SEARCHED)
-    periods = range(2, min(longest, len(series) // 3) + 1)
-    echoes = {lag: np.vecdot(errors[lag:].T, errors[:-lag].T) for lag in range(3, periods.stop + 1)}
+    periods, errors = range(2, min(longest, len(series) // 3) + 1), _innovations(series, 1)
+    evidence = {}
     for period in periods:
         sums, sizes = _season_sums(errors, period), _season_sums(known, period)
-        evidence = gain((sums**2 / np.maximum(sizes, 1)).sum(axis=0), period - 1)
-        if period > 3:  # shorter lags belong to an ordinary autoregression
-            before, echo, after = (echoes[lag] for lag in (period - 1, period, period + 1))
-            echo = echo - np.maximum((before + after) / 2, 0)  # a peak, not a slow decay
-            evidence = np.maximum(evidence, gain(np.maximum(echo, 0) ** 2, 1))
-        if evidence.sum() > best_gain:
-            best, best_gain = period, evidence.sum()
-    return best
+        evidence[period] = gain((sums**2 / np.maximum(sizes, 1)).sum(axis=0), period - 1)
+    if sliding_window_view(seen, _SHORT_LAGS + 1).all(axis=1).sum() >= 2 * _FEWEST_PAIRS:
+        errors = _innovations(series, _SHORT_LAGS).T
+        echoes = {
+            lag: np.vecdot(errors[:, lag:], errors[:, :-lag]) for lag in range(1, periods.stop + 1)
+        }
+        for period in periods[_SHORT_LAGS - 1 :]:
+            around = np.maximum((echoes[period - 1] + echoes[period + 1]) / 2, 0)
+            evidence[period] = max(
+                evidence[period], gain(np.maximum(echoes[period] - around, 0) ** 2, 1)
+            )
+    best = max(evidence, key=evidence.__getitem__)
+    return best if evidence[best] > 2 * np.log(longest * _SERIES_SEARCHED) else None
 
 
 def _season_sums(values: Array, period: int) -> Array:
     whole = len(values) // period * period
-    sums = values[:whole].reshape(-1, period, values.shape[1]).sum(axis=0)
+    sums = values[:whole].reshape(whole // period, period, values.shape[1]).sum(axis=0)
     sums[: len(values) - whole] += values[whole:]
     return sums
 
 
-def resolve_period(sp: Any, series: Array) -> float | None:
+def resolve_period(sp: Any, series: Array, X: Array) -> float | None:
     """The period that an `sp` parameter stands for; None without seasons."""
     if isinstance(sp, str) and sp == "auto":
+        series = series[:, :_SERIES_SEARCHED] - column_means(series[:, :_SERIES_SEARCHED])
+        if X.shape[1]:  # the effects of X would hide a season, or stand in for it
+            seen, design = ~np.isnan(series[:, 0]), (X - column_means(X)) / column_scales(X)
+            series = series - design @ np.linalg.lstsq(design[seen], series[seen])[0]
         return detect_period(series)
     if sp is None or sp == 1:
         return None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline
 
 from .._arrays import Array, observed_rows, unit_grid
 from ..phase import Phase
@@ -48,7 +48,7 @@ class ShapeEngine(Engine):
         curves, grid = self.completion.fill(values[observed_rows(values)]), self.shape.grid
         if self.shape.stride == 1:
             return curves
-        return PchipInterpolator(grid[:: self.shape.stride], curves, axis=1)(grid)
+        return CubicSpline(grid[:: self.shape.stride], curves, axis=1)(grid)
 
     def _align(self, values: Array) -> Aligned:
         seen = observed_rows(values)

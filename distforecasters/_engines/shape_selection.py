@@ -23,7 +23,7 @@ from .shape_model import ShapeModel
 
 _TRAIN_SHARE, _TEST_SHARE, _MOST_TESTED = 0.6, 0.2, 30
 _FEWEST_PERIODS = 20
-_LATTICE_POINTS = 129
+_LATTICE_POINTS = 97
 _MARGIN = 0.03  # by which a richer candidate must beat the plainest
 _HOPELESS = 1.1  # warping this much worse than none is not saved by another phase model
 

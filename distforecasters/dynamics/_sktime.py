@@ -34,7 +34,7 @@ class SktimeDynamics(Dynamics):
         X = no_regressors(len(scores), X)
         self._scores, self._X = scores.copy(), X.copy()
         self._rolling = self._start(scores, X)
-        self.forecaster_ = self._rolling.forecaster
+        self.wrapped_ = self._rolling.forecaster
         fitted = self._rolling.fitted_values()
         if fitted is None:
             start = max(len(scores) - _ROLLED_ORIGINS, (2 * len(scores) + 2) // 3)

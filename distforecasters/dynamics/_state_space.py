@@ -92,7 +92,7 @@ class StateSpace(Dynamics):
         self._offset = np.zeros_like(self._mean) if custom else self._mean
         self._scale = np.ones_like(self._mean) if custom else self._spread
         self._x_mean, self._x_scale = column_means(X), column_scales(X)
-        self.sp_ = resolve_period(self.sp, scores)
+        self.sp_ = resolve_period(self.sp, scores, X)
         if self.sp_ and observed_rows(scores).sum() < 2 * self.sp_:
             raise ValueError(f"sp={self.sp_} needs two full seasons; y has {len(scores)} periods.")
 

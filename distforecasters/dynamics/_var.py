@@ -19,7 +19,15 @@ from ..filters import Gaussian
 from ._base import Dynamics, Track, covariances, no_regressors
 from ._lagged import Layout
 from ._ridge import final_prediction_error
-from ._var_estimation import average, least_squares, order_weights, refine, search, shrunken
+from ._var_estimation import (
+    average,
+    least_squares,
+    order_weights,
+    refine,
+    residuals,
+    search,
+    shrunken,
+)
 
 _DIMENSIONS = (1, 2, 3, 4, 6, 8, 11, 15)  # searched with shrinkage, beside "all"
 
@@ -123,7 +131,7 @@ class VAR(Dynamics):
             ]
             fitted = average(layout, weights, fits)
 
-        errors = targets - np.einsum("rn,rns->ns", groups, design @ fitted.coefficients)
+        errors = residuals(fitted, design, targets, groups)
         variances = final_prediction_error((errors**2).sum(axis=0), fitted.freedom, len(rows))
         variances = np.where(np.isfinite(variances), variances, column_means(centred**2))
         self._layout, self._coefficients = layout, fitted.coefficients
@@ -137,7 +145,7 @@ class VAR(Dynamics):
     def _lay_out(self, centred: Array, X: Array, exhaustive: bool) -> tuple[Layout, dict[str, Any]]:
         """The features, and the values to try for each field of a candidate."""
         count, n_scores = int(observed_rows(centred).sum()), centred.shape[1]
-        found = resolve_period(self.sp, centred)
+        found = resolve_period(self.sp, centred, X)
         period = None if found is None else check_count("sp", found)
         if self.order is None:
             most = min(check_count("max_order", self.max_order), max(count // 10, 1))

@@ -79,20 +79,30 @@ def refine(
     candidate: Candidate,
     first: Estimate,
 ) -> Estimate:
-    """Fit again with less weight on wild periods, then let each regime depart from the pool."""
-    squares = ((targets - design @ first.coefficients[0]) ** 2).sum(axis=1)
-    if penalty is None and len(squares) and np.median(squares) > 0:
-        weights = 1 / (1 + squares / (_WILD_ERROR * np.median(squares)))
-        roots = np.sqrt(weights / weights.mean())[:, None]
-        design, targets = design * roots, targets * roots
-        first = shrunken(layout, design, targets, penalty)(candidate)
-    coefficients, freedom = np.repeat(first.coefficients, len(groups), axis=0), first.freedom
-    columns, errors = layout.columns(candidate), targets - design @ first.coefficients[0]
-    for regime, group in enumerate(groups if len(groups) > 1 else []):
-        own = regress(Moments.of(design[group][:, columns], errors[group]), penalty)
-        coefficients[regime, columns] += own.coefficients
-        freedom = freedom + own.freedom
-    return Estimate(coefficients, first.squared_error, freedom)
+    """Let each regime depart from the pool; then again, with less weight on wild periods."""
+    columns = layout.columns(candidate)
+
+    def by_regime(pooled: Estimate, design: Array, targets: Array) -> Estimate:
+        coefficients, freedom = np.repeat(pooled.coefficients, len(groups), axis=0), pooled.freedom
+        errors = targets - design @ pooled.coefficients[0]
+        for regime, group in enumerate(groups if len(groups) > 1 else []):
+            own = regress(Moments.of(design[group][:, columns], errors[group]), penalty)
+            coefficients[regime, columns] += own.coefficients
+            freedom = freedom + own.freedom
+        return Estimate(coefficients, pooled.squared_error, freedom)
+
+    fit = by_regime(first, design, targets)
+    squares = (residuals(fit, design, targets, groups) ** 2).sum(axis=1)
+    if penalty is not None or not len(squares) or np.median(squares) == 0:
+        return fit
+    weights = 1 / (1 + squares / (_WILD_ERROR * np.median(squares)))
+    roots = np.sqrt(weights / weights.mean())[:, None]
+    design, targets = design * roots, targets * roots
+    return by_regime(shrunken(layout, design, targets, penalty)(candidate), design, targets)
+
+
+def residuals(fit: Estimate, design: Array, targets: Array, groups: Array) -> Array:
+    return targets - np.einsum("rn,rns->ns", groups, design @ fit.coefficients)
 
 
 def order_weights(tried: dict[Candidate, float], count: int) -> dict[Candidate, float]:

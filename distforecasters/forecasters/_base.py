@@ -84,6 +84,11 @@ class Forecaster(Staged, BaseForecaster):
         self._y_metadata: dict[str, Any] = self._y_metadata | names
         return X, y, *schemas
 
+    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
+        if isinstance(fh, int | np.integer | range):  # sktime would spell out every step
+            check_size(len(fh) if isinstance(fh, range) else int(fh), self._horizon_unit, "fh")
+        return super()._check_fh(fh, pred_int)
+
     def _set_cutoff_from_y(self, y: Any) -> None:
         super()._set_cutoff_from_y(y.iloc[:, :_NARROW] if isinstance(y, pd.DataFrame) else y)
 

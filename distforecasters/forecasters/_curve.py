@@ -8,7 +8,7 @@ from sktime.utils.validation.forecasting import check_alpha
 
 from .._arrays import Array
 from .._checks import check_count, check_size
-from .._component import Stage
+from .._component import Stage, unwrapped
 from .._engines.curve import CurveEngine, CurveModel
 from .._grid import Grid
 from ..dynamics import VAR
@@ -33,6 +33,10 @@ class SimulatingForecaster(RowForecaster):
     def _curve_model(self) -> CurveModel:
         reducer, dynamics = self._stage("reducer"), self._stage("dynamics")
         return CurveModel(as_reducer(reducer), as_dynamics(dynamics), self.last_value)
+
+    def _describe(self, engine: Any) -> dict[str, Any]:
+        model = engine.model
+        return {"reducer_": unwrapped(model.reducer), "dynamics_": unwrapped(model.dynamics)}
 
     def _random(self) -> np.random.Generator:
         seed = self.random_state
@@ -142,9 +146,6 @@ class CurveForecaster(SimulatingForecaster):
 
     def _make_engine(self, history: History, columns: pd.Index) -> CurveEngine:
         return CurveEngine(Grid.of(columns).points, self._curve_model(), self.progress)
-
-    def _describe(self, engine: CurveEngine) -> dict[str, Any]:
-        return {"reducer_": engine.model.reducer, "dynamics_": engine.model.dynamics}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

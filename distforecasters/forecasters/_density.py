@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._component import Stage
+from .._component import Stage, unwrapped
 from .._engines.density import DensityEngine
 from .._engines.observations import Samples
 from ..dynamics import StateSpace
@@ -115,8 +115,8 @@ class DensityForecaster(DensityRowForecaster):
         return {
             "estimator_": observations.estimator if isinstance(observations, Samples) else None,
             "transformer_": engine.transformer,
-            "reducer_": engine.reducer,
-            "dynamics_": engine.dynamics,
+            "reducer_": unwrapped(engine.reducer),
+            "dynamics_": unwrapped(engine.dynamics),
             "support_": engine.support.form,
         }
 

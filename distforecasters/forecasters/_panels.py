@@ -4,15 +4,35 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from .._densities import Densities, regrid
 from ._marginals import join
+
+_SHARED_POINTS = 4096
 
 
 def _rows_of(frame: Any, key: Any) -> Any:
     if frame is None or frame.index.nlevels == 1:
         return frame
     return frame.loc[key if isinstance(key, tuple) else (key,)]
+
+
+def _on_one_grid(table: list[list[pd.DataFrame]]) -> list[list[pd.DataFrame]]:
+    """Frames of densities that chose grids of their own, moved to a grid made from them all."""
+    grids = [frame.columns for row in table for frame in row]
+    if all(grid.equals(grids[0]) for grid in grids):
+        return table
+    pooled = np.unique(np.concatenate(grids))
+    points = np.unique(np.r_[pooled[:: -(-len(pooled) // _SHARED_POINTS)], pooled[-1]])
+
+    def moved(frame: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame(
+            regrid(Densities(frame.columns, frame), points).heights, frame.index, points
+        )
+
+    return [[moved(frame) for frame in row] for row in table]
 
 
 def each_series(owner: Any, call: Callable[..., Any], **frames: Any) -> Any:
@@ -34,6 +54,8 @@ def each_series(owner: Any, call: Callable[..., Any], **frames: Any) -> Any:
     if not isinstance(first, pd.DataFrame | pd.Series):
         index = down([pd.Series(0, row[0].index) for row in table]).index
         return join(table, index, first.columns if len(table[0]) == 1 else variables)
+    if isinstance(first, pd.DataFrame) and first.columns.dtype.kind == "f":
+        table = _on_one_grid(table)
     if len(table[0]) == 1:
         return down([row[0] for row in table])
     named = isinstance(first, pd.DataFrame) and variables[0] in first.columns

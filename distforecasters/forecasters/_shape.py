@@ -108,8 +108,7 @@ class ShapePreservingForecaster(SimulatingForecaster):
         return {
             "registration_": engine.registration,
             "phase_": engine.phase,
-            "reducer_": engine.model.reducer,
-            "dynamics_": engine.model.dynamics,
+            **super()._describe(engine),
             "selection_": pd.DataFrame(engine.selection, columns=columns),
         }
 

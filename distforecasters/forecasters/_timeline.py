@@ -105,7 +105,9 @@ def _refuse_repeats(index: pd.Index, name: str = "y") -> None:
 def _frequency(index: pd.DatetimeIndex) -> Any:
     """The step of dates that have no `freq`, some of which may be missing."""
     if len(index) < 2:
-        raise ValueError("One date does not show how long a period is. Use a PeriodIndex.")
+        raise ValueError(
+            "One date does not show how long a period is. Give more rows, or a PeriodIndex."
+        )
     wall = index.tz_localize(None)
     if (wall - wall.normalize()).nunique() > 1:
         gaps = np.diff(index.as_unit("ns").asi8)

@@ -48,7 +48,8 @@ def plain(text: Any) -> str:
 
 
 def period_name(label: Any) -> str:
-    return str(label).removesuffix(" 00:00:00")
+    name = str(label).removesuffix(" 00:00:00")
+    return f"period {name}" if isinstance(label, int | np.integer) else name
 
 
 def times(index: pd.Index, ax: Axes) -> pd.Index:

@@ -41,7 +41,7 @@ def plot_forecast(
         _draw_series(
             ax, forecaster, pd.DataFrame(forecaster.predict(fh, X)), levels, intervals[:, 0]
         )
-    ax.legend(frameon=False)
+    ax.legend()
     return ax
 
 
@@ -83,7 +83,7 @@ def _draw_series(
     ax.plot(x, mean.to_numpy(), "o" if alone else "-", color=shades(1)[0], label="forecast")
     for rank, level in enumerate(levels):
         if alone:
-            style = _band(level, rank) | {"lw": 10, "solid_capstyle": "butt"}
+            style: dict[str, Any] = _band(level, rank) | {"lw": 10, "solid_capstyle": "butt"}
             ax.plot(x.repeat(2), limits[0, rank], **style)
         else:
             ax.fill_between(x, *limits[:, rank].T, **_band(level, rank))

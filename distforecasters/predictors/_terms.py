@@ -32,6 +32,7 @@ def fit_terms(terms: Terms, series: Array, X: Array, start: int) -> tuple[float,
     table[~complete] = 0
     gram, count, size = table.T @ table, complete.sum(), table.shape[1] - 1
     residuals = table[:, -1] - table[:, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1])[0]
+    size += sum(period != int(period) for period, _ in terms.cycles)  # one more thing fitted
     if count < 2 * size + 2:
         return np.inf, residuals
     return count * np.log(max(residuals @ residuals / count, 1e-16)) + size * np.log(
@@ -59,8 +60,9 @@ def choose_terms(series: Array, X: Array, order: int | None, periods: list[float
         found = _strongest_cycle(fit_terms(terms, series, X, len(terms.lags))[1])
         # The strongest line may be a harmonic of the true cycle.
         multiples = [found * k for k in (1, 2, 3) if found and found * k <= len(series) / 2.5]
+        lengths = dict.fromkeys([*map(float, map(round, multiples)), *multiples])
         previous = terms
-        terms = best([terms, *(option for p in multiples for option in with_cycle(terms, p))])
+        terms = best([terms, *(option for p in lengths for option in with_cycle(terms, p))])
         if terms == previous:
             break
     if order is not None:
@@ -86,9 +88,4 @@ def _strongest_cycle(residuals: Array) -> float:
     if ratios[peak] < np.log(count) + 6:
         return 0.0
     near = slice(peak - _OVERSAMPLING // 2, peak + _OVERSAMPLING // 2 + 1)
-    period = _OVERSAMPLING * count / (near.start + int(fine[near].argmax()))
-    whole = (
-        round(period) <= _LONGEST_SEASONAL_LAG
-        and abs(1 / period - 1 / round(period)) < 0.25 / count
-    )
-    return float(round(period) if whole else period)
+    return _OVERSAMPLING * count / (near.start + int(fine[near].argmax()))

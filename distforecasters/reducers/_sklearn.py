@@ -17,14 +17,14 @@ class SklearnReducer(Reducer):
         super().__init__()
 
     def fit(self, curves: Array, grid: Array) -> Self:
-        self.transformer_ = fresh(self.transformer).fit(curves)
+        self.wrapped_ = fresh(self.transformer).fit(curves)
         return self
 
     def transform(self, curves: Array) -> Array:
-        return np.asarray(self.transformer_.transform(curves), dtype=float)
+        return np.asarray(self.wrapped_.transform(curves), dtype=float)
 
     def inverse_transform(self, scores: Array) -> Array:
-        return np.asarray(self.transformer_.inverse_transform(scores), dtype=float)
+        return np.asarray(self.wrapped_.inverse_transform(scores), dtype=float)
 
 
 def as_reducer(candidate: Any) -> Reducer:

@@ -9,7 +9,7 @@ from math import gcd
 import joblib
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from .. import _kernels
@@ -30,10 +30,10 @@ def working_size(n_points: int) -> int:
 
 
 def resample(curves: Array, grid: Array, size: int) -> Array:
-    """Curves on an even grid of `size` points on [0, 1], without overshoot or aliasing."""
+    """Curves on an even grid of `size` points on [0, 1]. A spline finds peaks between coarse points."""
     even = np.linspace(0, 1, max(size, len(grid)))
     if size > len(grid):
-        return PchipInterpolator(grid, curves, axis=1)(even)
+        return CubicSpline(grid, curves, axis=1)(even)
     curves = interpolate_rows(even, grid, curves)
     if size < len(grid):
         curves = gaussian_filter1d(curves, 0.4 * len(grid) / size, axis=1, mode="nearest")

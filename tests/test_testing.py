@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+
+from distforecasters import (
+    bases,
+    dynamics,
+    estimators,
+    filters,
+    gains,
+    phase,
+    reducers,
+    registration,
+    registry,
+    transformers,
+)
+from distforecasters.testing import ComponentError, check_component
+
+BUILT_IN = [
+    e for e in registry.entries() if e.package == "distforecasters" and e.kind != "forecaster"
+]
+
+
+@pytest.mark.parametrize("entry", BUILT_IN, ids=lambda entry: f"{entry.kind}-{entry.name}")
+def test_built_in_components_keep_their_contracts(entry):
+    assert check_component(entry.cls) is None
+
+
+class Unnormalised(transformers.SquareRoot):
+    def inverse_transform(self, curves):
+        return curves**2
+
+
+class PlainLog(transformers.SquareRoot):
+    def transform(self, densities):
+        with np.errstate(divide="ignore"):
+            return np.log(densities)
+
+
+class Forgetful(transformers.SquareRoot):
+    def __init__(self, power=2):
+        super().__init__()
+
+
+class Remembers(reducers.FPCA):
+    def transform(self, curves):
+        self.last_ = curves
+        return super().transform(curves)
+
+
+class InPlace(reducers.FPCA):
+    def fit(self, curves, grid):
+        curves -= 1
+        return super().fit(curves, grid)
+
+
+class Unbounded(estimators.KernelDensity):
+    def fit(self, samples, bounds):
+        return super().fit(samples)
+
+
+class Amnesiac(dynamics.StateSpace):
+    def track(self, scores, X=None, state=None):
+        return super().track(scores, X, state if np.isnan(scores).all() else None)
+
+
+class Deaf(filters.KalmanFilter):
+    def update_step(self, system, belief, observation, time):
+        return super().update_step(system, belief, 0 * observation, time)
+
+
+class Backwards(registration.ElasticRegistration):
+    def find_warps(self, curves):
+        return super().find_warps(curves)[:, ::-1]
+
+
+class Overconfident(phase.MarkovWarping):
+    def track(self, warps, amplitudes, state=None):
+        state, forecast = super().track(warps, amplitudes, state)
+        return state, forecast._replace(weights=2 * forecast.weights)
+
+
+class WrongArea(bases.CosineBasis):
+    def integrate(self, points):
+        return 2 * super().integrate(points)
+
+
+class Eager(gains.ForgettingGain):
+    def weights(self, observed, time, memory):
+        return np.full(len(observed), 0.1), None
+
+
+@pytest.mark.parametrize(
+    ("broken", "advice"),
+    [
+        (Unnormalised, "self.normalise"),
+        (PlainLog, "must be finite"),
+        (Forgetful, "store each argument"),
+        (Remembers, "Only fit may set"),
+        (InPlace, "changes its arguments"),
+        (Unbounded, "within bounds_"),
+        (Amnesiac, "two parts"),
+        (Deaf, "near the Kalman"),
+        (Backwards, "rise from 0 to 1"),
+        (Overconfident, "sum to 1"),
+        (WrongArea, "evaluate's integral"),
+        (Eager, "must be 0"),
+        (dict, "must derive from"),
+    ],
+)
+def test_broken_components_are_told_what_to_mend(broken, advice):
+    with pytest.raises(ComponentError, match=advice):
+        check_component(broken)
