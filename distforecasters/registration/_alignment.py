@@ -30,7 +30,7 @@ def working_size(n_points: int) -> int:
 
 
 def resample(curves: Array, grid: Array, size: int) -> Array:
-    """Curves on an even grid of `size` points on [0, 1]. A spline finds peaks between coarse points."""
+    """Curves on `size` even points of [0, 1]. A spline finds peaks between coarse points."""
     even = np.linspace(0, 1, max(size, len(grid)))
     if size > len(grid):
         return CubicSpline(grid, curves, axis=1)(even)

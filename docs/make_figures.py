@@ -1,0 +1,53 @@
+"""Draw the manual's pictures: python docs/make_figures.py"""
+
+from pathlib import Path
+
+from matplotlib import pyplot
+
+import distforecasters as df
+from distforecasters import datasets, plotting
+
+FOLDER = Path(__file__).parent / "figures"
+
+
+def panels(rows: int, columns: int) -> list:
+    size = (4.3 * columns, 3.5 * rows)
+    return list(pyplot.subplots(rows, columns, figsize=size, layout="constrained")[1].flat)
+
+
+def save(name: str) -> None:
+    pyplot.savefig(FOLDER / f"{name}.png", dpi=80)
+    pyplot.close()
+
+
+if __name__ == "__main__":
+    delays = df.DensityForecaster("samples").fit(datasets.load_flight_delays())
+    axes = panels(1, 2)
+    plotting.plot_ridges(delays.observed_densities()[-14:], axes[0])
+    axes[0].set(title="Arrival delays from JFK, day by day", xlabel="minutes", xlim=(-60, 150))
+    plotting.plot_forecast(delays, ax=axes[1])
+    axes[1].set(title="Tomorrow's forecast", xlabel="minutes", xlim=(-60, 150))
+    save("overview")
+
+    betas = df.DensityForecaster("samples", support="fixed").fit(datasets.make_beta_samples()[0])
+    axes = panels(2, 2)
+    plotting.plot_smoothing(betas, axes[:2])
+    plotting.plot_modes(betas, axes[2:], n_modes=2)
+    save("densities")
+
+    shapes = df.ShapePreservingForecaster().fit(datasets.make_warped_curves())
+    axes = panels(2, 3)
+    plotting.plot_registration(shapes, axes[:3])
+    plotting.plot_prototypes(shapes, axes[3])
+    plotting.plot_transitions(shapes, axes[4])
+    plotting.plot_forecast(shapes, ax=axes[5]).set_title("Forecast")
+    save("curves")
+
+    highs = datasets.load_seattle_weather()["temp_max"]
+    joint = df.JointDensityForecaster().fit(highs[:-365]).update(highs[-365:], update_params=False)
+    axes = panels(2, 2)
+    plotting.plot_joint_density(joint, ax=axes[0])
+    plotting.plot_conditionals(joint, ax=axes[1])
+    plotting.plot_risk(joint, "y_size", axes[2])
+    plotting.plot_calibration(joint.predict_proba(highs.index[-365:]), highs[-365:], axes[3])
+    save("joint")

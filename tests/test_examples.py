@@ -1,0 +1,26 @@
+import runpy
+from pathlib import Path
+
+import pytest
+
+from distforecasters.cli import main
+
+EXAMPLES = sorted((Path(__file__).parent.parent / "examples").glob("*.py"))
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_the_joint_density_wins_each_study(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    results = runpy.run_path(str(path), run_name="__main__")["results"]
+    assert results.idxmin() == "joint density"
+    assert (tmp_path / f"{path.stem}.png").stat().st_size > 10_000
+
+
+def test_the_demo(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["demo"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    ranking = [line.split()[0] for line in lines[4:7]]
+    assert ranking[0] == "lqd-kalman" and set(ranking[1:]) == {"last", "mean"}
+    assert any(line.startswith("2014-01-01") for line in lines)
+    assert (tmp_path / "distforecasters-demo.png").read_bytes().startswith(b"\x89PNG")
