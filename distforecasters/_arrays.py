@@ -84,6 +84,15 @@ def column_scales(values: Array) -> Array:
     return np.where(deviation > 1e-14 * np.abs(mean), deviation, 1.0)
 
 
+def fences(values: Array) -> Bounds:
+    """The range of the numbers, less any beyond the central 98% by three times its width."""
+    values = values[~np.isnan(values)]
+    low, high = np.quantile(values, [0.01, 0.99], method="nearest")
+    margin = 3 * (high - low) or np.inf
+    inside = values[(low - margin <= values) & (values <= high + margin)]
+    return inside.min(), inside.max()
+
+
 def matrix_root(covariance: Array) -> Array:
     """The symmetric square root of (a batch of) semidefinite matrices."""
     values, vectors = np.linalg.eigh(covariance)

@@ -53,7 +53,7 @@ def check_positive(name: str, value: Any) -> float:
     return check_number(name, value, 0, np.inf, "()")
 
 
-def check_bounds(bounds: Any) -> Bounds:
+def check_bounds(bounds: Any, name: str = "bounds") -> Bounds:
     """Turn None, or a pair in which None means unbounded, into two floats."""
     if bounds is None:
         return UNBOUNDED
@@ -63,5 +63,5 @@ def check_bounds(bounds: Any) -> Bounds:
     except (TypeError, ValueError):
         low = high = np.nan
     if not low < high:
-        raise ValueError(f"bounds must be a pair (low, high) with low < high; got {bounds!r}.")
+        raise ValueError(f"{name} must be a pair (low, high) with low < high; got {bounds!r}.")
     return low, high

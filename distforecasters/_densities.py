@@ -168,6 +168,16 @@ def _landmarks(
     return np.hstack([low, np.clip(pooled, low, high), high])
 
 
+def equalised_grid(densities: Densities, interval: Bounds, size: int) -> Array:
+    """A grid with half its points spread evenly, and half spread as the pooled mass is."""
+    low, high = interval
+    pooled = np.sort(densities.ppf((np.arange(size) + 0.5) / size), axis=None)
+    pooled = pooled[(low < pooled) & (pooled < high)]
+    landmarks = np.r_[low, pooled[len(densities) // 2 :: len(densities)], high]
+    progress = np.linspace(0, 1, len(landmarks)) + (landmarks - low) / (high - low)
+    return np.interp(np.linspace(0, 2, size), progress, landmarks)
+
+
 def common_grids(densities: Densities, count: int, bounds: Bounds = UNBOUNDED) -> Array:
     """A grid for each run of `count` rows: dense where they have mass, and empty nowhere."""
     landmarks = _landmarks(densities, count, bounds, tail=1e-7, fence=6.0)
@@ -179,7 +189,7 @@ def common_grids(densities: Densities, count: int, bounds: Bounds = UNBOUNDED) -
 
 def mix(densities: Densities, weights: Array, bounds: Bounds = UNBOUNDED) -> Densities:
     """The mixture of each run of rows as long as `weights`, which broadcasts over the runs."""
-    count = weights.shape[-1]
+    count, densities = weights.shape[-1], truncate(densities, bounds)
     grids = common_grids(densities, count, bounds)
     heights = regrid(densities, np.repeat(grids, count, axis=0)).heights
     return Densities(grids, np.vecmat(weights, heights.reshape(len(grids), count, -1)))

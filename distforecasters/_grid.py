@@ -2,7 +2,9 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -10,12 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from ._arrays import Array, cell_edges, interpolate_gaps, interpolate_rows
+from ._arrays import Array, cell_edges, column_means, interpolate_gaps, interpolate_rows
 from ._checks import check_size
 from ._densities import Densities, regrid
 
 _CLOCK = re.compile(r"\s*(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*")
+_BIN = re.compile(r"[\[(]([^,]+),([^,]+)[\])]")
 _STEPS_PER_BIN = 8
+_ROUNDING = 0.02  # how far from 1 rounded heights may integrate
 
 
 class CellError(TypeError, ValueError):
@@ -61,17 +65,47 @@ def _hours(label: Any) -> float:
     return sum(float(part or 0) / 60**place for place, part in enumerate(match.groups()))
 
 
-def _points(columns: pd.Index) -> Array:
+def _bin(label: Any) -> pd.Interval | None:
+    match = _BIN.fullmatch(label) if isinstance(label, str) else None
     try:
-        return np.array([float(label) for label in columns])
-    except (TypeError, ValueError):
-        pass
+        return (
+            pd.Interval(*map(float, match.groups()))
+            if match
+            else label
+            if isinstance(label, pd.Interval)
+            else None
+        )
+    except ValueError:
+        return None
+
+
+def _points(columns: pd.Index) -> Array | None:
+    """What labels that are numbers or times of day stand for."""
+    numbers = []
+    for label in columns:
+        with suppress(TypeError, ValueError):
+            numbers.append(float(label))
+    if len(numbers) == len(columns):
+        return np.array(numbers)
+    if len(numbers) > len(columns) / 2:
+        warnings.warn(
+            "Some column labels are not numbers, so the grid is even on [0, 1].", stacklevel=2
+        )
     try:
         hours = np.array([_hours(label) for label in columns])
     except ValueError:
-        return np.linspace(0, 1, len(columns))
+        return None
     past_midnight = np.cumsum(np.diff(hours, prepend=hours[0]) < 0) > 0
     return hours + 24 * past_midnight
+
+
+def _edges(bins: pd.IntervalIndex) -> Array:
+    left, right = bins.left.to_numpy(float), bins.right.to_numpy(float)
+    if (endless := ~np.isfinite(right - left)).any():
+        raise ValueError(f"The bin {bins[endless][0]} has no density. Give it a finite edge.")
+    if (apart := np.abs(left[1:] - right[:-1]) > 1e-6 * (right - left)[1:]).any():
+        raise ValueError(f"Bins must rise and touch, but {bins[1:][apart][0]} does not.")
+    return np.r_[left, right[-1]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,32 +114,57 @@ class Grid:
 
     points: Array
     edges: Array | None = None
+    named: bool = False  # whether the labels are mere names, spread evenly on [0, 1]
+    typical: Array | None = None  # a row's usual shape, from which missing cells are filled
 
     @classmethod
     def of(cls, columns: pd.Index) -> "Grid":
         check_size(len(columns), "grid points", "y")
         edges = None
-        if all(isinstance(label, pd.Interval) for label in columns):
-            bins = pd.IntervalIndex(list(columns))
-            left, right = bins.left.to_numpy(float), bins.right.to_numpy(float)
-            apart = np.abs(left[1:] - right[:-1]) > 1e-6 * (right - left)[1:]
-            if apart.any():
-                raise ValueError(
-                    f"Bins must touch, but there is a gap before {bins[1:][apart][0]}."
-                )
-            edges = np.r_[left, right[-1]]
-            points = (left + right) / 2
-        else:
-            points = _points(columns)
+        if _bin(columns[0]) is not None and None not in (bins := list(map(_bin, columns))):
+            edges = _edges(
+                pd.IntervalIndex([pd.Interval(b.left, b.right) for b in bins if b is not None])
+            )
+        elif len(columns) == 1:  # the only density on one cell is the uniform one
+            edges = np.array([0.0, 1.0])
+        points = _points(columns) if edges is None else (edges[1:] + edges[:-1]) / 2
+        if points is None:
+            return cls(np.linspace(0, 1, len(columns)), named=True)
         wrong = ~np.isfinite(points) | np.r_[False, np.diff(points) <= 0]
         if wrong.any():
             raise ValueError(
                 f"Column labels are the grid, so they must be finite and rise; {columns[wrong][0]} "
                 "does not. Sort or relabel the columns."
             )
-        if len(points) == 1 and edges is None:  # the only density on one cell is the uniform one
-            return cls(np.array([0.5]), np.array([0.0, 1.0]))
         return cls(points, edges)
+
+    def knowing(self, values: Array) -> "Grid":
+        """The grid, with the usual shape of these rows of densities."""
+        rows = values[np.nansum(values, axis=1) > 0]
+        if not len(rows):
+            return self
+        complete = ~np.isnan(rows).any(axis=1)
+        rows = rows[complete] if complete.any() else rows
+        typical = column_means(rows / np.nanmean(rows, axis=1, keepdims=True))
+        typical[np.isnan(rows).all(axis=0)] = np.nan
+        return replace(self, typical=interpolate_gaps(typical[None], self.points)[0])
+
+    def _fill(self, values: Array) -> Array:
+        """The usual shape, scaled to a row's observed cells, and joined to its inner gaps' ends."""
+        missing = np.isnan(values)
+        if self.typical is None or not missing.any():
+            return interpolate_gaps(values, self.points)
+        usual = (~missing @ self.typical)[:, None]
+        scaled = (
+            self.typical
+            * np.nansum(values, axis=1, keepdims=True)
+            / np.where(usual > 0, usual, np.nan)
+        )
+        inner = (np.cumsum(~missing, axis=1) > 0) & (np.cumsum(~missing[:, ::-1], axis=1) > 0)[
+            :, ::-1
+        ]
+        filled = scaled + inner * interpolate_gaps(values - scaled, self.points)
+        return np.where(missing, np.maximum(filled, 0), values)
 
     @property
     def ends(self) -> Array:
@@ -122,9 +181,10 @@ class Grid:
 
         The cells of bins are counts, unless the row already integrates to 1 as heights.
         """
-        values = interpolate_gaps(values, self.points)
+        values = self._fill(values)
         if self.edges is not None:
-            counts = np.abs(values @ self.widths - 1) > 1e-6
+            off = np.abs(values @ self.widths - 1)
+            counts = (off > _ROUNDING) | (off > np.abs(values.sum(axis=1) - 1))
             values = np.where(counts[:, None], values / self.widths, values)
         mass = values @ self.widths
         return values / np.where(mass > 0, mass, np.nan)[:, None]

@@ -113,7 +113,10 @@ class Rolling:
 
     def _y(self, values: Array, start: int) -> pd.DataFrame | pd.Series:
         frame = pd.DataFrame(values, self.labels(start + np.arange(len(values))), self.columns)
-        return frame.iloc[:, 0] if self.columns is None and values.shape[1] == 1 else frame
+        if self.columns is not None:
+            return frame
+        # sktime's VAR scrambles its intervals if one label occurs within another, or in a number.
+        return frame.iloc[:, 0] if values.shape[1] == 1 else frame.rename(columns="y{:05}".format)
 
     def _exogenous(self, X: Array, start: int) -> pd.DataFrame | None:
         if X.shape[1] == 0:

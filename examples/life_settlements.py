@@ -19,8 +19,8 @@ def study() -> tuple[JointDensityForecaster, pd.Series]:
     """The fitted forecaster, and the root mean squared error of its outlay and of the table's."""
     policies = make_life_settlements()
     past, future = policies[:-TEST_POLICIES], policies[-TEST_POLICIES:]
-    forecaster = JointDensityForecaster(predictor="expectancy", cost=LOSS)
-    forecaster.set_params(y_basis__bounds=(0, None)).fit(past["years"], past[["expectancy"]])
+    forecaster = JointDensityForecaster(predictor="expectancy", cost=LOSS, bounds=(0, None))
+    forecaster.fit(past["years"], past[["expectancy"]])
     forecaster.update(future["years"], future[["expectancy"]], update_params=False)
     expected = {
         "joint density": forecaster.predict_expectation(

@@ -25,7 +25,7 @@ def study() -> tuple[JointDensityForecaster, pd.Series]:
     chances = forecaster.predict_exceedance(future.index, threshold=THRESHOLD)[THRESHOLD]
 
     hot, known = y > THRESHOLD, slice(-TEST_DAYS)
-    rivals = {"by month": y.index.month, "by yesterday": hot.shift(fill_value=False).to_numpy()}
+    rivals = {"by month": y.index.month, "by yesterday": hot.shift(fill_value=False).to_numpy(int)}
     table = {"joint density": chances.to_numpy()}
     for name, groups in rivals.items():
         counts = hot[known].groupby(groups[known]).agg(["sum", "size"])

@@ -55,7 +55,7 @@ class DensityEngine(Engine):
 
     def fit(self, values: Array, X: Array) -> Any:
         anchors, shapes = self._prepare(values)
-        scores = self._learn(anchors, shapes, observed_rows(values), X)
+        scores = self._learn(anchors, shapes, self.observations.usable(values), X)
         state, mean, deviation = self._track(scores, X)
         self.shocks = Shocks.learn((scores - mean) / deviation, self.n_scenarios)
         self.unexplained: Array | float = 0.0
@@ -68,7 +68,7 @@ class DensityEngine(Engine):
     def backtest(self, values: Array, X: Array, rows: Array) -> Forecast:
         """The bandwidths and the support are shared with the full fit; the rest is learnt anew."""
         anchors, shapes = self._prepare(values)
-        seen, start = observed_rows(values), rows[0]
+        seen, start = self.observations.usable(values), rows[0]
         count = seen[:start].sum()
         self._learn(anchors[:count], shapes[:count], seen[:start], X[:start])
         scores = scatter_rows(self._reduce(anchors, self.transformer.transform(shapes)), seen)
@@ -87,15 +87,11 @@ class DensityEngine(Engine):
         key = (self.observations.key, self.form, n_points)
         if key not in work:
             observations, densities = estimate_once(self.observations, values, work)
-            self.support = choose_support(self.form, densities, observations.bounds)
-            work[key] = _Prepared(observations, self.support, *self._split(densities))
+            densities = densities[observations.usable(values)[observed_rows(values)]]
+            chosen = choose_support(self.form, densities, observations.bounds, n_points)
+            work[key] = _Prepared(observations, *chosen)
         self.observations, self.support, anchors, shapes = work[key]
         return anchors, shapes
-
-    def _split(self, densities: Densities) -> tuple[Array, Array]:
-        anchors = self.support.anchors(densities)
-        standard = self.support.standardise(densities, anchors)
-        return anchors, self.support.shapes(standard, len(self.grid))
 
     def _learn(self, anchors: Array, shapes: Array, seen: Array, X: Array) -> Array:
         self.transformer.fit(shapes, self.grid)
@@ -113,10 +109,12 @@ class DensityEngine(Engine):
 
     def scores(self, values: Array) -> Array:
         """The anchors and then the reducer's scores, for every row."""
-        seen = observed_rows(values)
+        seen = self.observations.usable(values)
         if not seen.any():
             return np.full((len(values), self.n_scores), np.nan)
-        anchors, shapes = self._split(self.observations.densities(values))
+        densities = self.observations.densities(values[seen])
+        anchors = self.support.anchors(densities)
+        shapes = self.support.shapes(self.support.standardise(densities, anchors))
         return scatter_rows(self._reduce(anchors, self.transformer.transform(shapes)), seen)
 
     def densities(self, scores: Array) -> Densities:
@@ -140,7 +138,8 @@ class DensityEngine(Engine):
 
     def round_trip_error(self, values: Array) -> Array:
         """The L1 distance of each period's density from the one that its scores stand for."""
-        seen, originals = observed_rows(values), self.observations.densities(values)
+        seen = self.observations.usable(values)
+        originals = self.observations.densities(values[seen])
         rebuilt = self.densities(self.scores(values)[seen])
         overlap = integrate(rebuilt, lambda x: np.minimum(rebuilt.pdf(x), originals.pdf(x)))
         return scatter_rows(np.maximum(2 - 2 * overlap, 0), seen)

@@ -52,15 +52,11 @@ class FoldedEngine(Engine):
         keep = (rows >= 0) & (rows < n_rows)
         rows, cells, table = rows[keep], cells[keep], table[keep]
 
-        def means(column: Array, groups: Array, size: int) -> Array:
-            counts = np.bincount(groups, ~np.isnan(column), size)
-            return np.bincount(groups, np.nan_to_num(column), size) / np.where(
-                counts, counts, np.nan
-            )
-
-        y = means(table[:, 0], rows * width + cells, n_rows * width).reshape(n_rows, width)
-        X = np.reshape([means(column, rows, n_rows) for column in table.T[1:]], (-1, n_rows)).T
-        return y, np.where(np.isnan(X), self.x_means, X)
+        y = _means(table[:, 0], rows * width + cells, n_rows * width).reshape(n_rows, width)
+        # Measured from each cell's usual value, the mean of part of a row stands for the whole.
+        unusual = table[:, 1:] - self.x_profile[cells]
+        X = np.reshape([_means(column, rows, n_rows) for column in unusual.T], (-1, n_rows)).T
+        return y, np.nan_to_num(X) + self.x_profile.mean(axis=0)
 
     def rows(self, table: Array, n_rows: int) -> tuple[Array, Array]:
         """The first rows of y and of X, from a table of y, then X, that starts with the series."""
@@ -83,11 +79,15 @@ class FoldedEngine(Engine):
         return np.array(totals)
 
     def fit(self, values: Array, X: Array) -> _State:
-        self.x_means, n_rows = column_means(X), self._row_of(len(values))
+        n_rows, width = self._row_of(len(values)), self.folding.width
+        cells = self.folding.locate(np.arange(len(values)))[1]
+        profile = np.reshape([_means(column, cells, width) for column in X.T], (-1, width)).T
+        self.x_profile = np.where(np.isnan(profile), column_means(X), profile)
         table = np.hstack([values, X])
         rows, row_X = self.rows(table, max(n_rows, 1))
         if n_rows == 0 or np.isnan(rows).all():
             raise ValueError(f"y has no complete period: one takes {self.folding.width} values.")
+        self.grid = self.grid.knowing(rows) if self.kind == "densities" else self.grid
         inner = self.inner.fit(self._for_inner(rows), row_X)
         self.errors = rows[:0]
         past = np.flatnonzero(observed_rows(rows))[1:][-_ERROR_ROWS:]
@@ -181,6 +181,11 @@ class FoldedEngine(Engine):
         forecast = self.inner.hindcast(self._for_inner(folded), row_X, wanted)
         totals = self._totals(folded, self._totals(folded[:1], 1.0)[-1])[wanted]
         return _pick(self._in_units(forecast, totals), places, cells)
+
+
+def _means(column: Array, groups: Array, size: int) -> Array:
+    counts = np.bincount(groups, ~np.isnan(column), size)
+    return np.bincount(groups, np.nan_to_num(column), size) / np.where(counts, counts, np.nan)
 
 
 def _pick(forecast: Any, rows: Array, cells: Array) -> Forecast:

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, Bounds
-from .._checks import check_bounds
-from .._densities import Densities, mix, stack
+from .._densities import Densities, mix, stack, truncate
 from ..bases import Basis
 from ..gains import Gain
 from ..predictors._base import N_PATHS, Predictor
@@ -37,10 +36,7 @@ class JointEngine(Engine):
     cost: Cost
     centre: bool | None
     shrinkage: float
-
-    @property
-    def bounds(self) -> Bounds:
-        return check_bounds(self.y_basis.bounds)
+    bounds: Bounds
 
     def fit(self, values: Array, X: Array) -> _State:
         end = _last_observed(values)
@@ -52,7 +48,7 @@ class JointEngine(Engine):
         x_paired, y_paired = x[paired], y[paired]
         options = (
             [
-                Axes.of(x_paired, y_paired, slope, self.x_basis, self.y_basis)
+                Axes.of(x_paired, y_paired, slope, self.x_basis, self.y_basis, self.bounds)
                 for slope in self._slopes(x_paired, y_paired)
             ],
             [Table(basis) for basis in self.x_basis.alternatives(_X_SIZES)],
@@ -66,15 +62,17 @@ class JointEngine(Engine):
 
     def _slopes(self, x: Array, y: Array) -> list[float]:
         """How far the y axis may follow the predictor."""
-        anchored = np.isfinite(self.bounds).any() or self.gain.prior is not None
+        anchored = self.y_basis.span is not None or self.gain.prior is not None
         if self.centre and anchored:
-            raise ValueError("centre=True moves the y axis, so it allows no y bounds and no prior.")
+            raise ValueError(
+                "centre=True moves the y axis, so it allows no span on it and no prior."
+            )
         if anchored or (self.centre is not None and not self.centre):
             return [0.0]
         offsets = x - x.mean()
         fitted = offsets @ (y - y.mean()) / (offsets @ offsets) if np.ptp(x) else 0.0
         slope = 1.0 if self.predictor.forecasts_y else float(fitted)
-        return [slope] if self.centre or slope == 0 else [slope, 0.0]
+        return [slope] if self.centre or slope == 0 or self.predictor._wanders else [slope, 0.0]
 
     def predictor_values(self, values: Array, X: Array) -> Array:
         return self.predictor._track(values[:, 0], X, None)[0]
@@ -89,7 +87,7 @@ class JointEngine(Engine):
         return _State(learnt, predictor, X[end:])
 
     def conditionals(self, x: Array, learnt: Learnt) -> Densities:
-        return self.surface.conditionals(x, self.surface.rows(x, learnt))
+        return truncate(self.surface.conditionals(x, self.surface.rows(x, learnt)), self.bounds)
 
     def forecast(self, state: _State, steps: Array, X: Array) -> Densities:
         """The conditional at ξ, averaged over the values that ξ may take by then."""
@@ -117,7 +115,8 @@ class JointEngine(Engine):
         y[np.isnan(x)] = np.nan
         x = np.where(np.isnan(x), np.median(self.typical), x)
         kept = self.surface.learn(x, y, self.surface.start(), keep=True)[1]
-        return self.surface.conditionals(x[rows], Rows(*(part[rows] for part in kept)))
+        chosen = Rows(*(part[rows] for part in kept))
+        return truncate(self.surface.conditionals(x[rows], chosen), self.bounds)
 
     def learnt_by(self, values: Array, X: Array, position: int) -> Learnt:
         """What had been learnt once the period at `position` was observed."""

@@ -11,6 +11,7 @@ from ..estimators import Estimator
 from .base import Forecast, Pointwise
 
 _WORKING_POINTS = (257, 2049)
+_SPARSE_SHARE, _ENOUGH_SAMPLES = 0.1, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,10 @@ class Heights:
     def fit(self, values: Array) -> None:
         """A grid has nothing to learn."""
 
+    def usable(self, values: Array) -> Array:
+        """The rows that say enough about their density for a model to learn from."""
+        return observed_rows(values)
+
     def densities(self, values: Array) -> Densities:
         """The densities of the rows that are not empty."""
         return self.grid.smooth_densities(values[observed_rows(values)])
@@ -46,7 +51,7 @@ class Heights:
         return Pointwise(heights.mean(axis=1), heights.var(axis=1) + unexplained)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Samples:
     """Rows are draws, and a forecast is the density of a draw."""
 
@@ -59,7 +64,14 @@ class Samples:
         return f"{type(self.estimator)} {self.estimator.get_params()} {self.bounds}"
 
     def fit(self, values: Array) -> None:
-        self.estimator.fit(values[observed_rows(values)], self.bounds)
+        values = values[observed_rows(values)]
+        self.estimator.fit(values, self.bounds)
+        typical = np.median((~np.isnan(values)).sum(axis=1))
+        self.fewest = float(np.clip(typical * _SPARSE_SHARE, 1, _ENOUGH_SAMPLES))
+
+    def usable(self, values: Array) -> Array:
+        """A stray draw or two among well-filled periods would pass for a collapse of the spread."""
+        return (~np.isnan(values)).sum(axis=1) >= self.fewest
 
     def densities(self, values: Array) -> Densities:
         """The densities of the rows that are not empty."""

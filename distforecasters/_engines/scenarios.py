@@ -57,7 +57,7 @@ class Shocks:
         errors = errors[observed_rows(errors)][1:][-count:]
         noise = np.random.default_rng(0).standard_normal((count, errors.shape[1]))
         if len(errors) < 3:
-            return cls(_standardise(noise))
+            return cls(_standardise(noise) * min(len(errors), 1))  # one period shows no spread
         errors, blur = _standardise(errors), len(errors) ** -0.3
         reused = errors[::-1][np.arange(count) % len(errors)]
         noise = noise @ matrix_root(correlation(errors))

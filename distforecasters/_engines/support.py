@@ -3,20 +3,25 @@
 A fixed support is one interval for all periods. A moving support follows each period's location
 and scale, which become extra scores, called anchors. It can then forecast a drift past anything
 seen so far. A pinned support keeps one bound still and stretches away from it.
+
+The map is linear, unless that would crowd the mass into a few grid points, as far-apart modes or
+very uneven bins do. Then the grid follows the pooled mass.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._arrays import UNBOUNDED, Array, Bounds
+from .._arrays import UNBOUNDED, Array, Bounds, cell_edges, quadrature_weights
 from .._checks import check_choice
-from .._densities import Densities, reach, regrid
+from .._densities import Densities, equalised_grid, reach, regrid
 
 _LEVELS = np.linspace(0.06, 0.94, 23)  # location and scale ignore the tails beyond these
 _OUTLYING = 6.0  # median absolute deviations
 _LOG_SCALE_LIMIT = 25.0
 _TRIAL_ROWS, _TRIAL_POINTS = 40, 129
+_CROWDED = 0.06  # of the pooled mass in one cell, past which an even grid is too coarse
+_ROWS_TO_TRUST_A_GAP = 10
 _TAIL, _FENCE = 1e-4, 2.0  # see `reach`
 
 
@@ -27,7 +32,8 @@ class Support:
     form: str  # "fixed", "moving" or "pinned"
     origin: float = 0.0
     unit: float = 1.0
-    interval: Bounds = (0.0, 1.0)  # in each period's own standard units
+    grid: Array = field(default_factory=lambda: np.arange(2.0))  # in standard units
+    gaps: Array | bool = False  # points between modes at which no period has had mass
 
     @property
     def n_anchors(self) -> int:
@@ -50,19 +56,22 @@ class Support:
         location, scale = self._frame(anchors)
         return Densities((densities.grid - location) / scale, densities.heights)
 
-    def shapes(self, standard: Densities, n_points: int) -> Array:
+    def shapes(self, standard: Densities) -> Array:
         """Standardised densities as heights on an even grid on [0, 1]."""
-        low, high = self.interval
-        return regrid(standard, np.linspace(low, high, n_points)).heights * (high - low)
+        return regrid(standard, self.grid).heights * self._stretch
+
+    @property
+    def _stretch(self) -> Array:
+        """How much of the data's axis each part of the unit interval covers."""
+        return np.diff(cell_edges(self.grid)) / quadrature_weights(np.arange(len(self.grid)))
 
     def restore(self, anchors: Array, shapes: Array) -> Densities:
         """Densities on the data's axis."""
         location, scale = self._frame(anchors)
-        grid = location + scale * np.linspace(*self.interval, shapes.shape[1])
         # Far ahead, a scale can fall below what floats resolve at its location.
-        width = np.maximum(grid[:, -1:] - grid[:, :1], 1e-12 * np.abs(grid[:, :1]))
-        thin = grid[:, :1] + width * np.linspace(0, 1, shapes.shape[1])
-        return Densities(np.where(width > grid[:, -1:] - grid[:, :1], thin, grid), shapes)
+        scale = np.maximum(scale, 1e-13 * np.abs(location) / np.ptp(self.grid))
+        heights = shapes / np.maximum(self._stretch, 1e-300) * np.where(self.gaps, 1e-9, 1)
+        return Densities(location + scale * self.grid, heights)
 
 
 def _locate(densities: Densities, pin: float | None) -> tuple[Array, Array]:
@@ -75,37 +84,66 @@ def _locate(densities: Densities, pin: float | None) -> tuple[Array, Array]:
     return (median + shift)[:, 0], np.abs(offsets - shift).mean(axis=1)
 
 
-def _support(form: str, densities: Densities, bounds: Bounds, pin: float | None = None) -> Support:
+def _support(
+    form: str, pin: float | None, densities: Densities, bounds: Bounds, n_points: int
+) -> tuple[Support, Array, Array]:
+    """The support, with the anchors and the shapes of the densities."""
+    support = Support(form)
+    if form != "fixed":
+        location, scale = _locate(densities, pin)
+        support = Support(
+            form, float(np.median(location)) if pin is None else pin, np.median(scale)
+        )
+    anchors = support.anchors(densities)
+    standard = support.standardise(densities, anchors)
     if form == "fixed":
-        low, high = reach(densities, bounds, _TAIL, _FENCE)
-        low = bounds[0] if low - bounds[0] <= high - low else low
-        high = bounds[1] if bounds[1] - high <= high - low else high
-        return Support(form, interval=(low, high))
-    location, scale = _locate(densities, pin)
-    support = Support(form, float(np.median(location)) if pin is None else pin, np.median(scale))
-    standard = support.standardise(densities, support.anchors(densities))
-    low, high = reach(standard, UNBOUNDED, _TAIL, _FENCE)
-    return replace(
-        support, interval=(0.0 if pin == bounds[0] else low, 0.0 if pin == bounds[1] else high)
-    )
+        low, high = reach(standard, bounds, _TAIL, _FENCE)
+        near = _near(bounds, (low, high))
+        low, high = np.where(near, bounds, [low, high])
+    else:
+        low, high = reach(standard, UNBOUNDED, _TAIL, _FENCE)
+        low, high = 0.0 if pin == bounds[0] else low, 0.0 if pin == bounds[1] else high
+
+    support = replace(support, grid=np.linspace(low, high, n_points))
+    shapes = support.shapes(standard)
+    if shapes.mean(axis=0).max() > _CROWDED * n_points:
+        support = replace(support, grid=equalised_grid(_some(standard), (low, high), n_points))
+        shapes = support.shapes(standard)
+    if form == "fixed" and len(shapes) >= _ROWS_TO_TRUST_A_GAP:
+        used = shapes.max(axis=0) > 1e-6
+        between = (np.cumsum(used) > 0) & (np.cumsum(used[::-1]) > 0)[::-1]
+        support = replace(support, gaps=between & ~used)
+    return support, anchors, shapes
 
 
-def choose_support(form: str, densities: Densities, bounds: Bounds) -> Support:
-    """The support of that form; for "auto", the one under which the periods look most alike."""
+def _near(bounds: Bounds, interval: Bounds) -> Array:
+    """Which bounds are close enough to the data to shape them."""
+    return np.abs(np.subtract(bounds, interval)) <= interval[1] - interval[0]
+
+
+def _some(densities: Densities) -> Densities:
+    return densities[:: -(-len(densities) // _TRIAL_ROWS)]
+
+
+def choose_support(
+    form: str, densities: Densities, bounds: Bounds, n_points: int
+) -> tuple[Support, Array, Array]:
+    """The support of that form, with the densities' anchors and shapes.
+
+    For "auto" it is the one under which the periods look most alike.
+    """
     check_choice("support", form, ["auto", "fixed", "moving"])
     if form != "auto":
-        return _support(form, densities, bounds)
-    trial = densities[:: -(-len(densities) // _TRIAL_ROWS)]
-    options: list[tuple[str, float | None]] = [("moving", None), ("fixed", None)]
-    options += [("pinned", bound) for bound in bounds if np.isfinite(bound)]
-    if np.isfinite(bounds).all():  # if nothing varies, a known interval is the natural choice
-        options[:2] = options[1::-1]
+        return _support(form, None, densities, bounds, n_points)
+    trial = _some(densities)
+    near = _near(bounds, reach(trial, bounds, _TAIL, _FENCE))
+    # If nothing varies the first wins, and within known limits that should be the fixed one.
+    forms = ["fixed", "moving"] if near.all() else ["moving", "fixed"]
+    options: list[tuple[str, float | None]] = [(form, None) for form in forms]
+    options += [("pinned", bound) for bound in np.compress(near, bounds)]
 
     def unlikeness(option: tuple[str, float | None]) -> float:
-        support = _support(option[0], trial, bounds, option[1])
-        standard = support.standardise(trial, support.anchors(trial))
-        roots = np.sqrt(support.shapes(standard, _TRIAL_POINTS))
-        return round(float(roots.var(axis=0).mean()), 9)
+        shapes = _support(*option, trial, bounds, _TRIAL_POINTS)[2]
+        return round(float(np.sqrt(shapes).var(axis=0).mean()), 9)
 
-    form, pin = min(options, key=unlikeness)
-    return _support(form, densities, bounds, pin)
+    return _support(*min(options, key=unlikeness), densities, bounds, n_points)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _kernels
-from .._arrays import Array, Bounds, carry_forward
+from .._arrays import UNBOUNDED, Array, Bounds, carry_forward, fences
 from .._checks import check_bounds
 from .._densities import Densities
 from ..bases import Basis
@@ -20,21 +20,19 @@ from ..costs import Forecasts, _Atoms
 from ..gains import Gain
 
 _PADDING = 0.1  # of the data's range, left free at each end of the y axis
-_FENCE = 3.0  # widths of the central 98%, past which a value is an outlier
 _POINTS_PER_FUNCTION = 8
 _HATS = 129  # on which a signed estimate is repaired for tuning
 ROWS_PER_BATCH = 20_000
 
 
-def _span(values: Array, bounds: Bounds, padding: float) -> Bounds:
-    low, high = np.quantile(values, [0.01, 0.99])
-    margin = _FENCE * (high - low) or np.inf
-    low, high = max(values.min(), low - margin), min(values.max(), high + margin)
+def _span(values: Array, basis: Basis, padding: float, bounds: Bounds = UNBOUNDED) -> Bounds:
+    low, high = fences(values)
     size = max(abs(low), abs(high)) or 1.0
     room = padding * (high - low) if high - low > 1e-12 * size else 1e-3 * size
-    ends = np.where(np.isfinite(bounds), bounds, [low - room, high + room])
+    given = check_bounds(basis.span, "span")
+    ends = np.where(np.isfinite(given), given, np.clip([low - room, high + room], *bounds))
     if ends[0] >= ends[1]:
-        raise ValueError(f"All values lie outside the basis's bounds {bounds}.")
+        raise ValueError(f"All values lie outside the basis's span {given}.")
     return ends[0], ends[1]
 
 
@@ -48,11 +46,12 @@ class Axes:
     origin: float
 
     @classmethod
-    def of(cls, x: Array, y: Array, slope: float, x_basis: Basis, y_basis: Basis) -> "Axes":
-        origin = float(x.mean())
-        x_span = _span(x, check_bounds(x_basis.bounds), 0.0)
-        y_span = _span(y - slope * (x - origin), check_bounds(y_basis.bounds), _PADDING)
-        return cls(x_span, y_span, slope, origin)
+    def of(
+        cls, x: Array, y: Array, slope: float, x_basis: Basis, y_basis: Basis, bounds: Bounds
+    ) -> "Axes":
+        origin = float(np.median(x))
+        y_span = _span(y - slope * (x - origin), y_basis, _PADDING, UNBOUNDED if slope else bounds)
+        return cls(_span(x, x_basis, 0.0), y_span, slope, origin)
 
     def shift(self, x: Array) -> Array:
         return self.slope * (x - self.origin)

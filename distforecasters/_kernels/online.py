@@ -75,12 +75,21 @@ def _rescale(theta: Array, marginal: Array, scale: float) -> None:
 
 @jit()
 def autoregress(
-    series: Array, known: Array, lags: Array, drift: Array, mean: Array, covariance: Array
-) -> Array:
+    series: Array,
+    known: Array,
+    lags: Array,
+    drift: Array,
+    mean: Array,
+    covariance: Array,
+    limit: float,
+    wild: bool,
+) -> tuple[Array, bool]:
     """One-step predictions from a regression whose coefficients are random walks.
 
     `series` starts with the values before the first row of `known`, the other regressors. Its gaps
     are filled with predictions, and the coefficients' `mean` and `covariance` advance, in place.
+    An error past `limit` deviations teaches no more than one at the limit, and its value is pulled
+    in too, unless the error before was as `wild`: then the series has really moved.
     """
     n_rows, n_known = known.shape
     size, depth = len(mean), len(series) - n_rows
@@ -104,8 +113,13 @@ def autoregress(
             cross[i] = total
             variance += features[i] * total
         precision = 1 / max(variance, 1.0)
+        largest = limit / np.sqrt(precision)
+        again, wild = wild, abs(error) > largest
+        if wild:
+            error = np.sign(error) * largest
+            series[depth + time] = series[depth + time] if again else predictions[time] + error
         for i in range(size):
             mean[i] += cross[i] * error * precision
             for j in range(size):
                 covariance[i, j] -= cross[i] * cross[j] * precision
-    return predictions
+    return predictions, wild

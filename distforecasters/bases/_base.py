@@ -22,14 +22,14 @@ class Basis(Component, ABC):
     size : int, list of int, or None
         The number of functions, or the numbers among which the forecaster chooses. None lets it
         try a range.
-    bounds : (low, high), optional
-        The variable's own limits, which are mapped to 0 and 1. An end that is None comes from the
-        training data.
+    span : (low, high), optional
+        The values that are mapped to 0 and 1. By default they come from the training data. A value
+        outside is learnt as if it lay at the nearer end.
     """
 
-    def __init__(self, size: Any = None, bounds: Any = None) -> None:
+    def __init__(self, size: Any = None, span: Any = None) -> None:
         self.size = size
-        self.bounds = bounds
+        self.span = span
         super().__init__()
 
     @property

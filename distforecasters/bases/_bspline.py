@@ -15,7 +15,7 @@ class BSplineBasis(Basis):
 
     Parameters
     ----------
-    size, bounds
+    size, span
         As for `Basis`.
     degree : int, default 3
     clamped : bool, default False
@@ -31,11 +31,11 @@ class BSplineBasis(Basis):
     """
 
     def __init__(
-        self, size: Any = None, bounds: Any = None, degree: int = 3, clamped: bool = False
+        self, size: Any = None, span: Any = None, degree: int = 3, clamped: bool = False
     ) -> None:
         self.degree = degree
         self.clamped = clamped
-        super().__init__(size, bounds)
+        super().__init__(size, span)
 
     @property
     def least_size(self) -> int:

@@ -33,7 +33,7 @@ class WaveletBasis(Basis):
 
     Parameters
     ----------
-    size, bounds
+    size, span
         As for `Basis`.
     wavelet : str, default "sym4"
         A name from PyWavelets. "haar" gives a histogram.
@@ -45,9 +45,9 @@ class WaveletBasis(Basis):
     array([[0., 2., 0., 0.]])
     """
 
-    def __init__(self, size: Any = None, bounds: Any = None, wavelet: str = "sym4") -> None:
+    def __init__(self, size: Any = None, span: Any = None, wavelet: str = "sym4") -> None:
         self.wavelet = wavelet
-        super().__init__(size, bounds)
+        super().__init__(size, span)
 
     @property
     def least_size(self) -> int:

@@ -7,6 +7,7 @@ changed in place, so undoing a failed update means putting back a few references
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -24,7 +25,8 @@ from .._grid import as_numbers, cell_values
 from ..distributions import GriddedDistribution
 from . import _marginals
 from ._history import History
-from ._panels import each_series, per_series
+from ._panels import each_series, is_panel, per_series, select_series, series_keys, update_panel
+from ._timeline import check_index
 
 FORMAT = 1  # of saved models; docs/architecture.md says when it must rise
 
@@ -70,7 +72,17 @@ class Forecaster(Staged, BaseForecaster):
         """The limits of a variable whose density is forecast."""
         return UNBOUNDED
 
+    @property
+    def _X_beyond(self) -> int:
+        """How many rows of `X` past the horizon can bear on the forecast."""
+        return 0
+
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
+        for name, data in [("y", y), ("X", X)]:
+            if isinstance(data, pd.DataFrame | pd.Series) and data.index.nlevels == 1:
+                check_index(data.index, name)
+        if is_panel(X) and (is_panel(y) or (y is None and hasattr(self, "forecasters_"))):
+            X = select_series(X, self.forecasters_.index if y is None else series_keys(y))
         if isinstance(y, pd.DataFrame):
             y = as_numbers(y)
         elif isinstance(y, pd.Series) and y.dtype.kind not in "fiu":
@@ -124,13 +136,13 @@ class Forecaster(Staged, BaseForecaster):
     def _learn(self) -> None:
         history = self._history
         if not observed_rows(history.values).any():
-            raise ValueError(f"y has no observation up to {history.timeline.anchor[0]}.")
+            raise ValueError(f"y has no observation up to {history.timeline.latest[0]}.")
         self._x_means = column_means(history.exogenous(0, history.length))
         engine = self._make_engine(history, self._columns)
         self._install(engine, engine.fit(history.values, self._past_X()))
 
     def _install(self, engine: Engine, state: Any) -> None:
-        self._engine, self._observed, self._cutoff = engine, state, self._history.timeline.anchor
+        self._engine, self._observed, self._cutoff = engine, state, self._history.timeline.latest
         self.__dict__.update(self._describe(engine))
 
     def _filled(self, X: Array) -> Array:
@@ -156,7 +168,7 @@ class Forecaster(Staged, BaseForecaster):
         start = self._history.length
         if min(changed, history.length) < start:
             start = 0
-        self._history, self._cutoff = history, history.timeline.anchor
+        self._history, self._cutoff = history, history.timeline.latest
         if start < history.length:
             state = self._observed if start else None
             self._observed = self._engine.observe(
@@ -188,6 +200,9 @@ class Forecaster(Staged, BaseForecaster):
             Whether to fit again on all rows. If not, the cost does not grow with the history.
         """
         with self._all_or_nothing():
+            if is_panel(y) and len(y) and hasattr(self, "forecasters_"):
+                update_panel(self, y, partial(super().update, y, X, update_params))
+                return self
             return super().update(y, X, update_params)
 
     def update_predict_single(
@@ -255,7 +270,7 @@ class Forecaster(Staged, BaseForecaster):
         if fh.is_relative and values.dtype.kind in "iu":
             steps = values.to_numpy(np.int64)
         else:
-            labels = history.timeline.anchor[0] + values if fh.is_relative else values
+            labels = history.timeline.latest[0] + values if fh.is_relative else values
             steps = history.timeline.positions(labels, "fh") - (history.length - 1)
         check_size(steps[-1], self._horizon_unit, "fh")
         if steps[0] <= -history.length:
@@ -266,7 +281,7 @@ class Forecaster(Staged, BaseForecaster):
         return self._history.timeline.labels(self._history.length - 1 + steps)
 
     def _future_X(self, steps: Array, X: pd.DataFrame | None) -> Array:
-        return self._filled(self._history.exogenous_ahead(steps, X))
+        return self._filled(self._history.exogenous_ahead(steps, X, self._X_beyond))
 
     def _forecast(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> tuple[pd.Index, Any]:
         """In sample, the forecast of a period is the one made a period earlier."""

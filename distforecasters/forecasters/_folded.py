@@ -27,7 +27,8 @@ class FoldedForecaster(Forecaster):
     on densities, each period is a profile, scaled back by the latest period's total.
 
     A period that is only partly covered has missing cells, and so do short months and the hour that
-    clocks skip; an hour that they repeat is averaged. Each period gets the mean of `X` over it.
+    clocks skip; an hour that they repeat is averaged. Each period gets the mean of `X` over
+    it, so pass `X` to the end of the last period that is forecast.
 
     Parameters
     ----------
@@ -85,6 +86,10 @@ class FoldedForecaster(Forecaster):
     @property
     def _bounds(self) -> Bounds:
         return getattr(self._member, "_sample_bounds", UNBOUNDED)
+
+    @property
+    def _X_beyond(self) -> int:
+        return 2 * self._engine.folding.width  # more than the rest of any period
 
     def _make_engine(self, history: History, columns: pd.Index) -> FoldedEngine:
         period = getattr(self, "period_", self.period)

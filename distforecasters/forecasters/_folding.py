@@ -38,7 +38,7 @@ def _is_dated(timeline: Timeline) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class CountFolding:
-    """Rows of `width` values from the first one; whole days in a time zone go by its clock."""
+    """Rows of `width` values from the first one; those that fit a day go by its clock."""
 
     timeline: Timeline
     width: int
@@ -46,10 +46,15 @@ class CountFolding:
     def locate(self, positions: Array) -> tuple[Array, Array]:
         timeline = self.timeline
         zoned = getattr(timeline.anchor, "tz", None) and isinstance(timeline.step, offsets.Tick)
-        if zoned and self.width * _step(timeline) % _DAY == pd.Timedelta(0):
+        if zoned and _fits_the_day(self.width * _step(timeline)):
             elapsed = _clock(timeline, positions) - _clock(timeline, np.arange(1))[0]
             return _never_back(*np.divmod((elapsed // _step(timeline)).to_numpy(), self.width))
         return np.divmod(positions, self.width)
+
+
+def _fits_the_day(span: pd.Timedelta) -> bool:
+    """Rows of an hour or less stay in step by themselves."""
+    return span > pd.Timedelta(hours=1) and pd.Timedelta(0) in (span % _DAY, _DAY % span)
 
 
 def _never_back(rows: Array, cells: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Everything that a forecaster has been shown, period by period."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from .._checks import check_size
 from .._tape import Tape
 from ._regressors import Regressors
 from ._timeline import Timeline
+
+_SPARSE = 0.15  # with fewer of its periods present, an index has probably been misread
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +33,16 @@ class History:
     @classmethod
     def start(cls, index: pd.Index, X: pd.DataFrame | None) -> "History":
         timeline = Timeline.of(index)
+        last = timeline.positions(index[-1:], "y")[0]
+        if len(index) < _SPARSE * last:
+            warnings.warn(
+                f"y has rows for only {len(index)} of its {last + 1} periods, in steps of "
+                f"{timeline.step}. If a period is longer than that, use a PeriodIndex.",
+                stacklevel=2,
+            )
         if X is not None:
             positions = timeline.positions(X.index, "X", strict=False)
-            X = X[(positions >= 0) & (positions <= timeline.positions(index[-1:], "y")[0])]
+            X = X[(positions >= 0) & (positions <= last)]
         regressors = Regressors.of(X)
         y, exogenous, given = (Tape(np.empty((0, n))) for n in (0, len(regressors.sources), 1))
         return cls(timeline, regressors, y, exogenous, given)
@@ -81,9 +91,9 @@ class History:
         rows[: len(known)] = known
         return rows
 
-    def exogenous_ahead(self, steps: Array, X: pd.DataFrame | None) -> Array:
-        """The rows of `X` up to the last of `steps`, each of which must have one."""
-        rows = self.exogenous(self.length, self.length + steps[-1])
+    def exogenous_ahead(self, steps: Array, X: pd.DataFrame | None, beyond: int) -> Array:
+        """The rows of `X` up to `beyond` the last of `steps`, each of which must have one."""
+        rows = self.exogenous(self.length, self.length + steps[-1] + beyond)
         given = np.zeros(len(rows), dtype=bool)
         if X is not None and self.regressors.sources:
             ahead = self.timeline.positions(X.index, "X", strict=False) - self.length

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.linear_model import LinearRegression
 from sktime.forecasting.base import BaseForecaster
 
-from .. import costs
+from .. import costs, registry
 from .._arrays import Array, Bounds
 from .._checks import check_bounds, check_choice, check_number
 from .._component import Stage
@@ -38,16 +38,16 @@ class JointDensityForecaster(JointViews):
 
     Parameters
     ----------
-    predictor : column label, sktime forecaster or AdaptiveAutoregression, optional
+    predictor : column label, sktime forecaster or its name, or AdaptiveAutoregression, optional
         The source of ξ. By default the column of `X` if it has just one, and otherwise
         ``AdaptiveAutoregression()``, with any columns of `X` as regressors.
     reducer : scikit-learn regressor or transformer, optional
         In place of `predictor`: brings the columns of `X` to one.
     x_basis, y_basis : str or Basis, optional
-        By default ``BSplineBasis()``. Bounds on `y_basis` are limits that y cannot pass.
+        By default ``BSplineBasis()``.
     gain : str or Gain, optional
         By default ``KalmanGain()``.
-    cost : "crps", "log" or callable, default "crps"
+    cost : "log", "crps" or callable, default "log"
         See `distforecasters.costs`.
     centre : bool, optional
         Whether to model y less a straight line in ξ, which lets the forecast follow a trend. By
@@ -57,6 +57,8 @@ class JointDensityForecaster(JointViews):
     warm_up : int, optional
         The periods on which an sktime `predictor` is first fitted, and which the density cannot
         learn from. By default a third, or all but the last 500.
+    bounds : (low, high), optional
+        Limits that y cannot pass. Either may be None.
 
     Attributes
     ----------
@@ -91,10 +93,11 @@ class JointDensityForecaster(JointViews):
         x_basis: Any = None,
         y_basis: Any = None,
         gain: Any = None,
-        cost: Any = "crps",
+        cost: Any = "log",
         centre: bool | None = None,
         shrinkage: float = 3.0,
         warm_up: int | None = None,
+        bounds: tuple[float | None, float | None] | None = None,
     ) -> None:
         self.predictor = predictor
         self.reducer = reducer
@@ -105,11 +108,12 @@ class JointDensityForecaster(JointViews):
         self.centre = centre
         self.shrinkage = shrinkage
         self.warm_up = warm_up
+        self.bounds = bounds
         super().__init__()
 
     @property
     def _bounds(self) -> Bounds:
-        return check_bounds(getattr(self.y_basis, "bounds", None))
+        return check_bounds(self.bounds)
 
     def _read(self, y: pd.DataFrame, first: bool) -> Array:
         values = cell_values(y)
@@ -122,7 +126,8 @@ class JointDensityForecaster(JointViews):
             if chosen is not None or not columns:
                 raise ValueError("reducer makes the predictor from X: pass X, and no predictor.")
             return Reduced(self._stage("reducer"))
-        if isinstance(chosen, BaseForecaster):
+        registered = isinstance(chosen, str) and chosen in registry.names("forecaster")
+        if isinstance(chosen, BaseForecaster) or (registered and chosen not in columns):
             return Forecasted(self._stage("predictor"), self.warm_up, history.timeline.labels)
         if isinstance(chosen, AdaptiveAutoregression) or (chosen is None and len(columns) != 1):
             return self._stage("predictor")
@@ -144,6 +149,7 @@ class JointDensityForecaster(JointViews):
             self.cost if callable(self.cost) else costs._NAMED[self.cost],
             self.centre,
             check_number("shrinkage", self.shrinkage, 0, np.inf),
+            self._bounds,
         )
 
     def _describe(self, engine: JointEngine) -> dict[str, Any]:

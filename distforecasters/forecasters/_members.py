@@ -26,7 +26,8 @@ def member_engine(forecaster: Any, kind: str, history: History, columns: pd.Inde
             raise ValueError(f"{forecaster!r} forecasts {forecaster._kind}, but y holds {kind}.")
     labels = history.timeline.labels
     if kind != "samples":
-        dynamics = SktimeDynamics(forecaster, labels, columns)
+        knows_grids = not type(forecaster).__module__.startswith("sktime.")
+        dynamics = SktimeDynamics(forecaster, labels, columns if knows_grids else None)
         return ForeignCells(dynamics, Grid.of(columns), densities=kind == "densities")
     if not hasattr(forecaster, "predict_density"):
         raise ValueError(f"{forecaster!r} cannot forecast samples: it has no predict_density.")

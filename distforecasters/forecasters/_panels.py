@@ -13,6 +13,41 @@ from ._marginals import join
 _SHARED_POINTS = 4096
 
 
+def is_panel(data: Any) -> bool:
+    return isinstance(data, pd.DataFrame | pd.Series) and data.index.nlevels > 1
+
+
+def series_keys(panel: Any) -> pd.Index:
+    return panel.index.droplevel(-1).unique()
+
+
+def select_series(X: Any, keys: pd.Index) -> Any:
+    """Those series of `X`, in that order: sktime pairs series by position alone."""
+    if len(absent := keys.difference(series_keys(X))):
+        raise ValueError(f"X has no rows for the series {absent[0]!r}.")
+    ranks = keys.get_indexer(X.index.droplevel(-1))
+    return X.iloc[np.argsort(ranks, kind="stable")[(ranks < 0).sum() :]]
+
+
+def update_panel(owner: Any, y: Any, update: Callable[[], Any]) -> None:
+    """Run sktime's update on just the forecasters of `y`'s series, in `y`'s order."""
+    members, schema, cutoff = owner.forecasters_, owner._y_schema, owner.cutoff
+    keys = series_keys(y)
+    rows = members.index.get_indexer(keys)
+    if (rows < 0).any():
+        raise ValueError(f"y has the series {keys[rows < 0][0]!r}, which fit did not see.")
+    owner.forecasters_ = members.iloc[rows]
+    update()
+    updated = members.to_numpy(copy=True)
+    updated[rows] = owner.forecasters_.to_numpy()
+    owner.forecasters_, owner._y_schema = (
+        pd.DataFrame(updated, members.index, members.columns),
+        schema,
+    )
+    if len(rows) < len(members):
+        owner._cutoff = max(cutoff, owner.cutoff, key=max)
+
+
 def _rows_of(frame: Any, key: Any) -> Any:
     if frame is None or frame.index.nlevels == 1:
         return frame

@@ -55,6 +55,8 @@ class RowForecaster(Forecaster):
         if getattr(self, "bounds", None) is not None:
             raise ValueError("bounds is for samples. Densities are bounded by their grid.")
         refuse_cells(y, values < 0, "a density cannot be negative")
+        if first:
+            self._grid = self._grid.knowing(values)
         return self._grid.heights(values)
 
     def _check_same_grid(self, columns: pd.Index) -> None:
@@ -63,8 +65,8 @@ class RowForecaster(Forecaster):
             raise ValueError(f"y has {len(columns)} columns, but its grid in fit had {len(old)}.")
         new_points, points = Grid.of(columns).points, self._grid.points
         moved = np.abs(new_points - points) > 1e-9 * np.ptp(points)
-        if np.array_equal(points, np.linspace(0, 1, len(old))) and old.inferred_type == "string":
-            moved |= columns.astype(str) != old  # names carry no position of their own
+        if self._grid.named:
+            moved |= columns.astype(str) != old.astype(str)  # names carry no position of their own
         if moved.any():
             raise ValueError(
                 f"y has the column {columns[moved][0]} where its grid in fit had {old[moved][0]}."

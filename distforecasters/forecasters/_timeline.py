@@ -1,23 +1,18 @@
 """Number the periods of an index, so that a missing date leaves a gap and time keeps its pace."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
-from pandas.tseries.frequencies import to_offset
 
 from .._arrays import Array
 from .._checks import check_size
+from ._frequency import common_step, find_step
 
-_MONTHLY = (
-    offsets.MonthBegin,
-    offsets.MonthEnd,
-    offsets.BusinessMonthBegin,
-    offsets.BusinessMonthEnd,
-)
-_DAYS_TO_NOTICE_WEEKENDS = 7
+_CLOCK_CHANGE = pd.Timedelta(hours=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +22,8 @@ class Timeline:
     step: Any  # a whole number, or a pandas offset
     anchor: pd.Index
     position: int = 0
+    zone: Any = None  # if set, periods keep to this zone's clock, and `anchor` is that clock's time
+    rough_months: int = 0  # if set, any date counts for its month, as a last trading day must
 
     @classmethod
     def of(cls, index: pd.Index) -> "Timeline":
@@ -34,18 +31,44 @@ class Timeline:
         _refuse_repeats(index)
         if isinstance(index, pd.PeriodIndex):
             return cls(index.freq.n, index[:1])
-        if isinstance(index, pd.DatetimeIndex):
-            return cls(index.freq or _frequency(index), index[:1])
-        if not pd.api.types.is_integer_dtype(index):
-            raise TypeError(f"y's index must hold dates, periods or integers, not {index.dtype}.")
-        return cls(int(np.gcd.reduce(np.diff(index))) if len(index) > 2 else 1, index[:1])
+        if not isinstance(index, pd.DatetimeIndex):
+            spaced = len(index) > 2 or (len(index) == 2 and isinstance(index, pd.RangeIndex))
+            return cls(int(np.gcd.reduce(np.diff(index))) if spaced else 1, index[:1])
+        step, rough = (index.freq, 0) if index.freq else find_step(index)
+        if isinstance(step, offsets.Tick) and common_step(index) % step == pd.Timedelta(0):
+            return cls(step, index[:1])
+        wall = index.tz_localize(None)
+        first = wall[:1]
+        if not isinstance(step, offsets.Tick | offsets.BusinessHour):
+            first = first.normalize() + (wall - wall.normalize()).value_counts().index[0]
+        if rough:
+            first = pd.DatetimeIndex(
+                [step.base.rollforward(first[0].replace(day=1)) + 0 * step], name=index.name
+            )
+        return cls(step, first, 0, index.tz, rough)
+
+    @property
+    def latest(self) -> pd.Index:
+        """The label at which the timeline is anchored."""
+        return self._zoned(self.anchor)
 
     def moved_to(self, position: int) -> "Timeline":
         """The same timeline, anchored at `position`."""
-        return replace(self, anchor=self.labels(np.array([position])), position=position)
+        return replace(self, anchor=self._labels(np.array([position])), position=position)
 
     def labels(self, positions: Array) -> pd.Index:
         """The labels of rising positions."""
+        return self._zoned(self._labels(positions))
+
+    def _zoned(self, labels: pd.Index) -> pd.Index:
+        if self.zone is None:
+            return labels
+        zoned = labels.tz_localize(self.zone, np.ones(len(labels), dtype=bool), "shift_forward")
+        with suppress(ValueError):  # sktime's composites like to know the step
+            zoned.freq = labels.freq
+        return zoned
+
+    def _labels(self, positions: Array) -> pd.Index:
         steps, first = positions - self.position, self.anchor[0]
         if isinstance(self.anchor, pd.PeriodIndex):
             index = pd.PeriodIndex.from_ordinals(first.ordinal + steps * self.step, freq=first.freq)
@@ -66,6 +89,8 @@ class Timeline:
                 f"{name} has the label {index[between][0]}, which falls between the periods of y: "
                 f"they pass through {self.anchor[0]} in steps of {self.step}."
             )
+        if strict and (twice := np.flatnonzero(np.diff(steps) == 0)).size:
+            raise ValueError(f"{name} has two rows in the period of {index[twice[0]]}.")
         return np.where(between, -1, self.position + steps)
 
     def _conform(self, index: pd.Index, name: str) -> pd.Index:
@@ -73,11 +98,14 @@ class Timeline:
         if isinstance(anchor, pd.PeriodIndex) and isinstance(index, pd.DatetimeIndex):
             index = index.to_period(anchor.freq)
         if isinstance(anchor, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex):
-            if (anchor.tz is None) == (index.tz is None):
-                return index if anchor.tz is None else index.tz_convert(anchor.tz)
+            if index.tz is None and (anchor.tz or self.zone) is None:
+                return index
+            if index.tz is not None and (anchor.tz or self.zone) is not None:
+                index = index.tz_convert(anchor.tz or self.zone)
+                return index if self.zone is None else index.tz_localize(None)
         elif index.dtype == anchor.dtype or {index.dtype.kind, anchor.dtype.kind} <= {"i", "u"}:
             return index
-        raise ValueError(f"{name} is indexed by {index.dtype}, but y was by {anchor.dtype}.")
+        raise ValueError(f"{name} is indexed by {index.dtype}, but y was by {self.latest.dtype}.")
 
     def _steps(self, index: pd.Index, name: str) -> tuple[Array, Array]:
         """Whole steps from the anchor, and which labels miss them."""
@@ -86,12 +114,16 @@ class Timeline:
             steps, rest = np.divmod(index.asi8 - first.ordinal, self.step)
         elif not isinstance(index, pd.DatetimeIndex):
             steps, rest = np.divmod(index.to_numpy(np.int64) - int(first), self.step)
+        elif self.rough_months:
+            months = (index.year - first.year) * 12 + index.month - first.month
+            steps, rest = np.divmod(months.to_numpy(np.int64), self.rough_months)
         elif isinstance(self.step, offsets.Tick):
             steps, rest = np.divmod((index - first).to_numpy(), pd.Timedelta(self.step).to_numpy())
         else:  # days, weeks and months differ in length: count them
             back = pd.date_range(first, min(index.min(), first), freq=-1 * self.step)
             ahead = pd.date_range(first, max(index.max(), first), freq=self.step)
-            found = back[:0:-1].append(ahead).get_indexer(index)
+            slack = _CLOCK_CHANGE * int(self.zone is not None)
+            found = back[:0:-1].append(ahead).get_indexer(index, "pad", tolerance=slack)
             return found - max(len(back) - 1, 0), found < 0
         check_size(np.abs(steps).max(), "cells", f"The time span of {name}")
         return steps, rest.astype(np.int64) != 0
@@ -102,33 +134,15 @@ def _refuse_repeats(index: pd.Index, name: str = "y") -> None:
         raise ValueError(f"{name} has the period {index[index.duplicated()][0]} more than once.")
 
 
-def _frequency(index: pd.DatetimeIndex) -> Any:
-    """The step of dates that have no `freq`, some of which may be missing."""
-    if len(index) < 2:
-        raise ValueError(
-            "One date does not show how long a period is. Give more rows, or a PeriodIndex."
+def check_index(index: pd.Index, name: str) -> None:
+    """Say in one line what sktime would refuse in fifty."""
+    if len(index) and not (
+        isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.dtype.kind in "iu"
+    ):
+        raise TypeError(
+            f"{name}'s index must be of dates, periods or integers, not of type "
+            f"{type(index[0]).__name__}. Convert dates with pandas.to_datetime."
         )
-    wall = index.tz_localize(None)
-    if (wall - wall.normalize()).nunique() > 1:
-        gaps = np.diff(index.as_unit("ns").asi8)
-        step = pd.Timedelta(int(np.gcd.reduce(gaps)))
-        if np.median(gaps) > 50 * step.value:
-            odd = index[1:][gaps % int(np.median(gaps)) != 0]
-            raise ValueError(
-                f"y's times are irregular, as at {(odd if len(odd) else index)[0]}. Round them, "
-                "or group events into periods with to_samples."
-            )
-        return to_offset(step)
-
-    month_gaps = np.diff(wall.year * 12 + wall.month)
-    if (month_gaps > 0).all():
-        months = int(np.gcd.reduce(month_gaps))
-        for kind in _MONTHLY:
-            if all(map(kind().is_on_offset, wall)):
-                return to_offset((len(index) > 2 and pd.infer_freq(index)) or kind(months))
-        if wall.day.nunique() == 1:
-            return pd.DateOffset(months=months)
-    days = int(np.gcd.reduce(np.diff(wall).astype("timedelta64[D]").astype(int)))
-    if days == 1 and (wall[-1] - wall[0]).days >= _DAYS_TO_NOTICE_WEEKENDS:
-        return offsets.BusinessDay() if (wall.dayofweek < 5).all() else offsets.Day()
-    return offsets.Day(days) if days % 7 else offsets.Week(days // 7, weekday=wall[0].dayofweek)
+    if not index.is_monotonic_increasing:
+        label = index[1:][~(index[1:] >= index[:-1])][0]
+        raise ValueError(f"{name}'s index is out of order at {label}. Use sort_index().")

@@ -26,7 +26,7 @@ class KalmanGain(Gain):
         g₀, the weight of the first observation. At 1 it wipes out the prior; at 1 / (n + 1) the
         prior counts as n observations.
     prior : array of shape (x size, y size), optional
-        Θ₀, such as another forecaster's `coefficients_`. Give both bases a size and bounds, so
+        Θ₀, such as another forecaster's `coefficients_`. Give both bases a size and a span, so
         that it means the same here.
 
     Examples

@@ -65,8 +65,9 @@ def times(index: pd.Index, ax: Axes) -> pd.Index:
 
 def grid_axis(columns: pd.Index, ax: Axes) -> Array:
     """The grid as x values. Labels that are names become the ticks."""
-    points = Grid.of(columns).points
-    if columns.inferred_type == "string" and np.array_equal(points, np.linspace(0, 1, len(points))):
+    grid = Grid.of(columns)
+    points = grid.points
+    if grid.named:
         every = -(-len(points) // _MOST_TICKS)
         ax.set_xticks(points[::every], [plain(label) for label in columns[::every]])
     ax.set_xlabel(plain(columns.name))

@@ -14,6 +14,7 @@ class Predictor(ABC):
     """`y` is one-dimensional, and both it and `X` may hold NaN. States are never changed."""
 
     forecasts_y = True  # whether ξ is in the units of y
+    _wanders = False  # whether y has no fixed level to return to
 
     @abstractmethod
     def _start(self, y: Array, X: Array) -> tuple[Array, Any]:

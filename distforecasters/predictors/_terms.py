@@ -11,6 +11,7 @@ from .._seasons import harmonics
 _MOST_CYCLES, _MOST_HARMONICS, _MOST_LAGS = 3, 5, 14
 _LONGEST_SEASONAL_LAG = 200
 _OVERSAMPLING = 16
+_DICKEY_FULLER, _FEWEST_TESTED = -2.86, 30  # the 5% critical value, with a constant
 
 
 class Terms(NamedTuple):
@@ -23,14 +24,23 @@ class Terms(NamedTuple):
         return np.hstack([np.ones((len(times), 1)), *waves, X])
 
 
-def fit_terms(terms: Terms, series: Array, X: Array, start: int) -> tuple[float, Array]:
-    """The BIC and the residuals of least squares on the complete rows from `start` on."""
+def _table(terms: Terms, series: Array, X: Array, start: int) -> tuple[Array, int]:
+    """Regressors and then the series, from `start` on; and the count of complete rows.
+
+    The other rows are zero.
+    """
     times = np.arange(start, len(series))
     lagged = series[times[:, None] - np.array(terms.lags, dtype=int)]
     table = np.hstack([terms.known(times, X[start:]), lagged, series[start:, None]])
     complete = ~np.isnan(table).any(axis=1)
     table[~complete] = 0
-    gram, count, size = table.T @ table, complete.sum(), table.shape[1] - 1
+    return table, int(complete.sum())
+
+
+def fit_terms(terms: Terms, series: Array, X: Array, start: int) -> tuple[float, Array]:
+    """The BIC and the residuals of least squares on the complete rows from `start` on."""
+    table, count = _table(terms, series, X, start)
+    gram, size = table.T @ table, table.shape[1] - 1
     residuals = table[:, -1] - table[:, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1])[0]
     size += sum(period != int(period) for period, _ in terms.cycles)  # one more thing fitted
     if count < 2 * size + 2:
@@ -89,3 +99,17 @@ def _strongest_cycle(residuals: Array) -> float:
         return 0.0
     near = slice(peak - _OVERSAMPLING // 2, peak + _OVERSAMPLING // 2 + 1)
     return _OVERSAMPLING * count / (near.start + int(fine[near].argmax()))
+
+
+def has_unit_root(terms: Terms, series: Array, X: Array) -> bool:
+    """Whether an augmented Dickey–Fuller test finds no fixed level to return to."""
+    table, count = _table(terms, series, X, max(terms.lags, default=0))
+    size = table.shape[1] - 1
+    if not terms.lags or count < max(2 * size, _FEWEST_TESTED):
+        return False
+    inverse = np.linalg.pinv(table[:, :-1].T @ table[:, :-1], hermitian=True)
+    coefficients = inverse @ table[:, :-1].T @ table[:, -1]
+    noise = np.sum((table[:, -1] - table[:, :-1] @ coefficients) ** 2) / (count - size)
+    lags = slice(size - len(terms.lags), None)
+    error = np.sqrt(noise * max(inverse[lags, lags].sum(), 0)) + 1e-9
+    return bool(coefficients[lags].sum() - 1 > _DICKEY_FULLER * error)

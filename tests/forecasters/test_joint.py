@@ -34,7 +34,7 @@ def literal(x, y, nu, gain, theta):
 
 def on_unit_square(gain, **parameters):
     bases = BSplineBasis(7, (0, 1)), BSplineBasis(9, (0, 1))
-    return JointDensityForecaster("x", None, *bases, gain, shrinkage=0, **parameters)
+    return JointDensityForecaster("x", None, *bases, gain, shrinkage=0, bounds=(0, 1), **parameters)
 
 
 def fit(forecaster, x, y):
@@ -208,7 +208,9 @@ def test_tuning_costs_are_those_of_the_one_step_forecasts(random, cls):
         "callable": lambda forecasts, y: np.abs(forecasts.expect(lambda z: z) - y),
     }
     for name, cost in costs.items():
-        forecaster = JointDensityForecaster(x_basis=cls([4, 6]), y_basis=cls(6, (0, 1)), cost=cost)
+        forecaster = JointDensityForecaster(
+            x_basis=cls([4, 6]), y_basis=cls(6, (0, 1)), cost=cost, bounds=(0, 1)
+        )
         fitted = fit(forecaster, x, y)
         expected = expected_costs(fitted.predict_proba(range(-89, 1)), y[10:])[name]
         assert fitted.tuning_["cost"].min() == pytest.approx(np.mean(expected), rel=3e-3, abs=1e-3)
