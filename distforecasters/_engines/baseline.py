@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from .._arrays import Array, column_means, interpolate_gaps, observed_rows
+from .._arrays import Array, column_means, interpolate_gaps, observed_rows, scatter_rows
 from .._densities import Densities, common_grids, regrid
 from .._tape import Tape
 from .base import Engine, Forecast, Pointwise
@@ -14,15 +14,25 @@ from .density import estimate_once
 from .observations import Samples
 
 
+def _packed(densities: Densities, seen: Array) -> Array:
+    """Points and heights in turn, so that a tape can pad a short row at its end."""
+    pairs = np.stack([densities.grid, densities.heights], axis=2)
+    return scatter_rows(pairs.reshape(len(densities), -1), seen)
+
+
+def _unpacked(table: Array) -> Densities:
+    return Densities(np.fmax.accumulate(table[:, ::2], axis=1), np.nan_to_num(table[:, 1::2]))
+
+
 @dataclass(eq=False)
 class BaselineEngine(Engine):
     """A weighted mean of the past periods in the same season.
 
     `decay` is what a period's weight is multiplied by as each later one arrives: 0 keeps only the
-    last, and 1 gives the plain mean. The state is just the rows.
+    last, and 1 gives the plain mean. The state holds all the periods.
     """
 
-    grid: Array | None
+    grid: Array
     samples: Samples | None
     decay: float
     period: int
@@ -32,26 +42,34 @@ class BaselineEngine(Engine):
         self.work = work
 
     def fit(self, values: Array, X: Array) -> Tape:
+        if self.samples is not None:
+            self.samples, densities = estimate_once(self.samples, values, self._work)
+            return Tape(_packed(densities, observed_rows(values)))
+        table = self._table(values)
+        errors = table - self._means(table, observed_rows(values), np.arange(len(table)))
+        self.variance = column_means(errors[1:] ** 2)
+        return Tape(table)
+
+    @property
+    def _work(self) -> dict[Any, Any]:
+        return {} if self.work is None else self.work
+
+    def _table(self, values: Array) -> Array:
+        """One row per period: its cells without gaps or, for samples, its packed density."""
         if self.samples is None:
-            rows = self._complete(values)
-            errors = rows - self._means(rows, observed_rows(values), np.arange(len(rows)))
-            self.variance = column_means(errors[1:] ** 2)
-        elif self.work is None:
-            self.samples.fit(values)
-        else:
-            self.samples = estimate_once(self.samples, values, self.work)[0]  # type: ignore[assignment]
-        return Tape(values)
+            return interpolate_gaps(values, self.grid)
+        seen = observed_rows(values)
+        return _packed(self.samples.densities(values), seen) if seen.any() else values[:, :1]
 
     def backtest(self, values: Array, X: Array, rows: Array) -> Forecast:
         """Nothing that is learnt moves a mean, so all rows may be used."""
-        self.fit(values, X)
-        return self.hindcast(values, X, rows)
+        return self._predict(self.fit(values, X).rows, rows)
 
     def observe(self, values: Array, X: Array, state: Any = None) -> Tape:
-        return Tape(values) if state is None else state.extended(values)
+        return Tape(self._table(values)) if state is None else state.extended(self._table(values))
 
     def forecast(self, state: Tape, steps: Array, X: Array) -> Forecast:
-        forecast = self.hindcast(state.rows, X, len(state) - 1 + steps)
+        forecast = self._predict(state.rows, len(state) - 1 + steps)
         if isinstance(forecast, Densities):
             return forecast
         # These means are optimal for a random walk in noise, whose variance grows like this.
@@ -59,29 +77,23 @@ class BaselineEngine(Engine):
         return Pointwise(forecast.mean, forecast.variance * growth[:, None])
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Forecast:
-        seen = observed_rows(values)
+        return self._predict(self._table(values), rows)
+
+    def _predict(self, table: Array, rows: Array) -> Forecast:
+        seen = observed_rows(table)
         if self.samples is None:
-            mean = self._means(self._complete(values), seen, rows)
+            mean = self._means(table, seen, rows)
             return Pointwise(mean, np.broadcast_to(self.variance, mean.shape))
-        if self.work is None:
-            densities = self.samples.densities(values)
-        else:
-            densities = estimate_once(self.samples, values, self.work)[1]
         if self.decay == 0:
-            numbers = np.cumsum(seen)[:, None] - 1.0
-            return densities[self._means(numbers, seen, rows)[:, 0].astype(int)]
-        work = {} if self.work is None else self.work
-        key = self.samples.key, "on one grid"
+            latest = self._means(np.arange(len(table), dtype=float)[:, None], seen, rows)
+            return _unpacked(table[latest[:, 0].astype(int)])
+        work, key = self._work, (self.samples.key, "on one grid")
         if key not in work:
+            densities = _unpacked(table[seen])
             grid = common_grids(densities, len(densities), self.samples.bounds)
             work[key] = regrid(densities, grid)
-        heights = np.zeros((len(values), work[key].grid.shape[1]))
-        heights[seen] = work[key].heights
+        heights = scatter_rows(work[key].heights, seen)
         return Densities(work[key].grid[0], self._means(heights, seen, rows))
-
-    def _complete(self, values: Array) -> Array:
-        assert self.grid is not None
-        return interpolate_gaps(values, self.grid)
 
     def _means(self, values: Array, seen: Array, rows: Array) -> Array:
         """The forecast of each row. A season not seen yet takes the first observed row."""

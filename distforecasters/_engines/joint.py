@@ -16,6 +16,7 @@ from .surface import Axes, Learnt, Rows, Table
 from .surface_tuning import Cost, tune
 
 _X_SIZES, _Y_SIZES = (4, 7, 12, 20, 35, 60), (10, 16, 25, 40, 64)
+_PERIODS_PER_FUNCTION = 10  # with fewer, a basis could win only by luck
 _TYPICAL_VALUES = 32  # of ξ, over which the forecast averages when ξ is missing
 
 
@@ -46,12 +47,15 @@ class JointEngine(Engine):
         if not paired.any():
             raise ValueError("No period has both a value of y and a value of the predictor.")
         x_paired, y_paired = x[paired], y[paired]
+        x_sizes = [
+            n for n in _X_SIZES if n <= max(paired.sum() / _PERIODS_PER_FUNCTION, _X_SIZES[1])
+        ]
         options = (
             [
                 Axes.of(x_paired, y_paired, slope, self.x_basis, self.y_basis, self.bounds)
                 for slope in self._slopes(x_paired, y_paired)
             ],
-            [Table(basis) for basis in self.x_basis.alternatives(_X_SIZES)],
+            [Table(basis) for basis in self.x_basis.alternatives(x_sizes)],
             [Table(basis) for basis in self.y_basis.alternatives(_Y_SIZES)],
             self.gain.alternatives(),
         )

@@ -52,7 +52,7 @@ class JointDensityForecaster(JointViews):
     centre : bool, optional
         Whether to model y less a straight line in ξ, which lets the forecast follow a trend. By
         default both are tried.
-    shrinkage : float, default 3.0
+    shrinkage : float, default 5.0
         Each conditional leans on the marginal as if this many observations from it lay at ξ.
     warm_up : int, optional
         The periods on which an sktime `predictor` is first fitted, and which the density cannot
@@ -95,7 +95,7 @@ class JointDensityForecaster(JointViews):
         gain: Any = None,
         cost: Any = "log",
         centre: bool | None = None,
-        shrinkage: float = 3.0,
+        shrinkage: float = 5.0,
         warm_up: int | None = None,
         bounds: tuple[float | None, float | None] | None = None,
     ) -> None:

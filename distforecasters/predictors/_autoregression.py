@@ -37,7 +37,7 @@ class AdaptiveAutoregression(Component, Predictor):
     Parameters
     ----------
     order : int, optional
-        The number of lags. By default BIC chooses up to 14, and may add lags one cycle back.
+        The number of lags. By default AIC chooses up to 20, and may add lags one cycle back.
     cycles : "auto" or list of float, default "auto"
         The lengths of the cycles, in periods. "auto" looks for up to three in the periodogram.
     drift : float, optional

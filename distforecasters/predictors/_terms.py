@@ -1,4 +1,4 @@
-"""Choose the cycles and the lags of an autoregression by BIC."""
+"""Choose the cycles and the lags of an autoregression by an information criterion."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 from .._arrays import Array
 from .._seasons import harmonics
 
-_MOST_CYCLES, _MOST_HARMONICS, _MOST_LAGS = 3, 5, 14
+_MOST_CYCLES, _MOST_HARMONICS, _MOST_LAGS = 3, 5, 20
 _LONGEST_SEASONAL_LAG = 200
 _OVERSAMPLING = 16
 _DICKEY_FULLER, _FEWEST_TESTED = -2.86, 30  # the 5% critical value, with a constant
@@ -38,16 +38,16 @@ def _table(terms: Terms, series: Array, X: Array, start: int) -> tuple[Array, in
 
 
 def fit_terms(terms: Terms, series: Array, X: Array, start: int) -> tuple[float, Array]:
-    """The BIC and the residuals of least squares on the complete rows from `start` on."""
+    """The criterion and the residuals of least squares on the complete rows from `start` on."""
     table, count = _table(terms, series, X, start)
     gram, size = table.T @ table, table.shape[1] - 1
     residuals = table[:, -1] - table[:, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1])[0]
-    size += sum(period != int(period) for period, _ in terms.cycles)  # one more thing fitted
     if count < 2 * size + 2:
         return np.inf, residuals
-    return count * np.log(max(residuals @ residuals / count, 1e-16)) + size * np.log(
-        count
-    ), residuals
+    # A false cycle does lasting harm and pays BIC's price. A spare lag does little: AIC's.
+    doubtful = size - len(terms.lags) + sum(period != int(period) for period, _ in terms.cycles)
+    price = doubtful * np.log(count) + 2 * len(terms.lags)
+    return count * np.log(max(residuals @ residuals / count, 1e-16)) + price, residuals
 
 
 def choose_terms(series: Array, X: Array, order: int | None, periods: list[float] | None) -> Terms:
@@ -68,8 +68,11 @@ def choose_terms(series: Array, X: Array, order: int | None, periods: list[float
         terms = best(with_cycle(terms, period))
     for _ in range(_MOST_CYCLES if periods is None else 0):
         found = _strongest_cycle(fit_terms(terms, series, X, len(terms.lags))[1])
+        known = [k / period for period, count in terms.cycles for k in range(1, count + 1)]
+        if not found or any(abs(1 / found - other) * len(series) < 2 for other in known):
+            break  # a line beside a known one is that cycle changing in size
         # The strongest line may be a harmonic of the true cycle.
-        multiples = [found * k for k in (1, 2, 3) if found and found * k <= len(series) / 2.5]
+        multiples = [found * k for k in (1, 2, 3) if found * k <= len(series) / 2.5]
         lengths = dict.fromkeys([*map(float, map(round, multiples)), *multiples])
         previous = terms
         terms = best([terms, *(option for p in lengths for option in with_cycle(terms, p))])
