@@ -55,6 +55,8 @@ class Tape:
 
         Positions skipped on the way become rows of NaN.
         """
+        if positions[0] == self._length and positions[-1] + 1 == self._length + len(rows):
+            return self.extended(rows), self._length
         width = max(rows.shape[1], self._buffer.shape[1])
         rows, old = widen(rows, width), positions < self._length
         stored = widen(self._buffer[positions[old]], width)

@@ -177,7 +177,7 @@ class DensityEngine(Engine):
 
 def estimate_once(
     observations: Observations, values: Array, work: dict[Any, Any]
-) -> tuple[Observations, Densities]:
+) -> tuple[Any, Densities]:
     """The fitted `observations` and the rows' densities, from `work` if they are there."""
     if observations.key not in work:
         observations.fit(values)

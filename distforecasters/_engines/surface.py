@@ -26,10 +26,12 @@ ROWS_PER_BATCH = 20_000
 
 
 def _span(values: Array, basis: Basis, padding: float, bounds: Bounds = UNBOUNDED) -> Bounds:
+    given = check_bounds(basis.span, "span")
+    if np.isfinite(given).all():
+        return given
     low, high = fences(values)
     size = max(abs(low), abs(high)) or 1.0
     room = padding * (high - low) if high - low > 1e-12 * size else 1e-3 * size
-    given = check_bounds(basis.span, "span")
     ends = np.where(np.isfinite(given), given, np.clip([low - room, high + room], *bounds))
     if ends[0] >= ends[1]:
         raise ValueError(f"All values lie outside the basis's span {given}.")
@@ -49,7 +51,7 @@ class Axes:
     def of(
         cls, x: Array, y: Array, slope: float, x_basis: Basis, y_basis: Basis, bounds: Bounds
     ) -> "Axes":
-        origin = float(np.median(x))
+        origin = float(np.median(x)) if slope else 0.0
         y_span = _span(y - slope * (x - origin), y_basis, _PADDING, UNBOUNDED if slope else bounds)
         return cls(_span(x, x_basis, 0.0), y_span, slope, origin)
 

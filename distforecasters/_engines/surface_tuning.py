@@ -1,7 +1,7 @@
 """Choose a surface's bases and gain by the cost of its one-step forecasts.
 
-Every pair of sizes is tried with the slowest gain, then every gain with the best pair, and then,
-if another gain won, the sizes again.
+Every pair of sizes is tried with the slowest gain, then every gain with the best pair, then the
+sizes with the best gain, and so on until nothing changes.
 """
 
 from collections.abc import Callable, Sequence
@@ -46,8 +46,10 @@ def tune(
         return min(costs, key=costs.__getitem__)
 
     best = best_of(range(n_axes), range(n_x), range(n_y), [0])
-    best = best_of(range(n_axes), best[1:2], best[2:3], range(n_gains))
-    best = best_of(best[:1], range(n_x), range(n_y), best[3:])
+    previous = None
+    while best != previous:
+        previous, best = best, best_of(range(n_axes), best[1:2], best[2:3], range(n_gains))
+        best = best_of(best[:1], range(n_x), range(n_y), best[3:])
     if not np.isfinite(costs[best]):
         raise ValueError(f"The cost {cost!r} is not finite for any candidate.")
     return build(best), [(build(choice), value) for choice, value in costs.items()]

@@ -1,5 +1,7 @@
 """Evenly spaced B-splines."""
 
+from functools import cache
+from math import factorial
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,13 @@ from scipy.interpolate import BSpline
 from .._arrays import Array
 from .._checks import check_count
 from ._base import Basis, spread_out
+
+
+@cache
+def _pieces(degree: int) -> Array:
+    """The Taylor coefficients (power, spline) of the splines that cover the cell [0, 1]."""
+    splines = BSpline(np.arange(-degree, degree + 2), np.eye(degree + 1), degree)
+    return np.array([splines(0.0, power) / factorial(power) for power in range(degree + 1)])
 
 
 class BSplineBasis(Basis):
@@ -55,10 +64,18 @@ class BSplineBasis(Basis):
     def local(self, points: Array) -> tuple[Array, Array]:
         """The `degree` + 1 splines that are not zero at each point."""
         knots, scales = self._knots()
-        sparse = BSpline.design_matrix(points, knots, self.degree, extrapolate=True)
-        values = sparse.data * scales[sparse.indices] if self.clamped else sparse.data
-        width = self.degree + 1
-        return sparse.indices[::width].astype(np.int64), values.reshape(-1, width)
+        width, cells = self.degree + 1, self.size - self.degree
+        if self.clamped:
+            sparse = BSpline.design_matrix(points, knots, self.degree, extrapolate=True)
+            values = sparse.data * scales[sparse.indices]
+            return sparse.indices[::width].astype(np.int64), values.reshape(-1, width)
+        # Every cell holds the same polynomial pieces, which is several times faster to use.
+        first = np.minimum(points * cells, cells - 1).astype(np.int64)
+        shares = points * cells - first
+        powers = np.ones((width, len(points)))
+        for power in range(1, width):
+            np.multiply(powers[power - 1], shares, out=powers[power])
+        return first, np.maximum(powers.T @ _pieces(self.degree), 0)
 
     def evaluate(self, points: Array) -> Array:
         """The splines at each point."""

@@ -1,1 +1,3 @@
 """The sktime classes. Import them from `distforecasters`."""
+
+__all__: list[str] = []

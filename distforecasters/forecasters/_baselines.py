@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._checks import check_count, check_positive
@@ -25,29 +26,30 @@ class _Baseline(DensityRowForecaster):
         decay, period = self._decay(), check_count("sp", self.sp)
         if self._kind == "samples":
             return BaselineEngine(
-                None, Samples(KernelDensity(), self._sample_bounds), decay, period
+                np.empty(0), Samples(KernelDensity(), self._sample_bounds), decay, period
             )
         return BaselineEngine(Grid.of(columns).points, None, decay, period)
 
 
 class LastPeriodForecaster(_Baseline):
-    """Baseline: the same as the last observed period.
+    """A baseline that repeats the last observed period.
 
-    Parameters
-    ----------
-    observations : "densities", "samples" or "curves", default "densities"
-    sp : int, default 1
-        Repeat the last period of the same season, `sp` rows apart.
-    bounds : (low, high), optional
-        Limits that no sample can pass.
+        Parameters
+        ----------
+        observations : "densities", "samples" or "curves", default "densities"
+        sp : int, default 1
+            Repeat the last period of the same season, `sp` rows apart.
+        bounds : (low, high), optional
+            Limits that no sample can pass.
 
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> from distforecasters import LastPeriodForecaster
-    >>> y = pd.DataFrame([[1.0, 2.0], [3.0, 6.0]])
-    >>> LastPeriodForecaster(observations="curves").fit(y).predict(fh=1).to_numpy()
-    array([[3., 6.]])
+        Examples
+        --------
+        >>> import numpy as np
+    import pandas as pd
+        >>> from distforecasters import LastPeriodForecaster
+        >>> y = pd.DataFrame([[1.0, 2.0], [3.0, 6.0]])
+        >>> LastPeriodForecaster(observations="curves").fit(y).predict(fh=1).to_numpy()
+        array([[3., 6.]])
     """
 
     def __init__(self, observations: str = "densities", sp: int = 1, bounds: Any = None) -> None:
@@ -63,26 +65,27 @@ class LastPeriodForecaster(_Baseline):
 
 
 class PastMeanForecaster(_Baseline):
-    """Baseline: the mean of the past periods.
+    """A baseline that averages the past periods.
 
-    Parameters
-    ----------
-    observations : "densities", "samples" or "curves", default "densities"
-    sp : int, default 1
-        Average only the periods of the same season, `sp` rows apart.
-    half_life : float, optional
-        A period's weight halves each time this many more have been averaged in. By default all
-        weigh the same.
-    bounds : (low, high), optional
-        Limits that no sample can pass.
+        Parameters
+        ----------
+        observations : "densities", "samples" or "curves", default "densities"
+        sp : int, default 1
+            Average only the periods of the same season, `sp` rows apart.
+        half_life : float, optional
+            A period's weight halves each time this many more have been averaged in. By default all
+            weigh the same.
+        bounds : (low, high), optional
+            Limits that no sample can pass.
 
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> from distforecasters import PastMeanForecaster
-    >>> y = pd.DataFrame([[1.0, 2.0], [3.0, 6.0]])
-    >>> PastMeanForecaster(observations="curves").fit(y).predict(fh=1).to_numpy()
-    array([[2., 4.]])
+        Examples
+        --------
+        >>> import numpy as np
+    import pandas as pd
+        >>> from distforecasters import PastMeanForecaster
+        >>> y = pd.DataFrame([[1.0, 2.0], [3.0, 6.0]])
+        >>> PastMeanForecaster(observations="curves").fit(y).predict(fh=1).to_numpy()
+        array([[2., 4.]])
     """
 
     def __init__(

@@ -50,7 +50,7 @@ class Cramer(DensityMetric):
 
 
 class Wasserstein1(DensityMetric):
-    """Wasserstein distance of order 1, ∫ |F − G|."""
+    """Wasserstein distance of order 1, ∫ abs(F − G)."""
 
     def _integrand(self, f: Densities, g: Densities, x: Array) -> Array:
         return np.abs(f.cdf(x) - g.cdf(x))
@@ -97,7 +97,7 @@ class Hellinger(DensityMetric):
 
 
 class DensityL1(DensityMetric):
-    """L¹ distance of densities, ∫ |f − g|."""
+    """L¹ distance of densities, ∫ abs(f − g)."""
 
     def _integrand(self, f: Densities, g: Densities, x: Array) -> Array:
         return np.abs(f.pdf(x) - g.pdf(x))

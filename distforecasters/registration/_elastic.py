@@ -18,7 +18,7 @@ class ElasticRegistration(Registration):
     """Elastic (Fisher–Rao) registration by a vectorised dynamic programme.
 
     Each curve is aligned to a template so as to minimise ‖q_template − (q∘γ) √γ′‖² + λ ‖√γ′ − 1‖²,
-    where q = sign(f′) √|f′|. The template is the Karcher mean of the curves, and the warps are
+    where q = sign(f′) √abs(f′). The template is the Karcher mean of the curves, and the warps are
     centred so that their mean is the identity (Srivastava and Klassen 2016).
 
     Parameters

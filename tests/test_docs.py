@@ -1,0 +1,64 @@
+"""The manual builds without a warning, and its code runs."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("plugins/*/README.md")),
+]
+TUTORIAL = ROOT / "docs" / "plugins.md"
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```$", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def run(folder, *arguments):
+    environment = os.environ | {"PYTHONPATH": str(folder / "site")}
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if page != TUTORIAL and blocks(page, "python")],
+    ids=lambda page: str(page.relative_to(ROOT)),
+)
+def test_the_code_of_a_page_runs(page, tmp_path):
+    run(tmp_path, "-c", "\n".join(blocks(page, "python")))
+
+
+def test_the_commands_of_the_command_line_page_run(tmp_path):
+    page = ROOT / "docs" / "command-line.md"
+    run(tmp_path, "-c", "\n".join(blocks(page, "python")))
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    for line in lines:
+        run(tmp_path, "-m", *line.split())
+    assert (tmp_path / "week.csv").read_text().startswith("time,mean,q05")
+
+
+def test_the_tutorial_plugin_wins_its_grid_search(tmp_path):
+    for block in blocks(TUTORIAL, "(?:python|toml)"):
+        name = block.splitlines()[0].removeprefix("# ")
+        (tmp_path / name).write_text(block, "utf-8")
+    offline = "--no-deps", "--no-build-isolation", "--no-index"
+    run(tmp_path, "-m", "pip", "install", *offline, "--target", "site", ".")
+    assert run(tmp_path, "search.py").strip() == "{'transformer': 'plain'}"
+
+
+def test_the_manual_builds_without_warnings(tmp_path):
+    run(tmp_path, "-m", "sphinx", "-W", "-q", str(ROOT / "docs"), "html")
+    assert "DensityForecaster" in (tmp_path / "html" / "api.html").read_text("utf-8")
