@@ -33,6 +33,7 @@ def demo(arguments: Namespace) -> None:
     print("\nCurves: two simulated peaks whose timing follows a Markov chain\n", flush=True)
     curves = datasets.make_warped_curves(n_periods=150, n_points=60)
     models = {name: _models.build(name, "curves") for name in ["shape-preserving", "functional-ar"]}
+    models = {name: each.set_params(progress=False) for name, each in models.items()}
     peaks = {name: each.fit(curves).predict(1).iloc[0] for name, each in models.items()}
     print(f"{'Typical height of the first peak:':45}{curves.max(axis=1).mean():.2f}")
     for name, curve in peaks.items():
