@@ -125,9 +125,9 @@ def curves() -> None:
             "VAR(1) on the columns": (VAR(maxlags=1), None),
         }
         methods: dict[str, Method] = {k: partial(by_squared_error, *v) for k, v in entries.items()}
-        rows += table(
-            name, y.rename(columns=str), origins, methods | {"fdars": fdars_curves}, root=True
-        )
+        # sktime's VAR scrambles its intervals if a label occurs within another, or in a number.
+        y = y.set_axis([f"y{k:03}" for k in range(width)], axis=1)
+        rows += table(name, y, origins, methods | {"fdars": fdars_curves}, root=True)
     publish("compare curves", header("RMSE"), rows)
 
 

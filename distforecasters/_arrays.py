@@ -48,6 +48,11 @@ def observed_rows(values: Array) -> Array:
     return np.logical_not(np.isnan(values).all(axis=1))
 
 
+def enclosed(marks: Array) -> Array:
+    """Everything from the first mark to the last, along the last axis."""
+    return (np.cumsum(marks, axis=-1) > 0) & (np.cumsum(marks[..., ::-1], axis=-1) > 0)[..., ::-1]
+
+
 def scatter_rows(values: Array, observed: Array) -> Array:
     """Put `values` in the rows that `observed` marks, and NaN in the others."""
     out = np.full((len(observed), *values.shape[1:]), np.nan)

@@ -142,6 +142,13 @@ def stack(batches: Sequence[Densities]) -> Densities:
     )
 
 
+def interleave(batches: Sequence[Densities]) -> Densities:
+    """Every batch's first row, then every batch's second, and so on: the order `mix` takes."""
+    return stack(batches)[
+        np.arange(len(batches) * len(batches[0])).reshape(len(batches), -1).T.ravel()
+    ]
+
+
 def reach(densities: Densities, bounds: Bounds, tail: float, fence: float) -> Bounds:
     """The interval that holds all of each row but a `tail` on each side, and no wild outlier.
 

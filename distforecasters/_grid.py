@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from ._arrays import Array, cell_edges, column_means, interpolate_gaps, interpolate_rows
+from ._arrays import Array, cell_edges, column_means, enclosed, interpolate_gaps, interpolate_rows
 from ._checks import check_size
 from ._densities import Densities, regrid
 
@@ -66,17 +66,10 @@ def _hours(label: Any) -> float:
 
 
 def _bin(label: Any) -> pd.Interval | None:
-    match = _BIN.fullmatch(label) if isinstance(label, str) else None
-    try:
-        return (
-            pd.Interval(*map(float, match.groups()))
-            if match
-            else label
-            if isinstance(label, pd.Interval)
-            else None
-        )
-    except ValueError:
-        return None
+    if isinstance(label, str) and (match := _BIN.fullmatch(label)):
+        with suppress(ValueError):
+            return pd.Interval(*map(float, match.groups()))
+    return label if isinstance(label, pd.Interval) else None
 
 
 def _points(columns: pd.Index) -> Array | None:
@@ -95,8 +88,9 @@ def _points(columns: pd.Index) -> Array | None:
         hours = np.array([_hours(label) for label in columns])
     except ValueError:
         return None
-    past_midnight = np.cumsum(np.diff(hours, prepend=hours[0]) < 0) > 0
-    return hours + 24 * past_midnight
+    # A fall of over half a day is midnight, if the whole still fits into one day.
+    unwrapped = hours + 24 * (np.cumsum(np.diff(hours, prepend=hours[0]) < -12) > 0)
+    return unwrapped if np.ptp(unwrapped) <= 24 else hours
 
 
 def _edges(bins: pd.IntervalIndex) -> Array:
@@ -160,9 +154,7 @@ class Grid:
             * np.nansum(values, axis=1, keepdims=True)
             / np.where(usual > 0, usual, np.nan)
         )
-        inner = (np.cumsum(~missing, axis=1) > 0) & (np.cumsum(~missing[:, ::-1], axis=1) > 0)[
-            :, ::-1
-        ]
+        inner = enclosed(~missing)
         filled = scaled + inner * interpolate_gaps(values - scaled, self.points)
         return np.where(missing, np.maximum(filled, 0), values)
 

@@ -77,7 +77,12 @@ class Rolling:
 
     def mean(self, horizon: int, X: Array) -> Array:
         """Point forecasts, of shape (horizon, columns)."""
-        return np.asarray(self.call("predict", horizon, X), dtype=float).reshape(horizon, -1)
+        mean = np.asarray(self.call("predict", horizon, X), dtype=float).reshape(horizon, -1)
+        if self.fills and not np.isfinite(mean).all():
+            raise ValueError(
+                f"{self.forecaster!r} has no finite forecast from {len(self.values)} periods."
+            )
+        return mean
 
     def variance(self, horizon: int, X: Array) -> Array | None:
         """Forecast variances, or None if the forecaster has none."""

@@ -79,13 +79,6 @@ class Forecasts:
         return np.vecdot(self._weights @ atoms.pdf.T, function(atoms.grid + shifts) * atoms.widths)
 
 
-def _log_score(forecasts: Forecasts, y: Array) -> Array:
-    return -np.log(np.maximum(forecasts.pdf(y), np.finfo(float).tiny))
-
-
-_NAMED: dict[str, Callable[[Forecasts, Array], Array]] = {"log": _log_score, "crps": Forecasts.crps}
-
-
 class ExceedanceLoss(BaseObject):
     """The log loss of the event y > `threshold`.
 

@@ -95,3 +95,12 @@ def test_calibration_shows_overconfidence(random):
         for sd in (1, 0.5)
     )
     assert np.abs(np.subtract(right, 1)).max() < 0.15 and narrow[0] > 2 > 1 > narrow[5]
+
+
+def test_a_heat_map_shows_bins_as_heights_and_leaves_gaps_blank():
+    bins = pd.IntervalIndex.from_breaks([0, 1, 5])
+    mesh = plotting.plot_heatmap(pd.DataFrame(10, [0, 1, 3], bins)).collections[0]
+    np.testing.assert_allclose(
+        mesh.get_array().filled(np.nan), np.outer([0.5, 0.125], [1, 1, np.nan, 1])
+    )
+    assert mesh.get_coordinates()[:, 0, 1].tolist() == [0, 1, 5]

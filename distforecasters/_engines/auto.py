@@ -22,7 +22,7 @@ from .._arrays import (
     observed_rows,
     quadrature_weights,
 )
-from .._densities import Densities, common_grids, mix, stack
+from .._densities import Densities, common_grids, interleave, mix, stack
 from .._grid import Grid
 from .base import Engine, Forecast, Pointwise, progress_bar
 
@@ -157,8 +157,7 @@ class AutoEngine(Engine):
         if len(forecasts) == 1:
             return forecasts[0]
         if isinstance(forecasts[0], Densities):
-            by_period = np.arange(len(forecasts) * len(forecasts[0])).reshape(len(forecasts), -1).T
-            return mix(stack(forecasts)[by_period.ravel()], weights, self.bounds)
+            return mix(interleave(forecasts), weights, self.bounds)
         mean = np.tensordot(weights, [forecast.mean for forecast in forecasts], axes=1)
         variance = np.tensordot(weights, [forecast.variance for forecast in forecasts], axes=1)
         return Pointwise(mean, self.variance_factor * variance)

@@ -9,6 +9,7 @@ from .._arrays import Array, matrix_root, observed_rows, scatter_rows
 from ..dynamics import VAR, Dynamics
 from ..filters import Gaussian
 from ..reducers import Reducer
+from . import volatility
 from .base import Engine, Pointwise, progress_bar
 from .completion import Completion
 
@@ -46,6 +47,12 @@ class CurveModel:
         last = curves[seen, curves.shape[1] - self.n_anchors :]
         return scatter_rows(np.hstack([last, self.reducer.transform(curves[seen])]), seen)
 
+    def track(self, scores: Array, X: Array, state: Any = None) -> tuple[Any, Gaussian]:
+        return volatility.track(self.dynamics, scores, X, state)
+
+    def forecast(self, state: Any, horizon: int, X: Array) -> Gaussian:
+        return volatility.forecast(self.dynamics, state, horizon, X)
+
     def curves(self, scores: Array) -> Array:
         """The curves that scores of any leading shape stand for."""
         flat = scores.reshape(-1, scores.shape[-1])[:, self.n_anchors :]
@@ -65,7 +72,9 @@ class CurveModel:
         self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
     ) -> Array:
         """Curves of shape (n_paths, n_steps, n_points), with what the reducer drops added back."""
-        scores = self.dynamics.simulate(state, steps[-1], X, n_paths, random)[:, steps - 1]
+        scores = volatility.simulate(self.dynamics, state, steps[-1], X, n_paths, random)[
+            :, steps - 1
+        ]
         return self.curves(scores) + random.choice(self.remainders, scores.shape[:2])
 
 
@@ -81,19 +90,19 @@ class CurveEngine(Engine):
             bar.update()
             scores = self.model.fit(self.completion.fill(values), self.grid, X)
             bar.update()
-        return self.model.dynamics.track(scores, X).state
+        return self.model.track(scores, X)[0]
 
     def scores(self, values: Array) -> Array:
         return self.model.scores(self.completion.fill(values))
 
     def observe(self, values: Array, X: Array, state: Any = None) -> Any:
-        return self.model.dynamics.track(self.scores(values), X, state).state
+        return self.model.track(self.scores(values), X, state)[0]
 
     def forecast(self, state: Any, steps: Array, X: Array) -> Pointwise:
-        return self.model.pointwise(self.model.dynamics.forecast(state, steps[-1], X), steps - 1)
+        return self.model.pointwise(self.model.forecast(state, steps[-1], X), steps - 1)
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Pointwise:
-        predicted = self.model.dynamics.track(self.scores(values), X).predicted
+        predicted = self.model.track(self.scores(values), X)[1]
         return self.model.pointwise(predicted, rows)
 
     def simulate(

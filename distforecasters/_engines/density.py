@@ -15,9 +15,10 @@ from .._densities import Densities, integrate, truncate
 from ..dynamics import Dynamics
 from ..reducers import Reducer
 from ..transformers import Transformer
+from . import volatility
 from .base import Engine, Forecast, concatenate
 from .observations import Heights, Observations
-from .scenarios import Shocks, deviations, fade, track_volatility
+from .scenarios import Shocks
 from .support import Support, choose_support
 
 _BACKTEST_SCENARIOS = 12
@@ -32,11 +33,6 @@ class _Prepared(NamedTuple):
     support: Support
     anchors: Array
     shapes: Array
-
-
-class _State(NamedTuple):
-    dynamics: Any
-    volatility: Array
 
 
 @dataclass(eq=False)
@@ -144,19 +140,19 @@ class DensityEngine(Engine):
         overlap = integrate(rebuilt, lambda x: np.minimum(rebuilt.pdf(x), originals.pdf(x)))
         return scatter_rows(np.maximum(2 - 2 * overlap, 0), seen)
 
-    def _track(self, scores: Array, X: Array, state: Any = None) -> tuple[_State, Array, Array]:
+    def _track(
+        self, scores: Array, X: Array, state: Any = None
+    ) -> tuple[volatility.State, Array, Array]:
         """The state after the rows, and their one-step means and deviations."""
-        inner, start = state or (None, 1.0)
-        inner, predicted = self.dynamics.track(scores, X, inner)
-        volatility = track_volatility(scores, predicted, start)
-        return _State(inner, volatility[-1]), predicted.mean, deviations(predicted, volatility[:-1])
+        state, predicted = volatility.track(self.dynamics, scores, X, state)
+        return state, predicted.mean, volatility.deviations(predicted)
 
-    def observe(self, values: Array, X: Array, state: Any = None) -> _State:
+    def observe(self, values: Array, X: Array, state: Any = None) -> volatility.State:
         return self._track(self.scores(values), X, state)[0]
 
-    def forecast(self, state: _State, steps: Array, X: Array) -> Forecast:
-        predicted = self.dynamics.forecast(state.dynamics, steps[-1], X)
-        deviation = deviations(predicted, fade(state.volatility, steps[-1]))
+    def forecast(self, state: volatility.State, steps: Array, X: Array) -> Forecast:
+        predicted = volatility.forecast(self.dynamics, state, steps[-1], X)
+        deviation = volatility.deviations(predicted)
         return self._average(predicted.mean[steps - 1], deviation[steps - 1])
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Forecast:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Array, Bounds
-from .._densities import Densities, mix, stack, truncate
+from .._densities import Densities, interleave, mix, stack, truncate
 from ..bases import Basis
 from ..gains import Gain
 from ..predictors._base import N_PATHS, Predictor
@@ -114,13 +114,22 @@ class JointEngine(Engine):
         return densities if len(x) == 1 else mix(densities, np.ones(len(x)), self.bounds)
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Densities:
-        """Where ξ is missing, its median stands in."""
         x, y = self.predictor_values(values, X), values[:, 0].copy()
         y[np.isnan(x)] = np.nan
-        x = np.where(np.isnan(x), np.median(self.typical), x)
-        kept = self.surface.learn(x, y, self.surface.start(), keep=True)[1]
-        chosen = Rows(*(part[rows] for part in kept))
-        return truncate(self.surface.conditionals(x[rows], chosen), self.bounds)
+
+        def given(stand_in: float, wanted: Array) -> Densities:
+            filled = np.where(np.isnan(x), stand_in, x)
+            kept = self.surface.learn(filled, y, self.surface.start(), keep=True)[1]
+            chosen = Rows(*(part[wanted] for part in kept))
+            return truncate(self.surface.conditionals(filled[wanted], chosen), self.bounds)
+
+        known, blind = given(self.typical[0], rows), np.isnan(x[rows])
+        if not blind.any():
+            return known
+        each = [given(value, rows[blind]) for value in self.typical]
+        averaged = mix(interleave(each), np.ones(len(each)), self.bounds)
+        order = np.where(blind, len(rows) + np.cumsum(blind) - 1, np.arange(len(rows)))
+        return stack([known, averaged])[order]
 
     def learnt_by(self, values: Array, X: Array, position: int) -> Learnt:
         """What had been learnt once the period at `position` was observed."""

@@ -61,13 +61,13 @@ class ShapeModel:
         dynamics, phase = state or (None, None)
         phase, warping = self.phase.track(aligned.warps, aligned.amplitudes, phase)
         scores, inputs = self.amplitude.scores(aligned.amplitudes), self._inputs(X, warping.regimes)
-        track = self.amplitude.dynamics.track(scores, inputs, dynamics)
-        return State(track.state, phase), track.predicted, warping
+        dynamics, predicted = self.amplitude.track(scores, inputs, dynamics)
+        return State(dynamics, phase), predicted, warping
 
     def forecast(self, state: State, steps: Array, X: Array) -> Pointwise:
         warping = self.phase.forecast(state.phase, steps[-1])
         inputs = self._inputs(X, warping.regimes)
-        predicted = self.amplitude.dynamics.forecast(state.dynamics, steps[-1], inputs)
+        predicted = self.amplitude.forecast(state.dynamics, steps[-1], inputs)
         return self.pointwise(predicted, warping, steps - 1)
 
     def pointwise(self, predicted: Gaussian, warping: WarpForecast, rows: Array) -> Pointwise:

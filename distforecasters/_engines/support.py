@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._arrays import UNBOUNDED, Array, Bounds, cell_edges, quadrature_weights
+from .._arrays import UNBOUNDED, Array, Bounds, cell_edges, enclosed, quadrature_weights
 from .._checks import check_choice
 from .._densities import Densities, equalised_grid, reach, regrid
 
@@ -111,8 +111,7 @@ def _support(
         shapes = support.shapes(standard)
     if form == "fixed" and len(shapes) >= _ROWS_TO_TRUST_A_GAP:
         used = shapes.max(axis=0) > 1e-6
-        between = (np.cumsum(used) > 0) & (np.cumsum(used[::-1]) > 0)[::-1]
-        support = replace(support, gaps=between & ~used)
+        support = replace(support, gaps=enclosed(used) & ~used)
     return support, anchors, shapes
 
 

@@ -11,11 +11,24 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._checks import check_choice
 from ..costs import Forecasts
 from .surface import ROWS_PER_BATCH, Rows, Surface
 
 _UNSCORED_SHARE = 0.1  # the first forecasts say more of the start than of the settings
 Cost = Callable[[Forecasts, Array], Array]
+
+
+def _log_score(forecasts: Forecasts, y: Array) -> Array:
+    return -np.log(np.maximum(forecasts.pdf(y), np.finfo(float).tiny))
+
+
+def find_cost(cost: Any) -> Cost:
+    """The callable that a `cost` parameter stands for."""
+    named: dict[str, Cost] = {"log": _log_score, "crps": Forecasts.crps}
+    if not callable(cost):
+        check_choice("cost, if not a callable,", cost, named)
+    return cost if callable(cost) else named[cost]
 
 
 def tune(

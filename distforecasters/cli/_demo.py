@@ -43,7 +43,7 @@ def demo(arguments: Namespace) -> None:
     plotting.plot_forecast(models["shape-preserving"], ax=bottom[1])
     bottom[1].plot(peaks["functional-ar"], "--", color="C3", label="without warping")
     bottom[1].set(title="The next curve", xlabel="time within the period")
-    bottom[1].legend(frameon=False)
+    bottom[1].legend()
 
     print("\nA value and its predictor: Seattle's daily high, in degrees Celsius\n", flush=True)
     joint = JointDensityForecaster().fit(datasets.load_seattle_weather()["temp_max"])

@@ -186,6 +186,16 @@ def _wrong_size(name: str, entries: int, found: str) -> str:
     return f"{name} must give {entries} number(s) per period for this n_states; it gave {found}."
 
 
+def _call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} failed: {error} Each state[i] and p[name] is an array over many cases, so "
+            "write the entries one by one and return plain lists."
+        ) from error
+
+
 def _leaves(nested: Any, rank: int) -> list[Any]:
     """The entries of nested lists. An array of `rank` dimensions is one entry, over many cases."""
     if isinstance(nested, list | tuple) or np.ndim(nested) > rank:
@@ -202,7 +212,7 @@ def _gather(name: str, leaves: list[Any], entries: int, shape: tuple[int, ...]) 
 def _called_matrix(
     name: str, function: Callable[..., Any], named: dict[str, Array], shape: Any, time: int
 ) -> Array:
-    matrix, entries = function(time, named), shape[1] * shape[2]
+    matrix, entries = _call(name, function, time, named), shape[1] * shape[2]
     if isinstance(matrix, np.ndarray) and matrix.shape != (shape[0], 1) and matrix.size == entries:
         matrix = matrix.tolist()
     return _gather(name, _leaves(matrix, 2), entries, (shape[0], 1)).reshape(shape)
@@ -225,7 +235,7 @@ def _applied(
     states: Array,
     time: int,
 ) -> Array:
-    result = function(np.moveaxis(states, -1, 0), time, named)
+    result = _call(name, function, np.moveaxis(states, -1, 0), time, named)
     return _gather(name, _leaves(result, 2), outputs, states.shape[:2])
 
 

@@ -74,7 +74,7 @@ class Forecaster(Staged, Versioned, Stream):
 
         With ``update_params=False`` the time is linear in the number of windows.
         """
-        self.check_is_fitted()
+        self._check_same_layout(y)
         cv = ExpandingWindowSplitter(initial_window=1) if cv is None else cv
         model = copy(self) if reset_forecaster else self
         with model._all_or_nothing():
@@ -171,6 +171,8 @@ class Forecaster(Staged, Versioned, Stream):
         return pd.DataFrame(quantiles.reshape(len(quantiles), -1), distribution.index, columns)
 
     def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
+        if cov:
+            raise NotImplementedError("predict_var has only the variance of each cell: cov=False.")
         return self._predict_proba(fh, X).var()
 
     def _require_one_series(self) -> None:

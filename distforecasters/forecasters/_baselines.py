@@ -34,22 +34,21 @@ class _Baseline(DensityRowForecaster):
 class LastPeriodForecaster(_Baseline):
     """A baseline that repeats the last observed period.
 
-        Parameters
-        ----------
-        observations : "densities", "samples" or "curves", default "densities"
-        sp : int, default 1
-            Repeat the last period of the same season, `sp` rows apart.
-        bounds : (low, high), optional
-            Limits that no sample can pass.
+    Parameters
+    ----------
+    observations : "densities", "samples" or "curves", default "densities"
+    sp : int, default 1
+        Repeat the last period of the same season, `sp` rows apart.
+    bounds : (low, high), optional
+        Limits that no sample can pass.
 
-        Examples
-        --------
-        >>> import numpy as np
-    import pandas as pd
-        >>> from distforecasters import LastPeriodForecaster
-        >>> y = pd.DataFrame([[1.0, 2.0], [3.0, 6.0]])
-        >>> LastPeriodForecaster(observations="curves").fit(y).predict(fh=1).to_numpy()
-        array([[3., 6.]])
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from distforecasters import LastPeriodForecaster
+    >>> y = pd.DataFrame([[1.0, 2.0], [3.0, 6.0]])
+    >>> LastPeriodForecaster(observations="curves").fit(y).predict(fh=1).to_numpy()
+    array([[3., 6.]])
     """
 
     def __init__(self, observations: str = "densities", sp: int = 1, bounds: Any = None) -> None:
@@ -67,25 +66,24 @@ class LastPeriodForecaster(_Baseline):
 class PastMeanForecaster(_Baseline):
     """A baseline that averages the past periods.
 
-        Parameters
-        ----------
-        observations : "densities", "samples" or "curves", default "densities"
-        sp : int, default 1
-            Average only the periods of the same season, `sp` rows apart.
-        half_life : float, optional
-            A period's weight halves each time this many more have been averaged in. By default all
-            weigh the same.
-        bounds : (low, high), optional
-            Limits that no sample can pass.
+    Parameters
+    ----------
+    observations : "densities", "samples" or "curves", default "densities"
+    sp : int, default 1
+        Average only the periods of the same season, `sp` rows apart.
+    half_life : float, optional
+        A period's weight halves each time this many more have been averaged in. By default all
+        weigh the same.
+    bounds : (low, high), optional
+        Limits that no sample can pass.
 
-        Examples
-        --------
-        >>> import numpy as np
-    import pandas as pd
-        >>> from distforecasters import PastMeanForecaster
-        >>> y = pd.DataFrame([[1.0, 2.0], [3.0, 6.0]])
-        >>> PastMeanForecaster(observations="curves").fit(y).predict(fh=1).to_numpy()
-        array([[2., 4.]])
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from distforecasters import PastMeanForecaster
+    >>> y = pd.DataFrame([[1.0, 2.0], [3.0, 6.0]])
+    >>> PastMeanForecaster(observations="curves").fit(y).predict(fh=1).to_numpy()
+    array([[2., 4.]])
     """
 
     def __init__(

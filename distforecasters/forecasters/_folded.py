@@ -75,7 +75,7 @@ class FoldedForecaster(Forecaster):
         values = cell_values(y)
         refuse_outside(y, values, self._bounds)
         if self._kind == "densities":
-            problem = "a period is read as a density. For draws, set observations='samples'"
+            problem = "a period is read as a density. Set observations to 'curves' or 'samples'"
             refuse_cells(y, values < 0, problem)
         return values
 
@@ -100,16 +100,23 @@ class FoldedForecaster(Forecaster):
 
     @property
     def forecaster_(self) -> Any:
-        """A copy of the fitted inner forecaster, on the complete periods numbered from 0."""
+        """A copy of the fitted inner forecaster, on the complete periods numbered from 0.
+
+        Its `X` has each period's means, with a column "name=category" for each category. For
+        another package's forecaster the columns are "x0", "x1" and so on.
+        """
         self._require_one_series()
         engine, state = self._engine, self._observed
         if not isinstance(self._member, RowForecaster):
             return copy(getattr(state.inner, "forecaster", None))
         rows, X = engine.rows(np.hstack([self._history.values, self._past_X()]), state.n_rows)
-        names = self._history.regressors.sources
-        exogenous = pd.DataFrame(X, columns=names if len(set(names)) == len(names) else None)
-        member = self._member.clone()
-        member._adopt(pd.DataFrame(rows), exogenous if names else None, engine.inner, state.inner)
+        member, names = self._member.clone(), self._history.regressors.labels
+        exogenous = (
+            pd.DataFrame(X, columns=names)
+            if names and member.get_tag("capability:exogenous")
+            else None
+        )
+        member._adopt(pd.DataFrame(rows), exogenous, engine.inner, state.inner)
         return member
 
     @classmethod

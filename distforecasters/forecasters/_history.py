@@ -12,7 +12,7 @@ from .._tape import Tape
 from ._regressors import Regressors
 from ._timeline import Timeline
 
-_SPARSE = 0.15  # with fewer of its periods present, an index has probably been misread
+_SPARSE = 0.3  # with fewer of its periods present, an index has probably been misread
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,11 +21,21 @@ def _is_wide_frame(y: Any) -> bool:
 
 class Inputs(BaseForecaster):
     _horizon_unit = "periods ahead"
+    _series_levels: Any = None  # the names of a panel's outer levels, which sktime forgets
+
+    def _check_same_layout(self, y: Any) -> None:
+        self.check_is_fitted()
+        fitted_to_panel = self._y_metadata["scitype"] != "Series"
+        if isinstance(y, pd.DataFrame | pd.Series) and is_panel(y) != fitted_to_panel:
+            had = "a panel" if fitted_to_panel else "a single series"
+            raise ValueError(f"The forecaster was fitted to {had}, so y must be {had} too.")
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
         for name, data in [("y", y), ("X", X)]:
             if isinstance(data, pd.DataFrame | pd.Series) and data.index.nlevels == 1:
                 check_index(data.index, name)
+        if is_panel(y):
+            y, self._series_levels = pd.DataFrame(y), y.index.names[:-1]
         if is_panel(X) and (is_panel(y) or (y is None and hasattr(self, "forecasters_"))):
             X = select_series(X, self.forecasters_.index if y is None else series_keys(y))
         if isinstance(y, pd.DataFrame):

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from sklearn.linear_model import LinearRegression
 from sktime.forecasting.base import BaseForecaster
 
-from .. import costs, registry
+from .. import registry
 from .._arrays import Array, Bounds
-from .._checks import check_bounds, check_choice, check_number
+from .._checks import check_bounds, check_number
 from .._component import Stage
 from .._densities import expectation, guard
 from .._engines.joint import JointEngine
+from .._engines.surface_tuning import find_cost
 from .._grid import cell_values
 from ..bases import Basis, BSplineBasis
 from ..gains import Gain, KalmanGain
@@ -63,7 +64,7 @@ class JointDensityForecaster(JointViews):
     Attributes
     ----------
     predictor_, x_basis_, y_basis_, gain_, centre_
-        The stages and settings in use.
+        The stages and settings in use. With a `reducer`, `predictor_` is its latest fit.
     tuning_ : pandas.DataFrame
         The mean cost of every candidate tried; empty if nothing was open.
 
@@ -139,14 +140,12 @@ class JointDensityForecaster(JointViews):
         return Column(0 if chosen is None else columns.index(chosen))
 
     def _make_engine(self, history: History, columns: pd.Index) -> JointEngine:
-        if not callable(self.cost):
-            check_choice("cost, if not a callable,", self.cost, costs._NAMED)
         return JointEngine(
             self._make_predictor(history),
             self._stage("x_basis"),
             self._stage("y_basis"),
             self._stage("gain"),
-            self.cost if callable(self.cost) else costs._NAMED[self.cost],
+            find_cost(self.cost),
             self.centre,
             check_number("shrinkage", self.shrinkage, 0, np.inf),
             self._bounds,

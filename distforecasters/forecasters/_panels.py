@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arrays import Array
 from .._densities import Densities, regrid
 from ._marginals import join
 
@@ -29,13 +30,19 @@ def select_series(X: Any, keys: pd.Index) -> Any:
     return X.iloc[np.argsort(ranks, kind="stable")[(ranks < 0).sum() :]]
 
 
-def update_panel(owner: Any, y: Any, update: Callable[[], Any]) -> None:
-    """Run sktime's update on just the forecasters of `y`'s series, in `y`'s order."""
-    members, schema, cutoff = owner.forecasters_, owner._y_schema, owner.cutoff
+def _rows_for(members: pd.DataFrame, y: Any) -> Array:
+    """Where the forecasters of `y`'s series are."""
     keys = series_keys(y)
     rows = members.index.get_indexer(keys)
     if (rows < 0).any():
         raise ValueError(f"y has the series {keys[rows < 0][0]!r}, which fit did not see.")
+    return rows
+
+
+def update_panel(owner: Any, y: Any, update: Callable[[], Any]) -> None:
+    """Run sktime's update on just the forecasters of `y`'s series, in `y`'s order."""
+    members, schema, cutoff = owner.forecasters_, owner._y_schema, owner.cutoff
+    rows = _rows_for(members, y)
     owner.forecasters_ = members.iloc[rows]
     update()
     updated = members.to_numpy(copy=True)
@@ -73,6 +80,8 @@ def _on_one_grid(table: list[list[pd.DataFrame]]) -> list[list[pd.DataFrame]]:
 def each_series(owner: Any, call: Callable[..., Any], **frames: Any) -> Any:
     """Join ``call(forecaster, **frames)`` over the forecasters of all series and columns."""
     members, variables = owner.forecasters_, pd.Index(owner._get_varnames())
+    if is_panel(frames.get("y")):
+        members = members.iloc[_rows_for(members, frames["y"])]
     table = []
     for key, row in zip(members.index, members.to_numpy(), strict=True):
         own = {name: _rows_of(frame, key) for name, frame in frames.items()}
@@ -83,7 +92,7 @@ def each_series(owner: Any, call: Callable[..., Any], **frames: Any) -> Any:
     def down(parts: list[Any]) -> Any:
         if owner._y_metadata["scitype"] == "Series":
             return parts[0]
-        return pd.concat(parts, keys=members.index, names=members.index.names)
+        return pd.concat(parts, keys=members.index, names=owner._series_levels)
 
     first = table[0][0]
     if not isinstance(first, pd.DataFrame | pd.Series):

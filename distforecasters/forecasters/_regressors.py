@@ -35,6 +35,15 @@ class Regressors:
         }
         return [name for name, width in widths.items() for _ in range(width)]
 
+    @property
+    def labels(self) -> list[Any]:
+        """A name for each encoded column."""
+        return [
+            label
+            for name, kinds in self.categories.items()
+            for label in ([name] if kinds is None else [f"{name}={kind}" for kind in kinds])
+        ]
+
     def encode(self, X: pd.DataFrame) -> Array:
         """Missing cells, and categories that `fit` did not see, become NaN."""
         if absent := [name for name in self.categories if name not in X.columns]:

@@ -120,8 +120,10 @@ class Stream(Inputs):
             missing. The last row becomes the cutoff, even if it is an earlier one.
         X : time series, optional
         update_params : bool, default True
-            Whether to fit again on all rows. If not, the cost does not grow with the history.
+            Whether to fit again on all rows. If not, the cost does not grow with the history,
+            unless a stage is an sktime forecaster that has to be fitted again.
         """
+        self._check_same_layout(y)
         with self._all_or_nothing():
             if is_panel(y) and len(y) and hasattr(self, "forecasters_"):
                 update_panel(self, y, partial(super().update, y, X, update_params))

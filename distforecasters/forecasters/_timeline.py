@@ -23,7 +23,7 @@ class Timeline:
     anchor: pd.Index
     position: int = 0
     zone: Any = None  # if set, periods keep to this zone's clock, and `anchor` is that clock's time
-    rough_months: int = 0  # if set, any date counts for its month, as a last trading day must
+    rough: bool = False  # if set, a date counts for its month or week, as a last trading day must
 
     @classmethod
     def of(cls, index: pd.Index) -> "Timeline":
@@ -34,17 +34,18 @@ class Timeline:
         if not isinstance(index, pd.DatetimeIndex):
             spaced = len(index) > 2 or (len(index) == 2 and isinstance(index, pd.RangeIndex))
             return cls(int(np.gcd.reduce(np.diff(index))) if spaced else 1, index[:1])
-        step, rough = (index.freq, 0) if index.freq else find_step(index)
+        step, rough = (index.freq, False) if index.freq else find_step(index)
         if isinstance(step, offsets.Tick) and common_step(index) % step == pd.Timedelta(0):
             return cls(step, index[:1])
         wall = index.tz_localize(None)
         first = wall[:1]
         if not isinstance(step, offsets.Tick | offsets.BusinessHour):
             first = first.normalize() + (wall - wall.normalize()).value_counts().index[0]
-        if rough:
-            first = pd.DatetimeIndex(
-                [step.base.rollforward(first[0].replace(day=1)) + 0 * step], name=index.name
-            )
+        if rough and isinstance(step, offsets.Week):
+            first += pd.Timedelta(days=(step.weekday - first[0].dayofweek + 3) % 7 - 3)
+        elif rough:
+            start = step.base.rollforward(first[0].replace(day=1)) + 0 * step
+            first = pd.DatetimeIndex([start], name=index.name)
         return cls(step, first, 0, index.tz, rough)
 
     @property
@@ -114,9 +115,13 @@ class Timeline:
             steps, rest = np.divmod(index.asi8 - first.ordinal, self.step)
         elif not isinstance(index, pd.DatetimeIndex):
             steps, rest = np.divmod(index.to_numpy(np.int64) - int(first), self.step)
-        elif self.rough_months:
+        elif self.rough and isinstance(self.step, offsets.Week):
+            steps, rest = np.divmod(((index - first).days.to_numpy() + 3) // 7, self.step.n)
+        elif self.rough:
             months = (index.year - first.year) * 12 + index.month - first.month
-            steps, rest = np.divmod(months.to_numpy(np.int64), self.rough_months)
+            steps, rest = np.divmod(
+                months.to_numpy(np.int64), self.step.kwds.get("months", self.step.n)
+            )
         elif isinstance(self.step, offsets.Tick):
             steps, rest = np.divmod((index - first).to_numpy(), pd.Timedelta(self.step).to_numpy())
         else:  # days, weeks and months differ in length: count them

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .._arrays import Array
 from .._component import Component, fresh
 
@@ -11,7 +13,7 @@ class Gain(Component, ABC):
     """Base class: the weights gₜ in Θₜ = Θₜ₋₁ + gₜ (φ(ξₜ) ψ(yₜ)ᵀ − Θₜ₋₁).
 
     A subclass names in `tuned` the parameter that sets how fast it forgets, and lists in
-    `defaults` the values to try when that is None, slowest first. A list or tuple in that
+    `defaults` the values to try when that is None, slowest first. A list in that
     parameter also gives values to try.
     """
 
@@ -30,6 +32,9 @@ class Gain(Component, ABC):
     def alternatives(self) -> list["Gain"]:
         """Copies with one value of the tuned parameter each."""
         values = getattr(self, self.tuned)
-        if values is not None and not isinstance(values, list | tuple):
+        if values is not None and not isinstance(values, list | tuple | np.ndarray):
             return [self]
-        return [fresh(self).set_params(**{self.tuned: value}) for value in values or self.defaults]
+        return [
+            fresh(self).set_params(**{self.tuned: value})
+            for value in (self.defaults if values is None else values)
+        ]

@@ -18,10 +18,9 @@ class KalmanGain(Gain):
 
     Parameters
     ----------
-    nu : float, list of float, NumPy array, callable or None
+    nu : float, list of float, callable or None
         The signal-to-noise ratio ν. A list gives values to choose among, and None a range of
-        them. An array with one value per period, or a function of an array of period numbers,
-        makes ν vary in time.
+        them. A function of an array of period numbers, such as ``values.take``, makes ν vary.
     initial_gain : float in (0, 1], default 1.0
         g₀, the weight of the first observation. At 1 it wipes out the prior; at 1 / (n + 1) the
         prior counts as n observations.
@@ -50,10 +49,6 @@ class KalmanGain(Gain):
         first = check_number("initial_gain", self.initial_gain, 0, 1, "(]")
         stop = time + len(observed)
         ratios = np.asarray(self.nu(np.arange(time, stop)) if callable(self.nu) else self.nu, float)
-        if ratios.ndim and not callable(self.nu):
-            if len(ratios) < stop:
-                raise ValueError(f"nu has {len(ratios)} values, but there are {stop} periods.")
-            ratios = ratios[time:stop]
         if not (np.isfinite(ratios) & (ratios >= 0)).all():
             raise ValueError(f"nu must be finite and not negative; got {self.nu!r}.")
         ratios = np.broadcast_to(ratios, observed.shape).copy()

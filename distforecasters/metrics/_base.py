@@ -10,6 +10,16 @@ from .._arrays import Array, observed_rows, scatter_rows
 from .._grid import Grid, cell_values
 
 
+def in_order_of(index: pd.Index, forecast: Any) -> Any:
+    """A panel's forecast with its rows in the order of `index`. sktime pairs them by position."""
+    if index.nlevels == 1 or index.equals(forecast.index):
+        return forecast
+    rows = forecast.index.get_indexer(index)
+    if (rows < 0).any():
+        raise ValueError(f"y_pred has no row {index[rows < 0][0]}.")
+    return forecast.iloc[rows]
+
+
 class RowMetric(BaseForecastingErrorMetric):
     """Parameters are `multilevel` and `by_index`, as for sktime's own metrics."""
 
@@ -27,7 +37,7 @@ class RowMetric(BaseForecastingErrorMetric):
         first, second = Grid.of(y_true.columns).points, Grid.of(y_pred.columns).points
         if len(first) != len(second) or (np.abs(first - second) > 1e-9 * np.ptp(first)).any():
             raise ValueError("y_true and y_pred must have the same grid as their columns.")
-        y_pred = y_pred.set_axis(y_true.columns, axis=1)
+        y_pred = in_order_of(y_true.index, y_pred).set_axis(y_true.columns, axis=1)
         return super()._check_consistent_input(y_true, y_pred, *args, **kwargs)
 
     def _evaluate_by_index(self, y_true: Any, y_pred: Any, **kwargs: Any) -> pd.Series:

@@ -11,7 +11,7 @@ from .._arrays import Array, column_means
 from .._densities import Densities
 from .._grid import cell_values
 from ..distributions import GriddedDistribution
-from ._base import RowMetric
+from ._base import RowMetric, in_order_of
 
 
 def apply_to_samples(
@@ -28,6 +28,7 @@ def apply_to_samples(
     values = cell_values(pd.DataFrame(samples), "y_true")
     if not hasattr(distribution, "log_pdf"):
         raise TypeError("y_pred must be a distribution, such as the result of predict_proba.")
+    distribution = in_order_of(pd.DataFrame(samples).index, distribution)
     if len(values) != len(distribution):
         raise ValueError(f"y_true has {len(values)} rows, but y_pred has {len(distribution)}.")
     if isinstance(distribution, GriddedDistribution) and len(distribution._batch) == len(values):

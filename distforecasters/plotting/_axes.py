@@ -10,7 +10,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from .._arrays import Array
-from .._densities import Densities
 from .._grid import Grid
 
 _VISIBLE = 0.005  # tails lighter than this are left out of view
@@ -35,6 +34,21 @@ def some_axes(axes: Sequence[Axes] | None, count: int, **options: Any) -> list[A
 
 def one_axes(ax: Axes | None) -> Axes:
     return some_axes(None, 1)[0] if ax is None else ax
+
+
+def fitted(model: Any, stage: str | None = None) -> Any:
+    """A model that is fitted to one series; or that stage of it, if it has the stage."""
+    getattr(model, "_require_one_series", model.check_is_fitted)()
+    return getattr(model, stage, model) if stage else model
+
+
+def as_heights(densities: pd.DataFrame) -> pd.DataFrame:
+    """The frame of one series, with counts in bins turned into heights."""
+    if densities.index.nlevels > 1:
+        raise ValueError("This is a panel. Plot one of its series.")
+    grid, values = Grid.of(densities.columns), densities.to_numpy(float)
+    heights = values if grid.edges is None else grid.heights(values)
+    return pd.DataFrame(heights, densities.index, densities.columns)
 
 
 def shades(count: int) -> Array:
@@ -76,9 +90,7 @@ def grid_axis(columns: pd.Index, ax: Axes) -> Array:
 
 def visible_range(frame: pd.DataFrame, tail: float = _VISIBLE) -> tuple[float, float]:
     """Where the mean of a frame of densities has all but its faint tails."""
-    points = Grid.of(frame.columns).points
-    if len(points) < 2:
-        return points[0] - 0.5, points[0] + 0.5
-    low, high = Densities(points, frame.mean().clip(lower=0)).ppf([tail, 1 - tail])[0]
+    grid = Grid.of(frame.columns)
+    low, high = grid.densities(frame.mean().clip(lower=0).to_numpy()[None]).ppf([tail, 1 - tail])[0]
     margin = 0.08 * (high - low)
-    return max(low - margin, points[0]), min(high + margin, points[-1])
+    return max(low - margin, grid.ends[0]), min(high + margin, grid.ends[-1])

@@ -7,9 +7,22 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from .._arrays import cell_edges
 from .._checks import check_choice, check_count
 from .._grid import Grid
-from ._axes import grid_axis, one_axes, period_name, plain, shades, some_axes, times, visible_range
+from ..forecasters._timeline import Timeline
+from ._axes import (
+    as_heights,
+    fitted,
+    grid_axis,
+    one_axes,
+    period_name,
+    plain,
+    shades,
+    some_axes,
+    times,
+    visible_range,
+)
 
 _RIDGE_HEIGHT = 2.5  # of the tallest ridge, in rows
 
@@ -18,10 +31,17 @@ def plot_heatmap(
     densities: pd.DataFrame, ax: Axes | None = None, vmax: float | None = None
 ) -> Axes:
     """A frame of densities as a heat map, with time across. `vmax` is the brightest height."""
-    ax, heights = one_axes(ax), densities.to_numpy(float)
+    densities, timeline = as_heights(densities), Timeline.of(densities.index)
+    ax, rows, grid = (
+        one_axes(ax),
+        timeline.positions(densities.index, "densities"),
+        Grid.of(densities.columns),
+    )
+    heights = densities.set_axis(rows).reindex(range(rows[-1] + 1)).to_numpy()  # gaps stay blank
     vmax = np.nanquantile(heights, 0.995) if vmax is None else vmax
-    x, points = times(densities.index, ax), Grid.of(densities.columns).points
-    mesh = ax.pcolormesh(x, points, heights.T, vmin=0, vmax=vmax, cmap="magma", rasterized=True)
+    x = times(timeline.labels(np.arange(len(heights) + 1)), ax)
+    y = cell_edges(grid.points) if grid.edges is None else grid.edges
+    mesh = ax.pcolormesh(x, y, heights.T, vmin=0, vmax=vmax, cmap="magma", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="density")
     ax.set(ylim=visible_range(densities), ylabel=plain(densities.columns.name) or "value")
     return ax
@@ -29,7 +49,7 @@ def plot_heatmap(
 
 def plot_ridges(densities: pd.DataFrame, ax: Axes | None = None, n_ridges: int = 15) -> Axes:
     """Evenly spaced rows of a frame of densities, one behind the other, the latest in front."""
-    ax, known = one_axes(ax), densities.dropna(how="all")
+    known, ax = as_heights(densities).dropna(how="all"), one_axes(ax)
     count = min(check_count("n_ridges", n_ridges), len(known))
     shown = known.iloc[np.linspace(len(known) - 1, 0, count).round().astype(int)]
     points, heights = grid_axis(shown.columns, ax), shown.to_numpy(float)
@@ -49,7 +69,7 @@ def plot_smoothing(
     `style` is "heatmap" or "ridges".
     """
     check_choice("style", style, ["heatmap", "ridges"])
-    pair, smoothed = some_axes(axes, 2), forecaster.smoothed_densities()
+    smoothed, pair = fitted(forecaster).smoothed_densities(), some_axes(axes, 2)
     grid = smoothed.columns if forecaster.observations == "samples" else None
     frames = {"Observed": forecaster.observed_densities(grid), "Smoothed": smoothed}
     for ax, (title, frame) in zip(pair, frames.items(), strict=True):

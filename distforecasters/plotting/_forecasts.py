@@ -13,7 +13,17 @@ from .._densities import Densities
 from ..forecasters._density import DensityForecaster
 from ..forecasters._rows import RowForecaster, density_frame
 from ..metrics._samples import apply_to_samples
-from ._axes import grid_axis, one_axes, period_name, plain, shades, some_axes, times, visible_range
+from ._axes import (
+    fitted,
+    grid_axis,
+    one_axes,
+    period_name,
+    plain,
+    shades,
+    some_axes,
+    times,
+    visible_range,
+)
 
 _MOST_LEGEND_ENTRIES = 6
 _HISTORY_SHOWN = (30, 3)  # values at least, and horizons
@@ -31,7 +41,7 @@ def plot_forecast(
     Curves and densities get one line per horizon, and bands for the first. For samples, the bands
     mark the central intervals of a draw. An ordinary series is drawn after its recent past.
     """
-    forecaster._require_one_series()
+    fitted(forecaster)
     ax, levels = one_axes(ax), sorted(np.atleast_1d(coverage).tolist(), reverse=True)
     intervals = forecaster.predict_interval(fh, X, levels).to_numpy()
     intervals = intervals.reshape(len(intervals), -1, len(levels), 2)
@@ -142,5 +152,5 @@ def plot_modes(forecaster: Any, axes: Sequence[Axes] | None = None, n_modes: int
         ):
             ax.plot(points, values, color=colour, label=label)
         ax.set_title(f"Component {mode + 1}" + ("" if shares is None else f" ({shares[mode]:.0%})"))
-    row[0].legend(frameon=False)
+    row[0].legend()
     return row

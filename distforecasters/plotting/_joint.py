@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._checks import check_choice, check_count
-from ._axes import one_axes, period_name, shades, visible_range
+from ._axes import fitted, one_axes, period_name, shades, visible_range
 
 _NAMES = {"nu": "ν", "x_size": "size of the predictor's basis", "y_size": "size of y's basis"}
 
@@ -37,7 +37,7 @@ def plot_conditionals(
     for (value, row), colour in zip(rows.iterrows(), shades(len(rows)), strict=True):
         ax.plot(row.index, row.to_numpy(), color=colour, label=f"{value:.3g}")
     ax.set(xlim=visible_range(rows), ylim=(0, None), xlabel="y", ylabel="density")
-    ax.legend(title="predictor", frameon=False)
+    ax.legend(title="predictor")
     return ax
 
 
@@ -64,13 +64,14 @@ def animate_joint_density(
 def plot_risk(forecaster: Any, against: str | None = None, ax: Axes | None = None) -> Axes:
     """The tuning cost against one setting, with the others at their chosen values.
 
-    `against` is "x_size", "y_size" or, by default, the gain's parameter, such as "nu".
+    `against` is "x_size", "y_size" or the gain's parameter, such as "nu". By default it is the
+    last of these that was tuned.
     """
-    ax, table = one_axes(ax), forecaster.tuning_
+    table, ax = fitted(forecaster).tuning_, one_axes(ax)
     if table.empty:
         raise ValueError("Nothing was tuned: every size and the gain were given.")
     settings = list(table.columns[:3])
-    against = settings[2] if against is None else against
+    against = against or next((n for n in settings[::-1] if table[n].nunique() > 1), settings[0])
     check_choice("against", against, settings)
     best = table.loc[table["cost"].idxmin()]
     others = [name for name in [*settings, "centre"] if name != against]

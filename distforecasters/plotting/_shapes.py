@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from .._arrays import interpolate_rows
 from .._checks import check_count
-from ._axes import one_axes, shades, some_axes
+from ._axes import fitted, one_axes, shades, some_axes
 
 _MOST_WRITTEN_STATES = 8
 
@@ -20,8 +20,7 @@ def plot_registration(
 
     `registration` is a fitted `Registration` or `ShapePreservingForecaster`.
     """
-    registration = getattr(registration, "registration_", registration)
-    registration.check_is_fitted()
+    registration = fitted(registration, "registration_")
     row, grid, shown = (
         some_axes(axes, 3),
         registration.grid_,
@@ -44,8 +43,7 @@ def plot_registration(
 
 def plot_prototypes(phase: Any, ax: Axes | None = None) -> Axes:
     """The prototype warps of a fitted `MarkovWarping` or `ShapePreservingForecaster`."""
-    ax, phase = one_axes(ax), getattr(phase, "phase_", phase)
-    phase.check_is_fitted()
+    phase, ax = fitted(phase, "phase_"), one_axes(ax)
     ax.plot(phase.grid_, phase.scenarios_.T, color="0.88", lw=0.6)
     for state, colour in enumerate(shades(len(phase.prototypes_))):
         ax.plot(phase.grid_, phase.prototypes_[state], color=colour, lw=2, label=f"state {state}")
@@ -56,8 +54,7 @@ def plot_prototypes(phase: Any, ax: Axes | None = None) -> Axes:
 
 def plot_transitions(phase: Any, ax: Axes | None = None) -> Axes:
     """The transition matrix of a fitted `MarkovWarping` or `ShapePreservingForecaster`."""
-    ax, phase = one_axes(ax), getattr(phase, "phase_", phase)
-    phase.check_is_fitted()
+    phase, ax = fitted(phase, "phase_"), one_axes(ax)
     matrix, sizes = phase.transition_matrix_, phase.n_amplitude_states_
     ax.figure.colorbar(ax.imshow(matrix, vmin=0, vmax=1, cmap="Blues"), ax=ax, label="probability")
     names = [f"{k // sizes}, {k % sizes}" if sizes > 1 else str(k) for k in range(len(matrix))]

@@ -37,9 +37,8 @@ def test_the_kalman_gain_settles_where_theory_says():
 
 def test_nu_can_vary_and_a_gap_ages_the_estimate():
     observed, ratios = np.array([True, True, False, True]), np.array([9, 1, 2, 3.0])
-    for nu in (ratios, ratios.__getitem__):
-        gains = KalmanGain(nu).weights(observed, 0, None)[0]
-        np.testing.assert_allclose(gains, [1, 2 / 3, 0, (17 / 3) / (20 / 3)])
+    gains = KalmanGain(ratios.take).weights(observed, 0, None)[0]
+    np.testing.assert_allclose(gains, [1, 2 / 3, 0, (17 / 3) / (20 / 3)])
 
 
 def test_forgetting_gives_geometric_weights():

@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 from sktime.forecasting.var import VAR
 
 import distforecasters as df
+from distforecasters.metrics import FunctionalL2, SampleCRPS
 from distforecasters.reducers import FPCA
 
 NORMAL = stats.norm.ppf([0.05, 0.5, 0.95])
@@ -181,6 +182,7 @@ def zoned(start, freq, zone):
     )
 
 
+FRIDAYS = pd.date_range("2020-01-03", periods=40, freq="W-FRI")
 MONTH_ENDS = pd.date_range("2021-01-01", periods=40, freq="BME")
 
 
@@ -192,11 +194,24 @@ MONTH_ENDS = pd.date_range("2021-01-01", periods=40, freq="BME")
         pd.date_range("2021", periods=40, freq="SMS"),
         pd.date_range("2021", periods=40, freq="WOM-3FRI"),
         pd.date_range("2021-01-04 09:00", periods=40, freq="bh"),
+        FRIDAYS.where(FRIDAYS[5] != FRIDAYS, FRIDAYS[5] - pd.Timedelta(days=1)),
+        pd.date_range("2020-10-05", periods=40, tz="UTC").tz_convert("America/New_York"),
         zoned("2024-03-26", "6h", "Europe/Berlin"),
         zoned("2022-09-01", "D", "America/Santiago"),
         zoned("2018-09-28", "D", "America/Sao_Paulo"),
     ],
-    ids=["trading", "30th", "semi-monthly", "expiries", "office", "6-hourly", "past", "future"],
+    ids=[
+        "trading",
+        "30th",
+        "semi-monthly",
+        "expiries",
+        "office",
+        "holiday",
+        "utc",
+        "6-hourly",
+        "past",
+        "future",
+    ],
 )
 def test_calendars(dates, random):
     y = pd.DataFrame(random.normal(size=(36, 3)), pd.DatetimeIndex(list(dates[:36])))
@@ -210,3 +225,35 @@ def test_a_bad_index_gets_one_line(heights):
         df.CurveForecaster().fit(heights[::-1])
     with pytest.raises(TypeError, match="not of type str"):
         df.CurveForecaster().fit(heights.rename(index=str))
+
+
+def test_clock_labels_out_of_order_are_refused_but_midnight_is_passed():
+    for labels in (sorted(f"{hour}:00" for hour in range(0, 24, 3)), ["11:00", "12:00", "1:00"]):
+        with pytest.raises(ValueError, match="must be finite and rise"):
+            df.CurveForecaster().fit(pd.DataFrame(np.eye(len(labels)), columns=labels))
+    y = pd.DataFrame(np.ones((3, 3)), columns=["22:00", "23:00", "2:00"])
+    assert df.LastPeriodForecaster().fit(y).predict(1).iloc[0, 0] == pytest.approx(1 / 4)
+
+
+def test_in_sample_a_missing_predictor_widens_as_it_does_ahead(random):
+    X = pd.DataFrame({"x": random.uniform(0, 10, 400)})
+    y, X.loc[399] = X["x"] + random.normal(0, 0.1, 400), np.nan
+    fitted = df.JointDensityForecaster().fit(y[:399], X)
+    ahead = fitted.predict_interval(1)
+    fitted.update(y[399:], update_params=False)
+    np.testing.assert_allclose(fitted.predict_interval([-1, 0])[1:], ahead)
+
+
+def test_panels_keep_their_names_and_are_scored_by_name(draws):
+    panel = pd.concat({"b": draws[0], "a": draws[0] + 50}, names=["site", "day"])
+    past, future = panel.groupby(level=0).head(57), panel.groupby(level=0).tail(3)
+    fitted = df.JointDensityForecaster().fit(past)
+    forecast = fitted.predict_proba(3)
+    assert forecast.index.names == ["site", "day"]
+    assert SampleCRPS()(future.sort_index(), forecast) == pytest.approx(
+        SampleCRPS()(future, forecast)
+    )
+    assert FunctionalL2()(future.sort_index().to_frame(), fitted.predict(3)) < 2
+    assert len(fitted.update_predict(future.loc[["a"]], update_params=False).loc["a"]) == 2
+    with pytest.raises(ValueError, match="fitted to a panel"):
+        fitted.update(future["a"])

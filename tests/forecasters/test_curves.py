@@ -166,3 +166,10 @@ def test_a_long_fit_shows_a_bar_unless_told_not_to(far, cls, progress, monkeypat
     monkeypatch.setattr(base, "_PROGRESS_DELAY", 0)
     cls(progress=progress).fit(far[:40])
     assert ("0%" in capsys.readouterr().err) == progress
+
+
+def test_bands_follow_the_size_of_recent_errors(far):
+    y = far - 5
+    y[400:] *= 3
+    variances = one_step(CurveForecaster(), y, 300, "predict_var").mean(axis=1)
+    assert 4 < variances[-40:].mean() / variances[:100].mean() < 10
