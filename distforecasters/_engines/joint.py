@@ -17,6 +17,7 @@ from .surface_tuning import Cost, tune
 
 _X_SIZES, _Y_SIZES = (4, 7, 12, 20, 35, 60), (10, 16, 25, 40, 64)
 _PERIODS_PER_FUNCTION = 10  # with fewer, a basis could win only by luck
+_NEAR = 0.1  # of the data's range
 _TYPICAL_VALUES = 32  # of ξ, over which the forecast averages when ξ is missing
 
 
@@ -71,7 +72,10 @@ class JointEngine(Engine):
             raise ValueError(
                 "centre=True moves the y axis, so it allows no span on it and no prior."
             )
-        if anchored or (self.centre is not None and not self.centre):
+        # A moving axis would carry mass past a bound that the data touch, unseen by the cost.
+        touching = np.abs(np.subtract(self.bounds, [y.min(), y.max()])).min() <= _NEAR * np.ptp(y)
+        centre = False if self.centre is None and touching else self.centre
+        if anchored or (centre is not None and not centre):
             return [0.0]
         offsets = x - x.mean()
         fitted = offsets @ (y - y.mean()) / (offsets @ offsets) if np.ptp(x) else 0.0

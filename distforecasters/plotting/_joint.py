@@ -82,5 +82,5 @@ def plot_risk(forecaster: Any, against: str | None = None, ax: Axes | None = Non
     if against == settings[2] and (values > 0).any():
         ax.set_xscale("symlog", linthresh=values[values > 0].min())
     ax.set(xlabel=_NAMES.get(against, against), ylabel="mean one-step cost")
-    ax.legend(frameon=False)
+    ax.legend()
     return ax
