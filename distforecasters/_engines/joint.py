@@ -74,7 +74,8 @@ class JointEngine(Engine):
             )
         # A moving axis would carry mass past a bound that the data touch, unseen by the cost.
         touching = np.abs(np.subtract(self.bounds, [y.min(), y.max()])).min() <= _NEAR * np.ptp(y)
-        centre = False if self.centre is None and touching else self.centre
+        still = touching and not self.predictor._wanders
+        centre = False if self.centre is None and still else self.centre
         if anchored or (centre is not None and not centre):
             return [0.0]
         offsets = x - x.mean()

@@ -52,7 +52,7 @@ class JointDensityForecaster(JointViews):
         See `distforecasters.costs`.
     centre : bool, optional
         Whether to model y less a straight line in ξ, which lets the forecast follow a trend. By
-        default both are tried, unless the data come near one of the `bounds`.
+        default both are tried, unless a steady series comes near one of the `bounds`.
     shrinkage : float, default 5.0
         Each conditional leans on the marginal as if this many observations from it lay at ξ.
     warm_up : int, optional

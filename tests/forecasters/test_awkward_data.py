@@ -127,7 +127,9 @@ def test_sktimes_var_keeps_each_scores_variance(heights):
 
 def test_the_joint_density_carries_a_trend_on(random):
     low, middle, high = quantiles(
-        df.JointDensityForecaster(), pd.Series(np.arange(200.0) + random.normal(size=200)), 50
+        df.JointDensityForecaster(bounds=(-5, None)),
+        pd.Series(np.arange(200.0) + random.normal(size=200)),
+        50,
     )
     assert low < 249 < high and middle == pytest.approx(249, abs=5)
 
