@@ -51,7 +51,8 @@ class GriddedDistribution(BaseDistribution):
     ) -> None:
         self.grid = grid
         self.density = density
-        points, heights = np.broadcast_arrays(np.asarray(grid, float), np.asarray(density, float))
+        shape = np.broadcast_shapes(np.shape(grid), np.shape(density))
+        points, heights = (np.broadcast_to(np.asarray(a, float), shape) for a in (grid, density))
         if not 1 <= points.ndim <= 3 or points.shape[-1] < 2:
             raise ValueError(f"density needs 1 to 3 axes and 2 points; got shape {points.shape}.")
         if not np.isfinite(points).all() or (np.diff(points) < 0).any():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from distforecasters import (
+    CurveForecaster,
     bases,
     dynamics,
     estimators,
@@ -89,6 +90,13 @@ class Eager(gains.ForgettingGain):
         return np.full(len(observed), 0.1), None
 
 
+class Shortsighted(CurveForecaster):
+    """Has no example, and forecasts nothing."""
+
+    def _predict(self, fh, X):
+        return None
+
+
 @pytest.mark.parametrize(
     ("broken", "advice"),
     [
@@ -104,6 +112,7 @@ class Eager(gains.ForgettingGain):
         (Overconfident, "sum to 1"),
         (WrongArea, "evaluate's integral"),
         (Eager, "must be 0"),
+        (Shortsighted, "check_estimator on Shortsighted"),
         (dict, "must derive from"),
     ],
 )
