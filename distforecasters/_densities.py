@@ -175,23 +175,27 @@ def _landmarks(
     return np.hstack([low, np.clip(pooled, low, high), high])
 
 
+def _grids_through(landmarks: Array, size: int) -> Array:
+    """For each row, a grid with half its points spread evenly, and half as the landmarks are."""
+    low, high = landmarks[:, :1], landmarks[:, -1:]
+    progress = np.linspace(0, 1, landmarks.shape[1]) + (landmarks - low) / (high - low)
+    grids = interpolate_rows(np.linspace(0, 2, size), progress, landmarks)
+    return np.clip(np.maximum.accumulate(grids, axis=1), low, high)
+
+
 def equalised_grid(densities: Densities, interval: Bounds, size: int) -> Array:
-    """A grid with half its points spread evenly, and half spread as the pooled mass is."""
+    """A grid over the interval that is dense where the pooled mass is, and empty nowhere."""
     low, high = interval
     pooled = np.sort(densities.ppf((np.arange(size) + 0.5) / size), axis=None)
     pooled = pooled[(low < pooled) & (pooled < high)]
     landmarks = np.r_[low, pooled[len(densities) // 2 :: len(densities)], high]
-    progress = np.linspace(0, 1, len(landmarks)) + (landmarks - low) / (high - low)
-    return np.interp(np.linspace(0, 2, size), progress, landmarks)
+    return _grids_through(landmarks[None], size)[0]
 
 
 def common_grids(densities: Densities, count: int, bounds: Bounds = UNBOUNDED) -> Array:
     """A grid for each run of `count` rows: dense where they have mass, and empty nowhere."""
     landmarks = _landmarks(densities, count, bounds, tail=1e-7, fence=6.0)
-    low, high = landmarks[:, :1], landmarks[:, -1:]
-    progress = np.linspace(0, 1, landmarks.shape[1]) + (landmarks - low) / (high - low)
-    grids = interpolate_rows(np.linspace(0, 2, _MIXTURE_POINTS), progress, landmarks)
-    return np.clip(np.maximum.accumulate(grids, axis=1), low, high)
+    return _grids_through(landmarks, _MIXTURE_POINTS)
 
 
 def mix(densities: Densities, weights: Array, bounds: Bounds = UNBOUNDED) -> Densities:

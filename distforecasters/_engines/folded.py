@@ -70,9 +70,11 @@ class FoldedEngine(Engine):
 
     def _totals(self, rows: Array, start: float) -> Array:
         """For each row and the one after, the integral of the latest observed row before it."""
+        if self.kind != "densities":
+            return np.full(len(rows) + 1, start)
         totals = [start]
-        for row, heights in zip(rows, self._for_inner(rows), strict=True):
-            known = np.nansum(heights) if self.kind == "densities" else 0
+        for row, heights in zip(rows, self.grid.heights(rows), strict=True):
+            known = np.nansum(heights)
             totals.append(
                 np.nansum(row) / np.nansum(heights[~np.isnan(row)]) if known else totals[-1]
             )
@@ -88,13 +90,14 @@ class FoldedEngine(Engine):
         if n_rows == 0 or np.isnan(rows).all():
             raise ValueError(f"y has no complete period: one takes {self.folding.width} values.")
         self.grid = self.grid.knowing(rows) if self.kind == "densities" else self.grid
-        inner = self.inner.fit(self._for_inner(rows), row_X)
+        inner_rows, totals = self._for_inner(rows), self._totals(rows, 1.0)
+        inner = self.inner.fit(inner_rows, row_X)
         self.errors = rows[:0]
         past = np.flatnonzero(observed_rows(rows))[1:][-_ERROR_ROWS:]
         if self.condition and self.kind != "samples" and len(past) >= _FEWEST_ERROR_ROWS:
-            forecast = self.inner.hindcast(self._for_inner(rows), row_X, past)
-            self.errors = rows[past] - self._in_units(forecast, self._totals(rows, 1.0)[past]).mean
-        return self._state(inner, n_rows, table, 0, self._totals(rows, 1.0)[-1])
+            forecast = self.inner.hindcast(inner_rows, row_X, past)
+            self.errors = rows[past] - self._in_units(forecast, totals[past]).mean
+        return self._state(inner, n_rows, table, 0, totals[-1])
 
     def _state(self, inner: Any, n_rows: int, table: Array, start: int, total: float) -> _State:
         tail = table[-2 * self.folding.width :]
@@ -109,14 +112,9 @@ class FoldedEngine(Engine):
         return Pointwise(forecast.mean * totals, forecast.variance * totals**2)
 
     def observe(self, values: Array, X: Array, state: Any = None) -> _State:
-        inner, done, position, waiting, total = state or (
-            None,
-            0,
-            0,
-            np.hstack([values, X])[:0],
-            1.0,
-        )
-        table, start = np.vstack([waiting, np.hstack([values, X])]), position - len(waiting)
+        new = np.hstack([values, X])
+        inner, done, position, waiting, total = state or _State(None, 0, 0, new[:0], 1.0)
+        table, start = np.vstack([waiting, new]), position - len(waiting)
         n_rows = self._row_of(position + len(values))
         if n_rows == 0:
             raise ValueError("The cutoff cannot move back into the first period.")

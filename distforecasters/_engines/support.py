@@ -43,7 +43,9 @@ class Support:
         """Each period's location, if that moves, and then its log scale, if that does."""
         if self.form == "fixed":
             return np.empty((len(densities), 0))
-        location, scale = _locate(densities, self.origin if self.form == "pinned" else None)
+        return self.anchors_at(*_locate(densities, self.origin if self.form == "pinned" else None))
+
+    def anchors_at(self, location: Array, scale: Array) -> Array:
         both = np.stack([(location - self.origin) / self.unit, np.log(scale / self.unit)], axis=1)
         return both[:, -self.n_anchors :]
 
@@ -88,13 +90,13 @@ def _support(
     form: str, pin: float | None, densities: Densities, bounds: Bounds, n_points: int
 ) -> tuple[Support, Array, Array]:
     """The support, with the anchors and the shapes of the densities."""
-    support = Support(form)
+    support, anchors = Support(form), np.empty((len(densities), 0))
     if form != "fixed":
         location, scale = _locate(densities, pin)
         support = Support(
             form, float(np.median(location)) if pin is None else pin, np.median(scale)
         )
-    anchors = support.anchors(densities)
+        anchors = support.anchors_at(location, scale)
     standard = support.standardise(densities, anchors)
     if form == "fixed":
         low, high = reach(standard, bounds, _TAIL, _FENCE)

@@ -62,6 +62,12 @@ class Basis(Component, ABC):
         return [fresh(self).set_params(size=size) for size in sizes]
 
 
+def place_in_cells(points: Array, cells: int) -> tuple[Array, Array]:
+    """Each point's cell among even cells of [0, 1], and the share of that cell before it."""
+    first = np.minimum(points * cells, cells - 1).astype(np.int64)
+    return first, points * cells - first
+
+
 def spread_out(first: Array, values: Array, size: int) -> Array:
     """The full matrix from the form that `local` gives."""
     full = np.zeros((len(first), size))

@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline
 
 from .._arrays import Array
 from .._checks import check_count
-from ._base import Basis, spread_out
+from ._base import Basis, place_in_cells, spread_out
 
 
 @cache
@@ -70,8 +70,7 @@ class BSplineBasis(Basis):
             values = sparse.data * scales[sparse.indices]
             return sparse.indices[::width].astype(np.int64), values.reshape(-1, width)
         # Every cell holds the same polynomial pieces, which is several times faster to use.
-        first = np.minimum(points * cells, cells - 1).astype(np.int64)
-        shares = points * cells - first
+        first, shares = place_in_cells(points, cells)
         powers = np.ones((width, len(points)))
         for power in range(1, width):
             np.multiply(powers[power - 1], shares, out=powers[power])

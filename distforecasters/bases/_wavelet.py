@@ -8,7 +8,7 @@ import pywt
 
 from .._arrays import Array
 from .._densities import Densities
-from ._base import Basis, spread_out
+from ._base import Basis, place_in_cells, spread_out
 
 _LEVEL = 10  # the scaling function is tabulated at 2**10 points per unit
 
@@ -58,8 +58,8 @@ class WaveletBasis(Basis):
         """The shifts that cover each point."""
         table, values, length = _scaling_function(self.wavelet)
         cells = self.size - length + 1
-        first = np.minimum(points * cells, cells - 1).astype(np.int64)
-        arguments = (points * cells - first)[:, None] + np.arange(length)[::-1]
+        first, shares = place_in_cells(points, cells)
+        arguments = shares[:, None] + np.arange(length)[::-1]
         return first, np.sqrt(cells) * np.interp(arguments, table, values)
 
     def evaluate(self, points: Array) -> Array:

@@ -118,13 +118,11 @@ class VAR(Dynamics):
 
         if penalty == 0:
             estimate = least_squares(layout, design, targets, groups)
+            tried = search(estimate, axes, len(rows), exhaustive=True)
+            fitted = estimate(next(iter(tried)))
         else:
             estimate = shrunken(layout, design, targets, penalty)
-        tried = search(estimate, axes, len(rows), exhaustive=penalty == 0)
-        best = next(iter(tried))
-        if penalty == 0:
-            fitted = estimate(best)
-        else:
+            tried = search(estimate, axes, len(rows), exhaustive=False)
             weights = order_weights(tried, len(rows))
             fits = [
                 refine(layout, design, targets, groups, penalty, c, estimate(c)) for c in weights
@@ -135,6 +133,7 @@ class VAR(Dynamics):
         variances = final_prediction_error((errors**2).sum(axis=0), fitted.freedom, len(rows))
         variances = np.where(np.isfinite(variances), variances, column_means(centred**2))
         self._layout, self._coefficients = layout, fitted.coefficients
+        best = next(iter(tried))
         self.order_, self.dimension_, self.sp_ = best.order, best.dimension, layout.period
         self.ffpe_ = {(c.order, c.dimension): value for c, value in reversed(tried.items())}
         self.covariance_ = covariances(variances[None], correlation(errors))[0]

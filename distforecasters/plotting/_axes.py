@@ -16,15 +16,13 @@ _VISIBLE = 0.005  # tails lighter than this are left out of view
 _MOST_TICKS = 8
 
 
-def some_axes(axes: Sequence[Axes] | None, count: int, **options: Any) -> list[Axes]:
+def some_axes(axes: Sequence[Axes] | None, count: int) -> list[Axes]:
     """The axes given, or a new row of them."""
     if axes is None:
         from matplotlib import pyplot
 
         size = (4.2 * count, 3.8) if count > 1 else (7, 4.2)
-        grid = pyplot.subplots(
-            1, count, figsize=size, layout="constrained", squeeze=False, **options
-        )
+        grid = pyplot.subplots(1, count, figsize=size, layout="constrained", squeeze=False)
         return list(grid[1][0])
     given = list(np.ravel(np.asarray(axes, dtype=object)))
     if len(given) != count:

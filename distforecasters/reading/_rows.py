@@ -140,7 +140,8 @@ def _delimiter(lines: list[str]) -> str:
         return most, delimiter != "," if most else split.total()
 
     best = max(_DELIMITERS, key=merit)
-    if merit(best)[0] or (merit(best)[1] > 1 and best != ","):
+    splits_most, strength = merit(best)
+    if splits_most or (strength > 1 and best != ","):
         return best
     return " " if sum(" " in line.strip() for line in sample) > 0.8 * len(sample) else ","
 
