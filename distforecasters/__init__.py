@@ -3,15 +3,16 @@
 from importlib.metadata import version as _version
 
 from . import registry
-from ._samples import to_samples
-from .forecasters._auto import AutoCurveForecaster, AutoDensityForecaster
-from .forecasters._baselines import LastPeriodForecaster, PastMeanForecaster
-from .forecasters._curve import CurveForecaster
-from .forecasters._density import DensityForecaster
-from .forecasters._folded import FoldedForecaster
-from .forecasters._joint import JointDensityForecaster
-from .forecasters._shape import ShapePreservingForecaster
+from ._methods.auto.forecaster import AutoCurveForecaster, AutoDensityForecaster
+from ._methods.baseline.forecaster import LastPeriodForecaster, PastMeanForecaster
+from ._methods.curve.forecaster import CurveForecaster
+from ._methods.density.forecaster import DensityForecaster
+from ._methods.folded.forecaster import FoldedForecaster
+from ._methods.joint.forecaster import JointDensityForecaster
+from ._methods.shape.forecaster import ShapePreservingForecaster
+from ._saving import former_names as _former_names
 from .reading import read_table
+from .reading._samples import to_samples
 
 __version__ = _version("distforecasters")
 __all__ = [
@@ -28,3 +29,5 @@ __all__ = [
     "registry",
     "to_samples",
 ]
+
+_former_names.offer()

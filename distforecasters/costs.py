@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skbase.base import BaseObject
 
-from ._arrays import Array, cell_edges
-from ._checks import check_number
-from ._densities import Densities
+from ._core.arrays import Array, cell_edges
+from ._core.checks import check_number
+from ._core.densities import Densities
 
 __all__ = ["ExceedanceLoss", "Forecasts", "SettlementLoss"]
 
-_LEAST_PROBABILITY = 1e-12
+_LEAST_PROBABILITY = 1e-12  # keeps a log loss finite, and lies below any real forecast
 
 
 class _Atoms:

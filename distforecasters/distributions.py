@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from skpro.distributions.base import BaseDistribution
 
-from . import _densities
-from ._arrays import Array
-from ._densities import Densities
+from ._core import densities as _densities
+from ._core.arrays import Array
+from ._core.densities import Densities
 
 __all__ = ["GriddedDistribution"]
 

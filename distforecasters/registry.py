@@ -19,7 +19,7 @@ from typing import NamedTuple
 import pluggy
 
 from . import hookspecs
-from ._checks import check_choice
+from ._core.checks import check_choice
 
 __all__ = ["Entry", "PluginWarning", "entries", "get", "kinds", "names", "register"]
 

@@ -3,6 +3,7 @@
 import ast
 import importlib
 import pkgutil
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import distforecasters
@@ -11,25 +12,46 @@ ROOT = Path(distforecasters.__file__).parent
 # A module may import from its own layer and from those after it.
 LAYERS = [
     {"__main__", "cli"},
-    {"_builtins", "plotting", "reading", "testing", "datasets"},
-    {"forecasters"},
-    {"_engines", "metrics"},
+    {"plotting", "reading", "testing", "datasets"},
+    {"_methods"},
+    {"_sktime", "metrics"},
+    {"_rows"},
     {"bases", "costs", "dynamics", "estimators", "filters", "gains", "phase", "predictors"}
     | {"reducers", "registration", "transformers", "distributions"},
-    {"_component", "registry", "hookspecs", "_grid", "_samples", "_rolling"},
-    {"_arrays", "_checks", "_densities", "_kernels", "_seasons", "_tape"},
+    {"_time", "_saving"},
+    {"_core", "registry", "hookspecs"},
 ]
+# The package's face, and the migration, which is imported only once all that it needs has been.
+ON_TOP = {("__init__",), ("_saving", "format_1")}
+
+
+def imports():
+    """For each module, the modules that it imports as it loads, all as tuples of names."""
+    paths = {path.relative_to(ROOT).with_suffix("").parts: path for path in ROOT.rglob("*.py")}
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.level:
+                source = (*module[: -node.level], *filter(None, (node.module or "").split(".")))
+                for name in node.names:
+                    inner = (*source, name.name)
+                    options = [inner, (*inner, "__init__"), source, (*source, "__init__")]
+                    graph[module].add(next(option for option in options if option in paths))
+    return graph
 
 
 def test_imports_point_one_way():
     depth = {name: level for level, names in enumerate(LAYERS) for name in names}
-    for path in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}:
-        parts = path.relative_to(ROOT).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                names = [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
-                upward = [name for name in names if depth.get(name, 99) < depth[parts[0]]]
-                assert not upward, f"{path} imports {upward}"
+    graph = imports()
+    for module in graph.keys() - ON_TOP:
+        others = graph[module] - {("__init__",)}  # which has the version
+        upward = [other for other in others if depth[other[0]] < depth[module[0]]]
+        assert not upward, f"{module} imports {upward}"
+    TopologicalSorter(graph).prepare()  # raises on a cycle
+
+
+def test_no_private_module_lies_loose_at_the_root():
+    assert {path.stem for path in ROOT.glob("_*.py")} == {"__init__", "__main__"}
 
 
 def test_everything_public_is_declared_and_in_the_reference():

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._checks import check_count, check_size
-from .._component import Component, fresh
+from .._core.arrays import Array
+from .._core.checks import check_count, check_size
+from .._core.component import Component, fresh
 
 
 class Basis(Component, ABC):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .._arrays import Array
-from .._checks import check_count
+from .._core.arrays import Array
+from .._core.checks import check_count
 from ._base import Basis, place_in_cells, spread_out
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pywt
 
-from .._arrays import Array
-from .._densities import Densities
+from .._core.arrays import Array
+from .._core.densities import Densities
 from ._base import Basis, place_in_cells, spread_out
 
 _LEVEL = 10  # the scaling function is tabulated at 2**10 points per unit

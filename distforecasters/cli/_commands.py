@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .. import registry
-from .._checks import check_size
+from .._core.checks import check_size
+from .._sktime.forecaster import Forecaster
 from . import _models, _output
 
 _LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -16,9 +17,14 @@ _LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 
 def summarise(model: Any, steps: Any) -> pd.DataFrame:
     """The mean and some quantiles of one value, a row per step."""
-    table = model.predict_quantiles(steps, alpha=_LEVELS).iloc[:, : len(_LEVELS)]
+    if isinstance(model, Forecaster):  # one distribution serves both, so forecast only once
+        law = model.predict_proba(steps)
+        mean, quantiles = law.mean(), law.quantile(_LEVELS)
+    else:
+        mean, quantiles = model.predict(steps), model.predict_quantiles(steps, alpha=_LEVELS)
+    table = quantiles.iloc[:, : len(_LEVELS)]
     table.columns = [f"q{round(100 * level):02}" for level in _LEVELS]
-    table.insert(0, "mean", pd.DataFrame(model.predict(steps)).iloc[:, 0])
+    table.insert(0, "mean", pd.DataFrame(mean).iloc[:, 0])
     return table
 
 

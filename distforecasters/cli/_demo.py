@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from .. import datasets
-from ..forecasters._joint import JointDensityForecaster
+from .._methods.joint.forecaster import JointDensityForecaster
 from . import _backtest, _commands, _models, _output
 
 _PICTURE = Path("distforecasters-demo.png")

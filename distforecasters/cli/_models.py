@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 from .. import registry
-from ..forecasters._folded import FoldedForecaster
-from ..forecasters._joint import JointDensityForecaster
-from ..forecasters._rows import RowForecaster
+from .._methods.folded.forecaster import FoldedForecaster
+from .._methods.joint.forecaster import JointDensityForecaster
+from .._sktime.row_forecaster import RowForecaster
 from ..reading import read_table
 
 DEFAULT_MODELS = {
@@ -59,14 +59,14 @@ def takes(model: Any, setting: str) -> bool:
 def build(name: str, kind: str) -> Any:
     """The named forecaster, ready for this kind of data."""
     model = registry.get("forecaster", name)()
-    if isinstance(model, RowForecaster) and kind == "series":
-        kind = "curves" if "curves" in model._kinds else "samples"
+    if isinstance(model, RowForecaster):
+        kinds = [each.name for each in model._kinds]
+        if kind == "series":
+            kind = "curves" if "curves" in kinds else "samples"
+        if kind not in kinds:
+            raise ValueError(f"The model {name!r} is for --kind {' or '.join(kinds)}, not {kind}.")
     elif kind != "series" and isinstance(model, JointDensityForecaster | FoldedForecaster):
         raise ValueError(f"The model {name!r} is for --kind series, not {kind}.")
-    if isinstance(model, RowForecaster) and kind not in model._kinds:
-        raise ValueError(
-            f"The model {name!r} is for --kind {' or '.join(model._kinds)}, not {kind}."
-        )
     return model.set_params(observations=kind) if takes(model, "observations") else model
 
 

@@ -4,7 +4,7 @@ from importlib.resources import as_file, files
 
 import pandas as pd
 
-from .._samples import to_samples
+from ..reading._samples import to_samples
 
 
 def _read(name: str) -> pd.DataFrame:

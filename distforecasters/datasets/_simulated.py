@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._checks import check_count, check_number, check_size
+from .._core.checks import check_count, check_number, check_size
 
 
 def make_beta_samples(

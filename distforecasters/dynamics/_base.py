@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.signal import fftconvolve
 
-from .._arrays import Array, matrix_root
-from .._component import Component
+from .._core.arrays import Array, matrix_root
+from .._core.component import Component
 from ..filters import Gaussian
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._seasons import harmonics
+from .._core.arrays import Array
+from .._time.seasons import harmonics
 
 # Sizes at which the constant and the harmonics enter the ridge, beside X's and the top score's 1.
 _CONSTANT_SIZE, _WAVE_SIZE = 1 / 3, 1 / 2

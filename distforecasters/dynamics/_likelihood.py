@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from .._arrays import Array, observed_rows
+from .._core.arrays import Array, observed_rows
 from ..filters import Filter, ParticleFilter, System, UnscentedFilter
 
-_DERIVATIVE_STEP = 1e-4
-_PARTICLE_STEPS = (0.2, 0.1, 0.05)
+_DERIVATIVE_STEP = 1e-4  # well above the rounding error of a likelihood with a vague prior
+_PARTICLE_STEPS = (0.2, 0.1, 0.05)  # halving, and large enough to show through the sampling noise
 
 
 def total_log_likelihood(terms: Array, scores: Array) -> Array:
@@ -22,7 +22,7 @@ def total_log_likelihood(terms: Array, scores: Array) -> Array:
 
 
 def maximise(
-    build: Callable[[Array], System], start: Array, limits: Array, scores: Array, engine: Filter
+    build: Callable[[Array], System], start: Array, limits: Array, scores: Array, filter: Filter
 ) -> Array:
     """The best parameters, of the shape (n_scores, n_parameters) that `start` has.
 
@@ -34,16 +34,16 @@ def maximise(
     moves = np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])[:, None]
     unit = np.maximum(np.abs(start), 0.1).clip(max=np.diff(limits, axis=0)[0] / 8)
 
-    def probe(parameters: Array, step: float, engine: Filter) -> tuple[Array, Array]:
+    def probe(parameters: Array, step: float, filter: Filter) -> tuple[Array, Array]:
         points = np.clip(parameters + step * unit * moves, *limits)
         with np.errstate(all="ignore"):
-            run = engine.run(build(points.reshape(-1, size)), np.tile(scores, len(moves)))
+            run = filter.run(build(points.reshape(-1, size)), np.tile(scores, len(moves)))
         values = total_log_likelihood(run.log_likelihood, scores).reshape(len(moves), -1)
         return points, np.where(np.isfinite(values), values, -1e12)
 
     # A particle likelihood is too rough for derivatives: climb a smooth one, then compare points.
-    rough = isinstance(engine, ParticleFilter)
-    smooth = UnscentedFilter() if rough else engine
+    rough = isinstance(filter, ParticleFilter)
+    smooth = UnscentedFilter() if rough else filter
 
     def objective(flat: Array) -> tuple[float, Array]:
         points, values = probe(flat.reshape(start.shape) * unit, _DERIVATIVE_STEP, smooth)
@@ -60,6 +60,6 @@ def maximise(
         options={"maxfun": 80, "ftol": 1e-7},
     ).x.reshape(start.shape)
     for step in _PARTICLE_STEPS if rough else ():
-        points, values = probe(best, step, engine)
+        points, values = probe(best, step, filter)
         best = points[values.argmax(axis=0), np.arange(len(best))]
     return best

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, column_means, column_scales
-from .._checks import check_bounds, check_count, check_number
-from .._component import Component
+from .._core.arrays import Array, column_means, column_scales
+from .._core.checks import check_bounds, check_count, check_number
+from .._core.component import Component
 from ..filters import Filter, Gaussian, System
 from ..filters._system import LinearMap, NonlinearMap
 from ._likelihood import maximise
@@ -46,7 +46,7 @@ class CustomModel(Component):
         self.initial_variance = initial_variance
         super().__init__()
 
-    def _estimate(self, scores: Array, engine: Filter) -> tuple[System, dict[str, Array]]:
+    def _estimate(self, scores: Array, filter: Filter) -> tuple[System, dict[str, Array]]:
         """The fitted system, and the named parameters of each score."""
         size = check_count("n_states", self.n_states)
         named, bounds = self.parameters or {}, self.bounds or {}
@@ -63,8 +63,8 @@ class CustomModel(Component):
         build = partial(self._system, scores)
         starts = np.tile(start, (scores.shape[1], 1))
         all_limits = np.repeat(np.reshape(limits, (-1, 2)).T[:, None], len(starts), axis=1)
-        engine.run(build(starts), scores[:1])  # errors in the model surface here, undisguised
-        best = maximise(build, starts, all_limits, scores, engine)
+        filter.run(build(starts), scores[:1])  # errors in the model surface here, undisguised
+        best = maximise(build, starts, all_limits, scores, filter)
         return build(best), dict(zip(named, best.T, strict=False))
 
     def _system(self, scores: Array, vectors: Array) -> System:

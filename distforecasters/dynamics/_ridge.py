@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from .._arrays import Array
+from .._core.arrays import Array
 
 # Candidate penalties per observation, for regressors of about unit size. The last means "none
 # of these regressors".

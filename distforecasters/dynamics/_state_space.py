@@ -4,10 +4,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._arrays import Array, column_means, column_scales, correlation, observed_rows
-from .._checks import check_choice
-from .._component import Stage
-from .._seasons import harmonics, resolve_period
+from .._core.arrays import Array, column_means, column_scales, correlation, observed_rows
+from .._core.checks import check_choice
+from .._core.component import Stage
+from .._time.seasons import harmonics, resolve_period
 from ..filters import (
     ExtendedFilter,
     Filter,
@@ -26,7 +26,7 @@ from ._models import CustomModel, exponential_ar
 _KALMAN_LIKE = (KalmanFilter, ExtendedFilter, UnscentedFilter, ParticleFilter)
 
 
-class _State(NamedTuple):
+class FilterState(NamedTuple):
     belief: Any
     time: int
     informed: bool  # whether any period has been observed
@@ -163,7 +163,7 @@ class StateSpace(Dynamics):
 
     def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
         """Run the filter over the rows."""
-        belief, time, informed = state or _State(None, 0, False)
+        belief, time, informed = state or FilterState(None, 0, False)
         known = self._known_part(X, time, len(scores))
         run = self.filter_.run(self._system, (scores - known) / self._scale, belief, time)
         mean, variance = known + self._scale * run.mean, self._scale**2 * run.variance
@@ -171,7 +171,7 @@ class StateSpace(Dynamics):
         if not informed:  # a vague prior is no forecast: use the scores' own mean and variance
             blind = slice(seen.argmax() + 1 if seen.any() else None)
             mean[blind], variance[blind] = self._mean, self._spread**2
-        state = _State(run.belief, time + len(scores), informed or bool(seen.any()))
+        state = FilterState(run.belief, time + len(scores), informed or bool(seen.any()))
         return Track(state, Gaussian(mean, covariances(variance, self._correlation)))
 
     def forecast(self, state: Any, horizon: int, X: Array | None = None) -> Gaussian:

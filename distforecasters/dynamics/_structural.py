@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
-from .._arrays import Array
+from .._core import kernels
+from .._core.arrays import Array
 from ..filters import Gaussian, System
 from ..filters._system import LinearMap
 
@@ -39,7 +39,7 @@ class Estimate(NamedTuple):
 
 def estimate(model: str, series: Array, design: Array, used: Array) -> Estimate:
     """Fit one structure, with the regressors that `used` marks."""
-    kernel, structure = _kernels.structural, STRUCTURES[model]
+    kernel, structure = kernels.structural, STRUCTURES[model]
     shape = np.array(structure.free), structure.slope
     starts = np.array(list(product(*structure.starts)), dtype=float)
     missing = np.isnan(series)
@@ -83,7 +83,7 @@ def build_system(models: list[str], variances: Array, damping: Array) -> System:
     """The batch of models with these variances, of shape (batch, 3), and dampings."""
     slope = np.array([STRUCTURES[model].slope for model in models], dtype=float)
     zero, one = np.zeros_like(slope), np.ones_like(slope)
-    vague = _kernels.structural.VAGUE * variances.sum(axis=1)
+    vague = kernels.structural.VAGUE * variances.sum(axis=1)
     prior = np.stack([vague, variances[:, 2] / (1 - damping**2)], axis=1)
     return System(
         initial=Gaussian(np.zeros((len(slope), 2)), prior[:, None] * np.eye(2)),

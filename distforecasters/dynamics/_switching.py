@@ -1,13 +1,14 @@
 """A vector autoregression whose coefficients switch with an observed regime."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from .._arrays import Array
-from .._checks import check_choice, check_count
-from ._base import no_regressors
-from ._var import VAR
+from .._core.arrays import Array
+from .._core.checks import check_choice, check_count
+from ..filters import Gaussian
+from ._base import Track, no_regressors
+from ._var import VAR, one_regime
 
 
 class SwitchingVAR(VAR):
@@ -24,8 +25,8 @@ class SwitchingVAR(VAR):
     predictor : "binary" or "weighted", default "binary"
         Forecast with the likeliest regime, or with all of them by their probabilities.
     n_regimes : int, default 1
-        `ShapePreservingForecaster` sets this. If above 1, the last `n_regimes` columns of `X`
-        hold the probabilities of the regime in force for each period.
+        `ShapePreservingForecaster` sets this. If above 1, each method needs `regimes`; without
+        it, the last `n_regimes` columns of `X` are taken for it.
 
     Attributes
     ----------
@@ -37,7 +38,8 @@ class SwitchingVAR(VAR):
     >>> import numpy as np
     >>> random = np.random.default_rng(0)
     >>> scores, regimes = random.normal(size=(99, 1)), np.eye(2)[random.integers(2, size=99)]
-    >>> SwitchingVAR(order=1, shrinkage=0, n_regimes=2).fit(scores, regimes).coefficients_.shape
+    >>> dynamics = SwitchingVAR(order=1, shrinkage=0, n_regimes=2)
+    >>> dynamics.fit(scores, regimes=regimes).coefficients_.shape
     (2, 1, 1, 1)
     """
 
@@ -55,13 +57,45 @@ class SwitchingVAR(VAR):
         self.n_regimes = n_regimes
         super().__init__(order, dimension, max_order, sp, shrinkage)
 
-    def _split(self, X: Array | None, n_rows: int) -> tuple[Array, Array]:
+    def fit(self, scores: Array, X: Array | None = None, regimes: Array | None = None) -> Self:
+        """As for `VAR`. `regimes` has a row per period: the probability of each regime in it."""
+        return self._fit(scores, *self._inputs(len(scores), X, regimes))
+
+    def track(
+        self, scores: Array, X: Array | None = None, state: Any = None, regimes: Array | None = None
+    ) -> Track:
+        """As for `VAR`, with `regimes` as in `fit`."""
+        return self._track(scores, state, *self._inputs(len(scores), X, regimes))
+
+    def forecast(
+        self, state: Any, horizon: int, X: Array | None = None, regimes: Array | None = None
+    ) -> Gaussian:
+        """As for `VAR`, with `regimes` as in `fit`."""
+        return self._forecast(state, *self._inputs(horizon, X, regimes))
+
+    def simulate(
+        self,
+        state: Any,
+        horizon: int,
+        X: Array | None,
+        n_paths: int,
+        random: np.random.Generator,
+        regimes: Array | None = None,
+    ) -> Array:
+        """As for `VAR`, with `regimes` as in `fit`."""
+        return self._simulate(state, n_paths, random, *self._inputs(horizon, X, regimes))
+
+    def _inputs(self, n_rows: int, X: Array | None, regimes: Array | None) -> tuple[Array, Array]:
+        """The regressors, and the weight that the predictor gives each regime."""
         check_choice("predictor", self.predictor, ["binary", "weighted"])
         X, count = no_regressors(n_rows, X), check_count("n_regimes", self.n_regimes)
-        if count == 1:
-            return super()._split(X, n_rows)
-        if X.shape[1] < count:
-            raise ValueError(f"n_regimes={count} needs as many columns of probabilities in X.")
-        weights = X[:, -count:]
-        binary = np.eye(count)[weights.argmax(axis=1)]
-        return X[:, :-count], binary if self.predictor == "binary" else weights
+        if regimes is None and count == 1:
+            return one_regime(n_rows, X)
+        if regimes is None:
+            X, regimes = X[:, :-count], X[:, -count:]
+        if regimes.shape != (n_rows, count):
+            raise ValueError(
+                f"n_regimes={count} needs regimes of shape {n_rows, count}; got {regimes.shape}."
+            )
+        likeliest = np.eye(count)[regimes.argmax(axis=1)]
+        return X, likeliest if self.predictor == "binary" else regimes

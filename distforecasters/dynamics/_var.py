@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._arrays import (
+from .._core.arrays import (
     Array,
     carry_forward,
     column_means,
@@ -13,8 +13,8 @@ from .._arrays import (
     matrix_root,
     observed_rows,
 )
-from .._checks import check_count, check_number
-from .._seasons import resolve_period
+from .._core.checks import check_count, check_number
+from .._time.seasons import resolve_period
 from ..filters import Gaussian
 from ._base import Dynamics, Track, covariances, no_regressors
 from ._lagged import Layout
@@ -29,14 +29,20 @@ from ._var_estimation import (
     shrunken,
 )
 
-_DIMENSIONS = (1, 2, 3, 4, 6, 8, 11, 15)  # searched with shrinkage, beside "all"
+# Searched with shrinkage, beside all: steps of about √2, as the criterion is flat.
+_DIMENSIONS = (1, 2, 3, 4, 6, 8, 11, 15)
 
 
-class _State(NamedTuple):
+class LagState(NamedTuple):
     recent: Array  # the latest centred scores, oldest first; forecasts stand in for missing rows
     exogenous: Array  # the latest row of X
     time: int
     unseen: int  # how many periods have been missing since the last observed one
+
+
+def one_regime(n_rows: int, X: Array | None) -> tuple[Array, Array]:
+    """The regressors, and the weights of a regime that is always in force."""
+    return no_regressors(n_rows, X), np.ones((n_rows, 1))
 
 
 class VAR(Dynamics):
@@ -98,13 +104,32 @@ class VAR(Dynamics):
         self.shrinkage = shrinkage
         super().__init__()
 
-    def _split(self, X: Array | None, n_rows: int) -> tuple[Array, Array]:
-        """The regressors, and each period's weights over regimes, of which a plain VAR has one."""
-        return no_regressors(n_rows, X), np.ones((n_rows, 1))
-
     def fit(self, scores: Array, X: Array | None = None) -> Self:
         """Choose the order and the dimension, and estimate the coefficients."""
-        X, regimes = self._split(X, len(scores))
+        return self._fit(scores, *one_regime(len(scores), X))
+
+    def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
+        """Forecast each row from the rows before it."""
+        return self._track(scores, state, *one_regime(len(scores), X))
+
+    def forecast(self, state: Any, horizon: int, X: Array | None = None) -> Gaussian:
+        """Iterate the equations, and add up the effects of the shocks still to come."""
+        return self._forecast(state, *one_regime(horizon, X))
+
+    def simulate(
+        self,
+        state: Any,
+        horizon: int,
+        X: Array | None,
+        n_paths: int,
+        random: np.random.Generator,
+    ) -> Array:
+        """Run Gaussian shocks through the equations."""
+        return self._simulate(state, n_paths, random, *one_regime(horizon, X))
+
+    # Below, `regimes` has each period's weights over the sets of coefficients.
+
+    def _fit(self, scores: Array, X: Array, regimes: Array) -> Self:
         penalty = None
         if self.shrinkage != "auto":
             penalty = check_number("shrinkage, if not 'auto',", self.shrinkage, 0, np.inf)
@@ -163,10 +188,8 @@ class VAR(Dynamics):
         levels = range(1 + bool(period) + bool(seasonal))
         return layout, {"order": orders, "dimension": dimensions, "seasonal": levels}
 
-    def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
-        """Forecast each row from the rows before it."""
-        X, regimes = self._split(X, len(scores))
-        state = state or _State(np.zeros((self._layout.depth, len(self._mean))), X[:1], 0, 0)
+    def _track(self, scores: Array, state: Any, X: Array, regimes: Array) -> Track:
+        state = state or LagState(np.zeros((self._layout.depth, len(self._mean))), X[:1], 0, 0)
         X = np.vstack([state.exogenous, X])
         padded, seen = np.vstack([state.recent, scores - self._mean]), observed_rows(scores)
         for row in np.flatnonzero(~seen):
@@ -175,37 +198,33 @@ class VAR(Dynamics):
         by_regime = self._layout.features(padded, X, state.time) @ self._coefficients
         mean = self._mean + np.einsum("nr,rns->ns", regimes, by_regime)
         unseen = seen[::-1].argmax() if seen.any() else state.unseen + len(seen)
-        state = _State(
+        state = LagState(
             padded[-self._layout.depth :].copy(), X[-1:], state.time + len(seen), int(unseen)
         )
         covariance = np.broadcast_to(self.covariance_, (len(seen), *self.covariance_.shape))
         return Track(state, Gaussian(mean, covariance))
 
-    def forecast(self, state: Any, horizon: int, X: Array | None = None) -> Gaussian:
-        """Iterate the equations, and add up the effects of the shocks still to come."""
-        mean = self.track(np.full((horizon, len(self._mean)), np.nan), X, state).predicted.mean
-        shocks = np.zeros((state.unseen + horizon, *self.covariance_.shape))
+    def _mean_ahead(self, state: Any, X: Array, regimes: Array) -> Array:
+        missing = np.full((len(X), len(self._mean)), np.nan)
+        return self._track(missing, state, X, regimes).predicted.mean
+
+    def _forecast(self, state: Any, X: Array, regimes: Array) -> Gaussian:
+        shocks = np.zeros((state.unseen + len(X), *self.covariance_.shape))
         shocks[0] = matrix_root(self.covariance_)
-        responses = self._respond(shocks, X, horizon)
-        return Gaussian(mean, np.cumsum(responses.mT @ responses, axis=0)[state.unseen :])
+        responses = self._respond(shocks, regimes)
+        covariance = np.cumsum(responses.mT @ responses, axis=0)[state.unseen :]
+        return Gaussian(self._mean_ahead(state, X, regimes), covariance)
 
-    def simulate(
-        self,
-        state: Any,
-        horizon: int,
-        X: Array | None,
-        n_paths: int,
-        random: np.random.Generator,
+    def _simulate(
+        self, state: Any, n_paths: int, random: np.random.Generator, X: Array, regimes: Array
     ) -> Array:
-        """Run Gaussian shocks through the equations."""
-        noise = random.standard_normal((state.unseen + horizon, n_paths, len(self._mean)))
-        errors = self._respond(noise @ matrix_root(self.covariance_), X, horizon)
-        return self.forecast(state, horizon, X).mean + errors[state.unseen :].swapaxes(0, 1)
+        noise = random.standard_normal((state.unseen + len(X), n_paths, len(self._mean)))
+        errors = self._respond(noise @ matrix_root(self.covariance_), regimes)
+        return self._mean_ahead(state, X, regimes) + errors[state.unseen :].swapaxes(0, 1)
 
-    def _respond(self, shocks: Array, X: Array | None, horizon: int) -> Array:
+    def _respond(self, shocks: Array, regimes: Array) -> Array:
         """Forecast errors from shocks (periods, cases, scores) whose last periods are ahead."""
-        regimes = self._split(X, horizon)[1]
-        regimes = np.pad(regimes, [(len(shocks) - horizon, 0), (0, 0)], mode="edge")
+        regimes = np.pad(regimes, [(len(shocks) - len(regimes), 0), (0, 0)], mode="edge")
         matrices, errors = self._layout.lag_matrices(self._coefficients), shocks.copy()
         for time in range(1, len(errors)):
             lags = np.tensordot(regimes[time], matrices, axes=1)[:time]

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ._lagged import Candidate, Layout
 from ._ridge import Moments, final_prediction_error, regress
 
 _PRIOR_PERSISTENCE = np.array([0.0, 0.5, 1.0])  # from white noise to a random walk
 _MOST_FREEDOM = 0.4  # parameters per period, past which the fFPE is too noisy to trust
 _TEMPERING = 1 / 3  # the errors of real series are not as independent as Akaike weights assume
-_LEAST_WEIGHT = 0.03
+_LEAST_WEIGHT = 0.03  # of the best order's; a lighter one is not worth refining
 _WILD_ERROR = 4.0  # a period with this many times the median squared error has half the weight
 
 

@@ -1,6 +1,6 @@
 """Estimators turn each period's samples into a density."""
 
-from .._densities import Densities
+from .._core.densities import Densities
 from ._base import Estimator
 from ._kernel import KernelDensity
 

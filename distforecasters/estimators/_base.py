@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Self
 
-from .._arrays import UNBOUNDED, Array, Bounds
-from .._component import Component
-from .._densities import Densities
+from .._core.arrays import UNBOUNDED, Array, Bounds
+from .._core.component import Component
+from .._core.densities import Densities
 
 
 class Estimator(Component, ABC):

@@ -11,14 +11,15 @@ from typing import Self
 import numpy as np
 from scipy.fft import dct, idct
 
-from .._arrays import UNBOUNDED, Array, Bounds
-from .._checks import check_positive
-from .._densities import Densities
+from .._core.arrays import UNBOUNDED, Array, Bounds
+from .._core.checks import check_positive
+from .._core.densities import Densities
 from ._base import Estimator
 
 _REACH = 4.5  # bandwidths beyond which a kernel counts as zero
-_NORMAL_IQR = 1.349
-_TRIAL_ROWS = 30
+_NORMAL_IQR = 1.349  # in standard deviations
+_TRIAL_ROWS = 30  # spread over the series; enough for a median
+# Steps of √2, then of 2, down to what the finest grid resolves.
 _FACTORS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.125, 0.0625)
 _DISCREPANCY = 0.25  # of the sampling error, that smoothing may add to the cdf
 _CELLS_PER_BATCH = 200_000  # keeps the temporary arrays in the processor's cache

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._component import Component
+from .._core.arrays import Array
+from .._core.component import Component
 from ._system import System
 
 

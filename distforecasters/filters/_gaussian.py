@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 from ._base import Filter
 from ._system import Gaussian, System
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _kernels
-from .._arrays import Array
+from .._core import kernels
+from .._core.arrays import Array
 from ._base import Run
 from ._gaussian import GaussianFilter, Image
 from ._system import Gaussian, System
@@ -48,5 +48,5 @@ class KalmanFilter(ExtendedFilter):
         belief = system.initial if belief is None else belief
         arrays = (observations, *matrices, system.state_noise, system.observation_noise, *belief)
         copies = [np.array(array, dtype=float, order="C") for array in arrays]
-        outputs = _kernels.structural.kalman(*copies)
+        outputs = kernels.structural.kalman(*copies)
         return Run(Gaussian(*copies[-2:]), *outputs)

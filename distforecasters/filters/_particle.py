@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from .._arrays import Array, matrix_root
-from .._checks import check_count, check_size
+from .._core.arrays import Array, matrix_root
+from .._core.checks import check_count, check_size
 from ._base import Filter
 from ._gaussian import normal_log_density, symmetric
 from ._system import LinearMap, System
 
-_SMOOTHED_PATHS = 200
+_SMOOTHED_PATHS = 200  # fix a mean to 7% of its deviation; each costs all particles
 _PREDICT, _UPDATE, _SIGNAL, _SMOOTH = range(4)  # each has a random stream of its own
 
 

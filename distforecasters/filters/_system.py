@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array
 
 _STEP = 1e-5  # relative step of numerical derivatives
 

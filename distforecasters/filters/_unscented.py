@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import matrix_root
+from .._core.arrays import matrix_root
 from ._gaussian import GaussianFilter, Image
 from ._system import Gaussian
 

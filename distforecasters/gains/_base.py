@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._arrays import Array
-from .._component import Component, fresh
+from .._core.arrays import Array
+from .._core.component import Component, fresh
 
 
 class Gain(Component, ABC):

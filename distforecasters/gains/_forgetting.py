@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from .._arrays import Array
-from .._checks import check_number
+from .._core.arrays import Array
+from .._core.checks import check_number
 from ._base import Gain
 
 

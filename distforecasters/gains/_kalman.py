@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _kernels
-from .._arrays import Array
-from .._checks import check_number
+from .._core import kernels
+from .._core.arrays import Array
+from .._core.checks import check_number
 from ._base import Gain
 
 
@@ -53,4 +53,4 @@ class KalmanGain(Gain):
             raise ValueError(f"nu must be finite and not negative; got {self.nu!r}.")
         ratios = np.broadcast_to(ratios, observed.shape).copy()
         latest = np.nan if memory is None else memory
-        return _kernels.online.kalman_gains(observed, ratios, first, latest)
+        return kernels.online.kalman_gains(observed, ratios, first, latest)

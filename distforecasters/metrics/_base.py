@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from sktime.performance_metrics.forecasting._base import BaseForecastingErrorMetric
 
-from .._arrays import Array, observed_rows, scatter_rows
-from .._grid import Grid, cell_values
+from .._core.arrays import Array, observed_rows, scatter_rows
+from .._core.cells import cell_values
+from .._rows.grid import Grid
 
 
 def in_order_of(index: pd.Index, forecast: Any) -> Any:

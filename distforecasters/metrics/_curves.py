@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._arrays import Array, interpolate_gaps, quadrature_weights, unit_grid
-from .._grid import Grid
+from .._core.arrays import Array, interpolate_gaps, quadrature_weights, unit_grid
+from .._rows.grid import Grid
 from ..registration._alignment import elastic_distances
 from ._base import RowMetric
 
-_LATTICE_POINTS = 401
+_LATTICE_POINTS = 401  # leaves a distance of a few hundredths between equal shapes
 
 
 def _elastic(actual: Array, forecast: Array, grid: Grid) -> tuple[Array, Array]:

@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import rel_entr
 
-from .._arrays import Array
-from .._densities import Densities, integrate
-from .._grid import Grid, cell_values, refuse_cells
+from .._core.arrays import Array
+from .._core.cells import cell_values, refuse_cells
+from .._core.densities import Densities, integrate
+from .._rows.grid import Grid
 from ._base import RowMetric
 
 _FEWEST_CELLS = 256  # a coarser grid is subdivided for the integrals that are not polynomial
-_QUANTILE_LEVELS = 4096
-_UNIFORM_SHARE = 1e-12
+_QUANTILE_LEVELS = 4096  # finer than the grids that densities come on
+_UNIFORM_SHARE = 1e-12  # keeps a logarithm finite where a density is zero
 
 
 class DensityMetric(RowMetric):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _densities
-from .._arrays import Array, column_means
-from .._densities import Densities
-from .._grid import cell_values
+from .._core import densities as _densities
+from .._core.arrays import Array, column_means
+from .._core.cells import cell_values
+from .._core.densities import Densities
 from ..distributions import GriddedDistribution
 from ._base import RowMetric, in_order_of
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._arrays import Array
-from .._component import Component
+from .._core.arrays import Array
+from .._core.component import Component
 
 
 class WarpForecast(NamedTuple):

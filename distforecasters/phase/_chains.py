@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._arrays import Array
+from .._core.arrays import Array, observed_rows
 
-_RESTARTS, _ITERATIONS = 3, 50
+_RESTARTS, _ITERATIONS = 3, 50  # spread-out seeds seldom all miss; the iterations stop much sooner
 
 
 def spherical_kmeans(points: Array, count: int, seed: int) -> Array:
@@ -47,10 +47,11 @@ def estimate_transitions(indicators: Array) -> tuple[Array, Array]:
     Rows of NaN are missing periods. A state that was never left moves as the whole series is
     distributed, and has no standard error. The errors treat the sequence as a Markov chain.
     """
-    pairs = np.hstack([indicators[:-1], indicators[1:]])
-    before, after = np.hsplit(pairs[~np.isnan(pairs).any(axis=1)], 2)
-    visits = before.sum(axis=0)[:, None]
-    fitted = np.linalg.pinv(before.T @ before, hermitian=True) @ before.T @ after
-    matrix = project_to_simplex(np.where(visits > 0, fitted, np.nanmean(indicators, axis=0)))
+    counted = observed_rows(indicators[:-1]) & observed_rows(indicators[1:])
+    before, after = indicators[:-1][counted], indicators[1:][counted]
+    least_squares = np.linalg.pinv(before.T @ before, hermitian=True) @ before.T @ after
+    visits, overall = before.sum(axis=0)[:, None], np.nanmean(indicators, axis=0)
+    matrix = project_to_simplex(np.where(visits > 0, least_squares, overall))
+    # Given the visits to a state, the moves from it are multinomial.
     variances = np.maximum(matrix * (1 - matrix), 0) / np.where(visits > 0, visits, np.nan)
     return matrix, np.sqrt(variances)

@@ -5,18 +5,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from sklearn.cluster import KMeans
 
-from .._arrays import Array, observed_rows, quadrature_weights, scatter_rows
-from .._checks import check_count
-from .._component import fresh
+from .._core.arrays import Array, observed_rows, quadrature_weights, scatter_rows
+from .._core.checks import check_count
+from .._core.component import fresh
 from ._base import Phase, WarpForecast
 from ._chains import estimate_transitions, spherical_kmeans
 
+# To try; more states cannot be told apart in a few hundred curves.
 _PHASE_STATES, _AMPLITUDE_STATES = (1, 2, 3, 4, 6), (1, 2)
 _PERIODS_PER_STATE = 12  # fewer would starve the transition matrix
-_SCENARIOS_PER_STATE = 60
+_SCENARIOS_PER_STATE = 60  # fix the spread of a state's timing to about a tenth
 
 
-class _State(NamedTuple):
+class ChainState(NamedTuple):
     joint: Array  # probabilities of the latest period's joint state
     regime: Array  # and of its phase state
 
@@ -85,28 +86,40 @@ class MarkovWarping(Phase):
         """Cluster the warps and the amplitudes, and estimate the chain."""
         seed, seen = check_count("random_state", self.random_state, 0), observed_rows(warps)
         self.grid_, self._weights = grid, np.sqrt(quadrature_weights(grid))
-        roots, points = _unit_roots(warps[seen]), amplitudes[seen] * self._weights
-        count = _state_count("n_phase_states", self.n_phase_states, 3, roots)
-        centroids = spherical_kmeans(roots, count, seed)
-        prototypes = np.pad(np.cumsum(centroids**2, axis=1), [(0, 0), (1, 0)])[:, : len(grid)]
-        order = np.argsort(-prototypes.sum(axis=1))
-        self._centroids, self.prototypes_ = centroids[order], prototypes[order]
-        count = _state_count("n_amplitude_states", self.n_amplitude_states, 1, points)
-        self._centres = points.mean(axis=0, keepdims=True)
-        if count > 1:
-            self._centres = KMeans(count, n_init=1, random_state=seed).fit(points).cluster_centers_
-        self.n_phase_states_, self.n_amplitude_states_ = len(centroids), count
-
+        self._cluster_warps(warps[seen], seed)
+        self._cluster_amplitudes(amplitudes[seen], seed)
         indicators = self._classify(warps, amplitudes)[0]
         self.states_ = np.where(seen, indicators.argmax(axis=1), -1)
         self.transition_matrix_, self.standard_errors_ = estimate_transitions(indicators)
         self._shares = np.nanmean(indicators, axis=0)
-        phases = self.states_[seen] // count
-        kept = [np.flatnonzero(phases == k)[-_SCENARIOS_PER_STATE:] for k in range(len(centroids))]
-        members = phases[np.concatenate(kept)] == np.arange(len(centroids))[:, None]
-        self.scenarios_ = warps[seen][np.concatenate(kept)]
-        self._members = members / np.maximum(members.sum(axis=1, keepdims=True), 1)
+        self._keep_scenarios(warps[seen], self.states_[seen] // self.n_amplitude_states_)
         return self
+
+    def _cluster_warps(self, warps: Array, seed: int) -> None:
+        roots = _unit_roots(warps)
+        count = _state_count("n_phase_states", self.n_phase_states, 3, roots)
+        centroids = spherical_kmeans(roots, count, seed)
+        # A prototype is the warp whose √γ′ is the centroid: the running sum of its squares.
+        prototypes = np.pad(np.cumsum(centroids**2, axis=1), [(0, 0), (1, 0)])[:, : len(self.grid_)]
+        earliest_first = np.argsort(-prototypes.sum(axis=1))
+        self._centroids, self.prototypes_ = centroids[earliest_first], prototypes[earliest_first]
+        self.n_phase_states_ = len(centroids)
+
+    def _cluster_amplitudes(self, amplitudes: Array, seed: int) -> None:
+        points = amplitudes * self._weights  # so that plain distances are L² distances
+        count = _state_count("n_amplitude_states", self.n_amplitude_states, 1, points)
+        self._centres = points.mean(axis=0, keepdims=True)
+        if count > 1:
+            self._centres = KMeans(count, n_init=1, random_state=seed).fit(points).cluster_centers_
+        self.n_amplitude_states_ = count
+
+    def _keep_scenarios(self, warps: Array, phases: Array) -> None:
+        """Keep each phase state's latest warps, and their probabilities given the state."""
+        states = np.arange(self.n_phase_states_)
+        kept = np.concatenate([np.flatnonzero(phases == k)[-_SCENARIOS_PER_STATE:] for k in states])
+        belongs = phases[kept] == states[:, None]
+        self.scenarios_ = warps[kept]
+        self._members = belongs / np.maximum(belongs.sum(axis=1, keepdims=True), 1)
 
     def _classify(self, warps: Array, amplitudes: Array) -> tuple[Array, Array]:
         """Indicators of the joint state, and phase weights inverse to the prototypes' distance."""
@@ -124,14 +137,14 @@ class MarkovWarping(Phase):
 
     def track(self, warps: Array, amplitudes: Array, state: Any = None) -> tuple[Any, WarpForecast]:
         """Follow the chain. A period's regime is the phase state of the period before it."""
-        state = state or _State(self._shares, self._phases(self._shares))
+        state = state or ChainState(self._shares, self._phases(self._shares))
         joint, regimes = map(np.vstack, zip(state, self._classify(warps, amplitudes), strict=True))
         for row in np.flatnonzero(np.isnan(joint[:, 0])):
             joint[row] = joint[row - 1] @ self.transition_matrix_
             regimes[row] = self._phases(joint[row])
         phases = self._phases(joint[:-1] @ self.transition_matrix_)
         forecast = WarpForecast(phases @ self.prototypes_, phases @ self._members, regimes[:-1])
-        return _State(joint[-1], regimes[-1]), forecast
+        return ChainState(joint[-1], regimes[-1]), forecast
 
     def simulate(
         self, state: Any, horizon: int, n_paths: int, random: np.random.Generator

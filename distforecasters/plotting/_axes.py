@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from .._arrays import Array
-from .._grid import Grid
+from .._core.arrays import Array
+from .._rows.grid import Grid
 
 _VISIBLE = 0.005  # tails lighter than this are left out of view
 _MOST_TICKS = 8

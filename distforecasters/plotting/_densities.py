@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .._arrays import cell_edges
-from .._checks import check_choice, check_count
-from .._grid import Grid
-from ..forecasters._timeline import Timeline
+from .._core.arrays import cell_edges
+from .._core.checks import check_choice, check_count
+from .._rows.grid import Grid
+from .._time.timeline import Timeline
 from ._axes import (
     as_heights,
     fitted,

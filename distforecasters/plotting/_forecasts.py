@@ -8,10 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.stats import binom
 
-from .._checks import check_count
-from .._densities import Densities
-from ..forecasters._density import DensityForecaster
-from ..forecasters._rows import RowForecaster, density_frame
+from .._core.checks import check_count
+from .._core.densities import Densities
+from .._methods.density.forecaster import DensityForecaster
+from .._rows.curves import Curves
+from .._rows.frames import density_frame
+from .._sktime.row_forecaster import RowForecaster
 from ..metrics._samples import apply_to_samples
 from ._axes import (
     fitted,
@@ -62,7 +64,7 @@ def _band(level: float, rank: int) -> dict[str, Any]:
 def _draw_rows(
     ax: Axes, forecaster: Any, fh: Any, X: Any, levels: list[float], limits: Any
 ) -> None:
-    samples = forecaster._kind == "samples"
+    samples = not forecaster._rows.is_pointwise
     rows = forecaster.predict_density(fh, X) if samples else forecaster.predict(fh, X)
     rows = pd.DataFrame(rows)
     points, heights = grid_axis(rows.columns, ax), rows.to_numpy()
@@ -79,14 +81,17 @@ def _draw_rows(
             ax.fill_between(points, low, high, **_band(level, rank))
     if samples:
         ax.set(xlim=visible_range(rows), xlabel="value")
-    if forecaster._kind != "curves":
+    if not isinstance(forecaster._rows, Curves):
         ax.set(ylim=(0, None), ylabel="density")
 
 
 def _draw_series(
     ax: Axes, forecaster: Any, mean: pd.DataFrame, levels: list[float], limits: Any
 ) -> None:
-    history, count = forecaster._history, max(_HISTORY_SHOWN[0], _HISTORY_SHOWN[1] * len(mean))
+    history, count = (
+        forecaster._model.history,
+        max(_HISTORY_SHOWN[0], _HISTORY_SHOWN[1] * len(mean)),
+    )
     past = history.timeline.labels(np.arange(max(history.length - count, 0), history.length))
     ax.plot(times(past, ax), history.values[-count:, 0], color="0.35", lw=1, label="observed")
     x, alone = times(mean.index, ax), len(mean) == 1
@@ -128,7 +133,7 @@ def plot_modes(forecaster: Any, axes: Sequence[Axes] | None = None, n_modes: int
     Each score moves two standard deviations to either side. `forecaster` is a fitted
     `DensityForecaster`, `CurveForecaster` or `ShapePreservingForecaster`.
     """
-    scores, engine = forecaster.scores_, forecaster._engine
+    scores, engine = forecaster.scores_, forecaster._model.engine
     names = [name for name in scores if name.startswith("component")][
         : check_count("n_modes", n_modes)
     ]

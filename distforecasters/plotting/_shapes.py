@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._arrays import interpolate_rows
-from .._checks import check_count
+from .._core.checks import check_count
+from .._core.interpolation import interpolate_rows
 from ._axes import fitted, one_axes, shades, some_axes
 
 _MOST_WRITTEN_STATES = 8

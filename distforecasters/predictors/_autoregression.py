@@ -5,20 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _kernels
-from .._arrays import Array, column_means, column_scales, fences
-from .._checks import check_count, check_number
-from .._component import Component
+from .._core import kernels
+from .._core.arrays import Array, column_means, column_scales, fences
+from .._core.checks import check_count, check_number
+from .._core.component import Component
 from ._base import N_PATHS, Draw, Predictor
 from ._terms import choose_terms, fit_terms, has_unit_root
 
 _SELECTION_ROWS = 20_000  # terms and drift are chosen on at most this many rows
+# A drift d remembers about 1/√d periods: from all of them down to 10 for the level, and to 30 for
+# the rest.
 _LEVEL_DRIFTS, _OTHER_DRIFTS = (0, 1e-5, 1e-4, 1e-3, 1e-2), (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
-_WILD = 8.0  # deviations, past which an error is an outlier
+_WILD = 8.0  # deviations, past which even a heavy-tailed error is an outlier
 _FARTHEST = 1e9  # deviations from the mean at which a simulated path is stopped
 
 
-class _State(NamedTuple):
+class RegressionState(NamedTuple):
     recent: Array
     mean: Array
     covariance: Array
@@ -60,6 +62,10 @@ class AdaptiveAutoregression(Component, Predictor):
         self.drift = drift
         super().__init__()
 
+    @property
+    def _has_unit_root(self) -> bool:
+        return self.unit_root_
+
     def _start(self, y: Array, X: Array) -> tuple[Array, Any]:
         periods = None
         if not (isinstance(self.cycles, str) and self.cycles == "auto"):
@@ -73,7 +79,7 @@ class AdaptiveAutoregression(Component, Predictor):
         series, regressors = self._standardise(calm[-_SELECTION_ROWS:], X[-_SELECTION_ROWS:])
         self._terms = choose_terms(series, regressors, self.order, periods)
         self.lags_, self.cycles_ = list(self._terms.lags), [p for p, _ in self._terms.cycles]
-        self._wanders = self.unit_root_ = has_unit_root(self._terms, series, regressors)
+        self.unit_root_ = has_unit_root(self._terms, series, regressors)
 
         depth = max(self.lags_, default=0)
         residuals = fit_terms(self._terms, series, regressors, min(depth, len(series)))[1]
@@ -97,13 +103,13 @@ class AdaptiveAutoregression(Component, Predictor):
         table = (np.column_stack([y, X]) - self._centres) / self._scales
         return table[:, 0], np.nan_to_num(table[:, 1:])
 
-    def _prior(self, depth: int) -> _State:
+    def _prior(self, depth: int) -> RegressionState:
         """Each coefficient starts with variance 1, on standardised data."""
         mean, covariance, count = np.zeros(self._size), np.eye(self._size), len(self.lags_)
-        if self._wanders:
+        if self.unit_root_:
             mean[-count] = 1
             covariance[-count:, -count:] -= 1 / count
-        return _State(np.zeros(depth), mean, covariance / self._noise, 0, 0, wild=True)
+        return RegressionState(np.zeros(depth), mean, covariance / self._noise, 0, 0, wild=True)
 
     def _track(self, y: Array, X: Array, state: Any) -> tuple[Array, Any]:
         series, X = self._standardise(y, X)
@@ -113,13 +119,13 @@ class AdaptiveAutoregression(Component, Predictor):
         mean, covariance = state.mean.copy(), state.covariance.copy()
         known = self._terms.known(state.time + np.arange(len(y)), X)
         drift = np.r_[self.drift_[0], np.full(self._size - 1, self.drift_[1])].astype(float)
-        drift[known.shape[1] :] *= not self._wanders
+        drift[known.shape[1] :] *= not self.unit_root_
         lags, limit = np.array(self.lags_, dtype=np.int64), _WILD * np.sqrt(self._noise)
         arrays = series, known, lags, drift, mean, covariance
-        predictions, wild = _kernels.online.autoregress(*arrays, limit, state.wild)
+        predictions, wild = kernels.online.autoregress(*arrays, limit, state.wild)
         counts = state.n_seen + np.cumsum(seen)
         predictions[counts - seen < self._warm_up] = np.nan  # still too wild to learn from
-        state = _State(
+        state = RegressionState(
             series[len(y) :].copy(), mean, covariance, state.time + len(y), counts[-1], wild
         )
         return self._centres[0] + self._scales[0] * predictions, state
@@ -142,6 +148,6 @@ class AdaptiveAutoregression(Component, Predictor):
             if len(lags) and step + 1 < len(X):
                 errors = (draw(values) - values) / self._scales[0]
                 # A wandering series' errors at one level say nothing of their mean at another.
-                drawn = predicted + errors - self._wanders * errors.mean()
+                drawn = predicted + errors - self.unit_root_ * errors.mean()
                 older = np.broadcast_to(paths[1:], (len(paths) - 1, N_PATHS))
                 paths = np.vstack([older, np.clip(drawn, -_FARTHEST, _FARTHEST)])

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from .._arrays import Array
+from .._core.arrays import Array
 
-N_PATHS = 256
+N_PATHS = 256  # stratified, so they fix a quantile's level to within 0.4%
 Draw = Callable[[Array], Array]
 
 
@@ -14,7 +14,11 @@ class Predictor(ABC):
     """`y` is one-dimensional, and both it and `X` may hold NaN. States are never changed."""
 
     forecasts_y = True  # whether ξ is in the units of y
-    _wanders = False  # whether y has no fixed level to return to
+
+    @property
+    def _has_unit_root(self) -> bool:
+        """Whether y was found to have no fixed level to return to."""
+        return False
 
     @abstractmethod
     def _start(self, y: Array, X: Array) -> tuple[Array, Any]:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, column_means
-from .._component import fresh
+from .._core.arrays import Array, column_means
+from .._core.component import fresh
 from ..reducers import Reducer
 from ._base import Draw, Predictor
 
-_REFITS = 8
+_REFITS = 8  # from a tenth of the rows, each fit has 40% more than the last
 _FIRST_SHARE = 0.1  # of the rows, on which the first regressor is fitted
 
 

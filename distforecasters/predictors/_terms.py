@@ -3,14 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
-from .._arrays import Array
-from .._seasons import harmonics
+from .._core.arrays import Array
+from .._time.seasons import harmonics, strongest_cycle
 
+# Cycles for a day, a week and a year. Lags take up what the harmonics leave.
 _MOST_CYCLES, _MOST_HARMONICS, _MOST_LAGS = 3, 5, 20
-_LONGEST_SEASONAL_LAG = 200
-_OVERSAMPLING = 16
+_LONGEST_SEASONAL_LAG = 200  # a week of hours fits; the state holds that many values
 _DICKEY_FULLER, _FEWEST_TESTED = -2.86, 30  # the 5% critical value, with a constant
 
 
@@ -67,7 +66,7 @@ def choose_terms(series: Array, X: Array, order: int | None, periods: list[float
     for period in periods or []:
         terms = best(with_cycle(terms, period))
     for _ in range(_MOST_CYCLES if periods is None else 0):
-        found = _strongest_cycle(fit_terms(terms, series, X, len(terms.lags))[1])
+        found = strongest_cycle(fit_terms(terms, series, X, len(terms.lags))[1])
         known = [k / period for period, count in terms.cycles for k in range(1, count + 1)]
         if not found or any(abs(1 / found - other) * len(series) < 2 for other in known):
             break  # a line beside a known one is that cycle changing in size
@@ -86,22 +85,6 @@ def choose_terms(series: Array, X: Array, order: int | None, periods: list[float
             seasonal = sorted({*terms.lags, int(period), int(period) + 1})
             terms = best([terms, terms._replace(lags=tuple(seasonal))])
     return terms
-
-
-def _strongest_cycle(residuals: Array) -> float:
-    """The period of a line that stands clear of the spectrum around it, or 0."""
-    count = len(residuals)
-    if count < 20:
-        return 0.0
-    fine = np.abs(np.fft.rfft(residuals, _OVERSAMPLING * count)) ** 2
-    background = median_filter(fine[::_OVERSAMPLING], size=41, mode="mirror") / np.log(2)
-    ratios = fine / (np.repeat(background, _OVERSAMPLING)[: len(fine)] + 1e-12 * count)
-    ratios[: int(2.5 * _OVERSAMPLING)] = 0  # a cycle has to have come round a few times
-    peak = int(ratios.argmax())
-    if ratios[peak] < np.log(count) + 6:
-        return 0.0
-    near = slice(peak - _OVERSAMPLING // 2, peak + _OVERSAMPLING // 2 + 1)
-    return _OVERSAMPLING * count / (near.start + int(fine[near].argmax()))
 
 
 def has_unit_root(terms: Terms, series: Array, X: Array) -> bool:

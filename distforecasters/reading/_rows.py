@@ -14,7 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._checks import check_size
+from .._core.checks import check_size
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
-from .._checks import check_choice, check_size
-from .._samples import calendar_unit, to_samples
-from ..forecasters._folding import fold_series
+from .._core.arrays import Array
+from .._core.checks import check_choice, check_size
+from .._time.folding import fold_series
+from .._time.frequency import calendar_unit
 from ._labels import grid_labels
 from ._layout import TOTAL, Layout, cell, find_column, find_layout
 from ._numbers import MISSING, find_decimal, is_number, to_number
 from ._rows import read_rows
+from ._samples import to_samples
 from ._times import parse_times
 
 KINDS = ("densities", "samples", "curves", "series")

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Self
 
-from .._arrays import Array
-from .._component import Component
+from .._core.arrays import Array
+from .._core.component import Component
 
 
 class Reducer(Component, ABC):

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.linalg import eigh
 
-from .._arrays import Array, quadrature_weights
-from .._checks import check_count, check_number
+from .._core.arrays import Array, quadrature_weights
+from .._core.checks import check_count, check_number
 from ._base import Projection
 
 _NEGLIGIBLE = 1e-12  # a share of variance that is rounding error

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Array
-from .._checks import check_positive
+from .._core.arrays import Array
+from .._core.checks import check_positive
 from ._fpca import FPCA
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._arrays import Array
-from .._checks import check_number
+from .._core.arrays import Array
+from .._core.checks import check_number
 from ._fpca import FPCA
 
-_MEDIAN_ITERATIONS = 30
+_MEDIAN_ITERATIONS = 30  # ample, since the centre only has to single out far curves
 
 
 class RobustFPCA(FPCA):

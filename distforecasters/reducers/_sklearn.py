@@ -4,8 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._arrays import Array
-from .._component import fresh
+from .._core.arrays import Array
+from .._core.component import fresh
 from ._base import Reducer
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import orth
 
-from .._arrays import Array, quadrature_weights, unit_grid
-from .._checks import check_count, check_size
+from .._core.arrays import Array, quadrature_weights, unit_grid
+from .._core.checks import check_count, check_size
 from ._base import Projection
 
 

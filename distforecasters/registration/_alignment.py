@@ -12,11 +12,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
-from .. import _kernels
-from .._arrays import Array, interpolate_rows
+from .._core import kernels
+from .._core.arrays import Array
+from .._core.interpolation import interpolate_rows
 from ._warps import invert, slope_roots
 
-NEIGHBOURHOOD = 7
+NEIGHBOURHOOD = 7  # slopes from 1/7 to 7, in half the time of a neighbourhood of 10
+# Fewer points make warps visibly jagged, and time grows with their square.
 WORKING_POINTS = (45, 201)
 _BLOCK = 16  # curves aligned at once
 _TABLE_CELLS = 2**24  # a block's lattice stays within 64 MB, unless one curve needs more
@@ -53,7 +55,7 @@ def thread_count(n_jobs: int | None) -> int:
 @cache
 def _steps(neighbourhood: int) -> tuple[Array, Array]:
     """The steps, and how much of each template cell meets each curve cell during one."""
-    sizes, taps = range(1, neighbourhood + 1), _kernels.alignment.TAPS
+    sizes, taps = range(1, neighbourhood + 1), kernels.alignment.TAPS
     steps = np.array(
         [(down, across) for down in sizes for across in sizes if gcd(down, across) == 1]
     )
@@ -76,7 +78,7 @@ def align(
 
     Slope functions should be of about unit norm, since the search runs in single precision.
     """
-    (steps, overlaps), taps = _steps(neighbourhood), _kernels.alignment.TAPS
+    (steps, overlaps), taps = _steps(neighbourhood), kernels.alignment.TAPS
     n_cells = len(template)
     windows = sliding_window_view(np.concatenate([np.zeros(taps), template]), taps)
     weights = (windows @ overlaps).astype(np.float32).reshape(n_cells + 1, len(steps), taps)
@@ -93,7 +95,7 @@ def align(
             cells = np.zeros((n_cells + taps, len(part)), np.float32)
             cells[:n_cells] = part.T
             out = paths[start : start + block]
-            _kernels.alignment.align(weights, bonuses, steps, cells.ravel(), table, out)
+            kernels.alignment.align(weights, bonuses, steps, cells.ravel(), table, out)
 
     starts = range(0, len(roots), block)
     threads = min(threads, len(starts))

@@ -6,9 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, interpolate_gaps, interpolate_rows, unit_grid
-from .._checks import check_size
-from .._component import Component
+from .._core.arrays import Array, interpolate_gaps, unit_grid
+from .._core.checks import check_size
+from .._core.component import Component
+from .._core.interpolation import interpolate_rows
 from ._warps import invert, tidy
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .. import _kernels
-from .._arrays import Array, interpolate_rows
-from .._checks import check_count, check_number, check_size
-from .._component import fresh
+from .._core import kernels
+from .._core.arrays import Array
+from .._core.checks import check_count, check_number, check_size
+from .._core.component import fresh
+from .._core.interpolation import interpolate_rows
 from ._alignment import NEIGHBOURHOOD, align, resample, thread_count, working_size
 from ._base import IdentityRegistration, Registration
 from ._smoothing import choose_width, smooth
@@ -113,7 +114,7 @@ class ElasticRegistration(Registration):
         check_number("tol", self.tol, 0, 1)
         check_count("max_iter", self.max_iter)
         check_count("neighbourhood", self.neighbourhood)
-        check_number("neighbourhood", self.neighbourhood, 1, _kernels.alignment.TAPS, "[]")
+        check_number("neighbourhood", self.neighbourhood, 1, kernels.alignment.TAPS, "[]")
         size = working_size(len(self.grid_)) if self.n_points is None else self.n_points
         check_size(check_count("n_points", size, 3), "points of a registration grid", "n_points")
         self._even = np.linspace(0, 1, size)

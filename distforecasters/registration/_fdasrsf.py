@@ -4,7 +4,8 @@ from types import ModuleType
 
 import numpy as np
 
-from .._arrays import Array, interpolate_rows
+from .._core.arrays import Array
+from .._core.interpolation import interpolate_rows
 from ._base import Registration
 from ._warps import centring, invert, tidy
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.fft import dct, idct
 
-from .._arrays import Array
+from .._core.arrays import Array
 
 _WIDTHS = np.geomspace(0.3, 10, 16)  # candidates, in grid steps
 

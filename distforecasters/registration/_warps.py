@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._arrays import Array, interpolate_rows
+from .._core.arrays import Array
+from .._core.interpolation import interpolate_rows
 
-_LEAST_SLOPE = 1e-6
+_LEAST_SLOPE = 1e-6  # keeps a warp invertible, and moves it invisibly
 
 
 def invert(warps: Array, grid: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import Any
 
 from sktime.forecasting.base import BaseForecaster
 
-from .._component import fresh
+from .._core.component import fresh
 from ..bases import Basis
 from ..dynamics import Dynamics
 from ..estimators import Estimator

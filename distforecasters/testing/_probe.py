@@ -8,8 +8,8 @@ from typing import Any
 import joblib
 import numpy as np
 
-from .._arrays import Array
-from .._component import fresh
+from .._core.arrays import Array
+from .._core.component import fresh
 
 
 class ComponentError(AssertionError):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Array, quadrature_weights
-from .._checks import check_number
+from .._core.arrays import Array, quadrature_weights
+from .._core.checks import check_number
 from ._base import Transformer
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._arrays import Array, cell_edges, interpolate_rows
-from .._checks import check_number
-from .._densities import Densities
+from .._core.arrays import Array, cell_edges
+from .._core.checks import check_number
+from .._core.densities import Densities
+from .._core.interpolation import interpolate_rows
 from ._base import Transformer
 
 _LARGEST_LOG = 200.0  # keeps exp finite for any forecast

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._arrays import Array, cell_edges, interpolate_rows
-from .._densities import Densities
+from .._core.arrays import Array, cell_edges
+from .._core.densities import Densities
+from .._core.interpolation import interpolate_rows
 from ._base import Transformer
 
 

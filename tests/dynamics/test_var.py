@@ -59,7 +59,7 @@ def test_switching_recovers_each_regime(random, shrinkage):
     for t in range(1, 1500):
         scores[t] += [0.7, -0.5][regimes[t]] * scores[t - 1]
     dynamics = SwitchingVAR(order=1, shrinkage=shrinkage, n_regimes=2).fit(
-        scores, np.eye(2)[regimes]
+        scores, regimes=np.eye(2)[regimes]
     )
     np.testing.assert_allclose(dynamics.coefficients_.ravel(), [0.7, -0.5], atol=0.06)
 

@@ -8,7 +8,7 @@ from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.trend import TrendForecaster
 
 from distforecasters import CurveForecaster, ShapePreservingForecaster
-from distforecasters._engines import base
+from distforecasters._core import progress as bars
 from distforecasters.datasets import make_warped_curves
 from distforecasters.dynamics import SwitchingVAR
 from distforecasters.metrics import AmplitudeDistance
@@ -163,7 +163,7 @@ def test_foreign_stages_follow_new_rows_and_have_bands(far, cls, dynamics):
 @pytest.mark.parametrize("cls", [CurveForecaster, ShapePreservingForecaster])
 @pytest.mark.parametrize("progress", [True, False])
 def test_a_long_fit_shows_a_bar_unless_told_not_to(far, cls, progress, monkeypatch, capsys):
-    monkeypatch.setattr(base, "_PROGRESS_DELAY", 0)
+    monkeypatch.setattr(bars, "_PROGRESS_DELAY", 0)
     cls(progress=progress).fit(far[:40])
     assert ("0%" in capsys.readouterr().err) == progress
 

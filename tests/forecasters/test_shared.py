@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
 import distforecasters as df
-from distforecasters._tape import Tape
+from distforecasters._core.tape import Tape
 
 
 def outlook(forecaster):
@@ -78,7 +78,7 @@ def test_a_failed_update_changes_nothing(case, update_params, monkeypatch):
     with pytest.raises(ValueError, match=f"inf in row {y.index[-1]}, column"):
         forecaster.update(bad, update_params=update_params)
     with monkeypatch.context() as patch:  # and a failure after the rows were recorded
-        patch.setattr(type(forecaster._engine), "fit" if update_params else "observe", None)
+        patch.setattr(type(forecaster._model.engine), "fit" if update_params else "observe", None)
         with pytest.raises(TypeError, match="not callable"):
             forecaster.update(y.iloc[-7:], update_params=update_params)
     assert forecaster.cutoff.equals(cutoff)
@@ -87,7 +87,7 @@ def test_a_failed_update_changes_nothing(case, update_params, monkeypatch):
 
 def test_an_update_touches_only_the_new_rows(case, monkeypatch):
     forecaster, y = case
-    engine, sizes = type(forecaster.fit(y.iloc[:-2])._engine), []
+    engine, sizes = type(forecaster.fit(y.iloc[:-2])._model.engine), []
     observe = engine.observe
 
     def spy(self, values, X, state=None):

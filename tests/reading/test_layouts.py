@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from distforecasters import read_table
-from distforecasters._checks import LIMITS
+from distforecasters._core.checks import LIMITS
 
 LONG = (
     "City,Time,Price|A,2024-01-01 00:00,1|A,2024-01-01 12:00,2|"

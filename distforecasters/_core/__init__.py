@@ -1,0 +1,1 @@
+"""Foundations: arrays, checks, exact densities, compiled loops, and the two base contracts."""

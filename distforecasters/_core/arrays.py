@@ -1,0 +1,98 @@
+"""Array maths that several components share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Bounds = tuple[float, float]
+UNBOUNDED: Bounds = (-np.inf, np.inf)
+
+
+def cell_edges(grid: Array) -> Array:
+    """Edges of the cells around the grid points: the two ends, and the midpoints between."""
+    middles = (grid[..., 1:] + grid[..., :-1]) / 2
+    return np.concatenate([grid[..., :1], middles, grid[..., -1:]], axis=-1)
+
+
+def unit_grid(grid: Array) -> Array:
+    """The grid, moved and stretched to run from 0 to 1."""
+    return (grid - grid[0]) / (grid[-1] - grid[0]) if len(grid) > 1 else np.zeros(1)
+
+
+def quadrature_weights(grid: Array) -> Array:
+    """Trapezoid weights that sum to 1, so that a weighted sum is a mean over the domain."""
+    return np.diff(cell_edges(unit_grid(grid))) if len(grid) > 1 else np.ones(1)
+
+
+def observed_rows(values: Array) -> Array:
+    """Which rows hold at least one number."""
+    return np.logical_not(np.isnan(values).all(axis=1))
+
+
+def enclosed(marks: Array) -> Array:
+    """Everything from the first mark to the last, along the last axis."""
+    return (np.cumsum(marks, axis=-1) > 0) & (np.cumsum(marks[..., ::-1], axis=-1) > 0)[..., ::-1]
+
+
+def scatter_rows(values: Array, observed: Array) -> Array:
+    """Put `values` in the rows that `observed` marks, and NaN in the others."""
+    out = np.full((len(observed), *values.shape[1:]), np.nan)
+    out[observed] = values
+    return out
+
+
+def interpolate_gaps(values: Array, grid: Array) -> Array:
+    """Bridge the missing cells of each row with straight lines. Empty rows stay empty."""
+    missing = np.isnan(values)
+    out = values.copy()
+    for row in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)):
+        known = ~missing[row]
+        out[row] = np.interp(grid, grid[known], values[row, known])
+    return out
+
+
+def carry_forward(values: Array, start: Array | float) -> Array:
+    """Replace each missing cell by the latest one above it, or by `start` if there is none."""
+    rows = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
+    filled = np.take_along_axis(values, np.maximum.accumulate(rows, axis=0), axis=0)
+    return np.where(np.isnan(filled), start, filled)
+
+
+def column_means(values: Array) -> Array:
+    """The mean of each column's numbers; zero for a column that has none."""
+    return np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+
+
+def column_scales(values: Array) -> Array:
+    """Each column's standard deviation; 1 for a constant column."""
+    mean = column_means(values)
+    deviation = np.sqrt(column_means((values - mean) ** 2))
+    return np.where(deviation > 1e-14 * np.abs(mean), deviation, 1.0)
+
+
+def fences(values: Array) -> Bounds:
+    """The range of the numbers, less any beyond the central 98% by three times its width."""
+    values = values[~np.isnan(values)]
+    low, high = np.quantile(values, [0.01, 0.99], method="nearest")
+    margin = 3 * (high - low) or np.inf
+    inside = values[(low - margin <= values) & (values <= high + margin)]
+    return inside.min(), inside.max()
+
+
+def matrix_root(covariance: Array) -> Array:
+    """The symmetric square root of (a batch of) semidefinite matrices."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.mT
+
+
+def correlation(errors: Array) -> Array:
+    """Correlation about zero of the complete rows; the identity if there are too few."""
+    errors = errors[~np.isnan(errors).any(axis=1)]
+    if len(errors) < 3:
+        return np.eye(errors.shape[1])
+    unit = errors / np.maximum(np.linalg.norm(errors, axis=0), np.finfo(float).tiny)
+    matrix = unit.T @ unit
+    np.fill_diagonal(matrix, 1.0)
+    return matrix

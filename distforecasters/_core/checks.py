@@ -1,0 +1,67 @@
+"""Checks of parameters, and the size limits past which the package refuses to allocate."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .arrays import UNBOUNDED, Bounds
+
+LIMITS = {
+    "grid points": 20_000,
+    "points of a registration grid": 4_000,
+    "points of an output grid": 1_000_000,
+    "basis functions": 1_024,
+    "particles": 1_000_000,
+    "periods ahead": 10_000,
+    "steps ahead": 1_000_000,
+    "cells": 200_000_000,
+    "bytes in a file": 200_000_000,
+}
+
+
+def check_size(count: float, unit: str, subject: str) -> None:
+    """Refuse `count` of `unit` if that is past its limit."""
+    if count > LIMITS[unit]:
+        raise ValueError(f"{subject}: {count:,.0f} {unit} is past the limit of {LIMITS[unit]:,}.")
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(value)
+
+
+def check_number(name: str, value: Any, low: float, high: float, ends: str = "[)") -> float:
+    """Require a number between `low` and `high`; `ends` says which of them are allowed."""
+    number = float(value) if isinstance(value, Real) else np.nan
+    above = number >= low if ends[0] == "[" else number > low
+    below = number <= high if ends[1] == "]" else number < high
+    if not (above and below):
+        interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
+        raise ValueError(f"{name} must be a number in {interval}; got {value!r}.")
+    return number
+
+
+def check_positive(name: str, value: Any) -> float:
+    return check_number(name, value, 0, np.inf, "()")
+
+
+def check_bounds(bounds: Any, name: str = "bounds") -> Bounds:
+    """Turn None, or a pair in which None means unbounded, into two floats."""
+    if bounds is None:
+        return UNBOUNDED
+    try:
+        low, high = bounds
+        low, high = -np.inf if low is None else float(low), np.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not low < high:
+        raise ValueError(f"{name} must be a pair (low, high) with low < high; got {bounds!r}.")
+    return low, high

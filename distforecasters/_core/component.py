@@ -1,0 +1,81 @@
+"""What all components share, and how a parameter that names a stage becomes an object."""
+
+from typing import Any, ClassVar, NamedTuple, Self
+
+from skbase.base import BaseEstimator
+from sklearn.base import clone
+
+from .. import registry
+
+
+def fresh(estimator: Any) -> Any:
+    """An unfitted copy of an sktime, scikit-learn or distforecasters object."""
+    return estimator.clone() if hasattr(estimator, "clone") else clone(estimator, safe=False)
+
+
+class Stage(NamedTuple):
+    """A parameter that takes None, a registered name or an object."""
+
+    kind: str
+    default: Any
+    base: type | None = None
+    """The class an object must derive from; None where other libraries' objects serve too."""
+
+
+class Staged:
+    """Mixin for objects with stages, whose nested parameters can always be set."""
+
+    _stages: ClassVar[dict[str, Stage]] = {}
+
+    def _stage(self, name: str) -> Any:
+        """A new, unfitted object for the stage."""
+        return self._resolve(name, getattr(self, name))
+
+    def _resolve(self, name: str, value: Any) -> Any:
+        stage = self._stages[name]
+        if isinstance(value, str):
+            value = registry.get(stage.kind, value)()
+        elif value is None:
+            value = stage.default
+        if isinstance(value, type):
+            raise TypeError(f"{name} takes an object, not a class: write {value.__name__}().")
+        if stage.base is not None and not isinstance(value, stage.base):
+            raise TypeError(
+                f"{name} must be a {stage.base.__name__} or one of "
+                f"{', '.join(registry.names(stage.kind))}; got {value!r}."
+            )
+        return fresh(value)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``stage__parameter`` works even if the stage is a name or the default.
+
+        An object that was passed in is copied, never changed.
+        """
+        for name in self._stages:
+            prefix = f"{name}__"
+            keys = [key for key in params if key.startswith(prefix)]
+            if keys:
+                stage = self._resolve(name, params.get(name, getattr(self, name)))
+                nested = {key.removeprefix(prefix): params.pop(key) for key in keys}
+                params[name] = stage.set_params(**nested)
+        return super().set_params(**params)  # type: ignore[misc]
+
+
+class Component(Staged, BaseEstimator):
+    """A stage of a forecaster. Its parameters are the arguments of ``__init__``.
+
+    Attributes that ``fit`` learns end in an underscore, and no other method changes them.
+    """
+
+    @property
+    def _is_fitted(self) -> bool:
+        return any(name.endswith("_") for name in vars(self))
+
+    @_is_fitted.setter
+    def _is_fitted(self, value: bool) -> None:
+        """scikit-base sets this flag. Here it is derived, so that no ``fit`` has to remember it."""
+
+
+def unwrapped(component: Any) -> Any:
+    """The other library's fitted object, if the component only wraps one."""
+    return getattr(component, "wrapped_", component)

@@ -1,0 +1,125 @@
+"""The recursions of the joint density and of its built-in predictor."""
+
+import numpy as np
+
+from ..arrays import Array
+from .jit import jit
+
+
+@jit()
+def kalman_gains(
+    observed: Array, ratios: Array, first: float, latest: float
+) -> tuple[Array, float]:
+    """The gains, and the state's relative variance after them; that is NaN before any data."""
+    gains = np.zeros(len(observed))
+    for time in range(len(observed)):
+        latest += ratios[time]
+        if observed[time]:
+            latest = first if np.isnan(latest) else latest / (latest + 1)
+            gains[time] = latest
+    return gains, latest
+
+
+@jit(fastmath=True)
+def learn(
+    theta: Array,
+    x_first: Array,
+    x_values: Array,
+    y_first: Array,
+    y_values: Array,
+    gains: Array,
+    x_areas: Array,
+    borrowed: Array,
+    out: Array,
+) -> None:
+    """Advance `theta` in place. If `out` has rows, fill each with φ(ξ)ᵀΘ before its update.
+
+    `borrowed` times the coefficients of y's marginal is added to those rows. The decay is one
+    running scale, so an update touches only the functions that are not zero.
+    """
+    n_x, n_y = theta.shape
+    scale, marginal = 1.0, np.zeros(n_y)
+    for i in range(n_x):
+        for j in range(n_y):
+            marginal[j] += x_areas[i] * theta[i, j]
+    for time in range(len(gains)):
+        if len(out):
+            row = out[time]
+            for j in range(n_y):
+                row[j] = scale * borrowed[time] * marginal[j]
+            for i in range(x_values.shape[1]):
+                weight, source = scale * x_values[time, i], theta[x_first[time] + i]
+                for j in range(n_y):
+                    row[j] += weight * source[j]
+        if gains[time] == 0:
+            continue
+        scale *= 1 - gains[time]
+        if scale < 1e-100:
+            _rescale(theta, marginal, scale)
+            scale = 1.0
+        for i in range(x_values.shape[1]):
+            weight, at = gains[time] / scale * x_values[time, i], x_first[time] + i
+            for j in range(y_values.shape[1]):
+                theta[at, y_first[time] + j] += weight * y_values[time, j]
+                marginal[y_first[time] + j] += x_areas[at] * weight * y_values[time, j]
+    _rescale(theta, marginal, scale)
+
+
+@jit()
+def _rescale(theta: Array, marginal: Array, scale: float) -> None:
+    for j in range(len(marginal)):
+        marginal[j] *= scale
+        for i in range(len(theta)):
+            theta[i, j] *= scale
+
+
+@jit()
+def autoregress(
+    series: Array,
+    known: Array,
+    lags: Array,
+    drift: Array,
+    mean: Array,
+    covariance: Array,
+    limit: float,
+    wild: bool,
+) -> tuple[Array, bool]:
+    """One-step predictions from a regression whose coefficients are random walks.
+
+    `series` starts with the values before the first row of `known`, the other regressors. Its gaps
+    are filled with predictions, and the coefficients' `mean` and `covariance` advance, in place.
+    An error past `limit` deviations teaches no more than one at the limit, and its value is pulled
+    in too, unless the error before was as `wild`: then the series has really moved.
+    """
+    n_rows, n_known = known.shape
+    size, depth = len(mean), len(series) - n_rows
+    predictions, features, cross = np.zeros(n_rows), np.empty(size), np.empty(size)
+    for time in range(n_rows):
+        for i in range(size):
+            features[i] = (
+                known[time, i] if i < n_known else series[depth + time - lags[i - n_known]]
+            )
+            predictions[time] += features[i] * mean[i]
+            covariance[i, i] += drift[i]
+        error = series[depth + time] - predictions[time]
+        if np.isnan(error):
+            series[depth + time] = predictions[time]
+            continue
+        variance = 1.0
+        for i in range(size):
+            total = 0.0
+            for j in range(size):
+                total += covariance[i, j] * features[j]
+            cross[i] = total
+            variance += features[i] * total
+        precision = 1 / max(variance, 1.0)
+        largest = limit / np.sqrt(precision)
+        again, wild = wild, abs(error) > largest
+        if wild:
+            error = np.sign(error) * largest
+            series[depth + time] = series[depth + time] if again else predictions[time] + error
+        for i in range(size):
+            mean[i] += cross[i] * error * precision
+            for j in range(size):
+                covariance[i, j] -= cross[i] * cross[j] * precision
+    return predictions, wild

@@ -1,1 +1,0 @@
-"""Engines chain components into whole methods, on arrays. Forecasters put pandas around them."""

@@ -1,0 +1,1 @@
+"""One folder per method, with its forecaster, its engine and their helpers."""

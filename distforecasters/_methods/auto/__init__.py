@@ -1,0 +1,1 @@
+"""Candidates, chosen and combined by their past errors."""

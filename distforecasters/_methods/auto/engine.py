@@ -1,0 +1,138 @@
+"""Combine engines by their errors at past origins.
+
+Both scores in use, the squared L² distance of curves and the Cramér distance of distributions,
+are squared norms of an error that is linear in the forecast. So the best weights solve a small
+least-squares problem on the simplex. A few dozen origins leave that solution noisy, and it is
+averaged over random reweightings of the origins.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..._core.arrays import (
+    Array,
+    matrix_root,
+    observed_rows,
+)
+from ..._core.densities import Densities, interleave, mix
+from ..._core.engine import Engine, SharedWork
+from ..._core.predictions import Pointwise, Prediction
+from ..._core.progress import progress_bar
+from ..._rows.base import Rows
+
+# More origins would leave the parameters stale, and a third of fewer periods is under three.
+_MOST_ORIGINS, _FEWEST_PERIODS = 60, 9
+_REWEIGHTINGS = 40  # leaves a sixth of one solution's noise
+_LEAST_WEIGHT = 0.04  # a lighter candidate is not worth fitting again
+_RIDGE = 0.02  # spreads the weight over near ties
+_PRIOR_ORIGINS = 60  # the favourites' head start weighs as much as the longest backtest
+_CLEARLY_WORSE = 3.0  # standard errors, past which a favourite loses that head start
+
+
+def stacking_weights(errors: Array) -> Array:
+    """Weights for errors of shape (origins, candidates, points)."""
+    grams, size = errors @ errors.mT, errors.shape[1]
+    means = np.diagonal(grams.mean(axis=0))
+    if means.min() <= 1e-12 * means.max():
+        return np.eye(size)[means.argmin()]
+    random, total = np.random.default_rng(0), np.zeros(size)
+    for importance in random.dirichlet(np.ones(len(grams)), _REWEIGHTINGS):
+        gram = np.tensordot(importance, grams, axes=1) / means.min()
+        gram += _RIDGE * np.diag(np.diagonal(gram))
+        # Any solution of this non-negative problem is a multiple of the one on the simplex.
+        weights = nnls(np.vstack([matrix_root(gram), np.ones(size)]), np.eye(size + 1)[-1])[0]
+        total += weights / weights.sum()
+    total[total < min(_LEAST_WEIGHT * _REWEIGHTINGS, total.max())] = 0
+    return total / total.sum()
+
+
+def favour(weights: Array, losses: Array, favourites: Array) -> Array:
+    """Shrink the weights toward the favourites that the losses (origins, candidates) allow.
+
+    A backtest is short, and it handicaps models, whose parameters miss the held-back periods.
+    """
+    excess = losses - losses[:, [losses.mean(axis=0).argmin()]]
+    allowed = excess.mean(axis=0) * np.sqrt(len(losses)) <= _CLEARLY_WORSE * excess.std(axis=0)
+    kept = favourites & allowed
+    share = _PRIOR_ORIGINS / (_PRIOR_ORIGINS + len(losses)) if kept.any() else 0.0
+    return (1 - share) * weights + share * kept / max(kept.sum(), 1)
+
+
+@dataclass(eq=False)
+class AutoEngine(Engine):
+    """`engines` is emptied of the candidates that get no weight."""
+
+    engines: dict[str, Engine]
+    favourites: tuple[str, ...]
+    rows: Rows
+    n_origins: int | None
+    progress: bool
+
+    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> dict[str, Any]:
+        seen = np.flatnonzero(observed_rows(values))
+        work = work or SharedWork(values)
+        count = min(len(seen) // 3, _MOST_ORIGINS) if self.n_origins is None else self.n_origins
+        if count >= len(seen):
+            raise ValueError(f"n_origins={count} leaves none of the {len(seen)} periods to fit to.")
+        names = list(self.engines)
+        self.errors = dict.fromkeys(names, np.nan)
+        self.weights, self.variance_factor = {names[0]: 1.0}, 1.0
+        with progress_bar(self.progress, "Comparing", len(names) + 1) as bar:
+            if len(seen) >= _FEWEST_PERIODS or self.n_origins:
+                self._weigh(work, X, seen[-count:], bar.update)
+            self.engines = {name: self.engines[name] for name in self.weights}
+            return {name: engine.fit(values, X, work) for name, engine in self.engines.items()}
+
+    def _weigh(self, work: SharedWork, X: Array, rows: Array, tick: Callable[[], Any]) -> None:
+        forecasts, failures = {}, []
+        for name, engine in self.engines.items():
+            try:
+                forecast = engine.backtest(work.values, X, rows, work)
+                cells = forecast.heights if isinstance(forecast, Densities) else forecast.mean
+                if not np.isfinite(cells).all():
+                    raise ValueError("Its forecasts are not finite.")
+                forecasts[name] = forecast
+            except (ValueError, ArithmeticError) as error:
+                failures.append(f"The candidate {name!r} failed and gets no weight. {error}")
+            tick()
+        if not forecasts:
+            raise ValueError(" ".join(failures))
+        for failure in failures:
+            warnings.warn(failure, stacklevel=2)
+        errors = self.rows.errors(list(forecasts.values()), work.values[rows])
+        losses, favourites = (errors**2).sum(axis=2), np.isin(list(forecasts), self.favourites)
+        weights, squares = favour(stacking_weights(errors), losses, favourites), losses.mean(axis=0)
+        self.errors |= dict(zip(forecasts, self.rows.score(squares), strict=True))
+        self.weights = {name: w for name, w in zip(forecasts, weights, strict=True) if w > 0}
+        if weights @ squares > 0:  # the combination errs less than its members do
+            combined = ((weights @ errors) ** 2).sum(axis=1).mean()
+            self.variance_factor = combined / (weights @ squares)
+
+    def observe(self, values: Array, X: Array, state: Any = None) -> dict[str, Any]:
+        return {
+            name: engine.observe(values, X, state and state[name])
+            for name, engine in self.engines.items()
+        }
+
+    def forecast(self, state: dict[str, Any], steps: Array, X: Array) -> Prediction:
+        return self._combine(
+            [e.forecast(state[name], steps, X) for name, e in self.engines.items()]
+        )
+
+    def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
+        return self._combine([engine.hindcast(values, X, rows) for engine in self.engines.values()])
+
+    def _combine(self, forecasts: list[Any]) -> Prediction:
+        weights = np.array(list(self.weights.values()))
+        if len(forecasts) == 1:
+            return forecasts[0]
+        if isinstance(forecasts[0], Densities):
+            return mix(interleave(forecasts), weights, self.rows.bounds)
+        mean = np.tensordot(weights, [forecast.mean for forecast in forecasts], axes=1)
+        variance = np.tensordot(weights, [forecast.variance for forecast in forecasts], axes=1)
+        return Pointwise(mean, self.variance_factor * variance)

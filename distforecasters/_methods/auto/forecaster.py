@@ -1,0 +1,151 @@
+"""Forecasters that choose and combine candidates."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..._rows.base import Rows
+from ..._sktime.row_forecaster import DensityRowForecaster, RowForecaster
+from ..._time.history import History
+from ..baseline.forecaster import LastPeriodForecaster, PastMeanForecaster
+from ..curve.forecaster import CurveForecaster
+from ..density.forecaster import DensityForecaster
+from ..shape.forecaster import ShapePreservingForecaster
+from .candidates import Field, describe
+from .engine import AutoEngine
+
+
+def _baselines() -> dict[str, Any]:
+    return {
+        "last": LastPeriodForecaster(),
+        "mean": PastMeanForecaster(),
+        "recent mean": PastMeanForecaster(half_life=8),  # between the other two
+    }
+
+
+class AutoDensityForecaster(DensityRowForecaster):
+    """Mixes several density forecasters, with weights from their errors at past origins.
+
+    Each candidate is fitted without the latest periods, and forecasts them one step ahead. The
+    weights minimise the mixture's Cramér distance there. Those with weight are then fitted to all
+    periods. With fewer than 9 periods the first candidate is used alone.
+
+    Parameters
+    ----------
+    observations : "densities" or "samples", default "densities"
+        As for `DensityForecaster`. It is passed on to the candidates.
+    candidates : list, optional
+        Each entry is an sktime forecaster, a registered name, or a pair (label, either). The name
+        of a component stands for a `DensityForecaster` with that component. By default two
+        configurations of `DensityForecaster` and three baselines; the weights then lean toward
+        those two unless they are clearly worse.
+    bounds : (low, high), optional
+        Limits that no sample can pass. They are passed on too.
+    n_origins : int, optional
+        How many periods are held back. By default a third, and at most 60.
+    progress : bool, default True
+        Whether a fit that takes more than a few seconds shows a progress bar.
+
+    Attributes
+    ----------
+    candidates_ : pandas.DataFrame
+        Each candidate's mean Cramér distance and its weight.
+    weights_ : pandas.Series
+
+    Examples
+    --------
+    >>> from distforecasters import AutoDensityForecaster
+    >>> from distforecasters.datasets import load_flight_delays
+    >>> forecaster = AutoDensityForecaster(observations="samples").fit(load_flight_delays())
+    >>> round(float(forecaster.weights_.sum()), 6)
+    1.0
+    """
+
+    def __init__(
+        self,
+        observations: str = "densities",
+        candidates: Any = None,
+        bounds: tuple[float | None, float | None] | None = None,
+        n_origins: int | None = None,
+        progress: bool = True,
+    ) -> None:
+        self.observations = observations
+        self.candidates = candidates
+        self.bounds = bounds
+        self.n_origins = n_origins
+        self.progress = progress
+        super().__init__()
+
+    def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> AutoEngine:
+        fixed_roots = DensityForecaster(transformer="sqrt", dynamics="var", support="fixed")
+        favourites = {"lqd": DensityForecaster(), "sqrt + var": fixed_roots}
+        field = Field(DensityForecaster, favourites, _baselines())
+        return field.engine(self, history, rows, columns)
+
+    def _describe(self, engine: AutoEngine) -> dict[str, Any]:
+        return describe(engine)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's checks."""
+        quick = ("quick", DensityForecaster(dynamics="var", n_scenarios=8, n_points=33))
+        return [
+            {"candidates": [quick, "last"], "n_origins": 3},
+            {"observations": "samples", "candidates": ["last", "mean"]},
+        ]
+
+
+class AutoCurveForecaster(RowForecaster):
+    """Averages several curve forecasters, with weights from their errors at past origins.
+
+    It works as `AutoDensityForecaster` does, with the L² distance as the error.
+
+    Parameters
+    ----------
+    candidates : list, optional
+        Each entry is an sktime forecaster, a registered name, or a pair (label, either). The name
+        of a component stands for a `CurveForecaster` with that component. By default two
+        configurations of `CurveForecaster`, `ShapePreservingForecaster` and three baselines; the
+        weights then lean toward the first unless it is clearly worse.
+    n_origins : int, optional
+        How many periods are held back. By default a third, and at most 60.
+    progress : bool, default True
+        Whether a fit that takes more than a few seconds shows a progress bar.
+
+    Attributes
+    ----------
+    candidates_ : pandas.DataFrame
+        Each candidate's root mean squared error and its weight.
+    weights_ : pandas.Series
+
+    Examples
+    --------
+    >>> from distforecasters import AutoCurveForecaster
+    >>> from distforecasters.datasets import load_nino
+    >>> AutoCurveForecaster().fit(load_nino()).predict(fh=1).shape
+    (1, 12)
+    """
+
+    def __init__(
+        self, candidates: Any = None, n_origins: int | None = None, progress: bool = True
+    ) -> None:
+        self.candidates = candidates
+        self.n_origins = n_origins
+        self.progress = progress
+        super().__init__()
+
+    def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> AutoEngine:
+        others = {
+            "state-space": CurveForecaster(dynamics="state-space"),
+            "shape-preserving": ShapePreservingForecaster(shape_weight=0.0),
+        }
+        field = Field(CurveForecaster, {"var": CurveForecaster()}, others | _baselines())
+        return field.engine(self, history, rows, columns)
+
+    def _describe(self, engine: AutoEngine) -> dict[str, Any]:
+        return describe(engine)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's checks."""
+        return [{"candidates": ["functional-ar", "mean"]}, {"candidates": ["last"], "n_origins": 2}]

@@ -1,0 +1,1 @@
+"""The last period, and the mean of the past."""

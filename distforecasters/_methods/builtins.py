@@ -1,0 +1,90 @@
+"""The built-in classes, offered through the same hooks as any plugin's."""
+
+import distforecasters as package
+
+from .. import (
+    bases,
+    dynamics,
+    estimators,
+    filters,
+    gains,
+    phase,
+    reducers,
+    registration,
+    transformers,
+)
+from ..hookspecs import Register, hookimpl
+
+
+@hookimpl
+def register_forecasters(register: Register) -> None:
+    register("lqd-kalman", package.DensityForecaster)
+    register("functional-ar", package.CurveForecaster)
+    register("shape-preserving", package.ShapePreservingForecaster)
+    register("joint-density", package.JointDensityForecaster)
+    register("folded", package.FoldedForecaster)
+    register("auto-density", package.AutoDensityForecaster)
+    register("auto-curve", package.AutoCurveForecaster)
+    register("last", package.LastPeriodForecaster)
+    register("mean", package.PastMeanForecaster)
+
+
+@hookimpl
+def register_estimators(register: Register) -> None:
+    register("kde", estimators.KernelDensity)
+
+
+@hookimpl
+def register_transformers(register: Register) -> None:
+    register("lqd", transformers.LQD)
+    register("clr", transformers.CLR)
+    register("quantile", transformers.Quantile)
+    register("sqrt", transformers.SquareRoot)
+
+
+@hookimpl
+def register_reducers(register: Register) -> None:
+    register("fpca", reducers.FPCA)
+    register("recency-fpca", reducers.RecencyFPCA)
+    register("robust-fpca", reducers.RobustFPCA)
+    register("bspline", reducers.SplineReducer)
+
+
+@hookimpl
+def register_dynamics(register: Register) -> None:
+    register("state-space", dynamics.StateSpace)
+    register("var", dynamics.VAR)
+    register("switching-var", dynamics.SwitchingVAR)
+
+
+@hookimpl
+def register_filters(register: Register) -> None:
+    register("kalman", filters.KalmanFilter)
+    register("extended", filters.ExtendedFilter)
+    register("unscented", filters.UnscentedFilter)
+    register("particle", filters.ParticleFilter)
+
+
+@hookimpl
+def register_registrations(register: Register) -> None:
+    register("elastic", registration.ElasticRegistration)
+    register("fdasrsf", registration.FdasrsfRegistration)
+    register("identity", registration.IdentityRegistration)
+
+
+@hookimpl
+def register_phases(register: Register) -> None:
+    register("markov", phase.MarkovWarping)
+
+
+@hookimpl
+def register_bases(register: Register) -> None:
+    register("bspline", bases.BSplineBasis)
+    register("cosine", bases.CosineBasis)
+    register("wavelet", bases.WaveletBasis)
+
+
+@hookimpl
+def register_gains(register: Register) -> None:
+    register("kalman", gains.KalmanGain)
+    register("forgetting", gains.ForgettingGain)

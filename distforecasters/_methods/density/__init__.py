@@ -1,0 +1,1 @@
+"""LQD, FPCA and state-space models for densities."""

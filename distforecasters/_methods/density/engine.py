@@ -1,0 +1,170 @@
+"""Densities: support, transformer, reducer, dynamics, and the way back.
+
+The way back is not linear, so the forecast is not the density at the forecast scores. It is the
+average density over scenarios for the scores.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array, observed_rows, scatter_rows
+from ..._core.checks import check_count, check_size
+from ..._core.densities import Densities, integrate, truncate
+from ..._core.engine import Engine, SharedWork
+from ..._core.predictions import Prediction, concatenate
+from ..._rows.sources import GivenDensities, Source, estimate
+from ...dynamics import Dynamics
+from ...dynamics import _volatility as volatility
+from ...reducers import Reducer
+from ...transformers import Transformer
+from .scenarios import Shocks
+from .support import Support, choose_support
+
+_BACKTEST_SCENARIOS = 12  # enough to rank candidates, at a twentieth of the cost
+_SCENARIOS_PER_BATCH = 500  # bounds the memory
+_RECENT_ROWS = 100  # from which the error of the round trip is measured
+
+
+class _Prepared(NamedTuple):
+    """The steps that do not depend on the transformer."""
+
+    source: Source
+    support: Support
+    anchors: Array
+    shapes: Array
+
+
+def _prepare(work: SharedWork, source: Source, form: str, n_points: int) -> _Prepared:
+    source, densities = work.once(estimate, source)
+    densities = densities[source.usable(work.values)[observed_rows(work.values)]]
+    return _Prepared(source, *choose_support(form, densities, source.bounds, n_points))
+
+
+@dataclass(eq=False)
+class DensityEngine(Engine):
+    source: Source
+    transformer: Transformer
+    reducer: Reducer
+    dynamics: Dynamics
+    form: str
+    n_points: int | None
+    n_scenarios: int
+
+    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> Any:
+        anchors, shapes = self._prepare(work or SharedWork(values))
+        scores = self._learn(anchors, shapes, self.source.usable(values), X)
+        state, mean, deviation = self._track(scores, X)
+        self.shocks = Shocks.learn((scores - mean) / deviation, self.n_scenarios)
+        self.unexplained: Array | float = 0.0
+        if isinstance(self.source, GivenDensities):
+            recent = np.flatnonzero(observed_rows(values))[-_RECENT_ROWS:]
+            rebuilt = self.source.grid.read(self.densities(scores[recent]))
+            self.unexplained = np.mean((values[recent] - rebuilt) ** 2, axis=0)
+        return state
+
+    def backtest(self, values: Array, X: Array, rows: Array, work: SharedWork) -> Prediction:
+        """The bandwidths and the support are shared with the full fit; the rest is learnt anew."""
+        anchors, shapes = self._prepare(work)
+        seen, start = self.source.usable(values), rows[0]
+        count = seen[:start].sum()
+        self._learn(anchors[:count], shapes[:count], seen[:start], X[:start])
+        scores = scatter_rows(self._reduce(anchors, self.transformer.transform(shapes)), seen)
+        _, mean, deviation = self._track(scores, X)
+        shocks = Shocks.learn(((scores - mean) / deviation)[:start], self.n_scenarios)
+        self.shocks, self.unexplained = shocks.thinned(_BACKTEST_SCENARIOS), 0.0
+        return self._average(mean[rows], deviation[rows])
+
+    def _prepare(self, work: SharedWork) -> tuple[Array, Array]:
+        n_points = self.source.n_points if self.n_points is None else self.n_points
+        check_size(check_count("n_points", n_points, least=9), "grid points", "n_points")
+        check_size(n_points * check_count("n_scenarios", self.n_scenarios), "cells", "n_scenarios")
+        check_size(n_points * len(work.values), "cells", "y on the working grid")
+        self.grid = np.linspace(0, 1, n_points)
+        prepared = work.once(_prepare, self.source, self.form, n_points)
+        self.source, self.support, anchors, shapes = prepared
+        return anchors, shapes
+
+    def _learn(self, anchors: Array, shapes: Array, seen: Array, X: Array) -> Array:
+        self.transformer.fit(shapes, self.grid)
+        curves = self.transformer.transform(shapes)
+        if not np.isfinite(curves).all():
+            raise ValueError(f"{self.transformer!r} gave a curve that is not finite.")
+        self.reducer.fit(curves, np.linspace(0, 1, curves.shape[1]))
+        scores = scatter_rows(self._reduce(anchors, curves), seen)
+        self.n_scores = scores.shape[1]
+        self.dynamics.fit(scores, X)
+        return scores
+
+    def _reduce(self, anchors: Array, curves: Array) -> Array:
+        return np.hstack([anchors, self.reducer.transform(curves)])
+
+    def scores(self, values: Array) -> Array:
+        """The anchors and then the reducer's scores, for every row."""
+        seen = self.source.usable(values)
+        if not seen.any():
+            return np.full((len(values), self.n_scores), np.nan)
+        return scatter_rows(self._scores_of(self.source.densities(values[seen])), seen)
+
+    def _scores_of(self, densities: Densities) -> Array:
+        anchors = self.support.anchors(densities)
+        shapes = self.support.shapes(self.support.standardise(densities, anchors))
+        return self._reduce(anchors, self.transformer.transform(shapes))
+
+    def densities(self, scores: Array) -> Densities:
+        """The density that each row of scores stands for."""
+        anchors, rest = np.hsplit(scores, [self.support.n_anchors])
+        shapes = self.transformer.inverse_transform(self.reducer.inverse_transform(rest))
+        if not (np.isfinite(shapes).all() and np.isfinite(anchors).all() and (shapes >= 0).all()):
+            raise ValueError(
+                f"{self.dynamics!r}, {self.reducer!r} and {self.transformer!r} together gave a "
+                "density that is negative or not finite."
+            )
+        return self.support.restore(anchors, shapes)
+
+    def denoised(self, values: Array, X: Array, smooth: bool) -> Densities:
+        """The filtered or smoothed density of every period."""
+        return self.densities(self.dynamics.denoise(self.scores(values), X, smooth))
+
+    def within_bounds(self, densities: Densities) -> Densities:
+        """The densities, less what a moving support has carried past a bound."""
+        return truncate(densities, self.source.bounds)
+
+    def round_trip_error(self, values: Array) -> Array:
+        """The L1 distance of each period's density from the one that its scores stand for."""
+        seen = self.source.usable(values)
+        originals = self.source.densities(values[seen])
+        rebuilt = self.densities(self._scores_of(originals))
+        overlap = integrate(rebuilt, lambda x: np.minimum(rebuilt.pdf(x), originals.pdf(x)))
+        return scatter_rows(np.maximum(2 - 2 * overlap, 0), seen)
+
+    def _track(
+        self, scores: Array, X: Array, state: Any = None
+    ) -> tuple[volatility.VolatilityState, Array, Array]:
+        """The state after the rows, and their one-step means and deviations."""
+        state, predicted = volatility.track(self.dynamics, scores, X, state)
+        return state, predicted.mean, volatility.deviations(predicted)
+
+    def observe(self, values: Array, X: Array, state: Any = None) -> volatility.VolatilityState:
+        return self._track(self.scores(values), X, state)[0]
+
+    def forecast(self, state: volatility.VolatilityState, steps: Array, X: Array) -> Prediction:
+        predicted = volatility.forecast(self.dynamics, state, steps[-1], X)
+        deviation = volatility.deviations(predicted)
+        return self._average(predicted.mean[steps - 1], deviation[steps - 1])
+
+    def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
+        _, mean, deviation = self._track(self.scores(values), X)
+        return self._average(mean[rows], deviation[rows])
+
+    def _average(self, mean: Array, deviation: Array) -> Prediction:
+        """Each period's density, averaged over its scenarios."""
+        count, parts = len(self.shocks.rows), []
+        step = max(_SCENARIOS_PER_BATCH // count, 1)
+        for start in range(0, len(mean), step):
+            rows = slice(start, start + step)
+            scores = mean[rows, None] + deviation[rows, None] * self.shocks.rows
+            scenarios = self.densities(scores.reshape(-1, scores.shape[2]))
+            parts.append(self.source.summarise(scenarios, count, self.unexplained))
+        return concatenate(parts)

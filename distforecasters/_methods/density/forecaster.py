@@ -1,0 +1,192 @@
+"""The LQD–FPCA–Kalman forecaster."""
+
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..._core.component import Stage, unwrapped
+from ..._rows.frames import density_frame
+from ..._rows.heights import Heights
+from ..._rows.samples import Samples
+from ..._sktime.dynamics import as_dynamics
+from ..._sktime.panels import each_series
+from ..._sktime.row_forecaster import DensityRowForecaster
+from ..._time.history import History
+from ...dynamics import StateSpace
+from ...estimators import Estimator, KernelDensity
+from ...reducers import FPCA
+from ...reducers._sklearn import as_reducer
+from ...transformers import LQD, Transformer
+from .engine import DensityEngine
+
+
+class DensityForecaster(DensityRowForecaster):
+    """Forecasts a series of densities by transform, principal components and state-space models.
+
+    Each period's density becomes an unconstrained curve, by default its log quantile density. A
+    few scores summarise the curve, and a time-series model forecasts them. The forecast is the
+    average density over the uncertainty of the scores, so it is never negative and integrates to 1.
+
+    Parameters
+    ----------
+    observations : "densities" or "samples", default "densities"
+        What a row of `y` holds: heights or bin counts on the grid that the column labels give, or
+        draws, padded with NaN.
+    estimator : str or Estimator, optional
+        Turns samples into densities. By default ``KernelDensity()``.
+    transformer : str or Transformer, optional
+        By default ``LQD()``.
+    reducer : str, Reducer or scikit-learn transformer, optional
+        By default ``FPCA(max_components=10)``.
+    dynamics : str, Dynamics or sktime forecaster, optional
+        By default ``StateSpace()``.
+    support : "auto", "fixed" or "moving", default "auto"
+        "fixed" uses one interval for all periods. "moving" forecasts each period's location and
+        scale as well, and so follows a drift past the training range. "auto" takes whichever
+        makes the periods look most alike, and also tries stretching away from a bound.
+    bounds : (low, high), optional
+        Limits that no sample can pass. Either may be None.
+    n_points : int, optional
+        The size of the even grid on which the transformer works. By default 257, or up to 2,049
+        if the grid of `y` is finer.
+    n_scenarios : int, default 256
+        How many values of the scores the forecast averages over. With 1 it is the density at the
+        forecast scores.
+
+    Attributes
+    ----------
+    estimator_, transformer_, reducer_, dynamics_
+        The fitted stages. `reducer_` has the mean, components and explained variance;
+        `dynamics_` has the variances and the log-likelihood.
+    support_ : "fixed", "moving" or "pinned"
+
+    Examples
+    --------
+    >>> from distforecasters import DensityForecaster
+    >>> from distforecasters.datasets import load_flight_delays
+    >>> forecaster = DensityForecaster(observations="samples").fit(load_flight_delays())
+    >>> forecaster.predict_density(fh=[1, 2], grid=[-30, 0, 30, 60]).shape
+    (2, 4)
+    """
+
+    _stages = {
+        "estimator": Stage("estimator", KernelDensity(), Estimator),
+        "transformer": Stage("transformer", LQD(), Transformer),
+        "reducer": Stage("reducer", FPCA(max_components=10)),
+        "dynamics": Stage("dynamics", StateSpace()),
+    }
+
+    def __init__(
+        self,
+        observations: str = "densities",
+        estimator: Any = None,
+        transformer: Any = None,
+        reducer: Any = None,
+        dynamics: Any = None,
+        support: str = "auto",
+        bounds: tuple[float | None, float | None] | None = None,
+        n_points: int | None = None,
+        n_scenarios: int = 256,
+    ) -> None:
+        self.observations = observations
+        self.estimator = estimator
+        self.transformer = transformer
+        self.reducer = reducer
+        self.dynamics = dynamics
+        self.support = support
+        self.bounds = bounds
+        self.n_points = n_points
+        self.n_scenarios = n_scenarios
+        super().__init__()
+
+    def _make_engine(
+        self, history: History, rows: Heights | Samples, columns: pd.Index
+    ) -> DensityEngine:
+        return DensityEngine(
+            rows.source(self._stage("estimator")),
+            self._stage("transformer"),
+            as_reducer(self._stage("reducer")),
+            as_dynamics(self._stage("dynamics")),
+            self.support,
+            self.n_points,
+            self.n_scenarios,
+        )
+
+    def _describe(self, engine: DensityEngine) -> dict[str, Any]:
+        return {
+            "estimator_": engine.source.estimator,
+            "transformer_": engine.transformer,
+            "reducer_": unwrapped(engine.reducer),
+            "dynamics_": unwrapped(engine.dynamics),
+            "support_": engine.support.form,
+        }
+
+    @property
+    def scores_(self) -> pd.DataFrame:
+        """Each period's scores: location and log scale, where they move, then the components."""
+        self._require_one_series()
+        scores, count = (
+            self._model.engine.scores(self._model.history.values),
+            self._model.engine.support.n_anchors,
+        )
+        names = ["location", "log_scale"][2 - count :]
+        names += [f"component_{k + 1}" for k in range(scores.shape[1] - count)]
+        return pd.DataFrame(scores, self._model.history.index, names)
+
+    @property
+    def round_trip_error_(self) -> pd.Series:
+        """The L1 distance, from 0 to 2, of each period's density from what its scores rebuild."""
+        self._require_one_series()
+        return pd.Series(
+            self._model.engine.round_trip_error(self._model.history.values),
+            self._model.history.index,
+        )
+
+    def observed_densities(self, grid: ArrayLike | None = None) -> pd.DataFrame:
+        """Each period's density as given or estimated, before any model; NaN if it is missing.
+
+        `grid` is as for `predict_density`.
+        """
+        return self._past_densities("observed", grid)
+
+    def filtered_densities(self, grid: ArrayLike | None = None) -> pd.DataFrame:
+        """Each period's density without noise, given the periods up to it.
+
+        `grid` is as for `predict_density`.
+        """
+        return self._past_densities("filtered", grid)
+
+    def smoothed_densities(self, grid: ArrayLike | None = None) -> pd.DataFrame:
+        """Each period's density without noise, given all periods.
+
+        `grid` is as for `predict_density`.
+        """
+        return self._past_densities("smoothed", grid)
+
+    def _past_densities(self, view: str, grid: ArrayLike | None) -> pd.DataFrame:
+        self.check_is_fitted()
+        if self._is_vectorized:
+            return each_series(self, lambda one: one._past_densities(view, grid))
+        values, index = self._model.history.values, self._model.history.index
+        if view == "observed":
+            densities = self._model.engine.source.densities(values)
+            index = index[pd.notna(values).any(axis=1)]
+        else:
+            densities = self._model.engine.denoised(
+                values, self._model.past_X(), view == "smoothed"
+            )
+        if not isinstance(self._rows, Heights):
+            frame = density_frame(self._model.engine.within_bounds(densities), index, grid)
+        elif grid is None:
+            frame = pd.DataFrame(self._rows.grid.read(densities), index, self._columns)
+        else:
+            frame = density_frame(
+                self._rows.grid.densities(self._rows.grid.read(densities)), index, grid
+            )
+        return frame.reindex(self._model.history.index)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's checks."""
+        return [{}, {"observations": "samples", "reducer": FPCA(2), "n_scenarios": 16}]

@@ -1,0 +1,1 @@
+"""An ordinary series, cut into rows for another method."""

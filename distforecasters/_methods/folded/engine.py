@@ -1,0 +1,190 @@
+"""An ordinary series, cut into rows for another engine.
+
+Only complete rows reach that engine. The values of the row in progress wait in the state, and
+correct the forecast for the rest of that row by a regression on the engine's past errors.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..._core.arrays import Array, carry_forward, column_means, observed_rows
+from ..._core.checks import check_size
+from ..._core.densities import Densities
+from ..._core.engine import Engine, SharedWork
+from ..._core.predictions import Pointwise, Prediction
+from ..._rows.base import Rows
+from ...dynamics._ridge import Moments, final_prediction_error, regress
+
+_ERROR_ROWS = 365  # a year of days shows every season, and bounds the cost
+_FEWEST_ERROR_ROWS = 4  # with fewer, a regression on them is all noise
+_SPANS = (1, 2, 4, 8, 16)  # the latest errors enter as means over this many cells
+
+
+class Folding(Protocol):
+    """Where each position of the series goes. Rows count from 0 and never fall."""
+
+    width: int
+
+    def locate(self, positions: Array) -> tuple[Array, Array]: ...
+
+
+class FoldedState(NamedTuple):
+    inner: Any
+    n_rows: int  # complete ones, which the engine has seen
+    position: int  # of the next value
+    waiting: Array  # the row in progress: y, then X
+    total: float  # the integral of the latest complete row, if rows are densities
+
+
+@dataclass(eq=False)
+class FoldedEngine(Engine):
+    inner: Engine
+    folding: Folding
+    kind: Rows
+    condition: bool
+    takes_missing_X = True
+
+    @property
+    def X_beyond(self) -> int:
+        return 2 * self.folding.width  # more than the rest of any period
+
+    def _fold(self, table: Array, start: int, first_row: int, n_rows: int) -> tuple[Array, Array]:
+        """Rows of y, and each row's mean of X. Two values for one cell are averaged."""
+        rows, cells = self.folding.locate(start + np.arange(len(table)))
+        rows, width = rows - first_row, self.folding.width
+        keep = (rows >= 0) & (rows < n_rows)
+        rows, cells, table = rows[keep], cells[keep], table[keep]
+
+        y = _means(table[:, 0], rows * width + cells, n_rows * width).reshape(n_rows, width)
+        # Measured from each cell's usual value, the mean of part of a row stands for the whole.
+        unusual = table[:, 1:] - self.x_profile[cells]
+        X = np.reshape([_means(column, rows, n_rows) for column in unusual.T], (-1, n_rows)).T
+        return y, np.nan_to_num(X) + self.x_profile.mean(axis=0)
+
+    def fold(self, table: Array, n_rows: int) -> tuple[Array, Array]:
+        """The first rows of y and of X, from a table of y, then X, that starts with the series."""
+        return self._fold(table, 0, 0, n_rows)
+
+    def _row_of(self, position: int) -> int:
+        return int(self.folding.locate(np.array([position]))[0][0])
+
+    def _totals(self, rows: Array, start: float) -> Array:
+        """For each row and the one after, the size of the latest observed row before it."""
+        return carry_forward(np.r_[start, self.kind.sizes(rows)][:, None], start)[:, 0]
+
+    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> FoldedState:
+        n_rows, width = self._row_of(len(values)), self.folding.width
+        cells = self.folding.locate(np.arange(len(values)))[1]
+        profile = np.reshape([_means(column, cells, width) for column in X.T], (-1, width)).T
+        self.x_profile = np.where(np.isnan(profile), column_means(X), profile)
+        table = np.hstack([values, X])
+        rows, row_X = self.fold(table, max(n_rows, 1))
+        if n_rows == 0 or np.isnan(rows).all():
+            raise ValueError(f"y has no complete period: one takes {self.folding.width} values.")
+        self.kind = self.kind.knowing(rows)
+        inner_rows, totals = self.kind.prepare(rows), self._totals(rows, 1.0)
+        inner = self.inner.fit(inner_rows, row_X)
+        self.errors = rows[:0]
+        past = np.flatnonzero(observed_rows(rows))[1:][-_ERROR_ROWS:]
+        if self.condition and self.kind.is_pointwise and len(past) >= _FEWEST_ERROR_ROWS:
+            forecast = self.inner.hindcast(inner_rows, row_X, past)
+            self.errors = rows[past] - self._in_units(forecast, totals[past]).mean
+        return self._state(inner, n_rows, table, 0, totals[-1])
+
+    def _state(
+        self, inner: Any, n_rows: int, table: Array, start: int, total: float
+    ) -> FoldedState:
+        tail = table[-2 * self.folding.width :]
+        position = start + len(table)
+        rows = self.folding.locate(np.arange(position - len(tail), position))[0]
+        return FoldedState(inner, n_rows, position, tail[rows >= n_rows].copy(), total)
+
+    def _in_units(self, forecast: Any, totals: Any) -> Any:
+        if not self.kind.is_pointwise:
+            return forecast
+        totals = np.reshape(totals, (-1, 1))
+        return Pointwise(forecast.mean * totals, forecast.variance * totals**2)
+
+    def observe(self, values: Array, X: Array, state: Any = None) -> FoldedState:
+        new = np.hstack([values, X])
+        inner, done, position, waiting, total = state or FoldedState(None, 0, 0, new[:0], 1.0)
+        table, start = np.vstack([waiting, new]), position - len(waiting)
+        n_rows = self._row_of(position + len(values))
+        if n_rows == 0:
+            raise ValueError("The cutoff cannot move back into the first period.")
+        if n_rows > done:
+            rows, row_X = self._fold(table, start, done, n_rows - done)
+            inner = self.inner.observe(self.kind.prepare(rows), row_X, inner)
+            total = self._totals(rows, total)[-1]
+        return self._state(inner, n_rows, table, start, total)
+
+    def forecast(self, state: FoldedState, steps: Array, X: Array) -> Prediction:
+        rows, cells = self.folding.locate(state.position - 1 + steps)
+        rows = np.maximum(rows, state.n_rows)
+        check_size(rows[-1] - state.n_rows, "periods ahead", "fh")
+        ahead, places = np.unique(rows - state.n_rows + 1, return_inverse=True)
+        table = np.vstack([state.waiting, np.pad(X, [(0, 0), (1, 0)], constant_values=np.nan)])
+        start = state.position - len(state.waiting)
+        known, row_X = self._fold(table, start, state.n_rows, ahead[-1])
+        if len(self.errors) and not np.isnan(known[0]).all():
+            forecast = self._conditioned(state, known[0], ahead[-1], row_X)[ahead - 1]
+        else:
+            forecast = self._in_units(self.inner.forecast(state.inner, ahead, row_X), state.total)
+        return _pick(forecast, places, cells)
+
+    def _conditioned(self, state: FoldedState, today: Array, horizon: int, X: Array) -> Pointwise:
+        """All rows up to `horizon`, given the cells of the first that are known."""
+        steps = np.arange(1, horizon + 1)
+        blind = self._in_units(self.inner.forecast(state.inner, steps, X), state.total)
+        shift, kept = self._correction(today - blind.mean[0])
+        mean, variance = blind.mean.copy(), blind.variance.copy()
+        mean[0], variance[0] = np.where(np.isnan(today), mean[0] + shift, today), variance[0] * kept
+        if horizon > 1:  # later rows follow from today's, completed by its forecast
+            completed = self.kind.feasible(mean[:1])
+            inner = self.inner.observe(self.kind.prepare(completed), X[:1], state.inner)
+            later = self.inner.forecast(inner, steps[:-1], X[1:])
+            later = self._in_units(later, self._totals(completed, state.total)[-1])
+            unknown = np.mean(kept * np.isnan(today))
+            mean[1:] = later.mean
+            variance[1:] = unknown * variance[1:] + (1 - unknown) * later.variance
+        return Pointwise(mean, variance)
+
+    def _correction(self, errors: Array) -> tuple[Array, Array]:
+        """For each cell, the error to expect given those seen, and the share of variance left."""
+        seen = np.flatnonzero(~np.isnan(errors))
+        past = np.nan_to_num(self.errors)
+        unit = np.sqrt(np.mean(past**2))
+        if unit == 0:
+            return np.full(len(errors), errors[seen[-1]]), np.ones(len(errors))
+        both = np.vstack([past, errors])[:, seen] / unit
+        spans = sorted({min(span, len(seen)) for span in (*_SPANS, len(seen))})
+        design = np.stack([both[:, -span:].mean(axis=1) for span in spans], axis=1)
+        moments = Moments.of(design[:-1], past)
+        fit = regress(moments, None)
+        left = final_prediction_error(fit.squared_error, fit.freedom, len(past)) * len(past)
+        kept = np.where(moments.squares > 0, left / np.maximum(moments.squares, 1e-300), 1)
+        return design[-1] @ fit.coefficients, np.minimum(kept, 1)
+
+    def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
+        """In sample, each value gets the forecast that was made at the end of the row before."""
+        numbers, cells = self.folding.locate(rows)
+        wanted, places = np.unique(numbers, return_inverse=True)
+        folded, row_X = self.fold(np.hstack([values, X]), self._row_of(len(values) - 1) + 1)
+        forecast = self.inner.hindcast(self.kind.prepare(folded), row_X, wanted)
+        totals = self._totals(folded, self._totals(folded[:1], 1.0)[-1])[wanted]
+        return _pick(self._in_units(forecast, totals), places, cells)
+
+
+def _means(column: Array, groups: Array, size: int) -> Array:
+    counts = np.bincount(groups, ~np.isnan(column), size)
+    return np.bincount(groups, np.nan_to_num(column), size) / np.where(counts, counts, np.nan)
+
+
+def _pick(forecast: Any, rows: Array, cells: Array) -> Prediction:
+    return (
+        forecast[rows]
+        if isinstance(forecast, Densities)
+        else forecast[rows[:, None], cells[:, None]]
+    )

@@ -1,0 +1,126 @@
+"""Curve and density forecasters for ordinary series."""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._core.arrays import Array
+from ..._core.component import Stage
+from ..._rows.base import Rows
+from ..._rows.curves import Curves
+from ..._rows.heights import Heights
+from ..._rows.samples import Samples
+from ..._sktime.forecaster import Forecaster
+from ..._sktime.members import member_engine
+from ..._sktime.row_forecaster import RowForecaster
+from ..._time.folding import make_folding
+from ..._time.history import History
+from ..curve.forecaster import CurveForecaster
+from ..density.forecaster import DensityForecaster
+from .engine import FoldedEngine
+
+
+class FoldedForecaster(Forecaster):
+    """Cuts an ordinary series into periods, forecasts those, and answers in the original index.
+
+    With a curve forecaster each period is a curve. With a density forecaster on samples, each
+    period's values are draws, and every time in a period gets that period's distribution. With one
+    on densities, each period is a profile, scaled back by the latest period's total.
+
+    A period that is only partly covered has missing cells, and so do short months and the hour that
+    clocks skip; an hour that they repeat is averaged. Each period gets the mean of `X` over
+    it, so pass `X` to the end of the last period that is forecast.
+
+    Parameters
+    ----------
+    forecaster : str or forecaster, optional
+        By default ``CurveForecaster()``.
+    period : int or str, optional
+        A count of values, from the first one, or a calendar unit such as "D", "W", "M" or "Y". By
+        default the unit above the index's own step: hours for minutes, days for hours, weeks for
+        days, and years for weeks to quarters. Other series are searched for a period.
+    condition : bool, default True
+        Whether the part of the current period that has been seen corrects the forecast of the rest,
+        and of the periods after it. Samples are never conditioned.
+
+    Attributes
+    ----------
+    period_ : int or str
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from distforecasters import CurveForecaster, FoldedForecaster
+    >>> forecaster = FoldedForecaster(CurveForecaster(), period="Y").fit(load_airline())
+    >>> str(forecaster.predict(fh=[1, 2, 3]).index[-1])
+    '1961-03'
+    """
+
+    _tags = {"capability:multivariate": False}
+    _stages = {"forecaster": Stage("forecaster", CurveForecaster())}
+    _horizon_unit = "steps ahead"
+
+    def __init__(
+        self, forecaster: Any = None, period: int | str | None = None, condition: bool = True
+    ) -> None:
+        self.forecaster = forecaster
+        self.period = period
+        self.condition = condition
+        super().__init__()
+
+    def _make_rows(self, columns: pd.Index) -> Rows:
+        """The kind of each single value."""
+        rows = self._member_rows(columns)
+        return Curves.of(columns, None) if rows.is_pointwise else rows
+
+    def _member_rows(self, columns: pd.Index) -> Rows:
+        if isinstance(self._member, RowForecaster):
+            return self._member._make_rows(columns)
+        kinds: dict[str, type[Rows]] = {Heights.name: Heights, Samples.name: Samples}
+        return kinds.get(getattr(self._member, "observations", ""), Curves).of(columns, None)
+
+    def _read(self, y: pd.DataFrame, first: bool) -> Array:
+        if first:
+            self._member = self._stage("forecaster")
+        values = super()._read(y, first)
+        self._member_rows(y.columns).check(y, values)
+        return values
+
+    def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> FoldedEngine:
+        period = getattr(self, "period_", self.period)
+        folding, self.period_ = make_folding(history.timeline, period, history.values)
+        cells = pd.RangeIndex(folding.width)
+        periods = self._member_rows(cells)
+        inner = member_engine(self._member, History.start(cells[:1], None), periods, cells)
+        return FoldedEngine(inner, folding, periods, self.condition)
+
+    @property
+    def forecaster_(self) -> Any:
+        """A copy of the fitted inner forecaster, on the complete periods numbered from 0.
+
+        Its `X` has each period's means, with a column "name=category" for each category. For
+        another package's forecaster the columns are "x0", "x1" and so on.
+        """
+        self._require_one_series()
+        engine, state = self._model.engine, self._model.state
+        if not isinstance(self._member, RowForecaster):
+            return copy(getattr(state.inner, "forecaster", None))
+        rows, X = engine.fold(
+            np.hstack([self._model.history.values, self._model.past_X()]), state.n_rows
+        )
+        member, names = self._member.clone(), self._model.history.regressors.labels
+        exogenous = (
+            pd.DataFrame(X, columns=names)
+            if names and member.get_tag("capability:exogenous")
+            else None
+        )
+        member._adopt(pd.DataFrame(rows), exogenous, engine.inner, state.inner)
+        return member
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's checks."""
+        samples = DensityForecaster(observations="samples", n_scenarios=8, n_points=33)
+        return [{"period": 3}, {"forecaster": samples, "period": 4}]

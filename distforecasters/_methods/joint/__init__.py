@@ -1,0 +1,1 @@
+"""The dynamic joint density of a value and its predictor."""

@@ -1,0 +1,233 @@
+"""The dynamic joint density forecaster."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.linear_model import LinearRegression
+
+from ..._core.arrays import Array
+from ..._core.checks import check_number
+from ..._core.component import Stage
+from ..._core.densities import expectation, guard
+from ..._rows.frames import density_frame, output_grid
+from ..._rows.samples import Samples
+from ..._sktime.forecaster import Forecaster
+from ..._sktime.panels import per_series
+from ..._time.history import History
+from ...bases import Basis, BSplineBasis
+from ...gains import Gain, KalmanGain
+from ...predictors import AdaptiveAutoregression
+from .engine import JointEngine
+from .predictor_choice import as_fitted, choose_predictor
+from .tuning import find_cost
+from .views import Snapshot
+
+
+class JointDensityForecaster(Forecaster):
+    """Forecasts the whole distribution of a series from its joint density with a predictor.
+
+    The density of the pair (ξ, y) is a tensor-product expansion whose coefficients are updated
+    with each observation (Zes 2010). The forecast is its conditional at the next value of ξ, so it
+    can be skewed, have several peaks, change with ξ, and drift. Settings that are left open are
+    chosen by the cost of one-step forecasts over the training data.
+
+    Parameters
+    ----------
+    predictor : column label, sktime forecaster or its name, or AdaptiveAutoregression, optional
+        The source of ξ. By default the column of `X` if it has just one, and otherwise
+        ``AdaptiveAutoregression()``, with any columns of `X` as regressors.
+    reducer : scikit-learn regressor or transformer, optional
+        In place of `predictor`: brings the columns of `X` to one.
+    x_basis, y_basis : str or Basis, optional
+        By default ``BSplineBasis()``.
+    gain : str or Gain, optional
+        By default ``KalmanGain()``.
+    cost : "log", "crps" or callable, default "log"
+        See `distforecasters.costs`.
+    centre : bool, optional
+        Whether to model y less a straight line in ξ, which lets the forecast follow a trend. By
+        default both are tried, unless a steady series comes near one of the `bounds`.
+    shrinkage : float, default 5.0
+        Each conditional leans on the marginal as if this many observations from it lay at ξ.
+    warm_up : int, optional
+        The periods on which an sktime `predictor` is first fitted, and which the density cannot
+        learn from. By default a third, or all but the last 500.
+    bounds : (low, high), optional
+        Limits that y cannot pass. Either may be None.
+
+    Attributes
+    ----------
+    predictor_, x_basis_, y_basis_, gain_, centre_
+        The stages and settings in use. With a `reducer`, `predictor_` is its latest fit.
+    tuning_ : pandas.DataFrame
+        The mean cost of every candidate tried; empty if nothing was open.
+
+    Examples
+    --------
+    >>> from distforecasters import JointDensityForecaster
+    >>> from distforecasters.datasets import load_seattle_weather
+    >>> forecaster = JointDensityForecaster().fit(load_seattle_weather()["temp_max"])
+    >>> forecaster.predict_exceedance(fh=[1, 2], threshold=10).shape
+    (2, 1)
+    """
+
+    _tags = {"capability:multivariate": False}
+    _stages = {
+        "predictor": Stage("forecaster", AdaptiveAutoregression()),
+        "reducer": Stage("reducer", LinearRegression()),
+        "x_basis": Stage("basis", BSplineBasis(), Basis),
+        "y_basis": Stage("basis", BSplineBasis(), Basis),
+        "gain": Stage("gain", KalmanGain(), Gain),
+    }
+
+    def __init__(
+        self,
+        predictor: Any = None,
+        reducer: Any = None,
+        x_basis: Any = None,
+        y_basis: Any = None,
+        gain: Any = None,
+        cost: Any = "log",
+        centre: bool | None = None,
+        shrinkage: float = 5.0,
+        warm_up: int | None = None,
+        bounds: tuple[float | None, float | None] | None = None,
+    ) -> None:
+        self.predictor = predictor
+        self.reducer = reducer
+        self.x_basis = x_basis
+        self.y_basis = y_basis
+        self.gain = gain
+        self.cost = cost
+        self.centre = centre
+        self.shrinkage = shrinkage
+        self.warm_up = warm_up
+        self.bounds = bounds
+        super().__init__()
+
+    def _make_rows(self, columns: pd.Index) -> Samples:
+        return Samples.of(columns, self.bounds)
+
+    def _make_engine(self, history: History, rows: Samples, columns: pd.Index) -> JointEngine:
+        return JointEngine(
+            choose_predictor(self, history),
+            self._stage("x_basis"),
+            self._stage("y_basis"),
+            self._stage("gain"),
+            find_cost(self.cost),
+            self.centre,
+            check_number("shrinkage", self.shrinkage, 0, np.inf),
+            rows.bounds,
+        )
+
+    def _describe(self, engine: JointEngine) -> dict[str, Any]:
+        chosen, tuned = engine.surface, engine.gain.tuned
+        rows = [
+            (s.x.basis.size, s.y.basis.size, getattr(s.gain, tuned), s.axes.slope != 0, cost)
+            for s, cost in engine.tried
+        ]
+        return {
+            "predictor_": as_fitted(engine.predictor, self._model.history),
+            "x_basis_": chosen.x.basis,
+            "y_basis_": chosen.y.basis,
+            "gain_": chosen.gain,
+            "centre_": chosen.axes.slope != 0,
+            "tuning_": pd.DataFrame(rows, columns=["x_size", "y_size", tuned, "centre", "cost"]),
+        }
+
+    @per_series
+    def predict_density(
+        self, fh: Any = None, X: Any = None, grid: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """The forecast densities: one row per horizon, with `grid` as columns.
+
+        By default the grid is uneven, and dense where the mass is.
+        """
+        index, forecast = self._forecast(fh, X)
+        return density_frame(
+            forecast if grid is None else guard(forecast, self._rows.bounds), index, grid
+        )
+
+    def predict_distribution(self, fh: Any = None, X: Any = None) -> Any:
+        """The distribution of y, as a `GriddedDistribution`; the same as `predict_proba`."""
+        return self.predict_proba(fh, X)
+
+    @per_series
+    def predict_exceedance(
+        self, fh: Any = None, X: Any = None, *, threshold: ArrayLike
+    ) -> pd.DataFrame:
+        """The probability that y exceeds `threshold`: a row per horizon, a column per threshold."""
+        index, forecast = self._forecast(fh, X)
+        thresholds = output_grid(threshold, len(index), "threshold")
+        return pd.DataFrame(
+            1 - guard(forecast, self._rows.bounds).cdf(thresholds), index, thresholds
+        )
+
+    @per_series
+    def predict_expectation(
+        self, fh: Any = None, X: Any = None, *, function: Callable[[Array], Array]
+    ) -> pd.Series:
+        """The expectation of a vectorised `function` of y, for each horizon.
+
+        The faint tails beyond the support are left out, so a fast-growing function stays finite.
+        """
+        index, forecast = self._forecast(fh, X)
+        return pd.Series(expectation(forecast, function), index, name=self._columns[0])
+
+    def _snapshot(self, at: Any) -> Snapshot:
+        self._require_one_series()
+        return Snapshot.of(self._model, at)
+
+    @property
+    def coefficients_(self) -> Array:
+        """The current Θ, of shape (x size, y size)."""
+        return self._snapshot(None).learnt.theta.copy()
+
+    @property
+    def predictor_values_(self) -> pd.Series:
+        """Each period's ξ; NaN while the predictor warms up."""
+        self._require_one_series()
+        model = self._model
+        values = model.engine.predictor_values(model.history.values, model.past_X())
+        return pd.Series(values, model.history.index, name="predictor")
+
+    def joint_density(
+        self, x_grid: ArrayLike | None = None, y_grid: ArrayLike | None = None, at: Any = None
+    ) -> pd.DataFrame:
+        """ρ(ξ, y), with values of the predictor as rows and values of y as columns.
+
+        Parameters
+        ----------
+        x_grid, y_grid : arrays, optional
+            By default, even grids over the support.
+        at : label, optional
+            Show what had been learnt by the end of this period. By default the cutoff.
+        """
+        return self._snapshot(at).joint(x_grid, y_grid)
+
+    def marginal_density(
+        self, variable: str = "y", grid: ArrayLike | None = None, at: Any = None
+    ) -> pd.Series:
+        """The density of "y" or of the "predictor" alone. `at` is as for `joint_density`."""
+        return self._snapshot(at).marginal(variable, grid)
+
+    def conditional_density(
+        self, x: ArrayLike, grid: ArrayLike | None = None, at: Any = None
+    ) -> pd.DataFrame:
+        """The density of y that would be forecast for each value `x` of the predictor.
+
+        `at` is as for `joint_density`.
+        """
+        return self._snapshot(at).conditional(x, grid)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's checks."""
+        fixed = {"x_basis": BSplineBasis(5), "y_basis": BSplineBasis(8), "gain": KalmanGain(0.01)}
+        return [
+            {"x_basis": BSplineBasis([4, 6]), "y_basis": BSplineBasis(9)},
+            fixed | {"centre": False},
+        ]

@@ -1,0 +1,44 @@
+"""From the forecaster's parameters to the source of ξ, and back to what users are shown."""
+
+from typing import Any
+
+from sktime.forecasting.base import BaseForecaster
+
+from ... import registry
+from ..._sktime.predictor import Forecasted
+from ..._time.history import History
+from ...predictors import AdaptiveAutoregression
+from ...predictors._base import Predictor
+from ...predictors._columns import Column, Reduced
+
+
+def choose_predictor(forecaster: Any, history: History) -> Predictor:
+    columns, chosen = history.regressors.sources, forecaster.predictor
+    if forecaster.reducer is not None:
+        if chosen is not None or not columns:
+            raise ValueError("reducer makes the predictor from X: pass X, and no predictor.")
+        return Reduced(forecaster._stage("reducer"))
+    registered = isinstance(chosen, str) and chosen in registry.names("forecaster")
+    if isinstance(chosen, BaseForecaster) or (registered and chosen not in columns):
+        return Forecasted(
+            forecaster._stage("predictor"), forecaster.warm_up, history.timeline.labels
+        )
+    if isinstance(chosen, AdaptiveAutoregression) or (chosen is None and len(columns) != 1):
+        return forecaster._stage("predictor")
+    if chosen is not None and columns.count(chosen) != 1:
+        raise ValueError(
+            f"predictor={chosen!r} is not an sktime forecaster or a numeric column of X, "
+            f"whose columns are {list(history.regressors.categories)}."
+        )
+    return Column(0 if chosen is None else columns.index(chosen))
+
+
+def as_fitted(predictor: Predictor, history: History) -> Any:
+    """The user's own object after its latest fit, or the label of the user's column."""
+    if isinstance(predictor, Reduced):
+        return predictor.models[-1][1]
+    if isinstance(predictor, Forecasted):
+        return predictor.state.forecaster
+    if isinstance(predictor, Column):
+        return history.regressors.sources[predictor.position]
+    return predictor

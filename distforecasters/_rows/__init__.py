@@ -1,0 +1,1 @@
+"""The kinds of row: curves, heights of a density, and samples."""

@@ -1,0 +1,1 @@
+"""sktime on both sides: the base of our forecasters, and adapters for other people's."""

@@ -1,0 +1,246 @@
+"""The base of all forecasters: sktime's interface around a `Model`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.split import ExpandingWindowSplitter
+
+from .._core.arrays import Array, observed_rows
+from .._core.cells import cell_values
+from .._core.checks import check_size
+from .._core.component import Staged
+from .._core.engine import Engine
+from .._rows.base import Rows
+from .._saving.format import Versioned
+from .._time.history import History
+from . import inputs, panels
+from .model import Model
+from .windows import predict_windows
+
+
+class Forecaster(Staged, Versioned, BaseForecaster):
+    """A subclass says what kind of row it takes, which engine it runs, and what that learnt."""
+
+    _tags = {
+        "authors": "distforecasters developers",
+        "maintainers": "distforecasters developers",
+        "y_inner_mtype": "pd.DataFrame",
+        "capability:multivariate": True,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:update": True,
+        "requires-fh-in-fit": False,
+        "X-y-must-have-same-index": False,
+    }
+    _horizon_unit = "periods ahead"
+    _series_levels: Any = None  # the names of a panel's outer levels, which sktime forgets
+    _rows: Rows
+    _model: Model
+
+    def _make_rows(self, columns: pd.Index) -> Rows:
+        raise NotImplementedError
+
+    def _make_engine(self, history: History, rows: Any, columns: pd.Index) -> Engine:
+        raise NotImplementedError
+
+    def _describe(self, engine: Any) -> dict[str, Any]:
+        """The fitted attributes."""
+        return {}
+
+    # Input.
+
+    def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
+        inputs.check_indexes(y, X)
+        y = inputs.numeric(y)
+        if panels.is_panel(y):
+            self._series_levels = list(y.index.names[:-1])
+            X = panels.select_series(X, panels.series_keys(y))
+        elif y is None and hasattr(self, "forecasters_"):
+            X = panels.select_series(X, self.forecasters_.index)
+        if not (inputs.is_wide(y) and self.get_tag("capability:multivariate")):
+            return super()._check_X_y(X, y, *args, **kwargs)
+        metadata = inputs.column_metadata(y)
+        X, _, *schemas = super()._check_X_y(X, inputs.narrowed(y), *args, **kwargs)
+        self._y_metadata: dict[str, Any] = self._y_metadata | metadata
+        return X, y, *schemas
+
+    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
+        if isinstance(fh, int | np.integer | range):  # sktime would spell out every step
+            check_size(len(fh) if isinstance(fh, range) else int(fh), self._horizon_unit, "fh")
+        return super()._check_fh(fh, pred_int)
+
+    def _set_cutoff_from_y(self, y: Any) -> None:
+        super()._set_cutoff_from_y(inputs.narrowed(y))
+
+    def _read(self, y: pd.DataFrame, first: bool) -> Array:
+        """Check `y`, and return its cells as the engine takes them."""
+        values = cell_values(y)
+        if first:
+            self._rows = self._make_rows(y.columns).knowing(values)
+        else:
+            self._rows.check_columns(y.columns, self._columns)
+        self._rows.check(y, values)
+        self._columns: pd.Index = y.columns
+        return self._rows.prepare(values)
+
+    # Fitting and updating.
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
+        self._learn(self._first_history(y, X))
+        return self
+
+    def _first_history(self, y: pd.DataFrame, X: pd.DataFrame | None) -> History:
+        if y.empty:
+            raise ValueError("y is empty.")
+        return History.start(y.index, X).record(y.index, self._read(y, True), X)[0]
+
+    def _learn(self, history: History) -> None:
+        if not observed_rows(history.values).any():
+            raise ValueError(f"y has no observation up to {history.timeline.latest[0]}.")
+        self._install(Model.learn(history, self._make_engine(history, self._rows, self._columns)))
+
+    def _adopt(self, y: pd.DataFrame, X: pd.DataFrame | None, engine: Engine, state: Any) -> None:
+        """Become fitted to these rows, with an engine that already is."""
+        self._check_X_y(X, y)
+        self._install(Model(self._first_history(y, X), engine, state, 0.0))
+        self._is_vectorized, self._state = False, "fitted"
+
+    def _install(self, model: Model) -> None:
+        self._model, self._cutoff = model, model.history.timeline.latest
+        self.__dict__.update(self._describe(model.engine))
+
+    def _update(
+        self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
+    ) -> Self:
+        history, changed = self._model.history.record(y.index, self._read(y, False), X)
+        if update_params:
+            self._learn(history)
+        else:
+            self._move(history, changed)
+        return self
+
+    def _move(self, history: History, changed: int) -> None:
+        self._model, self._cutoff = self._model.moved(history, changed), history.timeline.latest
+
+    @contextmanager
+    def _all_or_nothing(self, y: Any) -> Iterator[None]:
+        """Take in `y`, and undo everything if that fails."""
+        self.check_is_fitted()
+        inputs.check_layout(y, self._y_metadata["scitype"] != "Series")
+        before = vars(self).copy()
+        self._converter_store_y: dict[Any, Any] = copy(self._converter_store_y)
+        if self._is_vectorized:
+            self.forecasters_: Any = self.forecasters_.map(copy)
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Observe more rows. If this fails, the forecaster stays as it was.
+
+        Parameters
+        ----------
+        y : time series
+            Rows seen before are skipped, or corrected if they differ. Skipped periods are
+            missing. The last row becomes the cutoff, even if it is an earlier one.
+        X : time series, optional
+        update_params : bool, default True
+            Whether to fit again on all rows. If not, the cost does not grow with the history,
+            unless a stage is an sktime forecaster that has to be fitted again.
+        """
+        with self._all_or_nothing(y):
+            if panels.is_panel(y) and len(y) and hasattr(self, "forecasters_"):
+                panels.update_panel(self, y, partial(super().update, y, X, update_params))
+                return self
+            return super().update(y, X, update_params)
+
+    def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
+        """`fit`, then `predict`, with `X_pred` or else `X` for the periods to forecast."""
+        return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
+
+    def update_predict_single(
+        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
+    ) -> Any:
+        """`update`, then `predict`. If either fails, the forecaster stays as it was."""
+        with self._all_or_nothing(y):
+            return self.update(y, X, update_params).predict(fh, X)
+
+    def update_predict(
+        self,
+        y: Any,
+        cv: Any = None,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        """Update with each training window of `cv` and predict, as sktime's method does.
+
+        With ``update_params=False`` the time is linear in the number of windows.
+        """
+        cv = ExpandingWindowSplitter(initial_window=1) if cv is None else cv
+        roll = partial(predict_windows, cv=cv, update_params=update_params)
+        moving = copy(self) if reset_forecaster else self
+        with moving._all_or_nothing(y):
+            if not self._is_vectorized:
+                return roll(moving, y=y, X=X)
+            result = panels.each_series(moving, roll, y=y, X=X)
+            moving._cutoff = max((one.cutoff for one in moving.forecasters_.iloc[:, 0]), key=max)
+            return result
+
+    # Prediction.
+
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        """Point forecasts for the horizon `fh`, with the columns of `y`.
+
+        In sample, each period gets the forecast that was made one period before it. If `fit` had
+        `X`, then `X` needs a row for each period to forecast, here or passed earlier.
+        """
+        self.check_is_fitted()
+        if self._is_vectorized or self._y_metadata["mtype"] != "pd.DataFrame":
+            return super().predict(fh, X)
+        return self._predict(X=self._check_X(X)[0], fh=self._check_fh(fh))
+
+    def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
+        """The skpro distribution of each cell, for panels too. It is always marginal."""
+        return panels.per_series(type(self)._predict_proba)(self, fh, X)
+
+    def _steps(self, fh: ForecastingHorizon) -> Array:
+        return inputs.steps_of(fh, self._model.history, self._horizon_unit)
+
+    def _forecast(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> tuple[pd.Index, Any]:
+        """The periods of the horizon, and the engine's prediction for them."""
+        steps = self._steps(fh)
+        check_size(len(steps) * len(self._columns), "cells", "The forecast")
+        return self._model.labels(steps), self._model.predict(steps, X)
+
+    def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
+        index, prediction = self._forecast(fh, X)
+        return pd.DataFrame(self._rows.mean(prediction, len(self._columns)), index, self._columns)
+
+    def _predict_proba(self, fh: Any, X: pd.DataFrame | None, marginal: bool = True) -> Any:
+        index, prediction = self._forecast(fh, X)
+        return self._rows.distribution(prediction, index, self._columns)
+
+    def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
+        distribution = self._predict_proba(fh, X)
+        quantiles = np.stack([distribution.ppf(level).to_numpy() for level in alpha], axis=2)
+        columns = self._get_columns(method="predict_quantiles", alpha=alpha)
+        return pd.DataFrame(quantiles.reshape(len(quantiles), -1), distribution.index, columns)
+
+    def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
+        if cov:
+            raise NotImplementedError("predict_var has only the variance of each cell: cov=False.")
+        return self._predict_proba(fh, X).var()
+
+    def _require_one_series(self) -> None:
+        self.check_is_fitted()
+        if self._is_vectorized:
+            raise AttributeError("A panel has one model per series: see forecasters_.")

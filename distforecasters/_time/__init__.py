@@ -1,0 +1,1 @@
+"""Periods and calendars: numbering an index, keeping a history, folding, and finding seasons."""

@@ -1,0 +1,150 @@
+"""Which row and cell each value of a series belongs to.
+
+Cells follow the local clock and calendar, so no change of clocks or of month length shifts them.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries import offsets
+
+from .._core.arrays import Array
+from .._core.checks import check_count, check_size
+from .frequency import calendar_unit, is_fixed
+from .seasons import detect_period
+from .timeline import Timeline
+
+_DAY = pd.Timedelta(days=1)
+_MOST_DAYS = {offsets.Week: 7, offsets.MonthEnd: 31, offsets.QuarterEnd: 92, offsets.YearEnd: 366}
+_MONTH = pd.Timedelta(days=28)
+_LONGEST_DETECTED = 400  # a year of days fits
+
+
+def _clock(timeline: Timeline, positions: Array) -> pd.DatetimeIndex:
+    labels = timeline.labels(positions)
+    return labels.start_time if isinstance(labels, pd.PeriodIndex) else labels.tz_localize(None)
+
+
+def _step(timeline: Timeline) -> pd.Timedelta:
+    """The usual time between values."""
+    return pd.Timedelta(np.sort(np.diff(_clock(timeline, np.arange(6))))[2])
+
+
+def _is_dated(timeline: Timeline) -> bool:
+    return isinstance(timeline.anchor, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+@dataclass(frozen=True, eq=False)
+class CountFolding:
+    """Rows of `width` values from the first one; those that fit a day go by its clock."""
+
+    timeline: Timeline
+    width: int
+
+    def locate(self, positions: Array) -> tuple[Array, Array]:
+        timeline = self.timeline
+        zoned = getattr(timeline.anchor, "tz", None) and is_fixed(timeline.step)
+        if zoned and _fits_the_day(self.width * _step(timeline)):
+            elapsed = _clock(timeline, positions) - _clock(timeline, np.arange(1))[0]
+            return _never_back(*np.divmod((elapsed // _step(timeline)).to_numpy(), self.width))
+        return np.divmod(positions, self.width)
+
+
+def _fits_the_day(span: pd.Timedelta) -> bool:
+    """Rows of an hour or less stay in step by themselves."""
+    return span > pd.Timedelta(hours=1) and pd.Timedelta(0) in (span % _DAY, _DAY % span)
+
+
+def _never_back(rows: Array, cells: Array) -> tuple[Array, Array]:
+    """Keep a repeated hour that straddles two rows in the later row."""
+    kept = np.maximum.accumulate(np.maximum(rows, 0))
+    return kept, np.where(kept == rows, cells, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class CalendarFolding:
+    """One row per calendar unit, as wide as the longest such unit."""
+
+    timeline: Timeline
+    unit: Any
+    step: pd.Timedelta
+    width: int
+
+    @classmethod
+    def of(cls, timeline: Timeline, period: str) -> "CalendarFolding":
+        if not _is_dated(timeline):
+            raise ValueError(f"period={period!r} needs dates as y's index. Give a count.")
+        unit = calendar_unit("period, if not a count,", period)
+        days = _MOST_DAYS.get(type(unit), 1)
+        span = pd.Timedelta(unit) if is_fixed(unit) else unit.n * days * _DAY
+        step = _step(timeline)
+        if span < 1.5 * step:
+            raise ValueError(f"period={period!r} must span several of y's steps, which are {step}.")
+        if step >= _MONTH:
+            width = round(span / step)
+            width = unit.n * round(days / 30.5) // round(step / _DAY / 30.5) if days > 7 else width
+        elif _skips_weekends(timeline):
+            width = 5 * (span.days // 7) + min(span.days % 7, 5)
+        else:
+            width = -(-span // step)
+        return cls(timeline, unit, step, int(width))
+
+    def locate(self, positions: Array) -> tuple[Array, Array]:
+        clock, size = _clock(self.timeline, positions), self.unit.n
+        base = self.unit.base
+        first = _clock(self.timeline, np.arange(1)).to_period(base).asi8[0] // size
+        rows = clock.to_period(base).asi8 // size
+        starts = pd.PeriodIndex.from_ordinals(rows * size, freq=base).start_time
+        if self.step >= _MONTH:
+            months = (clock.year - starts.year) * 12 + clock.month - starts.month
+            cells = months // round(self.step / _DAY / 30.5)
+        elif _skips_weekends(self.timeline):
+            cells = np.busday_count(*(t.to_numpy("datetime64[D]") for t in (starts, clock)))
+        else:
+            cells = (clock - starts) // self.step
+        return _never_back(rows - first, np.minimum(np.asarray(cells), self.width - 1))
+
+
+def _skips_weekends(timeline: Timeline) -> bool:
+    return isinstance(timeline.step, offsets.BusinessDay)
+
+
+def make_folding(timeline: Timeline, period: Any, values: Array) -> tuple[Any, Any]:
+    """The folding for `period`, and the period itself, found from the series if it is None."""
+    if period is None and _is_dated(timeline):
+        step = _step(timeline)
+        units = {"h": pd.Timedelta(minutes=1), "D": _DAY / 2, "W": _DAY, "Y": 184 * _DAY}
+        period = next((unit for unit, longest in units.items() if step <= longest), None)
+    if period is None:
+        period = detect_period(values[-20 * _LONGEST_DETECTED :], _LONGEST_DETECTED) or 1
+    folding: Any
+    if isinstance(period, str):
+        folding = CalendarFolding.of(timeline, period)
+    else:
+        folding = CountFolding(timeline, check_count("period", period))
+    check_size(folding.width, "grid points", f"period={period!r}")
+    return folding, period
+
+
+def fold_series(series: pd.Series, period: str) -> pd.DataFrame:
+    """A series with distinct times as one row per calendar unit.
+
+    The columns of a day are times of day, and those of other units count from 1.
+    """
+    timeline = Timeline.of(series.index)
+    folding = make_folding(timeline, period, series.to_numpy())[0]
+    rows, cells = folding.locate(timeline.positions(series.index, "The table"))
+    check_size((rows[-1] + 1) * folding.width, "cells", "The table")
+    table = series.groupby([rows, cells]).mean().unstack()
+    table = table.reindex(index=range(rows[-1] + 1), columns=range(folding.width))
+    size = folding.unit.n
+    first = series.index[:1].to_period(folding.unit.base).asi8[0] // size
+    index = pd.PeriodIndex.from_ordinals((first + table.index) * size, freq=folding.unit)
+    columns = table.columns + 1
+    if folding.unit == offsets.Day():
+        start = series.index[0].normalize()
+        times = start + (series.index[0] - start) % folding.step + table.columns * folding.step
+        columns = times.strftime("%H:%M:%S" if times.second.any() else "%H:%M")
+    return table.set_axis(index.rename(series.index.name)).set_axis(columns, axis=1)

@@ -1,0 +1,114 @@
+"""Everything that a forecaster has been shown, period by period."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._core.checks import check_size
+from .._core.tape import Tape
+from .regressors import Regressors
+from .timeline import Timeline
+
+_SPARSE = 0.3  # with fewer of its periods present, an index has probably been misread
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Rows of `y` and `X` by position. Immutable, like the tapes it holds.
+
+    sktime passes rows again, skips some, and can move the cutoff back. So the tapes may reach past
+    the cutoff; of `y`, only the first `length` rows are ever read.
+    """
+
+    timeline: Timeline
+    regressors: Regressors
+    y: Tape
+    X: Tape
+    X_given: Tape  # 1 in the periods for which X has had a row
+    length: int = 0
+
+    @classmethod
+    def start(cls, index: pd.Index, X: pd.DataFrame | None) -> "History":
+        timeline = Timeline.of(index)
+        last = timeline.positions(index[-1:], "y")[0]
+        if len(index) < _SPARSE * last:
+            warnings.warn(
+                f"y has rows for only {len(index)} of its {last + 1} periods, in steps of "
+                f"{timeline.step}. If a period is longer than that, use a PeriodIndex.",
+                stacklevel=2,
+            )
+        if X is not None:
+            positions = timeline.positions(X.index, "X", strict=False)
+            X = X[(positions >= 0) & (positions <= last)]
+        regressors = Regressors.of(X)
+        y, exogenous, given = (Tape(np.empty((0, n))) for n in (0, len(regressors.sources), 1))
+        return cls(timeline, regressors, y, exogenous, given)
+
+    @property
+    def values(self) -> Array:
+        return self.y.rows[: self.length]
+
+    @property
+    def index(self) -> pd.Index:
+        return self.timeline.labels(np.arange(self.length))
+
+    def record(
+        self, index: pd.Index, values: Array, X: pd.DataFrame | None
+    ) -> tuple["History", int]:
+        """The history that ends with these rows, and the first position at which it changed."""
+        positions = self.timeline.positions(index, "y")
+        if positions[-1] < 0:
+            raise ValueError(f"y ends at {index[-1]}, before the first period that fit saw.")
+        check_size((positions[-1] + 1) * values.shape[1], "cells", "y, with its missing periods")
+        positions, values = positions[positions >= 0], values[positions >= 0]
+        y, changed = self.y.written(positions, values)
+        history, changed_X = self.with_regressors(X)
+        history._require_regressors(positions[~np.isnan(values).all(axis=1)])
+        return replace(history, y=y).ending_at(positions[-1]), min(changed, changed_X)
+
+    def ending_at(self, position: int) -> "History":
+        return replace(self, timeline=self.timeline.moved_to(position), length=position + 1)
+
+    def with_regressors(self, X: pd.DataFrame | None) -> tuple["History", int]:
+        """The history with the rows of `X` written in, and the first position that changed."""
+        if X is not None and self.regressors.sources and len(X):
+            positions = self.timeline.positions(X.index, "X", strict=False)
+            rows, positions = self.regressors.encode(X)[positions >= 0], positions[positions >= 0]
+            if len(positions):
+                check_size((positions[-1] + 1) * rows.shape[1], "cells", "X")
+                tape, changed = self.X.written(positions, rows)
+                given = self.X_given.written(positions, np.ones((len(positions), 1)))[0]
+                return replace(self, X=tape, X_given=given), changed
+        return self, self.length
+
+    def exogenous(self, start: int, stop: int) -> Array:
+        """The rows of `X` for a range of positions; NaN where it has none."""
+        rows = np.full((stop - start, len(self.regressors.sources)), np.nan)
+        known = self.X.rows[start:stop]
+        rows[: len(known)] = known
+        return rows
+
+    def exogenous_ahead(self, steps: Array, X: pd.DataFrame | None, beyond: int) -> Array:
+        """The rows of `X` up to `beyond` the last of `steps`, each of which must have one."""
+        rows = self.exogenous(self.length, self.length + steps[-1] + beyond)
+        given = np.zeros(len(rows), dtype=bool)
+        if X is not None and self.regressors.sources:
+            ahead = self.timeline.positions(X.index, "X", strict=False) - self.length
+            wanted = (ahead >= 0) & (ahead < len(rows))
+            rows[ahead[wanted]], given[ahead[wanted]] = self.regressors.encode(X[wanted]), True
+        self._require_regressors(self.length - 1 + steps[~given[steps - 1]])
+        return rows
+
+    def _require_regressors(self, positions: Array) -> None:
+        if not self.regressors.sources:
+            return
+        lacking = positions >= len(self.X_given)
+        lacking[~lacking] = np.isnan(self.X_given.rows[positions[~lacking], 0])
+        if lacking.any():
+            label = self.timeline.labels(positions[lacking][:1])[0]
+            raise ValueError(
+                f"The forecaster was fitted with X, so it needs a row of X for {label}."
+            )

@@ -1,0 +1,62 @@
+"""Turn `X` into numbers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._core.cells import refuse_cells
+from .._core.checks import check_size
+
+
+@dataclass(frozen=True, eq=False)
+class Regressors:
+    """The columns of `X`. One that is not numeric becomes an indicator per category."""
+
+    categories: dict[Any, list[Any] | None]
+
+    @classmethod
+    def of(cls, X: pd.DataFrame | None) -> "Regressors":
+        columns = {} if X is None else dict(X.items())
+        return cls(
+            {
+                name: None if column.dtype.kind in "fiub" else list(column.dropna().unique())
+                for name, column in columns.items()
+            }
+        )
+
+    @property
+    def _encoded(self) -> list[tuple[Any, Any]]:
+        """For each encoded column, the column of `X` that it comes from, and a label."""
+        return [
+            (name, label)
+            for name, kinds in self.categories.items()
+            for label in ([name] if kinds is None else [f"{name}={kind}" for kind in kinds])
+        ]
+
+    @property
+    def sources(self) -> list[Any]:
+        return [source for source, _ in self._encoded]
+
+    @property
+    def labels(self) -> list[Any]:
+        return [label for _, label in self._encoded]
+
+    def encode(self, X: pd.DataFrame) -> Array:
+        """Missing cells, and categories that `fit` did not see, become NaN."""
+        if absent := [name for name in self.categories if name not in X.columns]:
+            raise ValueError(f"X lacks the columns {absent}, which it had in fit.")
+        check_size(len(X) * len(self.sources), "cells", "X, with a column per category")
+        blocks = []
+        for name, kinds in self.categories.items():
+            if kinds is None:
+                numbers = pd.to_numeric(X[name], errors="coerce").to_numpy(float, na_value=np.nan)
+                bad = ~np.isfinite(numbers) & X[name].notna().to_numpy()
+                refuse_cells(X[[name]], bad[:, None], "this column takes finite numbers", "X")
+                blocks.append(numbers[:, None])
+            else:
+                codes = pd.Index(kinds).get_indexer(X[name])[:, None]
+                blocks.append(np.where(codes < 0, np.nan, codes == np.arange(len(kinds))))
+        return np.hstack(blocks)

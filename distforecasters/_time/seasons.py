@@ -1,0 +1,117 @@
+"""Find seasons, and describe them with regressors.
+
+A season of a few whole periods, such as a week of days, may have any shape: `detect_period` tests
+each length. A long cycle, such as a year of days, is smooth and need not be whole: it shows as a
+line in the spectrum, which `strongest_cycle` finds.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
+
+from .._core.arrays import Array, column_means, column_scales
+from .._core.checks import check_number
+
+_OVERSAMPLING = 16  # places a line so finely that its phase slips by 1/32 turn over the series
+_SERIES_SEARCHED = 4  # later scores are mostly noise, and would dilute the evidence
+_MOST_HARMONICS = 12  # span any pattern over the hours of a day
+_FEWEST_PAIRS = 8  # with fewer, no season can pass the test
+_SHORT_LAGS = 3  # dependence within these is an ordinary autoregression
+
+
+def harmonics(times: Array, period: float, count: int = _MOST_HARMONICS) -> Array:
+    """Sines and cosines of a period. For a period up to 25 they span every seasonal pattern."""
+    orders = np.arange(1, min(count, int(period // 2)) + 1)
+    angles = 2 * np.pi * np.outer(times % period, orders) / period
+    return np.hstack([np.cos(angles), np.sin(angles[:, 2 * orders != period])])
+
+
+def _innovations(series: Array, order: int) -> Array:
+    """Orthonormal columns of what each series' own first lags leave; zero where it is missing."""
+    lagged = sliding_window_view(series, order + 1, axis=0).swapaxes(0, 1)
+    known = ~np.isnan(lagged).any(axis=(0, 2))
+    errors = np.zeros((len(known), len(lagged)))
+    for column, rows in enumerate(lagged[:, known]):
+        design = np.c_[rows[:, :-1], np.ones(len(rows))]
+        rest = rows[:, -1] - design @ np.linalg.lstsq(design, rows[:, -1])[0]
+        # Two wild periods some way apart are no season.
+        rest = np.clip(rest, -2 * rest.std(), 2 * rest.std())
+        errors[known, column] = rest - rest.mean()
+    basis, sizes = np.linalg.qr(errors)  # and correlated columns are one witness
+    return basis[:, np.abs(np.diag(sizes)) > 1e-6]
+
+
+def detect_period(series: Array, longest: int = 60) -> int | None:
+    """The period of the leading columns, if the evidence for one is strong.
+
+    Each column loses its dependence on the latest values. What is left is tested for seasonal
+    means and for a peak of dependence at the seasonal lag, by BIC with a charge for searching.
+    """
+    series = series[:, :_SERIES_SEARCHED]
+    series = (series - column_means(series)) / column_scales(series)
+    seen = ~np.isnan(series[:, 0])
+    known = (seen[1:] & seen[:-1])[:, None]
+    if (count := known.sum()) < _FEWEST_PAIRS:
+        return None
+
+    def gain(explained: Array, n_parameters: int) -> float:
+        fit = -(count - n_parameters) * np.log(np.maximum(1 - explained, 1e-6))
+        return np.maximum(fit - n_parameters * np.log(count), 0).sum()
+
+    periods, errors = range(2, min(longest, len(series) // 3) + 1), _innovations(series, 1)
+    evidence = {}
+    for period in periods:
+        sums, sizes = _season_sums(errors, period), _season_sums(known, period)
+        evidence[period] = gain((sums**2 / np.maximum(sizes, 1)).sum(axis=0), period - 1)
+    if sliding_window_view(seen, _SHORT_LAGS + 1).all(axis=1).sum() >= 2 * _FEWEST_PAIRS:
+        errors = _innovations(series, _SHORT_LAGS).T
+        echoes = {
+            lag: np.vecdot(errors[:, lag:], errors[:, :-lag]) for lag in range(1, periods.stop + 1)
+        }
+        for period in periods[_SHORT_LAGS - 1 :]:
+            around = np.maximum((echoes[period - 1] + echoes[period + 1]) / 2, 0)
+            evidence[period] = max(
+                evidence[period], gain(np.maximum(echoes[period] - around, 0) ** 2, 1)
+            )
+    best = max(evidence, key=evidence.__getitem__)
+    return best if evidence[best] > 2 * np.log(longest * _SERIES_SEARCHED) else None
+
+
+def _season_sums(values: Array, period: int) -> Array:
+    whole = len(values) // period * period
+    sums = values[:whole].reshape(whole // period, period, values.shape[1]).sum(axis=0)
+    sums[: len(values) - whole] += values[whole:]
+    return sums
+
+
+def strongest_cycle(residuals: Array) -> float:
+    """The period of a line that stands clear of the spectrum around it, or 0."""
+    count = len(residuals)
+    if count < 20:
+        return 0.0
+    fine = np.abs(np.fft.rfft(residuals, _OVERSAMPLING * count)) ** 2
+    background = median_filter(fine[::_OVERSAMPLING], size=41, mode="mirror") / np.log(2)
+    ratios = fine / (np.repeat(background, _OVERSAMPLING)[: len(fine)] + 1e-12 * count)
+    ratios[: int(2.5 * _OVERSAMPLING)] = 0  # a cycle has to have come round a few times
+    peak = int(ratios.argmax())
+    # The largest of n exponential ratios passes log n + 6 about once in 400 times.
+    if ratios[peak] < np.log(count) + 6:
+        return 0.0
+    near = slice(peak - _OVERSAMPLING // 2, peak + _OVERSAMPLING // 2 + 1)
+    return _OVERSAMPLING * count / (near.start + int(fine[near].argmax()))
+
+
+def resolve_period(sp: Any, series: Array, X: Array) -> float | None:
+    """The period that an `sp` parameter stands for; None without seasons."""
+    if isinstance(sp, str) and sp == "auto":
+        series = series[:, :_SERIES_SEARCHED] - column_means(series[:, :_SERIES_SEARCHED])
+        if X.shape[1]:  # the effects of X would hide a season, or stand in for it
+            seen, design = ~np.isnan(series[:, 0]), (X - column_means(X)) / column_scales(X)
+            series = series - design @ np.linalg.lstsq(design[seen], series[seen])[0]
+        return detect_period(series)
+    if sp is None or sp == 1:
+        return None
+    check_number("sp", sp, 2, np.inf)
+    return sp

@@ -1,0 +1,153 @@
+"""Number the periods of an index, so that a missing date leaves a gap and time keeps its pace."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries import offsets
+
+from .._core.arrays import Array
+from .._core.checks import check_size
+from .frequency import common_step, find_step, is_fixed
+
+_CLOCK_CHANGE = pd.Timedelta(hours=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Periods numbered from 0. One recent label anchors them, which keeps the arithmetic short."""
+
+    step: Any  # a whole number, or a pandas offset
+    anchor: pd.Index
+    position: int = 0
+    zone: Any = None  # if set, periods keep to this zone's clock, and `anchor` is that clock's time
+    rough: bool = False  # if set, a date counts for its month or week, as a last trading day must
+
+    @classmethod
+    def of(cls, index: pd.Index) -> "Timeline":
+        """The timeline that starts with `index`."""
+        _refuse_repeats(index)
+        if isinstance(index, pd.PeriodIndex):
+            return cls(index.freq.n, index[:1])
+        if not isinstance(index, pd.DatetimeIndex):
+            spaced = len(index) > 2 or (len(index) == 2 and isinstance(index, pd.RangeIndex))
+            return cls(int(np.gcd.reduce(np.diff(index))) if spaced else 1, index[:1])
+        step, rough = (index.freq, False) if index.freq else find_step(index)
+        if is_fixed(step) and common_step(index) % step == pd.Timedelta(0):
+            return cls(step, index[:1])
+        wall = index.tz_localize(None)
+        first = wall[:1]
+        if not (is_fixed(step) or isinstance(step, offsets.BusinessHour)):
+            first = first.normalize() + (wall - wall.normalize()).value_counts().index[0]
+        if rough and isinstance(step, offsets.Week):
+            first += pd.Timedelta(days=(step.weekday - first[0].dayofweek + 3) % 7 - 3)
+        elif rough:
+            start = step.base.rollforward(first[0].replace(day=1)) + 0 * step
+            first = pd.DatetimeIndex([start], name=index.name)
+        return cls(step, first, 0, index.tz, rough)
+
+    @property
+    def latest(self) -> pd.Index:
+        """The label at which the timeline is anchored."""
+        return self._zoned(self.anchor)
+
+    def moved_to(self, position: int) -> "Timeline":
+        """The same timeline, anchored at `position`."""
+        return replace(self, anchor=self._labels(np.array([position])), position=position)
+
+    def labels(self, positions: Array) -> pd.Index:
+        """The labels of rising positions."""
+        return self._zoned(self._labels(positions))
+
+    def _zoned(self, labels: pd.Index) -> pd.Index:
+        if self.zone is None:
+            return labels
+        zoned = labels.tz_localize(self.zone, np.ones(len(labels), dtype=bool), "shift_forward")
+        with suppress(ValueError):  # sktime's composites like to know the step
+            zoned.freq = labels.freq
+        return zoned
+
+    def _labels(self, positions: Array) -> pd.Index:
+        steps, first = positions - self.position, self.anchor[0]
+        if isinstance(self.anchor, pd.PeriodIndex):
+            index = pd.PeriodIndex.from_ordinals(first.ordinal + steps * self.step, freq=first.freq)
+        elif isinstance(self.anchor, pd.DatetimeIndex):
+            start, count = first + int(steps[0]) * self.step, steps[-1] - steps[0] + 1
+            index = pd.date_range(start, periods=count, freq=self.step, unit=self.anchor.unit)
+            index = index if count == len(steps) else index[steps - steps[0]]
+        else:
+            index = pd.Index(int(first) + steps * self.step)
+        return index.rename(self.anchor.name)
+
+    def positions(self, index: pd.Index, name: str, strict: bool = True) -> Array:
+        """The positions of labels. Unless `strict`, a label between periods gets -1."""
+        _refuse_repeats(index, name)
+        steps, between = self._steps(self._conform(index, name), name)
+        if strict and between.any():
+            raise ValueError(
+                f"{name} has the label {index[between][0]}, which falls between the periods of y: "
+                f"they pass through {self.anchor[0]} in steps of {self.step}."
+            )
+        if strict and (twice := np.flatnonzero(np.diff(steps) == 0)).size:
+            raise ValueError(f"{name} has two rows in the period of {index[twice[0]]}.")
+        return np.where(between, -1, self.position + steps)
+
+    def _conform(self, index: pd.Index, name: str) -> pd.Index:
+        anchor = self.anchor
+        if isinstance(anchor, pd.PeriodIndex) and isinstance(index, pd.DatetimeIndex):
+            index = index.to_period(anchor.freq)
+        if isinstance(anchor, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex):
+            if index.tz is None and (anchor.tz or self.zone) is None:
+                return index
+            if index.tz is not None and (anchor.tz or self.zone) is not None:
+                index = index.tz_convert(anchor.tz or self.zone)
+                return index if self.zone is None else index.tz_localize(None)
+        elif index.dtype == anchor.dtype or {index.dtype.kind, anchor.dtype.kind} <= {"i", "u"}:
+            return index
+        raise ValueError(f"{name} is indexed by {index.dtype}, but y was by {self.latest.dtype}.")
+
+    def _steps(self, index: pd.Index, name: str) -> tuple[Array, Array]:
+        """Whole steps from the anchor, and which labels miss them."""
+        first = self.anchor[0]
+        if isinstance(index, pd.PeriodIndex):
+            steps, rest = np.divmod(index.asi8 - first.ordinal, self.step)
+        elif not isinstance(index, pd.DatetimeIndex):
+            steps, rest = np.divmod(index.to_numpy(np.int64) - int(first), self.step)
+        elif self.rough and isinstance(self.step, offsets.Week):
+            steps, rest = np.divmod(((index - first).days.to_numpy() + 3) // 7, self.step.n)
+        elif self.rough:
+            months = (index.year - first.year) * 12 + index.month - first.month
+            steps, rest = np.divmod(
+                months.to_numpy(np.int64), self.step.kwds.get("months", self.step.n)
+            )
+        elif is_fixed(self.step):
+            steps, rest = np.divmod((index - first).to_numpy(), pd.Timedelta(self.step).to_numpy())
+        else:  # days, weeks and months differ in length: count them
+            back = pd.date_range(first, min(index.min(), first), freq=-1 * self.step)
+            ahead = pd.date_range(first, max(index.max(), first), freq=self.step)
+            slack = _CLOCK_CHANGE * int(self.zone is not None)
+            found = back[:0:-1].append(ahead).get_indexer(index, "pad", tolerance=slack)
+            return found - max(len(back) - 1, 0), found < 0
+        check_size(np.abs(steps).max(), "cells", f"The time span of {name}")
+        return steps, rest.astype(np.int64) != 0
+
+
+def _refuse_repeats(index: pd.Index, name: str = "y") -> None:
+    if not index.is_unique:
+        raise ValueError(f"{name} has the period {index[index.duplicated()][0]} more than once.")
+
+
+def check_index(index: pd.Index, name: str) -> None:
+    """Say in one line what sktime would refuse in fifty."""
+    if len(index) and not (
+        isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.dtype.kind in "iu"
+    ):
+        raise TypeError(
+            f"{name}'s index must be of dates, periods or integers, not of type "
+            f"{type(index[0]).__name__}. Convert dates with pandas.to_datetime."
+        )
+    if not index.is_monotonic_increasing:
+        label = index[1:][~(index[1:] >= index[:-1])][0]
+        raise ValueError(f"{name}'s index is out of order at {label}. Use sort_index().")

@@ -1,0 +1,83 @@
+"""Dynamics whose variances follow the size of their recent errors.
+
+Calm and wild spells come in runs. Each score's variance is scaled by a moving average of its
+squared standardised errors, the volatility, which is 1 where the model is right.
+
+`given` holds further arguments that the dynamics take, such as the regimes of a `SwitchingVAR`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .._core.arrays import Array
+from ..filters import Gaussian
+from . import Dynamics
+
+# A half-life of 15 periods rests on about 43 errors, which fix a deviation to a tenth.
+_DECAY = 0.5 ** (1 / 15)
+# The volatility's weight beside the model's own variance, so that a run of tiny errors cannot cut a
+# deviation to under 45%.
+_TRUST = 0.8
+_LARGEST_SQUARE = 16.0  # one wild period counts as four deviations at most
+
+
+class VolatilityState(NamedTuple):
+    dynamics: Any
+    volatility: Array
+
+
+def deviations(predicted: Gaussian) -> Array:
+    """The standard deviation of each score."""
+    return np.sqrt(np.maximum(np.diagonal(predicted.covariance, axis1=1, axis2=2), 1e-300))
+
+
+def _factors(volatility: Array) -> Array:
+    return np.sqrt(1 - _TRUST + _TRUST * volatility)
+
+
+def _scaled(predicted: Gaussian, factors: Array) -> Gaussian:
+    return Gaussian(predicted.mean, factors[:, :, None] * predicted.covariance * factors[:, None])
+
+
+def _factors_ahead(state: VolatilityState, horizon: int) -> Array:
+    return _factors(1 + (state.volatility - 1) * _DECAY ** np.arange(horizon)[:, None])
+
+
+def track(
+    dynamics: Dynamics, scores: Array, X: Array, state: VolatilityState | None, **given: Any
+) -> tuple[VolatilityState, Gaussian]:
+    """As `Dynamics.track`."""
+    inner, first = state or (None, np.ones(scores.shape[1]))
+    inner, predicted = dynamics.track(scores, X, inner, **given)
+    errors = np.abs(scores - predicted.mean) / deviations(predicted)
+    squares = np.where(np.isnan(errors), 1.0, np.minimum(errors, _LARGEST_SQUARE**0.5) ** 2)
+    later = lfilter([1 - _DECAY], [1, -_DECAY], squares, axis=0, zi=_DECAY * first[None])[0]
+    return VolatilityState(inner, later[-1]), _scaled(
+        predicted, _factors(np.vstack([first, later[:-1]]))
+    )
+
+
+def forecast(
+    dynamics: Dynamics, state: VolatilityState, horizon: int, X: Array, **given: Any
+) -> Gaussian:
+    """As `Dynamics.forecast`. The volatility fades toward 1."""
+    return _scaled(
+        dynamics.forecast(state.dynamics, horizon, X, **given), _factors_ahead(state, horizon)
+    )
+
+
+def simulate(
+    dynamics: Dynamics,
+    state: VolatilityState,
+    horizon: int,
+    X: Array,
+    n_paths: int,
+    random: np.random.Generator,
+    **given: Any,
+) -> Array:
+    """As `Dynamics.simulate`."""
+    mean = dynamics.forecast(state.dynamics, horizon, X, **given).mean
+    paths = dynamics.simulate(state.dynamics, horizon, X, n_paths, random, **given)
+    return mean + (paths - mean) * _factors_ahead(state, horizon)

@@ -1,3 +1,0 @@
-"""The sktime classes. Import them from `distforecasters`."""
-
-__all__: list[str] = []

@@ -1,0 +1,99 @@
+"""Saved models. Run this file to add the fixtures of a new format; never rewrite older ones."""
+
+import lzma
+import pickle
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sktime.base import load
+
+import distforecasters as df
+from distforecasters import datasets, registry
+from distforecasters._saving import format as _saving
+
+FOLDER = Path(__file__).parent.parent / "saved"
+
+
+def behaviour(forecaster, later):
+    """Forecasts as saved, in sample too, and after an update."""
+    first = forecaster.predict_interval([0, 1, 3])
+    return np.vstack([first, forecaster.update(later, update_params=False).predict_interval([1])])
+
+
+def as_rows(forecaster, values):
+    """The values, labelled as the periods after the cutoff."""
+    rows = forecaster.predict(len(values))
+    rows.iloc[:] = values
+    return rows
+
+
+def test_a_newer_format_is_refused(examples, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(_saving, "FORMAT", _saving.FORMAT + 1)
+        saved = df.CurveForecaster().fit(examples("curves")).save()
+    with pytest.raises(ValueError, match="Upgrade distforecasters"):
+        load(saved)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("*/*.xz")), ids=lambda p: f"{p.parent.name}/{p.name}"
+)
+def test_released_models_open_whole(path):
+    content = lzma.decompress(path.read_bytes())
+    if path.parent.name == "format-1" and b"pyarrow" in content and not find_spec("pyarrow"):
+        with pytest.raises(ModuleNotFoundError, match="pip install pyarrow"):
+            pickle.loads(content)
+        return
+    forecaster, later, expected = pickle.loads(content)
+    if path.parent.name != "format-1":  # the rows to come are stored without pandas too
+        later = as_rows(forecaster, later)
+    np.testing.assert_allclose(behaviour(forecaster, later), expected, rtol=1e-5, atol=1e-7)
+    assert np.isfinite(forecaster.update(later, update_params=True).predict(1)).all(axis=None)
+
+
+def test_a_format_1_model_opens_in_a_process_that_has_imported_nothing():
+    code = "import lzma, pickle, sys; print(pickle.load(lzma.open(sys.argv[1]))[0].cutoff[0])"
+    path = FOLDER / "format-1" / "functional-ar.pickle.xz"
+    assert subprocess.check_output([sys.executable, "-c", code, path], text=True).strip() == "25"
+
+
+def test_every_forecaster_has_a_fixture_of_the_current_format():
+    names = {
+        entry.name for entry in registry.entries("forecaster") if entry.package == "distforecasters"
+    }
+    assert {
+        path.name.split(".")[0] for path in FOLDER.glob(f"format-{_saving.FORMAT}/*.xz")
+    } == names
+
+
+def write_fixtures():
+    curves = datasets.make_warped_curves(28, 12).round(3) + 0.1
+    samples = datasets.make_beta_samples(14, 8)[0].round(3)
+    series = datasets.load_seattle_weather()["temp_max"][:60]
+    warping = {"registration__penalty": 0.1, "phase__n_phase_states": 2}
+    models = {
+        "lqd-kalman": (df.DensityForecaster("samples", n_points=17, n_scenarios=8), samples),
+        "functional-ar": (df.CurveForecaster(), curves),
+        "shape-preserving": (df.ShapePreservingForecaster().set_params(**warping), curves[:16]),
+        "joint-density": (df.JointDensityForecaster(), series),
+        "folded": (df.FoldedForecaster(), series),
+        "auto-density": (df.AutoDensityForecaster(), curves[:12]),
+        "auto-curve": (df.AutoCurveForecaster(), curves[:18]),
+        "last": (df.LastPeriodForecaster("samples"), samples[:5]),
+        "mean": (df.PastMeanForecaster(), curves.set_axis(pd.date_range("2024", periods=28))),
+    }
+    folder = FOLDER / f"format-{_saving.FORMAT}"
+    folder.mkdir(parents=True)  # fails if it exists, so that no released file is rewritten
+    for name, (forecaster, y) in models.items():
+        expected = behaviour(forecaster.clone().fit(y[:-2]), y[-2:])
+        content = pickle.dumps((forecaster.fit(y[:-2]), y[-2:].to_numpy(), expected))
+        (folder / f"{name}.pickle.xz").write_bytes(lzma.compress(content))
+
+
+if __name__ == "__main__":
+    write_fixtures()
