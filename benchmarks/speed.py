@@ -1,4 +1,4 @@
-"""Speed and memory beside peers: python benchmarks/speed.py [densities registration joint auto]"""
+"""Speed and memory beside peers: python benchmarks/speed.py [densities drivers joint ...]"""
 
 import os
 import subprocess
@@ -192,6 +192,41 @@ def joint() -> None:
     publish("scaling joint", SCALING, rows)
 
 
+def drivers() -> None:
+    from sklearn.linear_model import LassoLarsIC
+
+    def market(n_days: int) -> tuple[pd.Series, pd.DataFrame]:
+        """Hourly prices that rise ever faster with load less wind, and spike now and then."""
+        random, hours = (
+            np.random.default_rng(0),
+            pd.date_range("2020", periods=24 * n_days, freq="h"),
+        )
+        load, wind, noise = lfilter([1], [1, -0.97], random.normal(0, 0.25, (3, len(hours))))
+        load += 2 * np.sin(np.pi * hours.hour / 24) ** 2 - (hours.dayofweek > 4)
+        price = 30 + 6 * (load - wind) + np.exp(load - wind) / 2 + 3 * noise
+        price += random.standard_t(3, len(hours))
+        return pd.Series(price, hours), pd.DataFrame({"load": load, "wind": wind}, hours)
+
+    def ours(y: pd.Series, X: pd.DataFrame) -> None:
+        df.FoldedForecaster(df.CurveForecaster(progress=False), "D").fit(y, X)
+
+    def peer(y: pd.Series, X: pd.DataFrame) -> None:
+        prices, days = y.to_numpy().reshape(-1, 24), np.arange(7, len(y) // 24)
+        blocks = [prices[days - lag] for lag in (1, 2, 3, 7)]
+        blocks += [X.to_numpy().reshape(-1, 48)[days - lag] for lag in (0, 1, 7)]
+        features = np.hstack([*blocks, np.eye(7)[days % 7]])
+        features = (features - features.mean(axis=0)) / features.std(axis=0)
+        for hour in range(24):
+            LassoLarsIC(max_iter=2500).fit(features, prices[days, hour])
+
+    data = market(4 * 364)
+    times = seconds(partial(ours, *data), 9), seconds(partial(peer, *data))
+    row = race("Four years of hourly prices, two drivers", *times)
+    publish("speed drivers", ["Fit", "Ours, s", "Lasso per hour, s", "Ratio"], [row])
+    rows = [scaling(f"{n} years", partial(ours, *market(n * 364))) for n in (2, 4, 40)]
+    publish("scaling drivers", SCALING, rows)
+
+
 def auto() -> None:
     delays, demand = datasets.load_flight_delays(), victoria_demand()
     tasks = [
@@ -216,6 +251,6 @@ def auto() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (densities, registration, joint, auto)}
+    PARTS = {part.__name__: part for part in (densities, drivers, registration, joint, auto)}
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

@@ -43,6 +43,10 @@ if __name__ == "__main__":
     plotting.plot_forecast(shapes, ax=axes[5]).set_title("Forecast")
     save("curves")
 
+    page = (FOLDER.parent / "drivers.md").read_text("utf-8")
+    exec(page.split("```python")[1].split("```")[0], {})  # the page's own example draws it
+    save("effects")
+
     highs = datasets.load_seattle_weather()["temp_max"]
     joint = df.JointDensityForecaster().fit(highs[:-365]).update(highs[-365:], update_params=False)
     axes = panels(2, 2)

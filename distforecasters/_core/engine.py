@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .arrays import Array
 from .predictions import Prediction
 
@@ -36,6 +38,7 @@ class Engine(ABC):
     """
 
     takes_missing_X = False  # if not, it gets a column's mean in place of a missing cell
+    takes_curves = False  # whether `X` may be (periods, drivers, points): a curve for each driver
 
     @property
     def X_beyond(self) -> int:
@@ -62,3 +65,40 @@ class Engine(ABC):
         """Hindcasts with parameters that were learnt before the first of `rows`."""
         self.fit(values[: rows[0]], X[: rows[0]])
         return self.hindcast(values, X, rows)
+
+    def fit_and_hindcast(self, values: Array, X: Array, rows: Array) -> tuple[Any, Prediction]:
+        """What `fit` and then `hindcast` give. An engine that forecasts as it fits saves a pass."""
+        return self.fit(values, X), self.hindcast(values, X, rows)
+
+
+class CellEngine(Engine):
+    """An engine that can forecast curves, with what it takes to give their cells a law."""
+
+    optimism = 1.0  # by which errors on new rows are larger than those of `hindcast`
+    is_mean = True  # whether a forecast is a mean already, or a centre that errors must correct
+    keeps_paths = False  # whether simulated curves have shapes that no change may blur
+
+    @abstractmethod
+    def track(self, values: Array, X: Array, state: Any = None) -> tuple[Any, Any]:
+        """The state after more rows, and the forecast that each had one step before it came."""
+
+    @abstractmethod
+    def simulate(
+        self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    ) -> Array:
+        """Future rows, of shape (n_paths, n_steps, n_points)."""
+
+    def observe(self, values: Array, X: Array, state: Any = None) -> Any:
+        return self.track(values, X, state)[0]
+
+    def hindcast(self, values: Array, X: Array, rows: Array) -> Any:
+        return self.track(values, X)[1][rows]
+
+
+def period_means(X: Array) -> Array:
+    """`X` with one value per period and driver."""
+    return X.mean(axis=2) if X.ndim == 3 else X
+
+
+def for_engine(engine: Engine, X: Array) -> Array:
+    return X if engine.takes_curves else period_means(X)

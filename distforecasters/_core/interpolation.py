@@ -20,3 +20,13 @@ def interpolate_rows(x: Array, grid: Array, values: Array) -> Array:
     out = np.empty((n_rows, x.shape[-1]))
     kernels.rows.interpolate(kernel_rows(x), kernel_rows(grid), kernel_rows(values), out)
     return out
+
+
+def stretched(values: Array, size: int) -> Array:
+    """The last axis, read at `size` even points from its first to its last."""
+    count = values.shape[-1]
+    if count == size:
+        return values
+    places = np.linspace(0, count - 1, size)
+    left = np.minimum(places.astype(int), count - 2)
+    return values[..., left] + (values[..., left + 1] - values[..., left]) * (places - left)

@@ -53,6 +53,7 @@ def register_reducers(register: Register) -> None:
 @hookimpl
 def register_dynamics(register: Register) -> None:
     register("state-space", dynamics.StateSpace)
+    register("kernel", dynamics.KernelRegression)
     register("var", dynamics.VAR)
     register("switching-var", dynamics.SwitchingVAR)
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._core.arrays import Array, Bounds
 from .._core.densities import Densities
+from .._core.engine import Engine
 from ..estimators import Estimator
 from .sources import Source
 
@@ -55,6 +56,10 @@ class Rows(ABC):
         return values
 
     # From an engine's prediction to the user.
+
+    def finish(self, engine: Engine) -> Engine:
+        """A method's engine, with whatever this kind adds to every forecast."""
+        return engine
 
     @abstractmethod
     def distribution(self, prediction: Any, index: pd.Index, columns: pd.Index) -> Any:

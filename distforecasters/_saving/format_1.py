@@ -2,20 +2,24 @@
 
 import sys
 from importlib.util import find_spec
+from inspect import signature
 from typing import Any
 
 import pandas as pd
 
 from .._core.arrays import UNBOUNDED
 from .._methods.auto.engine import AutoEngine
+from .._methods.curve.engine import CurveEngine
 from .._methods.density.engine import DensityEngine
 from .._methods.folded.engine import FoldedEngine
 from .._methods.joint.engine import JointEngine
+from .._methods.shape.engine import ShapeEngine
 from .._rows.base import Rows
 from .._rows.curves import Curves
 from .._rows.heights import Heights
 from .._rows.samples import Samples
 from .._sktime.model import Model
+from ..dynamics._volatility import Volatile
 
 
 def restore(cls: type, saved: int) -> Any:
@@ -68,6 +72,8 @@ def migrate(forecaster: Any, attributes: dict[str, Any]) -> None:
         _AskForPyarrow.withdraw()
     forecaster.__dict__.update(attributes)
     own = forecaster.__dict__
+    for name, parameter in signature(type(forecaster)).parameters.items():
+        own.setdefault(name, parameter.default)  # parameters that have come since
     if "_series_levels" in own:
         own["_series_levels"] = list(own["_series_levels"])
     if "_engine" not in own:  # unfitted, or a panel of forecasters that migrate themselves
@@ -77,6 +83,8 @@ def migrate(forecaster: Any, attributes: dict[str, Any]) -> None:
     rows, grid = forecaster._make_rows(own["_columns"]), own.pop("_grid", None)
     own["_rows"] = rows if grid is None else _kind(rows.name, grid, rows.bounds)
     _migrate_engine(engine)
+    if isinstance(engine, CurveEngine | ShapeEngine):
+        own |= {"partner_": None, "partner_weight_": 0.0}
 
 
 def _kind(name: str, grid: Any, bounds: Any = None) -> Rows:
@@ -95,6 +103,10 @@ def _migrate_engine(engine: Any) -> None:
     elif isinstance(engine, FoldedEngine):
         engine.kind = _kind(own.pop("kind"), own.pop("grid"), UNBOUNDED)
         _migrate_engine(engine.inner)
+    elif isinstance(engine, CurveEngine | ShapeEngine):
+        # Until it is fitted again, it keeps its normal bands and its plain regressors.
+        model = own["model"]
+        model.dynamics, engine.takes_curves = Volatile(model.dynamics), False
     elif isinstance(engine, DensityEngine):
         engine.source = own.pop("observations")
     elif isinstance(engine, JointEngine):

@@ -4,18 +4,22 @@ pickle imports each name from the module that had it, so those modules are offer
 """
 
 import sys
-from importlib import import_module
+from pkgutil import resolve_name
 from types import ModuleType
 
 _PACKAGE = "distforecasters"
 
-# Former module: (the module today, its names). "old>new" is a name that has changed too.
+# Former module: (the module today, its names). "old>new" is a name that has changed too, and
+# "old>module:new" one that has gone its own way.
 FORMER_NAMES: dict[str, tuple[str, str]] = {
     "_densities": ("_core.densities", "Densities"),
     "_engines.auto": ("_methods.auto.engine", "AutoEngine"),
     "_engines.baseline": ("_methods.baseline.engine", "BaselineEngine"),
     "_engines.completion": ("_rows.completion", "Completion"),
-    "_engines.curve": ("_methods.curve.engine", "CurveEngine CurveModel"),
+    "_engines.curve": (
+        "_methods.curve.engine",
+        "CurveEngine CurveModel>_methods.curve.models:ScoreModel",
+    ),
     "_engines.density": ("_methods.density.engine", "DensityEngine"),
     "_engines.folded": ("_methods.folded.engine", "FoldedEngine _State>FoldedState"),
     "_engines.foreign": ("_sktime.foreign", "ForeignCells ForeignSamples"),
@@ -60,10 +64,10 @@ FORMER_NAMES: dict[str, tuple[str, str]] = {
 def offer() -> None:
     """Make every former name importable."""
     for former, (today, names) in FORMER_NAMES.items():
-        source = import_module(f"{_PACKAGE}.{today}")
         for name in names.split():
             old, _, new = name.partition(">")
-            setattr(_module(f"{_PACKAGE}.{former}"), old, getattr(source, new or old))
+            target = new if ":" in new else f"{today}:{new or old}"
+            setattr(_module(f"{_PACKAGE}.{former}"), old, resolve_name(f"{_PACKAGE}.{target}"))
 
 
 def _module(name: str) -> ModuleType:

@@ -8,6 +8,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from .._core.arrays import Array, column_means, correlation
 from ..dynamics._base import Dynamics, Track, covariances, no_regressors
+from ..dynamics._regressor import RegressorDynamics
 from ..filters import Gaussian
 from .rolling import Rolling
 
@@ -86,9 +87,14 @@ def _roll(rolling: Rolling, scores: Array, X: Array) -> tuple[Rolling, Array]:
 
 
 def as_dynamics(candidate: Any) -> Dynamics:
-    """The object itself if it is `Dynamics`, or else an sktime forecaster wrapped as such."""
+    """The object itself if it is `Dynamics`, or else another library's wrapped as such."""
     if isinstance(candidate, Dynamics):
         return candidate
-    if not isinstance(candidate, BaseForecaster):
-        raise TypeError(f"dynamics must be Dynamics or an sktime forecaster; got {candidate!r}.")
-    return SktimeDynamics(candidate)
+    if isinstance(candidate, BaseForecaster):
+        return SktimeDynamics(candidate)
+    if hasattr(candidate, "fit") and hasattr(candidate, "predict"):
+        return RegressorDynamics(candidate)
+    raise TypeError(
+        "dynamics must be Dynamics, an sktime forecaster or a scikit-learn regressor; "
+        f"got {candidate!r}."
+    )

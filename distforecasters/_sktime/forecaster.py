@@ -17,6 +17,7 @@ from .._core.checks import check_size
 from .._core.component import Staged
 from .._core.engine import Engine
 from .._rows.base import Rows
+from .._rows.calibration import bare
 from .._saving.format import Versioned
 from .._time.history import History
 from . import inputs, panels
@@ -103,7 +104,10 @@ class Forecaster(Staged, Versioned, BaseForecaster):
     def _learn(self, history: History) -> None:
         if not observed_rows(history.values).any():
             raise ValueError(f"y has no observation up to {history.timeline.latest[0]}.")
-        self._install(Model.learn(history, self._make_engine(history, self._rows, self._columns)))
+        self._install(Model.learn(history, self._whole_engine(history)))
+
+    def _whole_engine(self, history: History) -> Engine:
+        return self._rows.finish(self._make_engine(history, self._rows, self._columns))
 
     def _adopt(self, y: pd.DataFrame, X: pd.DataFrame | None, engine: Engine, state: Any) -> None:
         """Become fitted to these rows, with an engine that already is."""
@@ -113,7 +117,7 @@ class Forecaster(Staged, Versioned, BaseForecaster):
 
     def _install(self, model: Model) -> None:
         self._model, self._cutoff = model, model.history.timeline.latest
-        self.__dict__.update(self._describe(model.engine))
+        self.__dict__.update(self._describe(bare(model.engine)))
 
     def _update(
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._core.densities import Densities, stack
-from .._core.engine import Engine, SharedWork
+from .._core.engine import CellEngine, Engine, SharedWork
 from .._core.predictions import Pointwise
 from .._rows.completion import Completion
 from .._rows.grid import Grid
@@ -19,7 +19,7 @@ from .rolling import Rolling
 
 
 @dataclass(eq=False)
-class ForeignCells(Engine):
+class ForeignCells(CellEngine):
     """Forecasts the cells of curves, or of densities, which are then clipped and normalised."""
 
     dynamics: SktimeDynamics
@@ -30,14 +30,17 @@ class ForeignCells(Engine):
         self.completion, curves = Completion.learn(values, self.grid.points)
         return self.dynamics.fit(curves, X).track(curves, X).state
 
-    def observe(self, values: Array, X: Array, state: Any = None) -> Any:
-        return self.dynamics.track(self.completion.fill(values), X, state).state
+    def track(self, values: Array, X: Array, state: Any = None) -> tuple[Any, Pointwise]:
+        state, predicted = self.dynamics.track(self.completion.fill(values), X, state)
+        return state, self._pointwise(predicted)
 
     def forecast(self, state: Any, steps: Array, X: Array) -> Pointwise:
         return self._pointwise(self.dynamics.forecast(state, steps[-1], X))[steps - 1]
 
-    def hindcast(self, values: Array, X: Array, rows: Array) -> Pointwise:
-        return self._pointwise(self.dynamics.track(self.completion.fill(values), X).predicted)[rows]
+    def simulate(
+        self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    ) -> Array:
+        return self.dynamics.simulate(state, steps[-1], X, n_paths, random)[:, steps - 1]
 
     def _pointwise(self, predicted: Gaussian) -> Pointwise:
         mean = predicted.mean

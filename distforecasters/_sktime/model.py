@@ -47,7 +47,10 @@ class Model:
         return self._filled(self.history.exogenous_ahead(steps, X, self.engine.X_beyond))
 
     def _filled(self, X: Array) -> Array:
-        return X if self.engine.takes_missing_X else np.where(np.isnan(X), self.x_means, X)
+        X = X if self.engine.takes_missing_X else np.where(np.isnan(X), self.x_means, X)
+        if not self.engine.takes_curves:
+            return X
+        return self.history.regressors.as_curves(X, self.history.values.shape[1])
 
     def labels(self, steps: Array) -> pd.Index:
         """The periods that lie `steps` after the cutoff."""

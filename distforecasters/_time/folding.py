@@ -3,7 +3,7 @@
 Cells follow the local clock and calendar, so no change of clocks or of month length shifts them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .timeline import Timeline
 
 _DAY = pd.Timedelta(days=1)
 _MOST_DAYS = {offsets.Week: 7, offsets.MonthEnd: 31, offsets.QuarterEnd: 92, offsets.YearEnd: 366}
+_LEAP_YEAR = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _MONTH = pd.Timedelta(days=28)
 _LONGEST_DETECTED = 400  # a year of days fits
 
@@ -65,12 +66,18 @@ def _never_back(rows: Array, cells: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class CalendarFolding:
-    """One row per calendar unit, as wide as the longest such unit."""
+    """One row per calendar unit, as wide as the longest such unit.
+
+    In a unit of whole months, each month has cells of its own, so a date keeps its cell in a leap
+    year. If `ends_last`, a month's last day takes its last cell, however short the month.
+    """
 
     timeline: Timeline
     unit: Any
     step: pd.Timedelta
     width: int
+    slots: Array | None = None  # how many days each month of the unit has room for
+    ends_last: bool = False
 
     @classmethod
     def of(cls, timeline: Timeline, period: str) -> "CalendarFolding":
@@ -82,6 +89,9 @@ class CalendarFolding:
         step = _step(timeline)
         if span < 1.5 * step:
             raise ValueError(f"period={period!r} must span several of y's steps, which are {step}.")
+        if days > 7 and step <= _DAY and _DAY % step == pd.Timedelta(0):
+            slots = _month_slots(unit, _counts_workdays(timeline, unit))
+            return cls(timeline, unit, step, int(slots.sum() * (_DAY // step)), slots)
         if step >= _MONTH:
             width = round(span / step)
             width = unit.n * round(days / 30.5) // round(step / _DAY / 30.5) if days > 7 else width
@@ -96,15 +106,61 @@ class CalendarFolding:
         base = self.unit.base
         first = _clock(self.timeline, np.arange(1)).to_period(base).asi8[0] // size
         rows = clock.to_period(base).asi8 // size
-        starts = pd.PeriodIndex.from_ordinals(rows * size, freq=base).start_time
-        if self.step >= _MONTH:
-            months = (clock.year - starts.year) * 12 + clock.month - starts.month
-            cells = months // round(self.step / _DAY / 30.5)
+        distinct, places = np.unique(rows, return_inverse=True)
+        starts = pd.PeriodIndex.from_ordinals(distinct * size, freq=base).start_time[places]
+        if self.slots is not None:
+            cells = self._by_date(clock, _months(starts, clock), self.slots)
+        elif self.step >= _MONTH:
+            cells = _months(starts, clock) // round(self.step / _DAY / 30.5)
         elif _skips_weekends(self.timeline):
             cells = np.busday_count(*(t.to_numpy("datetime64[D]") for t in (starts, clock)))
         else:
             cells = (clock - starts) // self.step
         return _never_back(rows - first, np.minimum(np.asarray(cells), self.width - 1))
+
+    def suited_to(self, values: Array) -> "CalendarFolding":
+        """With or without `ends_last`, whichever leaves each cell's values more alike."""
+        if self.slots is None:
+            return self
+        positions = np.flatnonzero(~np.isnan(values))
+
+        def unlikeness(folding: CalendarFolding) -> float:
+            rows, cells = folding.locate(positions)
+            series = pd.Series(values[positions])
+            for groups in (cells, rows) * 2:  # take out what cells share, and what rows do
+                series -= series.groupby(groups).transform("mean")
+            return series @ series
+
+        return min(replace(self, ends_last=True), self, key=unlikeness)
+
+    def _by_date(self, clock: pd.DatetimeIndex, months: Array, slots: Array) -> Array:
+        dates = clock.to_numpy("datetime64[D]")
+        month = dates.astype("datetime64[M]")
+        first, following = month.astype(dates.dtype), (month + 1).astype(dates.dtype)
+        week = "1111100" if _counts_workdays(self.timeline, self.unit) else "1111111"
+        is_last = self.ends_last & (np.busday_count(dates, following, week) == 1)
+        day = np.where(is_last, slots[months] - 1, np.busday_count(first, dates, week))
+        before = np.cumsum(slots) - slots
+        return (before[months] + day) * (_DAY // self.step) + (
+            clock - clock.normalize()
+        ) // self.step
+
+
+def _months(starts: pd.DatetimeIndex, clock: pd.DatetimeIndex) -> Array:
+    return np.asarray((clock.year - starts.year) * 12 + clock.month - starts.month)
+
+
+def _counts_workdays(timeline: Timeline, unit: Any) -> bool:
+    """Within a month, business goes by the count of working days; within a year, by the date."""
+    return _skips_weekends(timeline) and not isinstance(unit, offsets.YearEnd)
+
+
+def _month_slots(unit: Any, workdays: bool) -> Array:
+    """The most days that each month of a unit can have."""
+    count = unit.n * round(_MOST_DAYS[type(unit)] / 30.5)
+    if isinstance(unit, offsets.YearEnd):
+        return np.resize(np.roll(_LEAP_YEAR, -unit.month), count)
+    return np.full(count, 23 if workdays else 31)
 
 
 def _skips_weekends(timeline: Timeline) -> bool:

@@ -51,6 +51,9 @@ def find_step(index: pd.DatetimeIndex) -> tuple[Any, bool]:
         raise ValueError(
             "One date does not show how long a period is. Give more rows, or a PeriodIndex."
         )
+    gaps = np.diff(index.values)
+    if (gaps == gaps[0]).all() and gaps[0] < np.timedelta64(12, "h"):  # long series are mostly so
+        return fixed_step(pd.Timedelta(gaps[0])), False
     wall = index.tz_localize(None)
     days = wall.normalize()
     times = (wall - days).value_counts()

@@ -9,6 +9,7 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.cells import refuse_cells
 from .._core.checks import check_size
+from .._core.interpolation import stretched
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,23 @@ class Regressors:
     @property
     def labels(self) -> list[Any]:
         return [label for _, label in self._encoded]
+
+    @property
+    def curves(self) -> dict[Any, list[int]]:
+        """Each driver's encoded columns. Numeric ones that share an outer label are one curve."""
+        drivers: dict[Any, list[int]] = {}
+        for position, (source, label) in enumerate(self._encoded):
+            is_cell = isinstance(source, tuple) and self.categories[source] is None
+            drivers.setdefault(source[0] if is_cell else label, []).append(position)
+        return drivers
+
+    def as_curves(self, rows: Array, n_points: int) -> Array:
+        """(periods, drivers, points) from encoded rows. A driver is stretched over the period."""
+        curves = np.empty((len(rows), len(self.curves), n_points))
+        for driver, columns in enumerate(self.curves.values()):
+            cells = rows[:, columns]
+            curves[:, driver] = stretched(cells, n_points) if len(columns) > 1 else cells
+        return curves
 
     def encode(self, X: pd.DataFrame) -> Array:
         """Missing cells, and categories that `fit` did not see, become NaN."""

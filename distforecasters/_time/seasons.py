@@ -56,27 +56,29 @@ def detect_period(series: Array, longest: int = 60) -> int | None:
     if (count := known.sum()) < _FEWEST_PAIRS:
         return None
 
-    def gain(explained: Array, n_parameters: int) -> float:
+    def gain(explained: Array, n_parameters: Array | int) -> Array:
+        """The evidence for each period, from the shares (periods, columns) that it explains."""
         fit = -(count - n_parameters) * np.log(np.maximum(1 - explained, 1e-6))
-        return np.maximum(fit - n_parameters * np.log(count), 0).sum()
+        return np.maximum(fit - n_parameters * np.log(count), 0).sum(axis=1)
 
-    periods, errors = range(2, min(longest, len(series) // 3) + 1), _innovations(series, 1)
-    evidence = {}
-    for period in periods:
-        sums, sizes = _season_sums(errors, period), _season_sums(known, period)
-        evidence[period] = gain((sums**2 / np.maximum(sizes, 1)).sum(axis=0), period - 1)
+    periods, errors = np.arange(2, min(longest, len(series) // 3) + 1), _innovations(series, 1)
+    table = np.hstack([errors, known])
+    explained = np.empty((len(periods), errors.shape[1]))
+    for row, period in enumerate(periods.tolist()):
+        sums = _season_sums(table, period)
+        explained[row] = (sums[:, :-1] ** 2 / np.maximum(sums[:, -1:], 1)).sum(axis=0)
+    evidence = gain(explained, periods[:, None] - 1)
     if sliding_window_view(seen, _SHORT_LAGS + 1).all(axis=1).sum() >= 2 * _FEWEST_PAIRS:
-        errors = _innovations(series, _SHORT_LAGS).T
-        echoes = {
-            lag: np.vecdot(errors[:, lag:], errors[:, :-lag]) for lag in range(1, periods.stop + 1)
-        }
-        for period in periods[_SHORT_LAGS - 1 :]:
-            around = np.maximum((echoes[period - 1] + echoes[period + 1]) / 2, 0)
-            evidence[period] = max(
-                evidence[period], gain(np.maximum(echoes[period] - around, 0) ** 2, 1)
-            )
-    best = max(evidence, key=evidence.__getitem__)
-    return best if evidence[best] > 2 * np.log(longest * _SERIES_SEARCHED) else None
+        errors = _innovations(series, _SHORT_LAGS).T.copy()
+        lags = range(_SHORT_LAGS, periods[-1] + 2)
+        echoes = np.array([np.vecdot(errors[:, lag:], errors[:, :-lag]) for lag in lags])
+        around = np.maximum((echoes[:-2] + echoes[2:]) / 2, 0)
+        long = periods > _SHORT_LAGS
+        evidence[long] = np.maximum(
+            evidence[long], gain(np.maximum(echoes[1:-1] - around, 0) ** 2, 1)
+        )
+    searching = 2 * np.log(longest * _SERIES_SEARCHED)
+    return int(periods[evidence.argmax()]) if evidence.max() > searching else None
 
 
 def _season_sums(values: Array, period: int) -> Array:

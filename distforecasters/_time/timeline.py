@@ -65,7 +65,8 @@ class Timeline:
         if self.zone is None:
             return labels
         zoned = labels.tz_localize(self.zone, np.ones(len(labels), dtype=bool), "shift_forward")
-        with suppress(ValueError):  # sktime's composites like to know the step
+        # sktime's composites like to know the step. pandas 2 refuses one with pytz's own errors.
+        with suppress(Exception):
             zoned.freq = labels.freq
         return zoned
 

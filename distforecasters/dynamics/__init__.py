@@ -1,6 +1,7 @@
 """Dynamics forecast the scores."""
 
 from ._base import Dynamics, Track
+from ._kernel import KernelRegression
 from ._models import LinearModel, NonlinearModel
 from ._state_space import StateSpace
 from ._switching import SwitchingVAR
@@ -9,6 +10,7 @@ from ._var import VAR
 __all__ = [
     "VAR",
     "Dynamics",
+    "KernelRegression",
     "LinearModel",
     "NonlinearModel",
     "StateSpace",

@@ -40,6 +40,9 @@ class Dynamics(Component, ABC):
     None or has one complete row of regressors per period.
     """
 
+    _is_mean = True  # or else a forecast is a centre that discounts wild periods
+    _optimism = 1.0  # by which errors on new rows are larger than `track`'s on the training rows
+
     @abstractmethod
     def fit(self, scores: Array, X: Array | None = None) -> Self:
         """Learn the parameters."""

@@ -5,6 +5,7 @@ centred scores at several lags. A candidate model is a subset of those columns.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ class Layout:
     def depth(self) -> int:
         return int(self.lags[-1])
 
-    @property
+    @cached_property
     def first_lag(self) -> int:
         """The column at which the lagged scores begin."""
         return 1 + 2 * len(self.x_mean) + self._waves(np.zeros(1)).shape[1]
@@ -83,6 +84,18 @@ class Layout:
         for regime, matrices in zip(stable, self.lag_matrices(coefficients), strict=True):
             companion = np.eye(dimension * len(matrices), k=-dimension)
             companion[:dimension] = np.hstack(matrices[:, :dimension, :dimension])
-            radius = max(np.abs(np.linalg.eigvals(companion)).max(), 1.0)
+            radius = _explosiveness(companion)
             regime[self.first_lag :] /= np.repeat(radius**self.lags, self.n_scores)[:, None]
         return stable
+
+
+def _explosiveness(companion: Array) -> float:
+    """The spectral radius, or 1 if it is less. A power that shrinks shows that far more quickly."""
+    power = companion
+    for _ in range(8):  # up to the 256th
+        power = power @ power
+        if (size := np.linalg.norm(power)) < 1:
+            return 1.0
+        if size > 1e50:
+            break
+    return max(np.abs(np.linalg.eigvals(companion)).max(), 1.0)

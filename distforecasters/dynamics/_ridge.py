@@ -22,7 +22,8 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, design: Array, targets: Array) -> "Moments":
-        return cls(design.T @ design, design.T @ targets, (targets**2).sum(axis=0), len(design))
+        squares = np.einsum("ij,ij->j", targets, targets)
+        return cls(design.T @ design, design.T @ targets, squares, len(design))
 
     def subset(self, features: Array) -> "Moments":
         return self._replace(gram=self.gram[features][:, features], cross=self.cross[features])

@@ -157,6 +157,9 @@ class VAR(Dynamics):
         errors = residuals(fitted, design, targets, groups)
         variances = final_prediction_error((errors**2).sum(axis=0), fitted.freedom, len(rows))
         variances = np.where(np.isfinite(variances), variances, column_means(centred**2))
+        self._is_mean = penalty is not None
+        in_sample = np.sum(errors**2) / max(len(rows), 1)
+        self._optimism = float(np.sqrt(variances.sum() / in_sample)) if in_sample > 0 else 1.0
         self._layout, self._coefficients = layout, fitted.coefficients
         best = next(iter(tried))
         self.order_, self.dimension_, self.sp_ = best.order, best.dimension, layout.period

@@ -4,6 +4,7 @@ The cross products are computed once and shared by all candidates.
 """
 
 from collections.abc import Callable
+from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -49,15 +50,22 @@ def least_squares(layout: Layout, design: Array, targets: Array, groups: Array) 
     return estimate
 
 
-def shrunken(layout: Layout, design: Array, targets: Array, penalty: float | None) -> Estimator:
-    """One ridge regression for all regimes, averaged over what each score is shrunk toward."""
-    walk = layout.random_walk()
-    previous = design @ walk
-    moments = Moments.of(design, np.hstack([targets - p * previous for p in _PRIOR_PERSISTENCE]))
+def shrunken(
+    layout: Layout, design: Array, targets: Array, penalty: float | None, used: Array | None = None
+) -> Estimator:
+    """One ridge regression for all regimes, averaged over what each score is shrunk toward.
 
+    `used` may list the only features that any candidate will ask for.
+    """
+    walk, used = layout.random_walk(), np.arange(design.shape[1]) if used is None else used
+    previous = layout.unit * design[:, layout.first_lag :][:, : layout.n_scores]
+    goals = np.hstack([targets - p * previous for p in _PRIOR_PERSISTENCE])
+    moments = Moments.of(design.take(used, axis=1), goals)
+
+    @cache
     def estimate(candidate: Candidate) -> Estimate:
         columns = layout.columns(candidate)
-        fit = regress(moments.subset(columns), penalty)
+        fit = regress(moments.subset(np.searchsorted(used, columns)), penalty)
         weights = softmax(fit.evidence.reshape(-1, layout.n_scores), axis=0)
 
         def blend(values: Array) -> Array:
@@ -83,9 +91,11 @@ def refine(
     columns = layout.columns(candidate)
 
     def by_regime(pooled: Estimate, design: Array, targets: Array) -> Estimate:
+        if len(groups) == 1:
+            return pooled
         coefficients, freedom = np.repeat(pooled.coefficients, len(groups), axis=0), pooled.freedom
         errors = targets - design @ pooled.coefficients[0]
-        for regime, group in enumerate(groups if len(groups) > 1 else []):
+        for regime, group in enumerate(groups):
             own = regress(Moments.of(design[group][:, columns], errors[group]), penalty)
             coefficients[regime, columns] += own.coefficients
             freedom = freedom + own.freedom
@@ -98,7 +108,8 @@ def refine(
     weights = 1 / (1 + squares / (_WILD_ERROR * np.median(squares)))
     roots = np.sqrt(weights / weights.mean())[:, None]
     design, targets = design * roots, targets * roots
-    return by_regime(shrunken(layout, design, targets, penalty)(candidate), design, targets)
+    pooled = shrunken(layout, design, targets, penalty, columns)(candidate)
+    return by_regime(pooled, design, targets)
 
 
 def residuals(fit: Estimate, design: Array, targets: Array, groups: Array) -> Array:

@@ -2,18 +2,19 @@
 
 Calm and wild spells come in runs. Each score's variance is scaled by a moving average of its
 squared standardised errors, the volatility, which is 1 where the model is right.
-
-`given` holds further arguments that the dynamics take, such as the regimes of a `SwitchingVAR`.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
 
 from .._core.arrays import Array
+from .._core.component import unwrapped
 from ..filters import Gaussian
 from . import Dynamics
+from ._base import Track
 
 # A half-life of 15 periods rests on about 43 errors, which fix a deviation to a tenth.
 _DECAY = 0.5 ** (1 / 15)
@@ -45,39 +46,39 @@ def _factors_ahead(state: VolatilityState, horizon: int) -> Array:
     return _factors(1 + (state.volatility - 1) * _DECAY ** np.arange(horizon)[:, None])
 
 
-def track(
-    dynamics: Dynamics, scores: Array, X: Array, state: VolatilityState | None, **given: Any
-) -> tuple[VolatilityState, Gaussian]:
-    """As `Dynamics.track`."""
-    inner, first = state or (None, np.ones(scores.shape[1]))
-    inner, predicted = dynamics.track(scores, X, inner, **given)
-    errors = np.abs(scores - predicted.mean) / deviations(predicted)
-    squares = np.where(np.isnan(errors), 1.0, np.minimum(errors, _LARGEST_SQUARE**0.5) ** 2)
-    later = lfilter([1 - _DECAY], [1, -_DECAY], squares, axis=0, zi=_DECAY * first[None])[0]
-    return VolatilityState(inner, later[-1]), _scaled(
-        predicted, _factors(np.vstack([first, later[:-1]]))
-    )
+@dataclass(frozen=True, eq=False)
+class Volatile:
+    """Fitted dynamics with a volatility. Further arguments, such as regimes, are passed on."""
 
+    dynamics: Dynamics
 
-def forecast(
-    dynamics: Dynamics, state: VolatilityState, horizon: int, X: Array, **given: Any
-) -> Gaussian:
-    """As `Dynamics.forecast`. The volatility fades toward 1."""
-    return _scaled(
-        dynamics.forecast(state.dynamics, horizon, X, **given), _factors_ahead(state, horizon)
-    )
+    @property
+    def wrapped_(self) -> Any:
+        return unwrapped(self.dynamics)
 
+    def track(self, scores: Array, X: Array, state: Any = None, **given: Any) -> Track:
+        inner, first = state or (None, np.ones(scores.shape[1]))
+        inner, predicted = self.dynamics.track(scores, X, inner, **given)
+        errors = np.abs(scores - predicted.mean) / deviations(predicted)
+        squares = np.where(np.isnan(errors), 1.0, np.minimum(errors, _LARGEST_SQUARE**0.5) ** 2)
+        later = lfilter([1 - _DECAY], [1, -_DECAY], squares, axis=0, zi=_DECAY * first[None])[0]
+        factors = _factors(np.vstack([first, later[:-1]]))
+        return Track(VolatilityState(inner, later[-1]), _scaled(predicted, factors))
 
-def simulate(
-    dynamics: Dynamics,
-    state: VolatilityState,
-    horizon: int,
-    X: Array,
-    n_paths: int,
-    random: np.random.Generator,
-    **given: Any,
-) -> Array:
-    """As `Dynamics.simulate`."""
-    mean = dynamics.forecast(state.dynamics, horizon, X, **given).mean
-    paths = dynamics.simulate(state.dynamics, horizon, X, n_paths, random, **given)
-    return mean + (paths - mean) * _factors_ahead(state, horizon)
+    def forecast(self, state: VolatilityState, horizon: int, X: Array, **given: Any) -> Gaussian:
+        """The volatility fades toward 1."""
+        predicted = self.dynamics.forecast(state.dynamics, horizon, X, **given)
+        return _scaled(predicted, _factors_ahead(state, horizon))
+
+    def simulate(
+        self,
+        state: VolatilityState,
+        horizon: int,
+        X: Array,
+        n_paths: int,
+        random: np.random.Generator,
+        **given: Any,
+    ) -> Array:
+        mean = self.dynamics.forecast(state.dynamics, horizon, X, **given).mean
+        paths = self.dynamics.simulate(state.dynamics, horizon, X, n_paths, random, **given)
+        return mean + (paths - mean) * _factors_ahead(state, horizon)

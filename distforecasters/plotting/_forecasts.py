@@ -10,7 +10,9 @@ from scipy.stats import binom
 
 from .._core.checks import check_count
 from .._core.densities import Densities
+from .._methods.curve.blend import main_of
 from .._methods.density.forecaster import DensityForecaster
+from .._rows.calibration import bare
 from .._rows.curves import Curves
 from .._rows.frames import density_frame
 from .._sktime.row_forecaster import RowForecaster
@@ -133,7 +135,7 @@ def plot_modes(forecaster: Any, axes: Sequence[Axes] | None = None, n_modes: int
     Each score moves two standard deviations to either side. `forecaster` is a fitted
     `DensityForecaster`, `CurveForecaster` or `ShapePreservingForecaster`.
     """
-    scores, engine = forecaster.scores_, forecaster._model.engine
+    scores, engine = forecaster.scores_, bare(forecaster._model.engine)
     names = [name for name in scores if name.startswith("component")][
         : check_count("n_modes", n_modes)
     ]
@@ -148,7 +150,7 @@ def plot_modes(forecaster: Any, axes: Sequence[Axes] | None = None, n_modes: int
             )
             ax.set_xlim(visible_range(frame))
         else:
-            curves = engine.model.curves(moved)
+            curves = main_of(engine.model).curves(moved)
             stride = max((curves.shape[1] - 1) // max(len(forecaster._columns) - 1, 1), 1)
             frame = pd.DataFrame(curves[:, ::stride], columns=forecaster._columns)
         points = grid_axis(frame.columns, ax)

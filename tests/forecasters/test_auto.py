@@ -5,6 +5,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.forecasting.naive import NaiveForecaster
 
 import distforecasters as df
+from distforecasters.dynamics import VAR
 from distforecasters.estimators import KernelDensity
 from distforecasters.reducers import FPCA
 
@@ -24,11 +25,13 @@ def test_the_right_baseline_wins(random, walks, winner):
 
 def test_errors_come_from_forecasts_fitted_before_the_origins(examples):
     y = examples("curves")
-    fitted = df.AutoCurveForecaster(["functional-ar", "last"], n_origins=10).fit(y)
-    alone = df.CurveForecaster().fit(y[:50]).update(y[50:], update_params=False)
+    free = {"bounds": (None, None)}
+    model = df.CurveForecaster(dynamics=VAR(shrinkage=0.01), **free)  # its forecast is not shifted
+    fitted = df.AutoCurveForecaster([model, "last"], n_origins=10, **free).fit(y)
+    alone = model.clone().fit(y[:50]).update(y[50:], update_params=False)
     squares = np.trapezoid((alone.predict(range(-9, 1)) - y[50:]) ** 2, y.columns)
     assert fitted.candidates_["error"].iloc[0] == pytest.approx(np.sqrt(squares.mean()))
-    members = [df.CurveForecaster().fit(y).predict(1).iloc[0], y.iloc[-1]]
+    members = [model.fit(y).predict(1).iloc[0], y.iloc[-1]]
     np.testing.assert_allclose(fitted.predict(1).iloc[0], fitted.weights_.to_numpy() @ members)
 
 

@@ -121,7 +121,7 @@ def test_sktimes_var_keeps_each_scores_variance(heights):
         df.CurveForecaster(FPCA(3), dynamics).fit(heights).predict_var(1)
         for dynamics in ("var", VAR())
     )
-    assert theirs.sum(axis=None) == pytest.approx(ours.sum(axis=None), rel=0.4)
+    assert theirs.to_numpy().sum() == pytest.approx(ours.to_numpy().sum(), rel=0.4)
     assert np.corrcoef(ours, theirs)[0, 1] > 0.95
 
 

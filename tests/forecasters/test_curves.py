@@ -65,7 +65,8 @@ def test_bands_cover(far, dynamics):
 
 @BOTH
 def test_simulated_curves_match_the_bands_and_the_seed(forecaster):
-    fitted = forecaster.clone().fit(make_warped_curves(120, 30))
+    # A floor cuts the normal-like laws of warped curves more than it cuts their sharp paths.
+    fitted = forecaster.clone().set_params(bounds=(None, None)).fit(make_warped_curves(120, 30))
     paths = fitted.simulate([1, 4], n_paths=3000)
     squares = ((paths - np.tile(fitted.predict([1, 4]), (3000, 1))) ** 2).groupby(level=1).mean()
     np.testing.assert_allclose(

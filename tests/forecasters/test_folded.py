@@ -62,6 +62,28 @@ def test_calendar_units_of_unequal_length(freq, period, field):
     np.testing.assert_allclose(forecast, y[250:], atol=1e-6)
 
 
+@pytest.mark.parametrize(("period", "freq"), [("Y", "D"), ("Y", "B"), ("Y-JUN", "12h")])
+def test_a_date_keeps_its_place_in_a_leap_year(random, period, freq):
+    days = pd.date_range("2013-01-01", "2024-12-31", freq=freq)
+    y = pd.Series(-80.0 * ((days.month == 3) & (days.day == 25)), days) + random.normal(
+        size=len(days)
+    )
+    forecast = FoldedForecaster(period=period).fit(y[:"2023"]).predict(len(y["2024":]))
+    assert forecast["2024-03-25":"2024-03-25"].max() < -70
+    assert (
+        forecast["2024-03-26":"2024-03-27"].min() > -35 < forecast["2024-03-21":"2024-03-22"].min()
+    )
+
+
+@pytest.mark.parametrize(("period", "freq"), [("M", "D"), ("Q", "D"), ("M", "B")])
+def test_a_months_last_day_keeps_its_place(random, period, freq):
+    days = pd.date_range("2018-01-01", "2024-06-30", freq=freq)
+    truth = pd.Series(50.0 * ~days.to_period("M").duplicated("last"), days)
+    y = truth + random.normal(size=len(days))
+    forecast = FoldedForecaster(period=period).fit(y[:"2023"]).predict(len(y["2024":]))
+    np.testing.assert_allclose(forecast, truth["2024":], atol=5)
+
+
 def test_samples_are_scored_by_sktimes_crps(random):
     days = pd.period_range("2020-01-01", "2023-12-31", freq="D")
     y = pd.Series(random.normal(0, np.exp(np.linspace(-1, 1, len(days)))), days)
@@ -77,7 +99,7 @@ def test_profiles_come_back_in_the_units_of_y():
     np.testing.assert_allclose(forecast, [10, 30, 50, 20], rtol=0.02)
 
 
-def test_regressors_are_averaged_per_period(hourly, random):
+def test_a_regressor_of_whole_periods_is_used(hourly, random):
     X = pd.DataFrame({"heat": np.repeat(random.normal(size=150), 24)}, hourly.index)
     y = hourly + 20 * X["heat"]
     forecast = FoldedForecaster().fit(y[:-24], X[:-24]).predict(range(1, 25), X[-24:])

@@ -54,7 +54,7 @@ class Field:
 
     def _named(self, name: str) -> Any:
         """The forecaster of that name, or the method with the component of that name."""
-        parameters = {stage.kind: key for key, stage in self.method._stages.items()}
+        parameters = {stage.kind: key for key, stage in reversed(self.method._stages.items())}
         kinds = ["forecaster", *parameters, "filter"]
         found = [kind for kind in kinds if name.rpartition(":")[2] in registry.names(kind)]
         if not found:

@@ -9,6 +9,7 @@ averaged over random reweightings of the origins.
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,11 @@ from ..._core.arrays import (
     observed_rows,
 )
 from ..._core.densities import Densities, interleave, mix
-from ..._core.engine import Engine, SharedWork
+from ..._core.engine import CellEngine, SharedWork, for_engine
 from ..._core.predictions import Pointwise, Prediction
 from ..._core.progress import progress_bar
 from ..._rows.base import Rows
+from ..._rows.paths import pooled_paths
 
 # More origins would leave the parameters stale, and a third of fewer periods is under three.
 _MOST_ORIGINS, _FEWEST_PERIODS = 60, 9
@@ -64,18 +66,38 @@ def favour(weights: Array, losses: Array, favourites: Array) -> Array:
 
 
 @dataclass(eq=False)
-class AutoEngine(Engine):
+class AutoEngine(CellEngine):
     """`engines` is emptied of the candidates that get no weight."""
 
-    engines: dict[str, Engine]
+    engines: dict[str, Any]
     favourites: tuple[str, ...]
     rows: Rows
     n_origins: int | None
     progress: bool
 
+    def __post_init__(self) -> None:
+        self.takes_curves = any(engine.takes_curves for engine in self.engines.values())
+
     def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> dict[str, Any]:
-        seen = np.flatnonzero(observed_rows(values))
         work = work or SharedWork(values)
+        return self._choose(work, X, lambda engine, X: engine.fit(values, X, work))
+
+    def fit_and_hindcast(self, values: Array, X: Array, rows: Array) -> tuple[Any, Prediction]:
+        fits = self._choose(SharedWork(values), X, lambda e, X: e.fit_and_hindcast(values, X, rows))
+        members = [(self.weights[name], engine) for name, engine in self.engines.items()]
+        self.optimism = sum(weight * getattr(e, "optimism", 1.0) for weight, e in members)
+        self.is_mean = all(getattr(engine, "is_mean", True) for _, engine in members)
+        return self._together(fits)
+
+    def _together(self, results: dict[str, tuple[Any, Any]]) -> tuple[Any, Prediction]:
+        states = {name: state for name, (state, _) in results.items()}
+        return states, self._combine([predicted for _, predicted in results.values()])
+
+    def _choose(
+        self, work: SharedWork, X: Array, fit: Callable[[Any, Array], Any]
+    ) -> dict[str, Any]:
+        """Weigh the candidates, and `fit` those that get weight."""
+        seen = np.flatnonzero(observed_rows(work.values))
         count = min(len(seen) // 3, _MOST_ORIGINS) if self.n_origins is None else self.n_origins
         if count >= len(seen):
             raise ValueError(f"n_origins={count} leaves none of the {len(seen)} periods to fit to.")
@@ -86,13 +108,15 @@ class AutoEngine(Engine):
             if len(seen) >= _FEWEST_PERIODS or self.n_origins:
                 self._weigh(work, X, seen[-count:], bar.update)
             self.engines = {name: self.engines[name] for name in self.weights}
-            return {name: engine.fit(values, X, work) for name, engine in self.engines.items()}
+            return {
+                name: fit(engine, for_engine(engine, X)) for name, engine in self.engines.items()
+            }
 
     def _weigh(self, work: SharedWork, X: Array, rows: Array, tick: Callable[[], Any]) -> None:
         forecasts, failures = {}, []
         for name, engine in self.engines.items():
             try:
-                forecast = engine.backtest(work.values, X, rows, work)
+                forecast = engine.backtest(work.values, for_engine(engine, X), rows, work)
                 cells = forecast.heights if isinstance(forecast, Densities) else forecast.mean
                 if not np.isfinite(cells).all():
                     raise ValueError("Its forecasts are not finite.")
@@ -115,17 +139,37 @@ class AutoEngine(Engine):
 
     def observe(self, values: Array, X: Array, state: Any = None) -> dict[str, Any]:
         return {
-            name: engine.observe(values, X, state and state[name])
+            name: engine.observe(values, for_engine(engine, X), state and state[name])
             for name, engine in self.engines.items()
         }
 
+    def track(self, values: Array, X: Array, state: Any = None) -> tuple[Any, Prediction]:
+        return self._together(
+            {
+                name: engine.track(values, for_engine(engine, X), state and state[name])
+                for name, engine in self.engines.items()
+            }
+        )
+
+    def simulate(
+        self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    ) -> Array:
+        members = [
+            partial(engine.simulate, state[name], steps, for_engine(engine, X), random=random)
+            for name, engine in self.engines.items()
+        ]
+        combined: Any = self.forecast(state, steps, X)
+        return pooled_paths(members, list(self.weights.values()), combined, n_paths, random)
+
     def forecast(self, state: dict[str, Any], steps: Array, X: Array) -> Prediction:
         return self._combine(
-            [e.forecast(state[name], steps, X) for name, e in self.engines.items()]
+            [e.forecast(state[name], steps, for_engine(e, X)) for name, e in self.engines.items()]
         )
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
-        return self._combine([engine.hindcast(values, X, rows) for engine in self.engines.values()])
+        return self._combine(
+            [e.hindcast(values, for_engine(e, X), rows) for e in self.engines.values()]
+        )
 
     def _combine(self, forecasts: list[Any]) -> Prediction:
         weights = np.array(list(self.weights.values()))

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..._rows.base import Rows
 from ..._sktime.row_forecaster import DensityRowForecaster, RowForecaster
+from ..._sktime.simulating import Simulating
 from ..._time.history import History
 from ..baseline.forecaster import LastPeriodForecaster, PastMeanForecaster
 from ..curve.forecaster import CurveForecaster
@@ -95,7 +96,7 @@ class AutoDensityForecaster(DensityRowForecaster):
         ]
 
 
-class AutoCurveForecaster(RowForecaster):
+class AutoCurveForecaster(Simulating, RowForecaster):
     """Averages several curve forecasters, with weights from their errors at past origins.
 
     It works as `AutoDensityForecaster` does, with the L² distance as the error.
@@ -111,6 +112,8 @@ class AutoCurveForecaster(RowForecaster):
         How many periods are held back. By default a third, and at most 60.
     progress : bool, default True
         Whether a fit that takes more than a few seconds shows a progress bar.
+    bounds, random_state
+        As for `CurveForecaster`.
 
     Attributes
     ----------
@@ -127,11 +130,18 @@ class AutoCurveForecaster(RowForecaster):
     """
 
     def __init__(
-        self, candidates: Any = None, n_origins: int | None = None, progress: bool = True
+        self,
+        candidates: Any = None,
+        n_origins: int | None = None,
+        progress: bool = True,
+        bounds: tuple[float | None, float | None] | None = None,
+        random_state: int | None = 0,
     ) -> None:
         self.candidates = candidates
         self.n_origins = n_origins
         self.progress = progress
+        self.bounds = bounds
+        self.random_state = random_state
         super().__init__()
 
     def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> AutoEngine:

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from ..._core.arrays import Array, column_means, interpolate_gaps, observed_rows, scatter_rows
 from ..._core.densities import Densities, common_grids, regrid
-from ..._core.engine import Engine, SharedWork
+from ..._core.engine import CellEngine, SharedWork
 from ..._core.predictions import Pointwise, Prediction
 from ..._core.tape import Tape
 from ..._rows.sources import EstimatedDensities, estimate
@@ -25,7 +25,7 @@ def _unpacked(table: Array) -> Densities:
 
 
 @dataclass(eq=False)
-class BaselineEngine(Engine):
+class BaselineEngine(CellEngine):
     """A weighted mean of the past periods in the same season.
 
     `decay` is what a period's weight is multiplied by as each later one arrives: 0 keeps only the
@@ -59,6 +59,21 @@ class BaselineEngine(Engine):
 
     def observe(self, values: Array, X: Array, state: Any = None) -> Tape:
         return Tape(self._table(values)) if state is None else state.extended(self._table(values))
+
+    def track(self, values: Array, X: Array, state: Any = None) -> tuple[Tape, Prediction]:
+        tape = self.observe(values, X, state)
+        return tape, self._predict(tape.rows, np.arange(len(tape) - len(values), len(tape)))
+
+    def simulate(
+        self, state: Tape, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    ) -> Array:
+        """Past errors, drawn at random. Each moves the later forecasts of its season."""
+        table, seen = state.rows, observed_rows(state.rows)
+        errors = (table - self._means(table, seen, np.arange(len(table))))[seen]
+        shocks = random.choice(errors[min(len(errors) - 1, 1) :], (n_paths, steps[-1]))
+        now, lag = (np.arange(self.period + 1) == k for k in (0, self.period))
+        paths = lfilter(now - self.decay * lag, now - 1.0 * lag, shocks, axis=1)[:, steps - 1]
+        return self._means(table, seen, len(table) - 1 + steps) + paths
 
     def forecast(self, state: Tape, steps: Array, X: Array) -> Prediction:
         forecast = self._predict(state.rows, len(state) - 1 + steps)

@@ -41,7 +41,7 @@ class LastPeriodForecaster(_Baseline):
     sp : int, default 1
         Repeat the last period of the same season, `sp` rows apart.
     bounds : (low, high), optional
-        Limits that no sample can pass.
+        Limits that no sample, or no value of a curve, can pass.
 
     Examples
     --------
@@ -76,7 +76,7 @@ class PastMeanForecaster(_Baseline):
         A period's weight halves each time this many more have been averaged in. By default all
         weigh the same.
     bounds : (low, high), optional
-        Limits that no sample can pass.
+        Limits that no sample, or no value of a curve, can pass.
 
     Examples
     --------

@@ -2,126 +2,94 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from sktime.utils.validation.forecasting import check_alpha
 
-from ..._core.arrays import Array
-from ..._core.checks import check_count, check_size
 from ..._core.component import Stage, unwrapped
+from ..._rows.calibration import bare
 from ..._rows.curves import Curves
 from ..._sktime.dynamics import as_dynamics
-from ..._sktime.panels import per_series
 from ..._sktime.row_forecaster import RowForecaster
+from ..._sktime.simulating import Simulating
 from ..._time.history import History
-from ...dynamics import VAR
+from ...dynamics import VAR, KernelRegression
+from ...dynamics._row_regression import RowRegression
 from ...reducers import FPCA
 from ...reducers._sklearn import as_reducer
-from .engine import CurveEngine, CurveModel
+from .blend import Blend, main_of
+from .engine import CurveEngine
+from .models import CellModel, ScoreModel, Single
 
-_BAND_PATHS = 2000  # fixes a 90% band's coverage to within about 0.7%
 
+class CurveMethod(Simulating, RowForecaster):
+    """A forecaster whose curves, or their amplitudes, go through a reducer and dynamics."""
 
-class SimulatingForecaster(RowForecaster):
-    """A curve forecaster that can draw whole curves."""
-
-    _tags = {"capability:random_state": True, "property:randomness": "derandomized"}
-    random_state: Any
+    reducer: Any
+    dynamics: Any
+    partner: Any
     last_value: bool
 
-    def _curve_model(self) -> CurveModel:
-        reducer, dynamics = self._stage("reducer"), self._stage("dynamics")
-        return CurveModel(as_reducer(reducer), as_dynamics(dynamics), self.last_value)
+    def _curve_model(self, stage: str = "dynamics") -> Single:
+        dynamics = as_dynamics(self._stage(stage))
+        if isinstance(dynamics, RowRegression) and (stage == "partner" or self.reducer is None):
+            return CellModel(dynamics)
+        return ScoreModel(as_reducer(self._stage("reducer")), dynamics, self.last_value)
+
+    def _partner_model(self) -> Single | None:
+        alone = self.partner is False or (self.partner is None and self.dynamics is not None)
+        return None if alone else self._curve_model("partner")
 
     def _describe(self, engine: Any) -> dict[str, Any]:
-        model = engine.model
-        return {"reducer_": unwrapped(model.reducer), "dynamics_": unwrapped(model.dynamics)}
-
-    def _random(self) -> np.random.Generator:
-        seed = self.random_state
-        legacy = isinstance(seed, np.random.RandomState)
-        return np.random.default_rng(seed.get_state()[1] if legacy else seed)
-
-    def _paths(self, fh: Any, X: Any, n_paths: int) -> tuple[pd.Index, Array]:
-        steps = self._steps(fh)
-        if steps[0] < 1:
-            raise ValueError(
-                f"Only future curves can be simulated, but fh has the step {steps[0]}."
-            )
-        size = check_count("n_paths", n_paths) * int(steps[-1]) * len(self._columns)
-        check_size(size, "cells", "The simulation")
-        future = self._model.future_X(steps, X)
-        paths = self._model.engine.simulate(
-            self._model.state, steps, future, n_paths, self._random()
-        )
-        return self._model.labels(steps), paths
-
-    @per_series
-    def simulate(self, fh: Any = None, X: Any = None, n_paths: int = 100) -> pd.DataFrame:
-        """Draw whole future curves, indexed by path and period.
-
-        Parameters
-        ----------
-        fh, X
-            As for `predict`, with future periods only.
-        n_paths : int, default 100
-        """
-        index, paths = self._paths(fh, X, n_paths)
-        rows = pd.MultiIndex.from_product([range(n_paths), index], names=["path", index.name])
-        return pd.DataFrame(paths.reshape(len(rows), -1), rows, self._columns)
-
-    @per_series
-    def predict_band(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> pd.DataFrame:
-        """Simultaneous bands: each holds its period's whole curve with probability `coverage`.
-
-        A band is the forecast plus and minus a multiple of the pointwise deviation, and simulated
-        curves set the multiple. Arguments and result are as for `predict_interval`.
-        """
-        levels = check_alpha(coverage, name="coverage")
-        index, paths = self._paths(fh, X, _BAND_PATHS)
-        forecast = self._forecast(fh, X)[1]
-        deviation = np.sqrt(forecast.variance)
-        worst = (np.abs(paths - forecast.mean) / np.where(deviation > 0, deviation, np.inf)).max(2)
-        reach = deviation[:, :, None] * np.quantile(worst, levels, axis=0).T[:, None]
-        limits = forecast.mean[:, :, None, None] + reach[..., None] * [-1, 1]
-        columns = self._get_columns(method="predict_interval", coverage=levels)
-        return pd.DataFrame(limits.reshape(len(index), -1), index, columns)
+        main, weight = main_of(engine.model), getattr(engine.model, "weight", 0.0)
+        return {
+            "reducer_": unwrapped(main.reducer),
+            "dynamics_": unwrapped(main.dynamics),
+            "partner_": unwrapped(engine.model.partner.dynamics) if weight else None,
+            "partner_weight_": weight,
+        }
 
     @property
     def scores_(self) -> pd.DataFrame:
         """Each period's scores: the last value, if it is used, then the components."""
         self._require_one_series()
-        scores, count = (
-            self._model.engine.scores(self._model.history.values),
-            self._model.engine.model.n_anchors,
-        )
+        engine = bare(self._model.engine)
+        scores, count = engine.scores(self._model.history.values), main_of(engine.model).n_anchors
         names = [f"component_{k + 1}" for k in range(scores.shape[1] - count)]
         return pd.DataFrame(scores, self._model.history.index, ["last_value"] * count + names)
 
 
-class CurveForecaster(SimulatingForecaster):
-    """Forecasts a series of curves by a vector autoregression on their principal components.
+class CurveForecaster(CurveMethod):
+    """Forecasts a series of curves from their past and from drivers.
 
-    This is the method of Aue, Dubart Norinho and Hörmann (2015), with shrinkage, seasons and the
-    end of the previous curve added.
+    A vector autoregression on the principal components (Aue, Dubart Norinho and Hörmann 2015) is
+    weighed by past errors against a kernel regression on the whole curves. The law of each cell
+    comes from those errors too.
 
     Parameters
     ----------
     reducer : str, Reducer or scikit-learn transformer, optional
         By default ``FPCA()``.
-    dynamics : str, Dynamics or sktime forecaster, optional
+    dynamics : str, Dynamics, sktime forecaster or scikit-learn regressor, optional
         By default ``VAR()``, which detects a seasonal period and chooses its order and dimension.
+        A regressor or a `KernelRegression` works on the whole curves, unless `reducer` is given.
     last_value : bool, default True
         Whether a `VAR` also sees each curve's last value, from which the next curve often starts.
     random_state : int or None, default 0
         Seeds `simulate` and `predict_band`.
     progress : bool, default True
         Whether a fit that takes more than a few seconds shows a progress bar.
+    bounds : (low, high), optional
+        Limits that no value can pass. Either may be None. By default zero is a floor if the curves
+        plainly keep to it; ``(None, None)`` turns that off.
+    partner : as `dynamics`, or False, optional
+        Second dynamics, weighed against the first by past errors. By default
+        ``KernelRegression()`` if `dynamics` is left out, and none if it is given.
 
     Attributes
     ----------
     reducer_, dynamics_
         The fitted stages.
+    partner_, partner_weight_
+        The fitted partner and its weight from 0 to 1; None and 0 if it plays no part.
 
     Examples
     --------
@@ -131,7 +99,11 @@ class CurveForecaster(SimulatingForecaster):
     (2, 12)
     """
 
-    _stages = {"reducer": Stage("reducer", FPCA()), "dynamics": Stage("dynamics", VAR())}
+    _stages = {
+        "reducer": Stage("reducer", FPCA()),
+        "dynamics": Stage("dynamics", VAR()),
+        "partner": Stage("dynamics", KernelRegression()),
+    }
 
     def __init__(
         self,
@@ -140,16 +112,22 @@ class CurveForecaster(SimulatingForecaster):
         last_value: bool = True,
         random_state: int | None = 0,
         progress: bool = True,
+        bounds: tuple[float | None, float | None] | None = None,
+        partner: Any = None,
     ) -> None:
         self.reducer = reducer
         self.dynamics = dynamics
         self.last_value = last_value
         self.random_state = random_state
         self.progress = progress
+        self.bounds = bounds
+        self.partner = partner
         super().__init__()
 
     def _make_engine(self, history: History, rows: Curves, columns: pd.Index) -> CurveEngine:
-        return CurveEngine(rows.grid.points, self._curve_model(), self.progress)
+        main, partner = self._curve_model(), self._partner_model()
+        model = main if partner is None else Blend(main, partner)
+        return CurveEngine(rows.grid.points, model, self.progress)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -16,7 +16,7 @@ from ..._core.engine import Engine, SharedWork
 from ..._core.predictions import Prediction, concatenate
 from ..._rows.sources import GivenDensities, Source, estimate
 from ...dynamics import Dynamics
-from ...dynamics import _volatility as volatility
+from ...dynamics._volatility import Volatile, VolatilityState, deviations
 from ...reducers import Reducer
 from ...transformers import Transformer
 from .scenarios import Shocks
@@ -141,17 +141,17 @@ class DensityEngine(Engine):
 
     def _track(
         self, scores: Array, X: Array, state: Any = None
-    ) -> tuple[volatility.VolatilityState, Array, Array]:
+    ) -> tuple[VolatilityState, Array, Array]:
         """The state after the rows, and their one-step means and deviations."""
-        state, predicted = volatility.track(self.dynamics, scores, X, state)
-        return state, predicted.mean, volatility.deviations(predicted)
+        state, predicted = Volatile(self.dynamics).track(scores, X, state)
+        return state, predicted.mean, deviations(predicted)
 
-    def observe(self, values: Array, X: Array, state: Any = None) -> volatility.VolatilityState:
+    def observe(self, values: Array, X: Array, state: Any = None) -> VolatilityState:
         return self._track(self.scores(values), X, state)[0]
 
-    def forecast(self, state: volatility.VolatilityState, steps: Array, X: Array) -> Prediction:
-        predicted = volatility.forecast(self.dynamics, state, steps[-1], X)
-        deviation = volatility.deviations(predicted)
+    def forecast(self, state: VolatilityState, steps: Array, X: Array) -> Prediction:
+        predicted = Volatile(self.dynamics).forecast(state, steps[-1], X)
+        deviation = deviations(predicted)
         return self._average(predicted.mean[steps - 1], deviation[steps - 1])
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:

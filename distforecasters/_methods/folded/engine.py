@@ -4,22 +4,21 @@ Only complete rows reach that engine. The values of the row in progress wait in 
 correct the forecast for the rest of that row by a regression on the engine's past errors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..._core.arrays import Array, carry_forward, column_means, observed_rows
+from ..._core.arrays import Array, carry_forward, column_means, interpolate_gaps, observed_rows
 from ..._core.checks import check_size
 from ..._core.densities import Densities
 from ..._core.engine import Engine, SharedWork
 from ..._core.predictions import Pointwise, Prediction
 from ..._rows.base import Rows
-from ...dynamics._ridge import Moments, final_prediction_error, regress
+from .correction import correction
 
 _ERROR_ROWS = 365  # a year of days shows every season, and bounds the cost
 _FEWEST_ERROR_ROWS = 4  # with fewer, a regression on them is all noise
-_SPANS = (1, 2, 4, 8, 16)  # the latest errors enter as means over this many cells
 
 
 class Folding(Protocol):
@@ -40,7 +39,7 @@ class FoldedState(NamedTuple):
 
 @dataclass(eq=False)
 class FoldedEngine(Engine):
-    inner: Engine
+    inner: Any
     folding: Folding
     kind: Rows
     condition: bool
@@ -50,18 +49,29 @@ class FoldedEngine(Engine):
     def X_beyond(self) -> int:
         return 2 * self.folding.width  # more than the rest of any period
 
+    @property
+    def keeps_paths(self) -> bool:
+        return self.inner.keeps_paths
+
     def _fold(self, table: Array, start: int, first_row: int, n_rows: int) -> tuple[Array, Array]:
-        """Rows of y, and each row's mean of X. Two values for one cell are averaged."""
+        """Rows of y, and of X as the inner engine takes it. Values in one cell are averaged."""
         rows, cells = self.folding.locate(start + np.arange(len(table)))
         rows, width = rows - first_row, self.folding.width
         keep = (rows >= 0) & (rows < n_rows)
         rows, cells, table = rows[keep], cells[keep], table[keep]
 
-        y = _means(table[:, 0], rows * width + cells, n_rows * width).reshape(n_rows, width)
-        # Measured from each cell's usual value, the mean of part of a row stands for the whole.
+        def folded(column: Array) -> Array:
+            return _means(column, rows * width + cells, n_rows * width).reshape(n_rows, width)
+
+        # Measured from each cell's usual value, part of a row can stand for the rest.
         unusual = table[:, 1:] - self.x_profile[cells]
+        if self.inner.takes_curves:
+            X: Array = np.empty((n_rows, unusual.shape[1], width))
+            for driver, column in enumerate(unusual.T):
+                X[:, driver] = interpolate_gaps(folded(column), np.arange(width))
+            return folded(table[:, 0]), np.nan_to_num(X) + self.x_profile.T
         X = np.reshape([_means(column, rows, n_rows) for column in unusual.T], (-1, n_rows)).T
-        return y, np.nan_to_num(X) + self.x_profile.mean(axis=0)
+        return folded(table[:, 0]), np.nan_to_num(X) + self.x_profile.mean(axis=0)
 
     def fold(self, table: Array, n_rows: int) -> tuple[Array, Array]:
         """The first rows of y and of X, from a table of y, then X, that starts with the series."""
@@ -85,12 +95,16 @@ class FoldedEngine(Engine):
             raise ValueError(f"y has no complete period: one takes {self.folding.width} values.")
         self.kind = self.kind.knowing(rows)
         inner_rows, totals = self.kind.prepare(rows), self._totals(rows, 1.0)
-        inner = self.inner.fit(inner_rows, row_X)
         self.errors = rows[:0]
         past = np.flatnonzero(observed_rows(rows))[1:][-_ERROR_ROWS:]
         if self.condition and self.kind.is_pointwise and len(past) >= _FEWEST_ERROR_ROWS:
-            forecast = self.inner.hindcast(inner_rows, row_X, past)
-            self.errors = rows[past] - self._in_units(forecast, totals[past]).mean
+            inner, forecast = self.inner.fit_and_hindcast(inner_rows, row_X, past)
+            forecast = self._in_units(forecast, totals[past])
+            # Wild periods would otherwise decide how much the start of a calm one says of its rest.
+            sizes = np.sqrt(forecast.variance.mean(axis=1, keepdims=True))
+            self.errors = (rows[past] - forecast.mean) / np.where(sizes > 0, sizes, 1.0)
+        else:
+            inner = self.inner.fit(inner_rows, row_X)
         return self._state(inner, n_rows, table, 0, totals[-1])
 
     def _state(
@@ -105,7 +119,9 @@ class FoldedEngine(Engine):
         if not self.kind.is_pointwise:
             return forecast
         totals = np.reshape(totals, (-1, 1))
-        return Pointwise(forecast.mean * totals, forecast.variance * totals**2)
+        return replace(
+            forecast, mean=forecast.mean * totals, variance=forecast.variance * totals**2
+        )
 
     def observe(self, values: Array, X: Array, state: Any = None) -> FoldedState:
         new = np.hstack([values, X])
@@ -120,27 +136,51 @@ class FoldedEngine(Engine):
             total = self._totals(rows, total)[-1]
         return self._state(inner, n_rows, table, start, total)
 
-    def forecast(self, state: FoldedState, steps: Array, X: Array) -> Prediction:
+    def place(self, state: FoldedState, steps: Array) -> tuple[Array, Array]:
+        """For each step, how many rows it lies past the last complete one, and its cell."""
         rows, cells = self.folding.locate(state.position - 1 + steps)
-        rows = np.maximum(rows, state.n_rows)
-        check_size(rows[-1] - state.n_rows, "periods ahead", "fh")
-        ahead, places = np.unique(rows - state.n_rows + 1, return_inverse=True)
+        rows = np.maximum(rows - state.n_rows, 0) + 1
+        check_size(rows[-1] - 1, "periods ahead", "fh")
+        return rows, cells
+
+    def _ahead(self, state: FoldedState, X: Array, horizon: int) -> tuple[Array | None, Array]:
+        """The row in progress, if it is to correct the forecast; and X for the coming rows."""
         table = np.vstack([state.waiting, np.pad(X, [(0, 0), (1, 0)], constant_values=np.nan)])
-        start = state.position - len(state.waiting)
-        known, row_X = self._fold(table, start, state.n_rows, ahead[-1])
-        if len(self.errors) and not np.isnan(known[0]).all():
-            forecast = self._conditioned(state, known[0], ahead[-1], row_X)[ahead - 1]
-        else:
+        known, row_X = self._fold(table, state.position - len(state.waiting), state.n_rows, horizon)
+        return known[0] if len(self.errors) and not np.isnan(known[0]).all() else None, row_X
+
+    def forecast(self, state: FoldedState, steps: Array, X: Array) -> Prediction:
+        rows, cells = self.place(state, steps)
+        ahead, places = np.unique(rows, return_inverse=True)
+        today, row_X = self._ahead(state, X, ahead[-1])
+        if today is None:
             forecast = self._in_units(self.inner.forecast(state.inner, ahead, row_X), state.total)
+        else:
+            forecast = self._conditioned(state, today, ahead[-1], row_X)[ahead - 1]
         return _pick(forecast, places, cells)
+
+    def simulate(
+        self, state: FoldedState, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    ) -> Array:
+        """Values of shape (n_paths, n_steps, 1)."""
+        rows, cells = self.place(state, steps)
+        ahead, places = np.unique(rows, return_inverse=True)
+        today, row_X = self._ahead(state, X, ahead[-1])
+        paths = self.inner.simulate(state.inner, ahead, row_X, n_paths, random)
+        if today is not None and ahead[0] == 1:  # each path is corrected as the forecast is
+            paths[:, 0] += correction(self.errors, today - paths[:, 0])[0]
+        return paths[:, places, cells, None]
 
     def _conditioned(self, state: FoldedState, today: Array, horizon: int, X: Array) -> Pointwise:
         """All rows up to `horizon`, given the cells of the first that are known."""
         steps = np.arange(1, horizon + 1)
         blind = self._in_units(self.inner.forecast(state.inner, steps, X), state.total)
-        shift, kept = self._correction(today - blind.mean[0])
+        shift, kept = correction(self.errors, today[None] - blind.mean[0])
         mean, variance = blind.mean.copy(), blind.variance.copy()
-        mean[0], variance[0] = np.where(np.isnan(today), mean[0] + shift, today), variance[0] * kept
+        mean[0], variance[0] = (
+            np.where(np.isnan(today), mean[0] + shift[0], today),
+            variance[0] * kept,
+        )
         if horizon > 1:  # later rows follow from today's, completed by its forecast
             completed = self.kind.feasible(mean[:1])
             inner = self.inner.observe(self.kind.prepare(completed), X[:1], state.inner)
@@ -149,23 +189,7 @@ class FoldedEngine(Engine):
             unknown = np.mean(kept * np.isnan(today))
             mean[1:] = later.mean
             variance[1:] = unknown * variance[1:] + (1 - unknown) * later.variance
-        return Pointwise(mean, variance)
-
-    def _correction(self, errors: Array) -> tuple[Array, Array]:
-        """For each cell, the error to expect given those seen, and the share of variance left."""
-        seen = np.flatnonzero(~np.isnan(errors))
-        past = np.nan_to_num(self.errors)
-        unit = np.sqrt(np.mean(past**2))
-        if unit == 0:
-            return np.full(len(errors), errors[seen[-1]]), np.ones(len(errors))
-        both = np.vstack([past, errors])[:, seen] / unit
-        spans = sorted({min(span, len(seen)) for span in (*_SPANS, len(seen))})
-        design = np.stack([both[:, -span:].mean(axis=1) for span in spans], axis=1)
-        moments = Moments.of(design[:-1], past)
-        fit = regress(moments, None)
-        left = final_prediction_error(fit.squared_error, fit.freedom, len(past)) * len(past)
-        kept = np.where(moments.squares > 0, left / np.maximum(moments.squares, 1e-300), 1)
-        return design[-1] @ fit.coefficients, np.minimum(kept, 1)
+        return replace(blind, mean=mean, variance=variance)
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
         """In sample, each value gets the forecast that was made at the end of the row before."""

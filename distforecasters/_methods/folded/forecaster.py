@@ -9,20 +9,21 @@ import pandas as pd
 from ..._core.arrays import Array
 from ..._core.component import Stage
 from ..._rows.base import Rows
+from ..._rows.calibration import Calibrated
 from ..._rows.curves import Curves
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
-from ..._sktime.forecaster import Forecaster
 from ..._sktime.members import member_engine
 from ..._sktime.row_forecaster import RowForecaster
-from ..._time.folding import make_folding
+from ..._sktime.simulating import Simulating
+from ..._time.folding import CalendarFolding, make_folding
 from ..._time.history import History
 from ..curve.forecaster import CurveForecaster
 from ..density.forecaster import DensityForecaster
 from .engine import FoldedEngine
 
 
-class FoldedForecaster(Forecaster):
+class FoldedForecaster(Simulating):
     """Cuts an ordinary series into periods, forecasts those, and answers in the original index.
 
     With a curve forecaster each period is a curve. With a density forecaster on samples, each
@@ -30,8 +31,9 @@ class FoldedForecaster(Forecaster):
     on densities, each period is a profile, scaled back by the latest period's total.
 
     A period that is only partly covered has missing cells, and so do short months and the hour that
-    clocks skip; an hour that they repeat is averaged. Each period gets the mean of `X` over
-    it, so pass `X` to the end of the last period that is forecast.
+    clocks skip; an hour that they repeat is averaged. A curve forecaster gets each column of
+    `X` as a whole curve, and others get its mean, so pass `X` to the end of the last period that is
+    forecast.
 
     Parameters
     ----------
@@ -44,6 +46,8 @@ class FoldedForecaster(Forecaster):
     condition : bool, default True
         Whether the part of the current period that has been seen corrects the forecast of the rest,
         and of the periods after it. Samples are never conditioned.
+    random_state : int or None, default 0
+        Seeds `simulate` and `predict_band`, which need a curve forecaster.
 
     Attributes
     ----------
@@ -63,11 +67,16 @@ class FoldedForecaster(Forecaster):
     _horizon_unit = "steps ahead"
 
     def __init__(
-        self, forecaster: Any = None, period: int | str | None = None, condition: bool = True
+        self,
+        forecaster: Any = None,
+        period: int | str | None = None,
+        condition: bool = True,
+        random_state: int | None = 0,
     ) -> None:
         self.forecaster = forecaster
         self.period = period
         self.condition = condition
+        self.random_state = random_state
         super().__init__()
 
     def _make_rows(self, columns: pd.Index) -> Rows:
@@ -91,31 +100,46 @@ class FoldedForecaster(Forecaster):
     def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> FoldedEngine:
         period = getattr(self, "period_", self.period)
         folding, self.period_ = make_folding(history.timeline, period, history.values)
+        if isinstance(folding, CalendarFolding):
+            folding = folding.suited_to(history.values[:, 0])
         cells = pd.RangeIndex(folding.width)
         periods = self._member_rows(cells)
         inner = member_engine(self._member, History.start(cells[:1], None), periods, cells)
-        return FoldedEngine(inner, folding, periods, self.condition)
+        return FoldedEngine(periods.finish(inner), folding, periods, self.condition)
+
+    def _whole_engine(self, history: History) -> FoldedEngine:
+        return self._make_engine(history, self._rows, self._columns)
+
+    def _periods(self, steps: Array) -> tuple[Array, int]:
+        engine = self._model.engine
+        if not isinstance(engine.kind, Curves):
+            raise ValueError(
+                f"Whole periods can be simulated from curves only, but {self._member!r} forecasts "
+                f"{engine.kind.name}. Use predict_proba for single values."
+            )
+        return engine.place(self._model.state, steps)[0], engine.folding.width
 
     @property
     def forecaster_(self) -> Any:
         """A copy of the fitted inner forecaster, on the complete periods numbered from 0.
 
-        Its `X` has each period's means, with a column "name=category" for each category. For
-        another package's forecaster the columns are "x0", "x1" and so on.
+        Its `X` has a column "name=category" for each category. A curve forecaster's has two levels
+        of columns: the driver, then the cell. Others' has each period's means, and for another
+        package's forecaster the columns are "x0", "x1" and so on.
         """
         self._require_one_series()
         engine, state = self._model.engine, self._model.state
         if not isinstance(self._member, RowForecaster):
-            return copy(getattr(state.inner, "forecaster", None))
-        rows, X = engine.fold(
-            np.hstack([self._model.history.values, self._model.past_X()]), state.n_rows
-        )
-        member, names = self._member.clone(), self._model.history.regressors.labels
-        exogenous = (
-            pd.DataFrame(X, columns=names)
-            if names and member.get_tag("capability:exogenous")
-            else None
-        )
+            inner = state.inner.inner if isinstance(engine.inner, Calibrated) else state.inner
+            return copy(getattr(inner, "forecaster", None))
+        history = self._model.history
+        rows, X = engine.fold(np.hstack([history.values, self._model.past_X()]), state.n_rows)
+        member, names, exogenous = self._member.clone(), history.regressors.labels, None
+        if names and member.get_tag("capability:exogenous"):
+            columns = (
+                pd.MultiIndex.from_product([names, range(X.shape[2])]) if X.ndim == 3 else names
+            )
+            exogenous = pd.DataFrame(X.reshape(len(X), -1), columns=columns)
         member._adopt(pd.DataFrame(rows), exogenous, engine.inner, state.inner)
         return member
 

@@ -8,16 +8,16 @@ from ..._core.checks import check_count, check_number
 from ..._core.component import Stage
 from ..._rows.curves import Curves
 from ..._time.history import History
-from ...dynamics import SwitchingVAR
+from ...dynamics import KernelRegression, SwitchingVAR
 from ...phase import MarkovWarping, Phase
 from ...reducers import FPCA
 from ...registration import ElasticRegistration, Registration
-from ..curve.forecaster import SimulatingForecaster
+from ..curve.forecaster import CurveMethod
 from .engine import ShapeEngine
 from .selection import CrossValidation
 
 
-class ShapePreservingForecaster(SimulatingForecaster):
+class ShapePreservingForecaster(CurveMethod):
     """Forecasts the timing and the size of a curve's features apart, so that peaks stay sharp.
 
     Registration splits each curve into an amplitude and a warp. A Markov chain forecasts the warp,
@@ -33,7 +33,7 @@ class ShapePreservingForecaster(SimulatingForecaster):
         By default ``MarkovWarping()``.
     reducer : str, Reducer or scikit-learn transformer, optional
         By default ``FPCA()``.
-    dynamics : str, Dynamics or sktime forecaster, optional
+    dynamics : str, Dynamics, sktime forecaster or scikit-learn regressor, optional
         By default ``SwitchingVAR()``. Other dynamics do not switch.
     last_value : bool, default True
         As for `CurveForecaster`.
@@ -46,11 +46,15 @@ class ShapePreservingForecaster(SimulatingForecaster):
         Seeds the blocks, `simulate` and `predict_band`.
     progress : bool, default True
         Whether a fit that takes more than a few seconds shows a progress bar.
+    bounds, partner
+        As for `CurveForecaster`. The partner forecasts the amplitudes.
 
     Attributes
     ----------
     registration_, phase_, reducer_, dynamics_
         The fitted stages. Curves of fewer than 45 points are refined before they reach them.
+    partner_, partner_weight_
+        As for `CurveForecaster`.
     selection_ : pandas.DataFrame
         The candidates tried, with their errors.
 
@@ -68,6 +72,7 @@ class ShapePreservingForecaster(SimulatingForecaster):
         "phase": Stage("phase", MarkovWarping(), Phase),
         "reducer": Stage("reducer", FPCA()),
         "dynamics": Stage("dynamics", SwitchingVAR()),
+        "partner": Stage("dynamics", KernelRegression()),
     }
 
     def __init__(
@@ -81,6 +86,8 @@ class ShapePreservingForecaster(SimulatingForecaster):
         shape_weight: float = 0.5,
         random_state: int | None = 0,
         progress: bool = True,
+        bounds: tuple[float | None, float | None] | None = None,
+        partner: Any = None,
     ) -> None:
         self.registration = registration
         self.phase = phase
@@ -91,6 +98,8 @@ class ShapePreservingForecaster(SimulatingForecaster):
         self.shape_weight = shape_weight
         self.random_state = random_state
         self.progress = progress
+        self.bounds = bounds
+        self.partner = partner
         super().__init__()
 
     def _make_engine(self, history: History, rows: Curves, columns: pd.Index) -> ShapeEngine:
@@ -101,7 +110,7 @@ class ShapePreservingForecaster(SimulatingForecaster):
             self.progress,
         )
         stages = self._stage("registration"), self._stage("phase"), self._curve_model()
-        return ShapeEngine(rows.grid.points, *stages, validation)
+        return ShapeEngine(rows.grid.points, *stages, validation, self._partner_model())
 
     def _describe(self, engine: ShapeEngine) -> dict[str, Any]:
         columns = ["registration", "phase", "l2", "amplitude_distance", "criterion", "chosen"]

@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.component import fresh
+from ..._core.component import fresh, unwrapped
 from ..._core.interpolation import interpolate_rows
 from ..._core.predictions import Pointwise
 from ...dynamics import SwitchingVAR
-from ...filters import Gaussian
 from ...phase import Phase, WarpForecast
 from ...registration import Aligned
-from ..curve.engine import CurveModel
+from ..curve.blend import Blend, main_of
 
 
 class ShapeState(NamedTuple):
@@ -21,37 +20,52 @@ class ShapeState(NamedTuple):
     phase: Any
 
 
+class Parts(NamedTuple):
+    """The forecasts of the amplitudes and of the warps."""
+
+    amplitude: Pointwise
+    warping: WarpForecast
+
+
 @dataclass(frozen=True, eq=False)
 class ShapeModel:
     """A phase model and an amplitude model on `grid`; every `stride`-th point is the user's."""
 
     phase: Phase
-    amplitude: CurveModel
+    amplitude: Any
     grid: Array
     stride: int
 
-    def fit(self, aligned: Aligned, X: Array, earlier: list["ShapeModel"]) -> "ShapeModel":
+    def fit(self, aligned: Aligned, X: Array, earlier: list["Fit"]) -> "Fit":
         """A fitted copy. It may share the amplitude model of an `earlier` fit to the same rows."""
         phase = fresh(self.phase).fit(aligned.warps, aligned.amplitudes, self.grid)
-
-        def regimes_of(phase: Phase) -> Array:
-            return phase.track(aligned.warps, aligned.amplitudes)[1].regimes
-
-        regimes = regimes_of(phase)
+        chain, warping = phase.track(aligned.warps, aligned.amplitudes)
+        given = self._given(warping.regimes)
         for other in earlier:
             # The first regime is a guess, and no row is fitted to it.
-            if not self._given(regimes) or np.array_equal(regimes_of(other.phase)[1:], regimes[1:]):
-                return replace(self, phase=phase, amplitude=other.amplitude)
-        reducer, dynamics = fresh(self.amplitude.reducer), fresh(self.amplitude.dynamics)
-        if isinstance(dynamics, SwitchingVAR):
-            dynamics.n_regimes = regimes.shape[1]
-        amplitude = replace(self.amplitude, reducer=reducer, dynamics=dynamics)
-        amplitude.fit(aligned.amplitudes, self.grid, X, **self._given(regimes))
-        return replace(self, phase=phase, amplitude=amplitude)
+            if not given or np.array_equal(other.parts.warping.regimes[1:], warping.regimes[1:]):
+                amplitude, state, predicted = (
+                    other.model.amplitude,
+                    other.state.dynamics,
+                    other.parts.amplitude,
+                )
+                break
+        else:
+            amplitude = self._unfitted_amplitude(warping.regimes.shape[1])
+            state, predicted = amplitude.fit(aligned.amplitudes, self.grid, X, **given)
+        model = replace(self, phase=phase, amplitude=amplitude)
+        return Fit(model, ShapeState(state, chain), Parts(predicted, warping))
+
+    def _unfitted_amplitude(self, n_regimes: int) -> Any:
+        main = main_of(self.amplitude).unfitted()
+        if isinstance(main.dynamics, SwitchingVAR):
+            main.dynamics.n_regimes = n_regimes
+        return replace(self.amplitude, main=main) if isinstance(self.amplitude, Blend) else main
 
     def _given(self, regimes: Array) -> dict[str, Array]:
         """The regimes as an argument, for dynamics that switch."""
-        return {"regimes": regimes} if isinstance(self.amplitude.dynamics, SwitchingVAR) else {}
+        switching = isinstance(unwrapped(main_of(self.amplitude).dynamics), SwitchingVAR)
+        return {"regimes": regimes} if switching else {}
 
     def compose(self, amplitudes: Array, warps: Array) -> Array:
         """amplitude∘warp, at the user's points."""
@@ -61,36 +75,57 @@ class ShapeModel:
 
     def track(
         self, aligned: Aligned, X: Array, state: ShapeState | None = None
-    ) -> tuple[ShapeState, Gaussian, WarpForecast]:
-        """The state after the rows, and the one-step forecasts of their scores and warps."""
+    ) -> tuple[ShapeState, Parts]:
+        """The state after the rows, and their one-step forecasts."""
         dynamics, phase = state or (None, None)
         phase, warping = self.phase.track(aligned.warps, aligned.amplitudes, phase)
-        scores, given = self.amplitude.scores(aligned.amplitudes), self._given(warping.regimes)
-        dynamics, predicted = self.amplitude.track(scores, X, dynamics, **given)
-        return ShapeState(dynamics, phase), predicted, warping
+        given = self._given(warping.regimes)
+        dynamics, predicted = self.amplitude.track(aligned.amplitudes, X, dynamics, **given)
+        return ShapeState(dynamics, phase), Parts(predicted, warping)
 
     def forecast(self, state: ShapeState, steps: Array, X: Array) -> Pointwise:
         warping = self.phase.forecast(state.phase, steps[-1])
-        given = self._given(warping.regimes)
-        predicted = self.amplitude.forecast(state.dynamics, steps[-1], X, **given)
-        return self.pointwise(predicted, warping, steps - 1)
+        predicted = self.amplitude.forecast(
+            state.dynamics, steps, X, **self._given(warping.regimes)
+        )
+        return self.pointwise(
+            Parts(predicted, WarpForecast(*(part[steps - 1] for part in warping)))
+        )
 
-    def pointwise(self, predicted: Gaussian, warping: WarpForecast, rows: Array) -> Pointwise:
+    def pointwise(self, parts: Parts) -> Pointwise:
         """The variance is the mean squared error over the warps that may occur."""
-        amplitude, scenarios = self.amplitude.pointwise(predicted, rows), self.phase.scenarios_
-        mean = self.compose(amplitude.mean, warping.warps[rows])
+        (amplitude, warping), scenarios = parts, self.phase.scenarios_
+        mean = self.compose(amplitude.mean, warping.warps)
+        if not np.ptp(scenarios, axis=0).any():  # timing is certain
+            return Pointwise(mean, self.compose(amplitude.variance, warping.warps))
         variance = np.empty_like(mean)
-        for k, weights in enumerate(warping.weights[rows]):
+        for k, weights in enumerate(warping.weights):
             timing = (self.compose(amplitude.mean[k], scenarios) - mean[k]) ** 2
             squares = timing + self.compose(amplitude.variance[k], scenarios)
             variance[k] = (weights[:, None] * squares).sum(axis=0)
         return Pointwise(mean, variance)
 
     def simulate(
-        self, state: ShapeState, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+        self,
+        state: ShapeState,
+        steps: Array,
+        X: Array,
+        n_paths: int,
+        random: np.random.Generator,
+        noise: Array | float,
     ) -> Array:
         given = self._given(self.phase.forecast(state.phase, steps[-1]).regimes)
         amplitudes = self.amplitude.simulate(state.dynamics, steps, X, n_paths, random, **given)
+        mean = self.amplitude.forecast(state.dynamics, steps, X, **given).mean
+        amplitudes = mean + (amplitudes - mean) * noise
         chosen = self.phase.simulate(state.phase, steps[-1], n_paths, random)[:, steps - 1]
         flat = amplitudes.reshape(-1, len(self.grid))
         return self.compose(flat, self.phase.scenarios_[chosen.ravel()]).reshape(*chosen.shape, -1)
+
+
+class Fit(NamedTuple):
+    """A fitted model, with what its `track` gives for the training rows."""
+
+    model: ShapeModel
+    state: ShapeState
+    parts: Parts

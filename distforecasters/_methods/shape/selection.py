@@ -19,8 +19,8 @@ from ...dynamics import VAR
 from ...registration import Aligned, IdentityRegistration, Registration
 from ...registration._alignment import elastic_distances
 from ...registration._smoothing import choose_width, smooth
-from ..curve.engine import CurveModel
-from .model import ShapeModel
+from ..curve.models import Single
+from .model import Fit, ShapeModel
 
 # A block spans 80% of the curves, which leaves its start room to move. Each tested curve costs an
 # alignment.
@@ -111,6 +111,17 @@ class CrossValidation:
         table = [trial.summary(trial is chosen) for trial in trials]
         return chosen.registration, chosen.shape, table
 
+    def prefers(self, first: Fit, second: Fit, curves: Array, seen: Array) -> bool:
+        """Whether the first fit has the lower criterion on the latest curves."""
+        rows, shape = np.flatnonzero(seen)[-_MOST_TESTED:], first.model
+        forecasts = [
+            shape.compose(fit.parts.amplitude.mean[rows], fit.parts.warping.warps[rows])
+            for fit in (first, second)
+        ]
+        actual, grid = curves[-len(rows) :, :: shape.stride], shape.grid[:: shape.stride]
+        (*_, one), (*_, other) = self._errors(np.array(forecasts), actual, grid)
+        return one < other
+
     def _errors(self, forecasts: Array, actual: Array, grid: Array) -> list[list[float]]:
         """Each candidate's L² error, its amplitude distance, and their weighted geometric mean."""
         l2 = np.sqrt(((forecasts - actual) ** 2 @ quadrature_weights(grid)).mean(axis=1))
@@ -141,8 +152,8 @@ class _Blocks:
 
     def __init__(self, splits: list[tuple[slice, Array]], seen: Array, X: Array) -> None:
         self.splits, self.seen, self.X = splits, seen, X
-        self.fitted: dict[tuple[int, int], list[ShapeModel]] = defaultdict(list)
-        self.settled: dict[int, CurveModel] = {}
+        self.fitted: dict[tuple[int, int], list[Fit]] = defaultdict(list)
+        self.settled: dict[int, Single] = {}
 
     def forecast(self, registration: Registration, shape: ShapeModel) -> Array:
         aligned = with_gaps(Aligned(registration.amplitudes_, registration.warps_), self.seen)
@@ -151,18 +162,17 @@ class _Blocks:
             shape = replace(shape, amplitude=self.settled.get(key, shape.amplitude))
             known = Aligned(*(part[train] for part in aligned))
             earlier = self.fitted[key, train.start]
-            model = shape.fit(known, self.X[train], earlier)
-            earlier.append(model)
+            earlier.append(shape.fit(known, self.X[train], earlier))
+            model, state, _ = earlier[-1]
             if key not in self.settled:
                 self.settled[key] = _settle(model.amplitude)
-            span, rows = slice(train.start, test[-1] + 1), test - train.start
-            _, scores, warping = model.track(Aligned(*(p[span] for p in aligned)), self.X[span])
-            amplitudes = model.amplitude.curves(scores.mean[rows])
-            forecasts.append(model.compose(amplitudes, warping.warps[rows]))
+            span, rows = slice(train.stop, test[-1] + 1), test - train.stop
+            parts = model.track(Aligned(*(part[span] for part in aligned)), self.X[span], state)[1]
+            forecasts.append(model.compose(parts.amplitude.mean[rows], parts.warping.warps[rows]))
         return np.vstack(forecasts)
 
 
-def _settle(model: CurveModel) -> CurveModel:
+def _settle(model: Single) -> Single:
     """Let the later blocks keep the size that an autoregression chose on the earliest."""
     var = model.dynamics
     if not isinstance(var, VAR):

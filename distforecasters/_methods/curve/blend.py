@@ -1,0 +1,122 @@
+"""Two models of the same curves, weighed by their past errors."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array, observed_rows
+from ..._core.predictions import Pointwise
+from ..._rows.paths import pooled_paths
+from ...dynamics._blending import later_half, second_weight, without_faults
+from .models import CellModel, Single
+
+_WEIGHED_ROWS = 728  # two years of days; older errors are stale
+_FEWEST_ROWS = 20  # with fewer, errors say too little to weigh by
+
+
+class BlendState(NamedTuple):
+    main: Any
+    partner: Any
+    time: int
+
+
+@dataclass(eq=False)
+class Blend:
+    """`weight` is the partner's. Where that is zero, the partner is not run."""
+
+    main: Any
+    partner: Single
+    weight: float = 0.0
+
+    @property
+    def optimism(self) -> float:
+        return self.main.optimism + self.weight * (self.partner.optimism - self.main.optimism)
+
+    @property
+    def is_mean(self) -> bool:
+        return self.main.is_mean and (self.partner.is_mean or not self.weight)
+
+    def fit(self, curves: Array, grid: Array, X: Array, **given: Any) -> tuple[Any, Pointwise]:
+        state, first = self.main.fit(curves, grid, X, **given)
+        regression = self.partner.dynamics if isinstance(self.partner, CellModel) else None
+        rows = np.flatnonzero(observed_rows(curves))
+        if len(rows) < _FEWEST_ROWS or (regression and not regression.enough(curves)):
+            return BlendState(state, None, len(curves)), first
+        partner, second = self.partner.fit(curves, grid, X)
+        self.start = regression.first_time if regression else 0
+        rows = later_half(rows[rows >= self.start])[-_WEIGHED_ROWS:]
+        errors = [
+            model.optimism * (curves[rows] - predicted.mean[rows])
+            for model, predicted in [(self.main, first), (self.partner, second)]
+        ]
+        # A partner that cannot beat the usual curve would only add its noise.
+        has_skill = _scatter(errors[1]) < _scatter(curves[rows])
+        self.weight = second_weight(*errors) if has_skill else 0.0
+        # The blend errs less than its members do, by a factor that is taken to hold at any horizon.
+        together = np.mean(without_faults(self._mix(*errors)) ** 2, axis=0)
+        apart = self._mix(first.variance[rows], second.variance[rows]).mean(axis=0)
+        self.gain = together / np.where(apart > 0, apart, np.inf)
+        return BlendState(state, partner, len(curves)), self._both(
+            first, second, np.arange(len(curves))
+        )
+
+    def _mix(self, first: Array, second: Array) -> Array:
+        return first + self.weight * (second - first)
+
+    def _both(self, first: Pointwise, second: Pointwise, times: Array) -> Pointwise:
+        """Before the partner's training rows, the main model stands alone."""
+        alone = (times < self.start)[:, None] | (self.weight == 0)
+        variance = self.gain * self._mix(first.variance, second.variance)
+        return Pointwise(
+            np.where(alone, first.mean, self._mix(first.mean, second.mean)),
+            np.where(alone, first.variance, variance),
+        )
+
+    def track(
+        self, curves: Array, X: Array, state: Any = None, **given: Any
+    ) -> tuple[Any, Pointwise]:
+        main, partner, time = state or (None, None, 0)
+        main, predicted = self.main.track(curves, X, main, **given)
+        if self.weight:
+            partner, second = self.partner.track(curves, X, partner)
+            predicted = self._both(predicted, second, time + np.arange(len(curves)))
+        return BlendState(main, partner, time + len(curves)), predicted
+
+    def forecast(self, state: BlendState, steps: Array, X: Array, **given: Any) -> Pointwise:
+        first = self.main.forecast(state.main, steps, X, **given)
+        if not self.weight:
+            return first
+        second = self.partner.forecast(state.partner, steps, X)
+        return self._both(first, second, np.full(len(steps), state.time))
+
+    def simulate(
+        self,
+        state: BlendState,
+        steps: Array,
+        X: Array,
+        n_paths: int,
+        random: np.random.Generator,
+        **given: Any,
+    ) -> Array:
+        if not self.weight:
+            return self.main.simulate(state.main, steps, X, n_paths, random, **given)
+
+        def main(count: int) -> Array:
+            return self.main.simulate(state.main, steps, X, count, random, **given)
+
+        def partner(count: int) -> Array:
+            return self.partner.simulate(state.partner, steps, X, count, random)
+
+        blended = self.forecast(state, steps, X, **given)
+        return pooled_paths(
+            [main, partner], [1 - self.weight, self.weight], blended, n_paths, random
+        )
+
+
+def _scatter(values: Array) -> float:
+    return np.abs(values - np.median(values, axis=0)).sum()
+
+
+def main_of(model: Any) -> Single:
+    return model.main if isinstance(model, Blend) else model

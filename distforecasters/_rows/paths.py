@@ -1,0 +1,68 @@
+"""Whole simulated curves that agree with the law of each cell, and bands that hold them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.predictions import Pointwise
+from .shapes import quantile_table
+from .tabulated import quantiles_at
+
+_FEWEST_RANKED = 200  # paths, so that ranks tell a cell's levels apart
+_FEWEST_POOLED = 30  # of one member, to measure their spread by
+_BAND_LEVEL = 0.995  # about where a simultaneous band lies, so its skew is read there
+
+
+def draw(
+    engine: Any, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """Paths (n_paths, steps, cells), and the quantile table of the cells.
+
+    The engine's paths say how the cells move together. Each value then takes the quantile of its
+    cell's law that matches its rank among the paths.
+    """
+    table = quantile_table(engine.forecast(state, steps, X))
+    if engine.keeps_paths:
+        paths = engine.simulate(state, steps, X, n_paths, random)
+        return np.clip(paths, table[..., 0], table[..., -1]), table
+    rough = engine.simulate(state, steps, X, max(n_paths, _FEWEST_RANKED), random)
+    ranks = rough.argsort(axis=0, kind="stable").argsort(axis=0)[:n_paths]
+    return quantiles_at(table, (ranks + random.random((n_paths, 1, 1))) / len(rough)), table
+
+
+def pooled_paths(
+    members: Sequence[Callable[[int], Array]],
+    weights: Sequence[float],
+    target: Pointwise,
+    n_paths: int,
+    random: np.random.Generator,
+) -> Array:
+    """Each path from one member, chosen by weight, and moved to the target's mean and variance."""
+    parts = []
+    for simulate, count in zip(members, random.multinomial(n_paths, weights), strict=True):
+        if count:
+            paths = simulate(max(count, _FEWEST_POOLED))
+            deviations = paths.std(axis=0)
+            standard = (paths - paths.mean(axis=0)) / np.where(deviations > 0, deviations, np.inf)
+            parts.append(standard[:count])
+    return target.mean + np.sqrt(target.variance) * random.permutation(np.concatenate(parts))
+
+
+def band(paths: Array, table: Array, periods: Array, coverages: Sequence[float]) -> Array:
+    """Limits (steps, cells, coverages, 2) that hold all of a period's values so often.
+
+    `periods` numbers each step's period. A band runs from the median toward far quantiles on both
+    sides, by the share of the way that the paths call for.
+    """
+    low, middle, high = (
+        quantiles_at(table, np.full(table.shape[:-1], level))
+        for level in (1 - _BAND_LEVEL, 0.5, _BAND_LEVEL)
+    )
+    widths = np.where(paths > middle, high - middle, middle - low)
+    worst = (np.abs(paths - middle) / np.where(widths > 0, widths, np.inf)).max(axis=2)
+    starts, places = np.unique(periods, return_index=True, return_inverse=True)[1:]
+    shares = np.quantile(np.maximum.reduceat(worst, starts, axis=1), coverages, axis=0).T[places]
+    reach = np.stack([low - middle, high - middle], axis=2)[:, :, None] * shares[:, None, :, None]
+    return np.clip(middle[..., None, None] + reach, table[..., :1, None], table[..., -1:, None])

@@ -1,0 +1,116 @@
+"""The law of a cell as quantiles at fixed levels: learnt from errors, and kept within bounds."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._core.arrays import Array
+from .._core.predictions import Pointwise
+
+# Levels by their normal scores. Straight lines between them follow a normal law to 0.01 deviations.
+_SCORES = np.r_[-7, -5.5, -4.6, -4, -3.6, -3.3, np.linspace(-3, 3, 37), 3.3, 3.6, 4, 4.6, 5.5, 7]
+LEVELS = np.r_[0, ndtr(_SCORES), 1]
+_FAINT_TAILS = 1e3  # deviations; they carry a mass of 1e-12, so that log scores stay finite
+_WEIGHTS = np.convolve(np.diff(LEVELS), [0.5, 0.5])  # a mean is the quantiles' weighted sum
+_NORMAL_ROWS = 10  # what the normal law counts for beside the errors of all cells
+_POOLED_ROWS = 300  # and what their pooled law counts for beside one cell's own
+_WILDEST = 25.0  # median absolute errors; a larger error is a fault, and not the law's tail
+_CLEARANCE = 0.1  # deviations inside a bound, to which a forecast that passed it is moved
+
+
+def table_variance(quantiles: Array) -> Array:
+    """Of laws whose quantiles run straight between the levels, along the last axis."""
+    centred = quantiles - table_mean(quantiles)[..., None]
+    left, right = centred[..., :-1], centred[..., 1:]
+    return (left**2 + left * right + right**2) @ np.diff(LEVELS) / 3
+
+
+def table_mean(quantiles: Array) -> Array:
+    middle = quantiles[..., len(LEVELS) // 2]  # summing about it keeps the digits of offset data
+    return middle + (quantiles - middle[..., None]) @ _WEIGHTS
+
+
+def standardised(quantiles: Array) -> Array:
+    centred = quantiles - table_mean(quantiles)[..., None]
+    return centred / np.sqrt(table_variance(quantiles))[..., None]
+
+
+NORMAL = standardised(np.r_[-_FAINT_TAILS, _SCORES, _FAINT_TAILS])
+
+
+def learn_laws(errors: Array) -> Array:
+    """(points, levels) from standardised errors (periods, points), which may hold NaN.
+
+    Each cell's own quantiles lean on those of all cells, and those on the normal law's.
+    """
+    counts = (~np.isnan(errors)).sum(axis=0)[:, None]
+    if counts.max() < 2:
+        return np.tile(NORMAL, (errors.shape[1], 1))
+    limit = _WILDEST * max(np.nanmedian(np.abs(errors)), 0.5)
+    errors = np.clip(errors, -limit, limit)
+    sizes = np.nansum(np.abs(errors), axis=0) / np.maximum(counts[:, 0], 1)
+    usual = np.nanmean(np.abs(errors)) or 1.0
+    relative = (counts[:, 0] * sizes + _NORMAL_ROWS * usual) / (counts[:, 0] + _NORMAL_ROWS) / usual
+    pooled = _quantiles((errors / relative).reshape(-1, 1), counts.max())
+    own = np.where(counts > 1, _quantiles(errors, counts), 0)
+    trust = np.where(counts > 1, counts / (counts + _POOLED_ROWS), 0)
+    learnt = trust * own + (1 - trust) * pooled * relative[:, None]
+    trust = counts.max() / (counts.max() + _NORMAL_ROWS)
+    return trust * np.pad(learnt, [(0, 0), (1, 1)], mode="edge") + (1 - trust) * NORMAL
+
+
+def _quantiles(errors: Array, n_periods: Array | int) -> Array:
+    """Of each column, as far out as so many periods show; then on as a normal law's run."""
+    ordered = np.sort(errors.T, axis=1)
+    counts = np.maximum((~np.isnan(ordered)).sum(axis=1, keepdims=True), 1)
+
+    def at(scores: Array) -> Array:
+        places = np.clip(ndtr(scores) * (counts + 1) - 1, 0, counts - 1)
+        below, above = (
+            np.take_along_axis(ordered, f(places).astype(int), 1) for f in (np.floor, np.ceil)
+        )
+        return below + (above - below) * (places % 1)
+
+    edge = ndtri(1 - 1 / (np.maximum(n_periods, 2) + 1))
+    inside = np.clip(_SCORES, -edge, edge)
+    end = np.sign(_SCORES + 1e-9) * edge
+    slopes = (at(end) - at(end / 2)) / (end / 2)
+    return at(inside) + slopes * (_SCORES - inside)
+
+
+def bounded_mean(prediction: Pointwise) -> Array:
+    """The forecast, moved inside the bounds if it lies at or past one."""
+    shapes = prediction.shapes
+    if shapes is None:
+        return prediction.mean
+    mean, low, high = prediction.mean, shapes.low, shapes.high
+    clearance = np.minimum(_CLEARANCE * np.sqrt(prediction.variance), (high - low) / 2)
+    return np.where(mean <= low, low + clearance, np.where(mean >= high, high - clearance, mean))
+
+
+def quantile_table(prediction: Pointwise) -> Array:
+    """(periods, points, levels). What would pass a bound rests on it, and the mean is kept."""
+    shapes, mean = prediction.shapes, bounded_mean(prediction)
+    deviation = np.sqrt(prediction.variance)[..., None]
+    if shapes is None:
+        return mean[..., None] + deviation * NORMAL
+    strength = shapes.strength[..., None]
+    offsets = deviation * standardised(
+        strength * shapes.table[shapes.kind] + (1 - strength) * NORMAL
+    )
+    quantiles = mean[..., None] + offsets
+    passing = (quantiles[..., 0] < shapes.low) | (quantiles[..., -1] > shapes.high)
+    low, high = ((bound - mean)[passing][:, None] for bound in (shapes.low, shapes.high))
+    shift = _mean_keeping_shift(offsets[passing], low, high)
+    moved = quantiles[passing] + shift
+    quantiles[passing] = np.clip(moved, shapes.low[passing][:, None], shapes.high[passing][:, None])
+    return quantiles
+
+
+def _mean_keeping_shift(offsets: Array, low: Array, high: Array) -> Array:
+    """The shift after which each row of quantiles, clipped, has the mean 0; by bisection."""
+    below, above = -offsets[:, -1:], -offsets[:, :1]
+    for _ in range(52):  # from the faint tails down to 1e-12 deviations
+        middle = (below + above) / 2
+        too_high = (np.clip(offsets + middle, low, high) @ _WEIGHTS > 0)[:, None]
+        below, above = np.where(too_high, below, middle), np.where(too_high, middle, above)
+    return above

@@ -1,0 +1,81 @@
+"""Any scikit-learn regressor as dynamics."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array, observed_rows
+from .._core.component import fresh
+from ._recent import Recent, Scale
+from ._row_regression import RowRegression
+from ._terms import DriverTerms, own_terms, season_terms
+
+_STRETCHES = 24  # the hours of a day
+_N_FOLDS = 4  # runs of consecutive periods; each costs one more fit
+_MOST_EXAMPLES = 40_000  # four years of hours
+
+
+class RegressorDynamics(RowRegression):
+    """Fits a regressor to one example per cell: its own past, the season and the drivers.
+
+    The cells of curves share one regressor, which also sees their place. A linear one could not
+    vary with the place, so it is fitted to each stretch of the curve; and each score has its own.
+    """
+
+    def __init__(self, regressor: Any, sp: Any = "auto") -> None:
+        self.regressor = regressor
+        self.sp = sp
+        super().__init__()
+
+    def _learn(self, pasts: Array, drivers: Array, times: Array, targets: Array) -> Array:
+        seen = observed_rows(targets)
+        filled = np.where(seen[:, None], targets, pasts[:, -1])
+        self._scale, recent = Scale.learn(pasts, filled, self._window)[1]
+        self._drivers = [DriverTerms.of(drivers, k, levels=()) for k in range(drivers.shape[1])]
+        features, goal = self._features(recent, drivers, times), self._scale.forward(filled, recent)
+        is_linear = type(self.regressor).__module__.startswith("sklearn.linear_model")
+        count = (_STRETCHES if is_linear else 1) if self._are_curves else goal.shape[1]
+        self._groups = np.array_split(np.arange(goal.shape[1]), min(count, goal.shape[1]))
+        forecasts = np.empty_like(goal)
+        folds = np.minimum(np.cumsum(seen) * _N_FOLDS // seen.sum(), _N_FOLDS - 1)
+        for fold in range(_N_FOLDS):
+            models = self._fitted(features[seen & (folds != fold)], goal[seen & (folds != fold)])
+            forecasts[folds == fold] = self._apply(models, features[folds == fold])
+        self._models = self._fitted(features[seen], goal[seen])
+        self.wrapped_ = self._models[0] if len(self._models) == 1 else self._models
+        self._hindsight = self._apply(self._models, features) - forecasts
+        return self._scale.back(forecasts, recent)
+
+    def _most_cases(self, n_points: int) -> int:
+        return max(_MOST_EXAMPLES // n_points, 60)
+
+    def _features(self, recent: Recent, drivers: Array, times: Array) -> Array:
+        """(cases, points, features)."""
+        terms = own_terms(recent, season_terms(times, self.sp_))[1:]  # without the constant
+        for driver in self._drivers:
+            terms += [
+                drivers[self._depth + 1 :, driver.column],
+                *driver.terms(drivers, self._window),
+            ]
+        terms.append(np.linspace(0, 1, recent.mean.shape[1])[None])
+        return np.stack(np.broadcast_arrays(*terms), axis=2)
+
+    def _fitted(self, features: Array, goal: Array) -> list[Any]:
+        return [
+            fresh(self.regressor).fit(_examples(features, cells), goal[:, cells].ravel())
+            for cells in self._groups
+        ]
+
+    def _apply(self, models: list[Any], features: Array) -> Array:
+        pairs = zip(models, self._groups, strict=True)
+        parts = [model.predict(_examples(features, cells)) for model, cells in pairs]
+        return np.hstack([np.reshape(part, (len(features), -1)) for part in parts])
+
+    def _predict(self, pasts: Array, drivers: Array, times: Array) -> Array:
+        recent = self._scale.read(pasts)
+        fitted = self._apply(self._models, self._features(recent, drivers, times))
+        return self._scale.back(fitted - self._hindsight_at(times), recent)
+
+
+def _examples(features: Array, cells: Array) -> Array:
+    return features[:, cells].reshape(-1, features.shape[2])

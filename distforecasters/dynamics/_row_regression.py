@@ -1,0 +1,240 @@
+"""The base of dynamics that regress each whole row on the rows before it and on drivers."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .._core.arrays import Array, carry_forward, column_means, column_scales, fences, observed_rows
+from .._time.seasons import resolve_period
+from ..filters import Gaussian
+from ._base import Dynamics, Track
+from ._blending import later_half, without_faults
+from ._recent import WEEK, Window, pasts_of
+
+_FEWEST_CASES = 20  # five folds of four; with fewer, errors say too little to weigh a model by
+_KEPT_ERRORS = 365  # a year of days shows every season
+_VARIANCE_PATHS = 32  # in mirrored pairs; they only have to show how fast errors grow
+_SIMULATED_STEPS = 60  # past these, the variance grows as it did over their second half
+_CELLS_PER_BATCH = 200_000  # bounds the memory
+
+
+class WindowState(NamedTuple):
+    rows: Array  # the latest ones; forecasts stand in for those that are missing
+    drivers: Array  # one period more of them
+    time: int
+    unseen: int  # how many periods have been missing since the last observed one
+
+
+class RowRegression(Dynamics):
+    """A subclass writes `_learn` and `_predict`; this class runs them through time.
+
+    `X` may have the shape (n_periods, n_drivers, n_points). The rows are then curves on those
+    points, and so are the drivers. Otherwise the columns are scores, each on a scale of its own.
+    """
+
+    sp: Any
+    _hindsight: Array  # `_learn` sets it, with a row per case
+
+    @abstractmethod
+    def _learn(self, pasts: Array, drivers: Array, times: Array, targets: Array) -> Array:
+        """Fit, and return a forecast of each target that was made without it.
+
+        `pasts` is (cases, depth, points), and `targets` may have rows of NaN. `drivers` holds the
+        periods of the cases, after `depth` + 1 earlier ones.
+        """
+
+    @abstractmethod
+    def _predict(self, pasts: Array, drivers: Array, times: Array) -> Array:
+        """The next row of each case. One period of `drivers` and `times` may serve all cases."""
+
+    def _most_cases(self, n_points: int) -> int:
+        """The training rows are the latest so many."""
+        return 4 * 364
+
+    def enough(self, rows: Array) -> bool:
+        """Whether these rows can be fitted."""
+        return bool(observed_rows(rows[WEEK:]).sum() >= _FEWEST_CASES)
+
+    def fit(self, scores: Array, X: Array | None = None) -> Self:
+        """Learn from the latest rows."""
+        self.fit_and_follow(scores, X)
+        return self
+
+    def fit_and_follow(self, rows: Array, X: Array | None) -> tuple[WindowState, Array]:
+        """`fit`, and then what `follow` gives for the same rows."""
+        if not self.enough(rows):
+            raise ValueError(
+                f"{self!r} needs {_FEWEST_CASES} observed periods after the first {WEEK}; y has "
+                f"{observed_rows(rows).sum()} in all. Use dynamics='var' for so short a series."
+            )
+        self._are_curves = X is not None and X.ndim == 3
+        latest = np.flatnonzero(observed_rows(rows))[-self._most_cases(rows.shape[1]) - WEEK :]
+        start, drivers = int(latest[0]), self._as_curves(X, rows)
+        self._learn_units(rows[start:], drivers[start:])
+        self._learn_season(rows[start:], drivers[start:])
+        self.first_time = start + self._depth
+
+        standard, drivers = (
+            (rows[start:] - self._offset) / self._unit,
+            self._standard(drivers[start:]),
+        )
+        filled, drivers = (
+            carry_forward(standard, column_means(standard)),
+            np.concatenate([drivers[:1], drivers]),
+        )
+        times, targets = np.arange(self.first_time, len(rows)), standard[self._depth :]
+        forecasts = self._learn(pasts_of(filled, self._depth), drivers, times, targets)
+        errors = later_half((targets - forecasts)[observed_rows(targets)])[-_KEPT_ERRORS:]
+        errors = without_faults(errors)
+        self._errors = errors - errors.mean(axis=0)
+        self.variance_ = np.mean(errors**2, axis=0) * self._unit**2
+        if np.isnan(standard).any():  # forecasts fill a gap better than the row before it
+            return self.follow(rows, X)
+        recent = filled[-self._depth :].copy(), drivers[-self._depth - 1 :].copy()
+        blank = np.full((self.first_time, rows.shape[1]), np.nan)
+        means = np.vstack([blank, self._offset + self._unit * forecasts])
+        return WindowState(*recent, len(rows), 0), means
+
+    def _learn_units(self, rows: Array, drivers: Array) -> None:
+        self._mean = column_means(rows)
+        pooled = rows.reshape(-1, 1) if self._are_curves else rows
+        self._offset, self._unit = column_means(pooled), column_scales(pooled)
+        pooled = drivers.swapaxes(1, 2).reshape(len(drivers) * drivers.shape[2], -1)
+        # A faulty reading would set the scale of its driver, and hide the driver's effect.
+        low, high = np.reshape([fences(column) for column in pooled.T], (-1, 2)).T
+        self._x_limits = low - (high - low) / 2, high + (high - low) / 2
+        pooled = np.clip(pooled, *self._x_limits)
+        self._x_mean, self._x_scale = column_means(pooled), column_scales(pooled)
+
+    def _learn_season(self, rows: Array, drivers: Array) -> None:
+        """A season shows in a curve's mean and in its slowest waves, once spikes are tamed."""
+        if self._are_curves:
+            waves = np.cos(np.outer(np.linspace(0, np.pi, rows.shape[1]), np.arange(4)))
+            centred = rows - self._mean
+            typical = np.nanmedian(np.abs(centred)) or 1.0
+            rows = np.arcsinh(centred / (2 * typical)) @ waves[:, : rows.shape[1]]
+        found = resolve_period(self.sp, rows, drivers.mean(axis=2))
+        if found is not None and found != int(found):
+            raise ValueError(f"sp must be a whole number; got {found!r}.")
+        room = observed_rows(rows[int(found or 0) :]).sum() >= max(_FEWEST_CASES, 2 * (found or 0))
+        self.sp_ = int(found) if found and room else None
+        self._window = Window.of(self.sp_)
+
+    @property
+    def _depth(self) -> int:
+        return self._window.depth
+
+    def _hindsight_at(self, times: Array) -> Array:
+        """What a training row and later ones add to its fit, and no forecast of it could have."""
+        places = times - self.first_time
+        trained = (places >= 0) & (places < len(self._hindsight))
+        return trained[:, None] * self._hindsight[np.where(trained, places, 0)]
+
+    def _as_curves(self, X: Array | None, rows: Array) -> Array:
+        X = np.empty((len(rows), 0)) if X is None else X
+        return X if X.ndim == 3 else np.broadcast_to(X[:, :, None], (*X.shape, rows.shape[1]))
+
+    def _standard(self, drivers: Array) -> Array:
+        drivers = np.clip(drivers, *(limit[:, None] for limit in self._x_limits))
+        return (drivers - self._x_mean[:, None]) / self._x_scale[:, None]
+
+    def follow(
+        self, rows: Array, X: Array | None, state: WindowState | None = None
+    ) -> tuple[WindowState, Array]:
+        """The state after the rows, and their one-step forecasts; NaN before the training rows."""
+        depth, drivers = self._depth, self._standard(self._as_curves(X, rows))
+        if state is None:
+            usual = np.tile((self._mean - self._offset) / self._unit, (depth, 1))
+            state = WindowState(usual, np.repeat(drivers[:1], depth + 1, axis=0), 0, 0)
+        padded = np.vstack([state.rows, (rows - self._offset) / self._unit])
+        drivers, seen = np.concatenate([state.drivers, drivers]), observed_rows(rows)
+        first = max(self.first_time - state.time, 0)
+
+        def forecasts(start: int, stop: int) -> Array:
+            pasts = pasts_of(padded[start : stop + depth], depth)
+            times = state.time + np.arange(start, stop)
+            return self._predict(pasts, drivers[start : stop + depth + 1], times)
+
+        for row in np.flatnonzero(~seen).tolist():
+            stand_in = forecasts(row, row + 1)[0] if row >= first else padded[depth + row - 1]
+            padded[depth + row] = stand_in
+        means = padded[depth:].copy()
+        means[:first] = np.nan
+        step = max(_CELLS_PER_BATCH // (rows.shape[1] * (1 + drivers.shape[1])), 1)
+        for start in range(first, len(rows) if seen.any() else 0, step):
+            means[start : start + step] = forecasts(start, min(start + step, len(rows)))
+        unseen = int(seen[::-1].argmax()) if seen.any() else state.unseen + len(rows)
+        recent = padded[-depth:].copy(), drivers[-depth - 1 :].copy()
+        return WindowState(
+            *recent, state.time + len(rows), unseen
+        ), self._offset + self._unit * means
+
+    def _paths(self, state: WindowState, X: Array | None, shocks: Array) -> Array:
+        """Run the regression on its own forecasts plus `shocks` (paths, periods, points)."""
+        depth, (n_paths, horizon, _) = self._depth, shocks.shape
+        drivers = np.concatenate([state.drivers, self._standard(self._as_curves(X, shocks[0]))])
+        paths = np.concatenate([np.tile(state.rows, (n_paths, 1, 1)), shocks], axis=1)
+        for step in range(horizon):
+            pasts = paths[: n_paths if step else 1, step : step + depth]  # all start alike
+            now = drivers[step : step + depth + 2], np.array([state.time + step])
+            paths[:, depth + step] += self._predict(pasts, *now)
+        return self._offset + self._unit * paths[:, depth:]
+
+    def mean_ahead(self, state: WindowState, horizon: int, X: Array | None) -> Array:
+        """The forecasts of the next periods, each from the forecasts before it."""
+        return self._paths(state, X, np.zeros((1, horizon, len(self._mean))))[0]
+
+    def growth(self, state: WindowState, horizon: int, X: Array | None) -> Array:
+        """Each coming period's variance over the one-step variance, of shape (horizon, points)."""
+        total = state.unseen + horizon
+        if total == 1:
+            return np.ones((1, len(self._mean)))
+        count = min(total, _SIMULATED_STEPS)
+        periods = np.minimum(np.arange(count), horizon - 1)
+        responses = self._responses(state, None if X is None else X[periods], count)
+        growth = np.cumsum(responses, axis=0)
+        later = np.arange(1, total - count + 1)[:, None] * responses[count // 2 :].mean(axis=0)
+        return np.vstack([growth, growth[-1] + later])[state.unseen :]
+
+    def _responses(self, state: WindowState, X: Array | None, count: int) -> Array:
+        """What one period's error adds to the variance of it and of each period after it."""
+        errors, n_pairs = self._errors, _VARIANCE_PATHS // 2
+        random = np.random.default_rng(0)
+        # Random signs on all past errors give shocks with their covariance, and with no spike.
+        mixed = random.choice([-1, 1], (n_pairs, len(errors))) @ errors / np.sqrt(len(errors))
+        shocks = np.zeros((2 * n_pairs, count, errors.shape[1]))
+        shocks[:, 0] = np.vstack([mixed, -mixed])
+        up, down = np.split(self._paths(state, X, shocks), 2)
+        squares = np.mean((up - down) ** 2, axis=0)
+        responses = squares / np.where(squares[0] > 0, squares[0], np.inf)
+        responses[0] = 1
+        return responses
+
+    def _covariance(self) -> Array:
+        errors = self._errors * self._unit
+        return errors.T @ errors / len(errors)
+
+    def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
+        """Forecast each row from the rows before it; a training row, without that row."""
+        state, means = self.follow(scores, X, state)
+        covariance = self._covariance()
+        covariances = np.broadcast_to(covariance, (len(means), *covariance.shape))
+        return Track(state, Gaussian(np.where(np.isnan(means), self._mean, means), covariances))
+
+    def forecast(self, state: Any, horizon: int, X: Array | None = None) -> Gaussian:
+        """Feed the forecasts back, and add up the effects of the errors still to come."""
+        factors = np.sqrt(self.growth(state, horizon, X))
+        covariances = factors[:, :, None] * self._covariance() * factors[:, None]
+        return Gaussian(self.mean_ahead(state, horizon, X), covariances)
+
+    def simulate(
+        self,
+        state: Any,
+        horizon: int,
+        X: Array | None,
+        n_paths: int,
+        random: np.random.Generator,
+    ) -> Array:
+        """Run past errors, drawn at random, through the regression."""
+        return self._paths(state, X, random.choice(self._errors, (n_paths, horizon)))
