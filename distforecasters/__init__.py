@@ -10,8 +10,10 @@ from ._methods.density.forecaster import DensityForecaster
 from ._methods.folded.forecaster import FoldedForecaster
 from ._methods.joint.forecaster import JointDensityForecaster
 from ._methods.shape.forecaster import ShapePreservingForecaster
+from ._methods.smoothing.forecaster import SmoothingForecaster
 from ._saving import former_names as _former_names
 from .reading import read_table
+from .reading._histograms import to_histograms
 from .reading._samples import to_samples
 
 __version__ = _version("distforecasters")
@@ -25,8 +27,10 @@ __all__ = [
     "LastPeriodForecaster",
     "PastMeanForecaster",
     "ShapePreservingForecaster",
+    "SmoothingForecaster",
     "read_table",
     "registry",
+    "to_histograms",
     "to_samples",
 ]
 

@@ -12,7 +12,7 @@ from ._core import densities as _densities
 from ._core.arrays import Array
 from ._core.densities import Densities
 
-__all__ = ["GriddedDistribution"]
+__all__ = ["GriddedDistribution", "MixedDistribution"]
 
 
 class GriddedDistribution(BaseDistribution):
@@ -46,19 +46,25 @@ class GriddedDistribution(BaseDistribution):
         "broadcast_init": "off",
     }
 
+    masses: Any = None
+
     def __init__(
         self, grid: ArrayLike, density: ArrayLike, index: Any = None, columns: Any = None
     ) -> None:
         self.grid = grid
         self.density = density
-        shape = np.broadcast_shapes(np.shape(grid), np.shape(density))
+        masses = self.masses
+        shape = np.broadcast_shapes(np.shape(grid), np.shape(density), np.shape(masses))
         points, heights = (np.broadcast_to(np.asarray(a, float), shape) for a in (grid, density))
         if not 1 <= points.ndim <= 3 or points.shape[-1] < 2:
             raise ValueError(f"density needs 1 to 3 axes and 2 points; got shape {points.shape}.")
         if not np.isfinite(points).all() or (np.diff(points) < 0).any():
             raise ValueError("grid must be finite and in rising order.")
         size = points.shape[-1]
-        self._batch = Densities(points.reshape(-1, size), heights.reshape(-1, size))
+        atoms = None if masses is None else np.broadcast_to(masses, shape).reshape(-1, size)
+        if atoms is not None and not (atoms >= 0).all():
+            raise ValueError("masses must be non-negative numbers.")
+        self._batch = Densities(points.reshape(-1, size), heights.reshape(-1, size), atoms)
         if (heights < 0).any() or not np.isfinite(self._batch.heights).all():
             raise ValueError("density must be finite and non-negative, with some mass in each row.")
 
@@ -130,7 +136,9 @@ class GriddedDistribution(BaseDistribution):
             if chosen is not None and self._cells[axis] > 1:
                 cells = cells.take(np.atleast_1d(chosen), axis=axis)
         cells = cells[0, 0] if coerce_scalar else cells
-        return {"grid": self._batch.grid[cells], "density": self._batch.heights[cells]}
+        batch = self._batch
+        masses = {} if batch.masses is None else {"masses": batch.masses[cells]}
+        return {"grid": batch.grid[cells], "density": batch.heights[cells], **masses}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -141,4 +149,52 @@ class GriddedDistribution(BaseDistribution):
             {"grid": [0.0, 1.0, 3.0, 4.0], "density": heights},
             {"grid": [0.0, 1.0, 1.0, 2.0], "density": heights[:, 0], **labels},
             {"grid": [0.0, 1.0, 2.0], "density": [0.0, 1.0, 0.0]},
+        ]
+
+
+class MixedDistribution(GriddedDistribution):
+    """A `GriddedDistribution` with point masses at its grid points.
+
+    `pmf` gives the masses and `pdf` the density of the rest. Everything is exact for the whole.
+
+    Parameters
+    ----------
+    grid, density, index, columns
+        As for `GriddedDistribution`.
+    masses : array
+        It broadcasts against `density`, and the two are scaled together to a total of 1.
+
+    Examples
+    --------
+    >>> from distforecasters.distributions import MixedDistribution
+    >>> mostly_dry = MixedDistribution(grid=[0, 1], density=[1, 1], masses=[3, 0])
+    >>> float(mostly_dry.cdf(0)), float(mostly_dry.ppf(0.7))
+    (0.75, 0.0)
+    """
+
+    _tags = {
+        "capabilities:exact": [*GriddedDistribution._tags["capabilities:exact"], "pmf"],
+        "distr:measuretype": "mixed",
+    }
+
+    def __init__(
+        self,
+        grid: ArrayLike,
+        density: ArrayLike,
+        masses: ArrayLike,
+        index: Any = None,
+        columns: Any = None,
+    ) -> None:
+        self.masses = masses
+        super().__init__(grid, density, index, columns)
+
+    def _pmf(self, x: ArrayLike) -> Array:
+        return self._at_points(Densities.pmf, x)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for skpro's checks."""
+        return [
+            plain | {"masses": 0.2 * np.eye(len(plain["grid"]))[0]}
+            for plain in super().get_test_params(parameter_set)
         ]

@@ -47,6 +47,8 @@ CASES = {
     "auto-samples": (df.AutoDensityForecaster("samples"), "samples"),
     "auto-densities": (df.AutoDensityForecaster(), "densities"),
     "auto-curve": (df.AutoCurveForecaster(), "curves"),
+    "smoothing": (df.SmoothingForecaster(), "densities"),
+    "smoothing-samples": (df.SmoothingForecaster("samples"), "samples"),
     "last": (df.LastPeriodForecaster("samples"), "samples"),
     "mean": (df.PastMeanForecaster(), "densities"),
 }

@@ -7,11 +7,12 @@ from scipy import integrate, stats
 from skpro.utils import check_estimator
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 
-from distforecasters.distributions import GriddedDistribution
+from distforecasters.distributions import GriddedDistribution, MixedDistribution
 
 
-def test_skpro_checks():
-    results = check_estimator(GriddedDistribution, raise_exceptions=True, verbose=False)
+@pytest.mark.parametrize("cls", [GriddedDistribution, MixedDistribution])
+def test_skpro_checks(cls):
+    results = check_estimator(cls, raise_exceptions=True, verbose=False)
     assert set(results.values()) == {"PASSED"}
 
 
@@ -56,3 +57,34 @@ def test_the_cdf_undoes_the_quantile(points, level):
 def test_invalid_input_is_refused(grid, density):
     with pytest.raises(ValueError, match=r"grid|density"):
         GriddedDistribution(grid, density)
+
+
+@given(
+    st.lists(st.floats(0, 1), min_size=4, max_size=4),
+    st.lists(st.sampled_from([0.0, 0.1, 2.0]), min_size=4, max_size=4).filter(any),
+    st.sampled_from([-1.0, 0.0, 0.4, 1.0, 2.5, 3.0, 4.0, 6.0]),
+)
+def test_any_mix_of_masses_and_a_density_agrees_with_brute_force(heights, masses, x):
+    grid = np.array([0.0, 1, 3, 4])
+    law = MixedDistribution(grid, heights, masses)
+    cells = np.arange(0.0005, 4, 0.001)
+    points = np.r_[cells, grid]
+    weights = np.r_[np.interp(cells, grid, heights) * 0.001, masses]
+    weights /= weights.sum()
+    mean = weights @ points
+    assert (law.mean(), law.var()) == pytest.approx(
+        (mean, weights @ (points - mean) ** 2), abs=1e-4
+    )
+    assert law.cdf(x) == pytest.approx(weights[points <= x].sum(), abs=1e-6)
+    assert law.pmf(x) == pytest.approx(weights[points == x].sum(), abs=1e-9)
+    assert law.energy(x) == pytest.approx(weights @ np.abs(points - x), abs=1e-4)
+    order = np.argsort(points)
+    below = np.cumsum(weights[order])[:-1]
+    assert law.energy() == pytest.approx(
+        2 * np.diff(points[order]) @ (below * (1 - below)), abs=1e-3
+    )
+    for level in (0.013, 0.37, 0.91):
+        quantile = law.ppf(level)
+        assert law.cdf(quantile) - law.pmf(quantile) - 1e-9 <= level <= law.cdf(quantile) + 1e-9
+    np.random.seed(0)  # noqa: NPY002
+    assert (law.sample(1000)[0] <= x).mean() == pytest.approx(law.cdf(x), abs=0.06)

@@ -7,15 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import kernels
-from .arrays import UNBOUNDED, Array, Bounds, cell_edges
-from .interpolation import interpolate_rows, kernel_rows
+from .arrays import Array, Bounds, cell_edges
+from .interpolation import kernel_rows
 
 # Three Gauss–Legendre points per cell integrate polynomials up to degree 5 exactly.
 _GAUSS_POINTS = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
 _GAUSS_WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
-
-_POOLED_LEVELS = np.linspace(0.01, 0.99, 50)  # each row's stand-ins when rows are pooled
-_MIXTURE_POINTS = 513  # twice the working grid, so that mixing blurs little
 
 # Guard tails: their distance from the support in widths, and their mass on each side.
 _GUARD_DISTANCES = np.concatenate([[0.0], np.geomspace(0.01, 1e6, 47)])
@@ -32,26 +29,48 @@ class Densities:
     heights : array of shape (n_densities, n_points)
         Non-negative heights. Each row is scaled to integrate to 1; a row without mass becomes
         NaN, which marks a missing period.
+    masses : array of shape (n_densities, n_points), optional
+        Point masses at the grid points. They are scaled along with the heights, so that the two
+        together make 1.
     """
 
-    def __init__(self, grid: ArrayLike, heights: ArrayLike) -> None:
+    masses: Array | None = None
+
+    def __init__(
+        self, grid: ArrayLike, heights: ArrayLike, masses: ArrayLike | None = None
+    ) -> None:
         grid, heights = np.atleast_2d(np.asarray(grid, float), np.asarray(heights, float))
         mass = np.vecdot(np.diff(grid), heights[:, 1:] + heights[:, :-1]) / 2
-        self.heights = heights / np.where(mass > 0, mass, np.nan)[:, None]
+        if masses is not None:
+            masses = np.atleast_2d(np.asarray(masses, float))
+            mass = mass + masses.sum(axis=1)
+        total = np.where(mass > 0, mass, np.nan)[:, None]
+        self.heights = heights / total
         self.grid = np.broadcast_to(grid, self.heights.shape)
+        if masses is not None:
+            self.masses = masses / total
 
     def __len__(self) -> int:
         return len(self.heights)
 
     def __getitem__(self, rows: Any) -> Self:
-        return type(self)(self.grid[rows], self.heights[rows])
+        masses = None if self.masses is None else self.masses[rows]
+        return type(self)(self.grid[rows], self.heights[rows], masses)
+
+    def pmf(self, x: ArrayLike) -> Array:
+        """The point mass at `x`, of shape (n_points,) or (n_densities, n_points)."""
+        x = np.atleast_2d(np.asarray(x, float))
+        found = np.zeros((len(self), x.shape[1]))
+        for column in [] if self.masses is None else np.flatnonzero(self.masses.any(axis=0)):
+            found += point_masses(self)[:, [column]] * (x == self.grid[:, [column]])
+        return found
 
     def pdf(self, x: ArrayLike) -> Array:
-        """The heights at `x`, of shape (n_points,) or (n_densities, n_points)."""
+        """The continuous part's heights at `x`: shape (n_points,) or (n_densities, n_points)."""
         return self._evaluate(x, kernels.rows.PDF)
 
     def cdf(self, x: ArrayLike) -> Array:
-        """The mass below `x`, of shape (n_points,) or (n_densities, n_points)."""
+        """The mass at or below `x`, of shape (n_points,) or (n_densities, n_points)."""
         return self._evaluate(x, kernels.rows.CDF)
 
     def ppf(self, p: ArrayLike) -> Array:
@@ -61,8 +80,16 @@ class Densities:
     def _evaluate(self, x: ArrayLike, function: int) -> Array:
         x = kernel_rows(x)
         out = np.empty((len(self), x.shape[1]))
-        kernels.rows.evaluate(x, kernel_rows(self.grid), kernel_rows(self.heights), function, out)
+        laws = map(kernel_rows, (self.grid, self.heights, point_masses(self)))
+        kernels.rows.evaluate(x, *laws, function, out)
         return out
+
+
+def point_masses(densities: Densities) -> Array:
+    """The mass at each grid point, zero if there is none."""
+    if densities.masses is None:
+        return np.broadcast_to(np.zeros(densities.grid.shape[1]), densities.grid.shape)
+    return densities.masses
 
 
 def integrate(densities: Densities, integrand: Callable[[Array], Array]) -> Array:
@@ -75,7 +102,12 @@ def integrate(densities: Densities, integrand: Callable[[Array], Array]) -> Arra
 
 def expectation(densities: Densities, function: Callable[[Array], Array]) -> Array:
     """E function(X) of each row."""
-    return integrate(densities, lambda x: function(x) * densities.pdf(x))
+    spread = integrate(densities, lambda x: function(x) * densities.pdf(x))
+    if densities.masses is None:
+        return spread
+    return spread + np.vecdot(
+        densities.masses, np.where(densities.masses > 0, function(densities.grid), 0)
+    )
 
 
 def mean(densities: Densities) -> Array:
@@ -108,24 +140,12 @@ def regrid(densities: Densities, grid: Array) -> Densities:
     """
     edges = cell_edges(grid)
     below = densities.cdf(edges)
+    below[:, :1] -= densities.pmf(edges[..., :1])
     mass = np.maximum(np.diff(below), 0)
     mass[:, 0] += 1e-12 * below[:, 0]
     mass[:, -1] += 1e-12 * (1 - below[:, -1])
     widths = np.diff(edges)
     return Densities(grid, mass / np.where(widths > 0, widths, np.inf))
-
-
-def truncate(densities: Densities, bounds: Bounds) -> Densities:
-    """Each row given that it lies within the bounds, or next to the bound that it has passed."""
-    grid = densities.grid
-    if bounds[0] <= grid.min() and grid.max() <= bounds[1]:
-        return densities
-    clipped = np.clip(grid, *bounds)
-    cut = Densities(clipped, np.where(clipped == grid, densities.heights, densities.pdf(clipped)))
-    for row in np.flatnonzero(np.isnan(cut.heights[:, 0])):
-        strip = np.linspace(*reach(densities[[row]], bounds, tail=0, fence=0), grid.shape[1])
-        clipped[row], cut.heights[row] = strip, regrid(densities[[row]], strip).heights
-    return Densities(clipped, cut.heights)
 
 
 def pad_points(values: Array, size: int) -> Array:
@@ -134,12 +154,20 @@ def pad_points(values: Array, size: int) -> Array:
     return np.pad(values, extra, mode="edge")
 
 
+def pad_masses(masses: Array, size: int) -> Array:
+    return np.pad(masses, [(0, 0)] * (masses.ndim - 1) + [(0, size - masses.shape[-1])])
+
+
 def stack(batches: Sequence[Densities]) -> Densities:
     """All rows of several batches as one batch."""
     size = max(batch.grid.shape[1] for batch in batches)
+    masses = None
+    if any(batch.masses is not None for batch in batches):
+        masses = np.concatenate([pad_masses(point_masses(batch), size) for batch in batches])
     return Densities(
         np.concatenate([pad_points(batch.grid, size) for batch in batches]),
         np.concatenate([pad_points(batch.heights, size) for batch in batches]),
+        masses,
     )
 
 
@@ -148,63 +176,6 @@ def interleave(batches: Sequence[Densities]) -> Densities:
     return stack(batches)[
         np.arange(len(batches) * len(batches[0])).reshape(len(batches), -1).T.ravel()
     ]
-
-
-def reach(densities: Densities, bounds: Bounds, tail: float, fence: float) -> Bounds:
-    """The interval that holds all of each row but a `tail` on each side, and no wild outlier.
-
-    It ends at most `fence` times the width of the pooled central 96% beyond that centre.
-    """
-    low, high = _landmarks(densities, len(densities), bounds, tail, fence)[0, [0, -1]]
-    return low, high
-
-
-def _landmarks(
-    densities: Densities, count: int, bounds: Bounds, tail: float, fence: float
-) -> Array:
-    """For each run of `count` rows: the two ends of its reach, with pooled quantiles between."""
-    quantiles = densities.ppf(np.r_[tail, _POOLED_LEVELS, 1 - tail])
-    quantiles = quantiles.reshape(-1, count, quantiles.shape[1])
-    pooled = np.sort(quantiles[:, :, 1:-1].reshape(len(quantiles), -1), axis=1)
-    pooled = pooled[:, np.linspace(0.02, 0.98, 33).dot(pooled.shape[1]).astype(int)]
-    width = pooled[:, -1] - pooled[:, 0]
-    low = np.maximum(quantiles[:, :, 0].min(axis=1), pooled[:, 0] - fence * width)
-    high = np.minimum(quantiles[:, :, -1].max(axis=1), pooled[:, -1] + fence * width)
-    # If everything lies beyond one bound, a strip inside that bound remains.
-    low = np.maximum(np.where(low < bounds[1], low, bounds[1] - width), bounds[0])[:, None]
-    high = np.minimum(np.where(high > bounds[0], high, bounds[0] + width), bounds[1])[:, None]
-    return np.hstack([low, np.clip(pooled, low, high), high])
-
-
-def _grids_through(landmarks: Array, size: int) -> Array:
-    """For each row, a grid with half its points spread evenly, and half as the landmarks are."""
-    low, high = landmarks[:, :1], landmarks[:, -1:]
-    progress = np.linspace(0, 1, landmarks.shape[1]) + (landmarks - low) / (high - low)
-    grids = interpolate_rows(np.linspace(0, 2, size), progress, landmarks)
-    return np.clip(np.maximum.accumulate(grids, axis=1), low, high)
-
-
-def equalised_grid(densities: Densities, interval: Bounds, size: int) -> Array:
-    """A grid over the interval that is dense where the pooled mass is, and empty nowhere."""
-    low, high = interval
-    pooled = np.sort(densities.ppf((np.arange(size) + 0.5) / size), axis=None)
-    pooled = pooled[(low < pooled) & (pooled < high)]
-    landmarks = np.r_[low, pooled[len(densities) // 2 :: len(densities)], high]
-    return _grids_through(landmarks[None], size)[0]
-
-
-def common_grids(densities: Densities, count: int, bounds: Bounds = UNBOUNDED) -> Array:
-    """A grid for each run of `count` rows: dense where they have mass, and empty nowhere."""
-    landmarks = _landmarks(densities, count, bounds, tail=1e-7, fence=6.0)
-    return _grids_through(landmarks, _MIXTURE_POINTS)
-
-
-def mix(densities: Densities, weights: Array, bounds: Bounds = UNBOUNDED) -> Densities:
-    """The mixture of each run of rows as long as `weights`, which broadcasts over the runs."""
-    count, densities = weights.shape[-1], truncate(densities, bounds)
-    grids = common_grids(densities, count, bounds)
-    heights = regrid(densities, np.repeat(grids, count, axis=0)).heights
-    return Densities(grids, np.vecmat(weights, heights.reshape(len(grids), count, -1)))
 
 
 def guard(densities: Densities, bounds: Bounds) -> Densities:
@@ -222,4 +193,7 @@ def guard(densities: Densities, bounds: Bounds) -> Densities:
     heights[:, :padding] = np.where(left[:, :1] < low, heights[:, :padding], heights[:, [padding]])
     edge = heights[:, [-padding - 1]]
     heights[:, -padding:] = np.where(right[:, -1:] > high, heights[:, -padding:], edge)
-    return Densities(grid, heights)
+    masses = densities.masses
+    return Densities(
+        grid, heights, None if masses is None else np.pad(masses, [(0, 0), (padding, padding)])
+    )

@@ -45,6 +45,10 @@ class Engine(ABC):
         """How many rows of `X` past the horizon can bear on a forecast."""
         return 0
 
+    def admits(self, values: Array) -> bool:
+        """Whether new rows agree with what `fit` took the data's nature to be."""
+        return True
+
     @abstractmethod
     def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> Any:
         """Learn the parameters, and return the state after `values`."""

@@ -22,6 +22,7 @@ def register_forecasters(register: Register) -> None:
     register("functional-ar", package.CurveForecaster)
     register("shape-preserving", package.ShapePreservingForecaster)
     register("joint-density", package.JointDensityForecaster)
+    register("smoothing", package.SmoothingForecaster)
     register("folded", package.FoldedForecaster)
     register("auto-density", package.AutoDensityForecaster)
     register("auto-curve", package.AutoCurveForecaster)
@@ -39,6 +40,7 @@ def register_transformers(register: Register) -> None:
     register("lqd", transformers.LQD)
     register("clr", transformers.CLR)
     register("quantile", transformers.Quantile)
+    register("logit-cdf", transformers.LogitCDF)
     register("sqrt", transformers.SquareRoot)
 
 

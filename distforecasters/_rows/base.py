@@ -1,6 +1,7 @@
 """The contract of a kind of row."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -22,8 +23,8 @@ class Rows(ABC):
 
     @classmethod
     @abstractmethod
-    def of(cls, columns: pd.Index, bounds: Any) -> Self:
-        """The rows of a frame with these columns, under the user's `bounds` parameter."""
+    def of(cls, columns: pd.Index, bounds: Any, **settings: Any) -> Self:
+        """The rows of a frame with these columns, under the user's parameters."""
 
     # From the user's frame to an engine.
 
@@ -57,9 +58,9 @@ class Rows(ABC):
 
     # From an engine's prediction to the user.
 
-    def finish(self, engine: Engine) -> Engine:
-        """A method's engine, with whatever this kind adds to every forecast."""
-        return engine
+    def engine(self, make: Callable[[Any], Engine], values: Array) -> Engine:
+        """The engine that `make` gives for a kind of row, with whatever this kind adds to any."""
+        return make(self)
 
     @abstractmethod
     def distribution(self, prediction: Any, index: pd.Index, columns: pd.Index) -> Any:

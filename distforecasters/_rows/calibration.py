@@ -136,8 +136,3 @@ class Calibrated(Engine):
             return inner.simulate(state.inner, steps, X, n_paths, random)
         noise = self.spread.base(self.spread.ahead(state.recent, steps))
         return inner.simulate(state.inner, steps, X, n_paths, random, noise)
-
-
-def bare(engine: Any) -> Any:
-    """The method's own engine."""
-    return engine.inner if isinstance(engine, Calibrated) else engine

@@ -28,14 +28,14 @@ class Curves(Rows):
     stated: bool = False  # whether the user has said what the bounds are
 
     @classmethod
-    def of(cls, columns: pd.Index, bounds: Any) -> Self:
+    def of(cls, columns: pd.Index, bounds: Any, **settings: Any) -> Self:
         return cls(Grid.of(columns), check_bounds(bounds), bounds is not None)
 
     def check(self, y: pd.DataFrame, values: Array) -> None:
         refuse_outside(y, values, self.bounds)
 
-    def finish(self, engine: Any) -> Calibrated:
-        return Calibrated(engine, self.bounds if self.stated else None)
+    def engine(self, make: Any, values: Array) -> Calibrated:
+        return Calibrated(make(self), self.bounds if self.stated else None)
 
     def feasible(self, values: Array) -> Array:
         return np.clip(values, *self.bounds)

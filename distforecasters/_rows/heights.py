@@ -26,7 +26,7 @@ class Heights(Rows):
     bounds: Bounds
 
     @classmethod
-    def of(cls, columns: pd.Index, bounds: Any) -> Self:
+    def of(cls, columns: pd.Index, bounds: Any, **settings: Any) -> Self:
         grid = Grid.of(columns)
         if bounds is not None:
             raise ValueError("bounds is for samples. Densities are bounded by their grid.")

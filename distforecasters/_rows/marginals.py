@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from skpro.distributions import Gamma, Normal
 
-from .._core.arrays import Array, Bounds
-from .._core.densities import Densities, guard, pad_points
+from .._core.arrays import Bounds
+from .._core.densities import Densities, guard, stack
 from .._core.predictions import Pointwise
-from ..distributions import GriddedDistribution
+from ..distributions import GriddedDistribution, MixedDistribution
 
 
 def normal(forecast: Pointwise, index: pd.Index, columns: pd.Index) -> Normal:
@@ -28,23 +28,33 @@ def gamma(forecast: Pointwise, index: pd.Index, columns: pd.Index) -> Gamma:
 
 def gridded(densities: Densities, bounds: Bounds, index: pd.Index, columns: pd.Index) -> Any:
     """Every column of a row has that row's density."""
-    guarded = guard(densities, bounds)
-    return GriddedDistribution(guarded.grid, guarded.heights, index, columns)
+    return _wrapped(guard(densities, bounds), slice(None), index, columns)
+
+
+def _wrapped(laws: Densities, cells: Any, index: pd.Index, columns: pd.Index) -> Any:
+    if laws.masses is None:
+        return GriddedDistribution(laws.grid[cells], laws.heights[cells], index, columns)
+    return MixedDistribution(
+        laws.grid[cells], laws.heights[cells], laws.masses[cells], index, columns
+    )
 
 
 def join(table: Sequence[Sequence[Any]], index: pd.Index, columns: pd.Index) -> Any:
     """One distribution from a table of them: instances down, variables across."""
     kind = type(table[0][0])
-    names = kind.get_param_names(sort=False)[:-2]
-    has_grid = kind is GriddedDistribution
-    size = max(part.grid.shape[-1] for row in table for part in row) if has_grid else 0
-
-    def block(part: Any, name: str) -> Array:
-        values = getattr(part, name)
-        return pad_points(values, size)[:, None] if has_grid else values
-
+    if issubclass(kind, GriddedDistribution):
+        batches = [stack([part._batch for part in row]) for row in table]
+        # Each batch holds its variables one after another; the result wants them side by side.
+        starts = np.cumsum([0, *map(len, batches)])[:-1]
+        cells = np.vstack(
+            [
+                s + np.arange(len(b)).reshape(len(table[0]), -1).T
+                for s, b in zip(starts, batches, strict=True)
+            ]
+        )
+        return _wrapped(stack(batches), cells, index, columns)
     parameters = {
-        name: np.concatenate([np.hstack([block(part, name) for part in row]) for row in table])
-        for name in names
+        name: np.concatenate([np.hstack([getattr(part, name) for part in row]) for row in table])
+        for name in kind.get_param_names(sort=False)[:-2]
     }
     return kind(**parameters, index=index, columns=columns)

@@ -9,11 +9,16 @@ import pandas as pd
 from .._core.arrays import Array, Bounds, quadrature_weights
 from .._core.cells import refuse_outside
 from .._core.checks import check_bounds
-from .._core.densities import Densities, common_grids, guard, mean, stack
+from .._core.densities import Densities, guard, mean, stack
+from .._core.engine import Engine
+from .._core.mixtures import common_grids
 from ..estimators import Estimator
 from . import marginals
+from .axis import Axis
 from .base import Rows
 from .sources import EstimatedDensities
+from .values import Values
+from .wrapping import OnAxis
 
 _ROWS_FOR_THE_GRID = 8  # of each prediction; more would hardly move the grid
 
@@ -25,10 +30,24 @@ class Samples(Rows):
     name = "samples"
     is_pointwise = False
     bounds: Bounds
+    masses: Any = "auto"
+    step: float | None = None
+    axis: str = "auto"
+    may_bend: bool = True  # whether "auto" may take logarithms
+    is_mapped: bool = False  # whether the draws are on an `Axis`; `masses` then says if it has any
 
     @classmethod
-    def of(cls, columns: pd.Index, bounds: Any) -> Self:
-        return cls(check_bounds(bounds))
+    def of(cls, columns: pd.Index, bounds: Any, **settings: Any) -> Self:
+        return cls(check_bounds(bounds), **settings)
+
+    def engine(self, make: Any, values: Array) -> Engine:
+        found = Values.find(values, self.bounds, self.masses, self.step, self.axis == "auto")
+        axis = Axis.learn(
+            values, found, self.axis if self.may_bend or self.axis != "auto" else "linear"
+        )
+        if axis.is_plain and axis.bounds == self.bounds:
+            return make(self)
+        return OnAxis(make(Samples(axis.bounds, found.has_masses, is_mapped=True)), axis)
 
     def check(self, y: pd.DataFrame, values: Array) -> None:
         refuse_outside(y, values, self.bounds)

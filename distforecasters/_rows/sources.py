@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array, Bounds, observed_rows
-from .._core.densities import Densities, mix
+from .._core.densities import Densities
 from .._core.engine import SharedWork
+from .._core.mixtures import mix
 from .._core.predictions import Pointwise
 from ..estimators import Estimator
 from .grid import Grid

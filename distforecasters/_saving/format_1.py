@@ -83,6 +83,8 @@ def migrate(forecaster: Any, attributes: dict[str, Any]) -> None:
     rows, grid = forecaster._make_rows(own["_columns"]), own.pop("_grid", None)
     own["_rows"] = rows if grid is None else _kind(rows.name, grid, rows.bounds)
     _migrate_engine(engine)
+    if isinstance(engine, DensityEngine):
+        own["weights_"] = forecaster._describe(engine)["weights_"]
     if isinstance(engine, CurveEngine | ShapeEngine):
         own |= {"partner_": None, "partner_weight_": 0.0}
 

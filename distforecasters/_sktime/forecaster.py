@@ -1,5 +1,6 @@
 """The base of all forecasters: sktime's interface around a `Model`."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
@@ -17,7 +18,7 @@ from .._core.checks import check_size
 from .._core.component import Staged
 from .._core.engine import Engine
 from .._rows.base import Rows
-from .._rows.calibration import bare
+from .._rows.wrapping import bare
 from .._saving.format import Versioned
 from .._time.history import History
 from . import inputs, panels
@@ -107,7 +108,8 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         self._install(Model.learn(history, self._whole_engine(history)))
 
     def _whole_engine(self, history: History) -> Engine:
-        return self._rows.finish(self._make_engine(history, self._rows, self._columns))
+        make = partial(self._make_engine, history, columns=self._columns)
+        return self._rows.engine(make, history.values)
 
     def _adopt(self, y: pd.DataFrame, X: pd.DataFrame | None, engine: Engine, state: Any) -> None:
         """Become fitted to these rows, with an engine that already is."""
@@ -122,7 +124,15 @@ class Forecaster(Staged, Versioned, BaseForecaster):
     def _update(
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> Self:
-        history, changed = self._model.history.record(y.index, self._read(y, False), X)
+        values = self._read(y, False)
+        history, changed = self._model.history.record(y.index, values, X)
+        if not update_params and not self._model.engine.admits(values):
+            warnings.warn(
+                f"y up to {y.index[-1]} passes a bound or leaves a step that fit found, "
+                "so the model is fitted again. State bounds, masses or step to prevent that.",
+                stacklevel=4,
+            )
+            update_params = True
         if update_params:
             self._learn(history)
         else:

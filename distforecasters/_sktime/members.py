@@ -25,7 +25,8 @@ def member_engine(forecaster: Any, history: History, rows: Rows, columns: pd.Ind
     if isinstance(forecaster, RowForecaster):
         kind = forecaster._kind
         if isinstance(rows, kind):
-            return forecaster._make_engine(history, forecaster._make_rows(columns), columns)
+            own = rows if getattr(rows, "is_mapped", False) else forecaster._make_rows(columns)
+            return forecaster._make_engine(history, own, columns)
         if kind is not Curves or not rows.is_pointwise:  # heights may be forecast as curves
             raise ValueError(f"{forecaster!r} forecasts {kind.name}, but y holds {rows.name}.")
     labels = history.timeline.labels

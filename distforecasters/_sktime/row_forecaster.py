@@ -33,7 +33,8 @@ class RowForecaster(Forecaster):
         return kinds[name]
 
     def _make_rows(self, columns: pd.Index) -> Rows:
-        return self._kind.of(columns, getattr(self, "bounds", None))
+        settings = {n: getattr(self, n) for n in ("masses", "step", "axis") if hasattr(self, n)}
+        return self._kind.of(columns, getattr(self, "bounds", None), **settings)
 
     def _read(self, y: pd.DataFrame, first: bool) -> Array:
         if first and y.shape[1] == 1:

@@ -15,6 +15,7 @@ from .._core.arrays import Array, column_means, column_scales
 from .._core.checks import check_number
 
 _OVERSAMPLING = 16  # places a line so finely that its phase slips by 1/32 turn over the series
+_NEIGHBOURS = 41  # frequencies, whose median is the background of a line
 _SERIES_SEARCHED = 4  # later scores are mostly noise, and would dilute the evidence
 _MOST_HARMONICS = 12  # span any pattern over the hours of a day
 _FEWEST_PAIRS = 8  # with fewer, no season can pass the test
@@ -94,12 +95,14 @@ def strongest_cycle(residuals: Array) -> float:
     if count < 20:
         return 0.0
     fine = np.abs(np.fft.rfft(residuals, _OVERSAMPLING * count)) ** 2
-    background = median_filter(fine[::_OVERSAMPLING], size=41, mode="mirror") / np.log(2)
+    background = median_filter(fine[::_OVERSAMPLING], size=_NEIGHBOURS, mode="mirror") / np.log(2)
     ratios = fine / (np.repeat(background, _OVERSAMPLING)[: len(fine)] + 1e-12 * count)
     ratios[: int(2.5 * _OVERSAMPLING)] = 0  # a cycle has to have come round a few times
     peak = int(ratios.argmax())
-    # The largest of n exponential ratios passes log n + 6 about once in 400 times.
-    if ratios[peak] < np.log(count) + 6:
+    # The largest of n exponential ratios passes log n + 6 about once in 400 times. The background
+    # is an estimate, though, so the ratios have an F law, and this is the same quantile of that.
+    worth = _NEIGHBOURS * np.log(2) ** 2  # values in a mean that is as precise as their median
+    if ratios[peak] < worth * np.expm1((np.log(count) + 6) / worth):
         return 0.0
     near = slice(peak - _OVERSAMPLING // 2, peak + _OVERSAMPLING // 2 + 1)
     return _OVERSAMPLING * count / (near.start + int(fine[near].argmax()))

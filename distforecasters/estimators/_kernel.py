@@ -20,7 +20,7 @@ _REACH = 4.5  # bandwidths beyond which a kernel counts as zero
 _NORMAL_IQR = 1.349  # in standard deviations
 _TRIAL_ROWS = 30  # spread over the series; enough for a median
 # Steps of √2, then of 2, down to what the finest grid resolves.
-_FACTORS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.125, 0.0625)
+_FACTORS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.125, 0.0625, 0.03, 0.015, 0.008, 0.004)
 _DISCREPANCY = 0.25  # of the sampling error, that smoothing may add to the cdf
 _CELLS_PER_BATCH = 200_000  # keeps the temporary arrays in the processor's cache
 
@@ -85,7 +85,11 @@ class KernelDensity(Estimator):
         steps = np.arange(1, ordered.shape[1]) / counts
         moved = (Densities(*self._smooth(ordered)).cdf(middles) - steps) ** 2
         noise = steps * (1 - steps) / counts
-        return float(np.median(np.nansum(moved * gaps, axis=1) / np.nansum(noise * gaps, axis=1)))
+        over_x = np.nansum(moved * gaps, axis=1) / np.nansum(noise * gaps, axis=1)
+        # Over x alone, a wide gap between clusters would hide that each of them is blurred.
+        distinct = gaps > 0
+        over_draws = np.nansum(moved * distinct, axis=1) / np.sum(noise * distinct, axis=1)
+        return float(max(np.median(over_x), np.median(over_draws) / 2))
 
     def _choose_size(self, ordered: Array) -> None:
         bandwidths = self._bandwidths(ordered)[:, None]

@@ -88,11 +88,17 @@ class SampleCRPS(SampleMetric):
         )
 
 
+def _log_likelihood(densities: Densities, draws: Array) -> Array:
+    masses = densities.pmf(draws)
+    return np.log(np.where(masses > 0, masses, densities.pdf(draws)))
+
+
 class SampleLogScore(SampleMetric):
-    """Negative log density, averaged over the draws; infinite if one lies outside the bounds."""
+    """Negative log density, averaged over the draws; infinite if one lies outside the bounds.
+
+    A draw that falls on a point mass scores the negative log of that mass.
+    """
 
     def _scores(self, y_true: Any, y_pred: Any) -> Array:
         with np.errstate(divide="ignore"):
-            return -apply_to_samples(
-                y_true, y_pred, lambda d, y: np.log(d.pdf(y)), lambda d, y: d.log_pdf(y)
-            )
+            return -apply_to_samples(y_true, y_pred, _log_likelihood, lambda d, y: d.log_pdf(y))

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 
 from .._methods.curve.effects import driver_effects
 from .._methods.folded.forecaster import FoldedForecaster
-from .._rows.calibration import bare
 from .._rows.curves import Curves
+from .._rows.wrapping import bare
 from ._axes import fitted, grid_axis, plain, some_axes
 
 

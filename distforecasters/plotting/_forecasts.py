@@ -12,9 +12,10 @@ from .._core.checks import check_count
 from .._core.densities import Densities
 from .._methods.curve.blend import main_of
 from .._methods.density.forecaster import DensityForecaster
-from .._rows.calibration import bare
+from .._methods.density.partner import model_of
 from .._rows.curves import Curves
-from .._rows.frames import density_frame
+from .._rows.frames import density_frame, mass_points
+from .._rows.wrapping import as_given, bare
 from .._sktime.row_forecaster import RowForecaster
 from ..metrics._samples import apply_to_samples
 from ._axes import (
@@ -69,6 +70,10 @@ def _draw_rows(
     samples = not forecaster._rows.is_pointwise
     rows = forecaster.predict_density(fh, X) if samples else forecaster.predict(fh, X)
     rows = pd.DataFrame(rows)
+    laws = forecaster.predict_distribution(fh, X)._batch if samples else None
+    if laws is not None and laws.masses is not None:
+        _draw_mixed(ax, laws, rows, levels, limits)
+        return
     points, heights = grid_axis(rows.columns, ax), rows.to_numpy()
     for row, colour in enumerate(shades(len(rows))):
         named = len(rows) <= _MOST_LEGEND_ENTRIES or row in (0, len(rows) - 1)
@@ -85,6 +90,28 @@ def _draw_rows(
         ax.set(xlim=visible_range(rows), xlabel="value")
     if not isinstance(forecaster._rows, Curves):
         ax.set(ylim=(0, None), ylabel="density")
+
+
+def _draw_mixed(
+    ax: Axes, laws: Densities, rows: pd.DataFrame, levels: list[float], limits: Any
+) -> None:
+    """Point masses as stems; beside a density, on an axis of their own."""
+    points, (low, high) = mass_points(laws), laws[:1].ppf([0.002, 0.998])[0]
+    masses, margin = laws.pmf(points), 0.05 * (high - low) or 0.5
+    has_density = masses.sum(axis=1).min() < 0.999
+    stems = ax.twinx() if has_density else ax
+    grid = np.linspace(low, high, 400)[1:-1]
+    for row, colour in enumerate(shades(len(rows))):
+        named = len(rows) <= _MOST_LEGEND_ENTRIES or row in (0, len(rows) - 1)
+        label = period_name(rows.index[row]) if named else None
+        stems.vlines(points, 0, masses[row], color=colour)
+        stems.plot(points, masses[row], "o", color=colour, label=None if has_density else label)
+        if has_density:
+            ax.plot(grid, laws[[row]].pdf(grid)[0], color=colour, label=label)
+    for rank, level in enumerate(levels):
+        ax.axvspan(*limits[0, rank], **_band(level, rank))
+    ax.set(xlim=(low - margin, high + margin), xlabel="value", ylim=(0, None), ylabel="density")
+    stems.set(ylim=(0, None), ylabel="probability of the value")
 
 
 def _draw_series(
@@ -107,6 +134,12 @@ def _draw_series(
     ax.set_ylabel(plain(mean.columns[0] or None))
 
 
+def _spread_levels(laws: Densities, outcomes: Any) -> Any:
+    """An outcome on a point mass takes a level within that mass, or no histogram could be flat."""
+    shares = np.random.default_rng(0).random(outcomes.shape)
+    return laws.cdf(outcomes) - shares * laws.pmf(outcomes)
+
+
 def plot_calibration(distribution: Any, y: Any, ax: Axes | None = None, bins: int = 10) -> Axes:
     """A histogram of the outcomes' quantile levels, which is flat if the forecasts are calibrated.
 
@@ -114,7 +147,7 @@ def plot_calibration(distribution: Any, y: Any, ax: Axes | None = None, bins: in
     holds 95% of the bars for independent outcomes; draws from one period vary more.
     """
     ax, bins = one_axes(ax), check_count("bins", bins)
-    levels = apply_to_samples(y, distribution, Densities.cdf, lambda d, values: d.cdf(values))
+    levels = apply_to_samples(y, distribution, _spread_levels, lambda d, values: d.cdf(values))
     levels = levels[~np.isnan(levels)]
     ax.axhspan(
         *np.multiply(binom.interval(0.95, len(levels), 1 / bins), bins / len(levels)), color="0.88"
@@ -145,9 +178,8 @@ def plot_modes(forecaster: Any, axes: Sequence[Axes] | None = None, n_modes: int
         steps = np.outer([-2, 0, 2], scores.std(ddof=0) * (scores.columns == name))
         moved = scores.mean().to_numpy() + steps
         if isinstance(forecaster, DensityForecaster):
-            frame = density_frame(
-                engine.within_bounds(engine.densities(moved)), pd.RangeIndex(3), None
-            )
+            laws = model_of(engine).within_bounds(model_of(engine).densities(moved))
+            frame = density_frame(as_given(forecaster._model.engine, laws), pd.RangeIndex(3), None)
             ax.set_xlim(visible_range(frame))
         else:
             curves = main_of(engine.model).curves(moved)

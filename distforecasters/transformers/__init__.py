@@ -2,8 +2,9 @@
 
 from ._base import Transformer
 from ._clr import CLR
+from ._logit import LogitCDF
 from ._lqd import LQD
 from ._quantile import Quantile
 from ._square_root import SquareRoot
 
-__all__ = ["CLR", "LQD", "Quantile", "SquareRoot", "Transformer"]
+__all__ = ["CLR", "LQD", "LogitCDF", "Quantile", "SquareRoot", "Transformer"]

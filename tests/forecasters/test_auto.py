@@ -91,5 +91,5 @@ def test_a_failing_candidate_is_reported_and_left_out(examples):
 def test_candidates_share_one_kernel_estimate(examples, monkeypatch):
     calls, transform = [], KernelDensity.transform
     monkeypatch.setattr(KernelDensity, "transform", lambda *a: calls.append(1) or transform(*a))
-    df.AutoDensityForecaster("samples").fit(examples("samples"))
+    df.AutoDensityForecaster("samples", ["lqd", "sqrt", "last", "mean"]).fit(examples("samples"))
     assert len(calls) == 1

@@ -54,6 +54,7 @@ def test_the_main_models_have_a_head_start_only_among_the_default_candidates(ran
     same = [
         ("lqd", df.DensityForecaster()),
         ("sqrt + var", df.DensityForecaster(transformer="sqrt", dynamics="var", support="fixed")),
+        "smoothing",
         "last",
         "mean",
         ("recent mean", df.PastMeanForecaster(half_life=8)),

@@ -12,6 +12,7 @@ from sktime.forecasting.ets import AutoETS
 from sktime.forecasting.naive import NaiveForecaster
 
 from distforecasters import JointDensityForecaster
+from distforecasters._time.seasons import strongest_cycle
 from distforecasters.bases import BSplineBasis, CosineBasis
 from distforecasters.costs import ExceedanceLoss, SettlementLoss
 from distforecasters.gains import KalmanGain
@@ -130,6 +131,10 @@ def test_the_built_in_predictor_finds_order_and_cycle(random):
     )
     predictor = JointDensityForecaster().fit(pd.Series(y)).predictor_
     assert 2 <= len(predictor.lags_) <= 4 and predictor.cycles_ == pytest.approx([91.3], abs=0.2)
+
+
+def test_noise_seldom_shows_a_cycle(random):
+    assert sum(strongest_cycle(random.normal(size=500)) > 0 for _ in range(500)) <= 5
 
 
 def test_a_trending_series_works():

@@ -143,7 +143,9 @@ def test_panels_equal_their_series(case):
         rolled.loc["b"], alone.update_predict(parts["b"][-3:], update_params=False)
     )
     alone.update(parts["b"][-3:], update_params=False)
-    for method in ("predict", "predict_interval", "predict_var", "predict_band"):
+    folds_samples = alone.get_params().get("forecaster__observations") == "samples"
+    bands = [] if folds_samples else ["predict_band"]  # which only curves have
+    for method in ("predict", "predict_interval", "predict_var", *bands):
         if hasattr(alone, method):
             np.testing.assert_allclose(
                 getattr(fitted, method)([1, 2]).loc["b"], getattr(alone, method)([1, 2])

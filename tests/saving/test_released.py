@@ -84,6 +84,7 @@ def write_fixtures():
         "folded": (df.FoldedForecaster(), series),
         "auto-density": (df.AutoDensityForecaster(), curves[:12]),
         "auto-curve": (df.AutoCurveForecaster(), curves[:18]),
+        "smoothing": (df.SmoothingForecaster("samples"), (8 * samples).round()),
         "last": (df.LastPeriodForecaster("samples"), samples[:5]),
         "mean": (df.PastMeanForecaster(), curves.set_axis(pd.date_range("2024", periods=28))),
     }

@@ -43,15 +43,20 @@ def interpolate(x: Array, grid: Array, values: Array, out: Array) -> None:
 
 
 @jit()
-def evaluate(x: Array, grid: Array, values: Array, function: int, out: Array) -> None:
-    """The pdf, cdf, integral of the cdf or quantile function of densities of unit mass."""
+def evaluate(x: Array, grid: Array, values: Array, atoms: Array, function: int, out: Array) -> None:
+    """The pdf, cdf, integral of the cdf or quantile function of laws of unit mass.
+
+    `atoms` holds the point mass at each node, and `mass` below counts a node's own.
+    """
     size = grid.shape[1]
     mass, area = np.zeros(size), np.zeros(size)
     for row in range(len(out)):
         at, nodes, heights = x[row % len(x)], grid[row % len(grid)], values[row % len(values)]
+        own = atoms[row % len(atoms)]
+        mass[0] = own[0]
         for i in range(size - 1):
             width = nodes[i + 1] - nodes[i]
-            mass[i + 1] = mass[i] + 0.5 * width * (heights[i] + heights[i + 1])
+            mass[i + 1] = mass[i] + 0.5 * width * (heights[i] + heights[i + 1]) + own[i + 1]
             if function == INTEGRATED_CDF:
                 gained = width * (2 * heights[i] + heights[i + 1]) / 6
                 area[i + 1] = area[i] + width * (mass[i] + gained)
@@ -69,7 +74,10 @@ def evaluate(x: Array, grid: Array, values: Array, function: int, out: Array) ->
             width, left = nodes[i + 1] - nodes[i], heights[i]
             rise = heights[i + 1] - left
             if function == PPF:
-                rest = (point - mass[i]) / width if width > 0 else 0.0
+                if own[i + 1] > 0 and point >= mass[i + 1] - own[i + 1]:
+                    out[row, k] = nodes[i + 1]
+                    continue
+                rest = max(point - mass[i], 0.0) / width if width > 0 else 0.0
                 root = left + np.sqrt(max(left * left + 2 * rise * rest, 0.0))
                 out[row, k] = nodes[i] + (width * min(2 * rest / root, 1.0) if root > 0 else 0.0)
                 continue
@@ -80,7 +88,7 @@ def evaluate(x: Array, grid: Array, values: Array, function: int, out: Array) ->
                 out[row, k] = max(left + rise * share, 0.0) if inside else 0.0
             elif function == CDF:
                 below = mass[i] + step * (left + rise * share / 2)
-                out[row, k] = 1.0 if point >= nodes[-1] else min(below, 1.0)
+                out[row, k] = 1.0 if point >= nodes[-1] else min(below, 1.0) * (point >= nodes[0])
             else:
                 within = step * (mass[i] + step * (left / 2 + rise * share / 6))
                 out[row, k] = area[i] + within + max(point - nodes[-1], 0.0)

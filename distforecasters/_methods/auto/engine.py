@@ -1,10 +1,4 @@
-"""Combine engines by their errors at past origins.
-
-Both scores in use, the squared L² distance of curves and the Cramér distance of distributions,
-are squared norms of an error that is linear in the forecast. So the best weights solve a small
-least-squares problem on the simplex. A few dozen origins leave that solution noisy, and it is
-averaged over random reweightings of the origins.
-"""
+"""Combine engines by their errors at past origins."""
 
 import warnings
 from collections.abc import Callable
@@ -13,44 +7,24 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ..._core.arrays import (
     Array,
-    matrix_root,
     observed_rows,
 )
-from ..._core.densities import Densities, interleave, mix
+from ..._core.densities import Densities, interleave
 from ..._core.engine import CellEngine, SharedWork, for_engine
+from ..._core.mixtures import mix
 from ..._core.predictions import Pointwise, Prediction
 from ..._core.progress import progress_bar
+from ..._core.stacking import stacking_weights
 from ..._rows.base import Rows
 from ..._rows.paths import pooled_paths
 
 # More origins would leave the parameters stale, and a third of fewer periods is under three.
 _MOST_ORIGINS, _FEWEST_PERIODS = 60, 9
-_REWEIGHTINGS = 40  # leaves a sixth of one solution's noise
-_LEAST_WEIGHT = 0.04  # a lighter candidate is not worth fitting again
-_RIDGE = 0.02  # spreads the weight over near ties
 _PRIOR_ORIGINS = 60  # the favourites' head start weighs as much as the longest backtest
 _CLEARLY_WORSE = 3.0  # standard errors, past which a favourite loses that head start
-
-
-def stacking_weights(errors: Array) -> Array:
-    """Weights for errors of shape (origins, candidates, points)."""
-    grams, size = errors @ errors.mT, errors.shape[1]
-    means = np.diagonal(grams.mean(axis=0))
-    if means.min() <= 1e-12 * means.max():
-        return np.eye(size)[means.argmin()]
-    random, total = np.random.default_rng(0), np.zeros(size)
-    for importance in random.dirichlet(np.ones(len(grams)), _REWEIGHTINGS):
-        gram = np.tensordot(importance, grams, axes=1) / means.min()
-        gram += _RIDGE * np.diag(np.diagonal(gram))
-        # Any solution of this non-negative problem is a multiple of the one on the simplex.
-        weights = nnls(np.vstack([matrix_root(gram), np.ones(size)]), np.eye(size + 1)[-1])[0]
-        total += weights / weights.sum()
-    total[total < min(_LEAST_WEIGHT * _REWEIGHTINGS, total.max())] = 0
-    return total / total.sum()
 
 
 def favour(weights: Array, losses: Array, favourites: Array) -> Array:

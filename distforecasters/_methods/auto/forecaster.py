@@ -12,6 +12,7 @@ from ..baseline.forecaster import LastPeriodForecaster, PastMeanForecaster
 from ..curve.forecaster import CurveForecaster
 from ..density.forecaster import DensityForecaster
 from ..shape.forecaster import ShapePreservingForecaster
+from ..smoothing.forecaster import SmoothingForecaster
 from .candidates import Field, describe
 from .engine import AutoEngine
 
@@ -38,14 +39,16 @@ class AutoDensityForecaster(DensityRowForecaster):
     candidates : list, optional
         Each entry is an sktime forecaster, a registered name, or a pair (label, either). The name
         of a component stands for a `DensityForecaster` with that component. By default two
-        configurations of `DensityForecaster` and three baselines; the weights then lean toward
-        those two unless they are clearly worse.
+        configurations of `DensityForecaster`, `SmoothingForecaster` and three baselines; the
+        weights then lean toward the first two unless they are clearly worse.
     bounds : (low, high), optional
         Limits that no sample can pass. They are passed on too.
     n_origins : int, optional
         How many periods are held back. By default a third, and at most 60.
     progress : bool, default True
         Whether a fit that takes more than a few seconds shows a progress bar.
+    masses, step, axis
+        As for `DensityForecaster`. They hold for all candidates.
 
     Attributes
     ----------
@@ -69,18 +72,26 @@ class AutoDensityForecaster(DensityRowForecaster):
         bounds: tuple[float | None, float | None] | None = None,
         n_origins: int | None = None,
         progress: bool = True,
+        masses: Any = "auto",
+        step: float | None = None,
+        axis: str = "auto",
     ) -> None:
         self.observations = observations
         self.candidates = candidates
         self.bounds = bounds
         self.n_origins = n_origins
         self.progress = progress
+        self.masses = masses
+        self.step = step
+        self.axis = axis
         super().__init__()
 
     def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> AutoEngine:
         fixed_roots = DensityForecaster(transformer="sqrt", dynamics="var", support="fixed")
         favourites = {"lqd": DensityForecaster(), "sqrt + var": fixed_roots}
-        field = Field(DensityForecaster, favourites, _baselines())
+        field = Field(
+            DensityForecaster, favourites, {"smoothing": SmoothingForecaster()} | _baselines()
+        )
         return field.engine(self, history, rows, columns)
 
     def _describe(self, engine: AutoEngine) -> dict[str, Any]:

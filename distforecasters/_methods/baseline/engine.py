@@ -7,8 +7,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ..._core.arrays import Array, column_means, interpolate_gaps, observed_rows, scatter_rows
-from ..._core.densities import Densities, common_grids, regrid
+from ..._core.densities import Densities, regrid
 from ..._core.engine import CellEngine, SharedWork
+from ..._core.mixtures import common_grids
 from ..._core.predictions import Pointwise, Prediction
 from ..._core.tape import Tape
 from ..._rows.sources import EstimatedDensities, estimate

@@ -28,7 +28,9 @@ class _Baseline(DensityRowForecaster):
     def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> BaselineEngine:
         decay, period = self._decay(), check_count("sp", self.sp)
         if isinstance(rows, Samples):
-            return BaselineEngine(np.empty(0), rows.source(KernelDensity()), decay, period)
+            # A wide kernel would carry mass from one point's stretch into the next.
+            kernel = KernelDensity(adjust=0.15 if rows.is_mapped and rows.masses else 1.0)
+            return BaselineEngine(np.empty(0), rows.source(kernel), decay, period)
         return BaselineEngine(Grid.of(columns).points, None, decay, period)
 
 
@@ -42,6 +44,8 @@ class LastPeriodForecaster(_Baseline):
         Repeat the last period of the same season, `sp` rows apart.
     bounds : (low, high), optional
         Limits that no sample, or no value of a curve, can pass.
+    masses, step, axis
+        As for `DensityForecaster`.
 
     Examples
     --------
@@ -52,10 +56,21 @@ class LastPeriodForecaster(_Baseline):
     array([[3., 6.]])
     """
 
-    def __init__(self, observations: str = "densities", sp: int = 1, bounds: Any = None) -> None:
+    def __init__(
+        self,
+        observations: str = "densities",
+        sp: int = 1,
+        bounds: Any = None,
+        masses: Any = "auto",
+        step: float | None = None,
+        axis: str = "auto",
+    ) -> None:
         self.observations = observations
         self.sp = sp
         self.bounds = bounds
+        self.masses = masses
+        self.step = step
+        self.axis = axis
         super().__init__()
 
     @classmethod
@@ -77,6 +92,8 @@ class PastMeanForecaster(_Baseline):
         weigh the same.
     bounds : (low, high), optional
         Limits that no sample, or no value of a curve, can pass.
+    masses, step, axis
+        As for `DensityForecaster`.
 
     Examples
     --------
@@ -93,11 +110,17 @@ class PastMeanForecaster(_Baseline):
         sp: int = 1,
         half_life: float | None = None,
         bounds: Any = None,
+        masses: Any = "auto",
+        step: float | None = None,
+        axis: str = "auto",
     ) -> None:
         self.observations = observations
         self.sp = sp
         self.half_life = half_life
         self.bounds = bounds
+        self.masses = masses
+        self.step = step
+        self.axis = axis
         super().__init__()
 
     def _decay(self) -> float:

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from ..._core.component import Stage, unwrapped
-from ..._rows.calibration import bare
 from ..._rows.curves import Curves
+from ..._rows.wrapping import bare
 from ..._sktime.dynamics import as_dynamics
 from ..._sktime.row_forecaster import RowForecaster
 from ..._sktime.simulating import Simulating

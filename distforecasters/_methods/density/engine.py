@@ -4,6 +4,7 @@ The way back is not linear, so the forecast is not the density at the forecast s
 average density over scenarios for the scores.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,8 +12,9 @@ import numpy as np
 
 from ..._core.arrays import Array, observed_rows, scatter_rows
 from ..._core.checks import check_count, check_size
-from ..._core.densities import Densities, integrate, truncate
+from ..._core.densities import Densities, integrate
 from ..._core.engine import Engine, SharedWork
+from ..._core.mixtures import truncate
 from ..._core.predictions import Prediction, concatenate
 from ..._rows.sources import GivenDensities, Source, estimate
 from ...dynamics import Dynamics
@@ -53,16 +55,20 @@ class DensityEngine(Engine):
     n_scenarios: int
 
     def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> Any:
+        return self.fit_to_scores(values, X, work)[0]
+
+    def fit_to_scores(self, values: Array, X: Array, work: SharedWork | None) -> tuple[Any, Array]:
+        """The state after the rows, and their scores."""
         anchors, shapes = self._prepare(work or SharedWork(values))
         scores = self._learn(anchors, shapes, self.source.usable(values), X)
-        state, mean, deviation = self._track(scores, X)
+        state, mean, deviation = self.track(scores, X)
         self.shocks = Shocks.learn((scores - mean) / deviation, self.n_scenarios)
         self.unexplained: Array | float = 0.0
         if isinstance(self.source, GivenDensities):
             recent = np.flatnonzero(observed_rows(values))[-_RECENT_ROWS:]
             rebuilt = self.source.grid.read(self.densities(scores[recent]))
             self.unexplained = np.mean((values[recent] - rebuilt) ** 2, axis=0)
-        return state
+        return state, scores
 
     def backtest(self, values: Array, X: Array, rows: Array, work: SharedWork) -> Prediction:
         """The bandwidths and the support are shared with the full fit; the rest is learnt anew."""
@@ -71,7 +77,7 @@ class DensityEngine(Engine):
         count = seen[:start].sum()
         self._learn(anchors[:count], shapes[:count], seen[:start], X[:start])
         scores = scatter_rows(self._reduce(anchors, self.transformer.transform(shapes)), seen)
-        _, mean, deviation = self._track(scores, X)
+        _, mean, deviation = self.track(scores, X)
         shocks = Shocks.learn(((scores - mean) / deviation)[:start], self.n_scenarios)
         self.shocks, self.unexplained = shocks.thinned(_BACKTEST_SCENARIOS), 0.0
         return self._average(mean[rows], deviation[rows])
@@ -139,7 +145,7 @@ class DensityEngine(Engine):
         overlap = integrate(rebuilt, lambda x: np.minimum(rebuilt.pdf(x), originals.pdf(x)))
         return scatter_rows(np.maximum(2 - 2 * overlap, 0), seen)
 
-    def _track(
+    def track(
         self, scores: Array, X: Array, state: Any = None
     ) -> tuple[VolatilityState, Array, Array]:
         """The state after the rows, and their one-step means and deviations."""
@@ -147,7 +153,7 @@ class DensityEngine(Engine):
         return state, predicted.mean, deviations(predicted)
 
     def observe(self, values: Array, X: Array, state: Any = None) -> VolatilityState:
-        return self._track(self.scores(values), X, state)[0]
+        return self.track(self.scores(values), X, state)[0]
 
     def forecast(self, state: VolatilityState, steps: Array, X: Array) -> Prediction:
         predicted = Volatile(self.dynamics).forecast(state, steps[-1], X)
@@ -155,8 +161,28 @@ class DensityEngine(Engine):
         return self._average(predicted.mean[steps - 1], deviation[steps - 1])
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
-        _, mean, deviation = self._track(self.scores(values), X)
+        return self.hindcast_scores(self.scores(values), X, rows)
+
+    def hindcast_scores(self, scores: Array, X: Array, rows: Array) -> Prediction:
+        _, mean, deviation = self.track(scores, X)
         return self._average(mean[rows], deviation[rows])
+
+    def rough_hindcast(self, scores: Array, X: Array, rows: Array, step: int = 1) -> Prediction:
+        """Forecasts from `step` periods before, over only enough scenarios to weigh them by."""
+        rough = copy(self)
+        if len(self.shocks.rows) > _BACKTEST_SCENARIOS:
+            rough.shocks = self.shocks.thinned(_BACKTEST_SCENARIOS)
+        if step == 1:
+            return rough.hindcast_scores(scores, X, rows)
+        dynamics, state, done, found = Volatile(self.dynamics), None, 0, []
+        for row in rows:
+            stop = max(row - step + 1, 1)
+            if stop > done:
+                state, done = dynamics.track(scores[done:stop], X[done:stop], state).state, stop
+            assert state is not None
+            predicted = dynamics.forecast(state, row - stop + 1, X[stop : row + 1])
+            found.append([predicted.mean[-1], deviations(predicted)[-1]])
+        return rough._average(*np.swapaxes(found, 0, 1))
 
     def _average(self, mean: Array, deviation: Array) -> Prediction:
         """Each period's density, averaged over its scenarios."""

@@ -1,14 +1,19 @@
 """The LQD–FPCA–Kalman forecaster."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._core.component import Stage, unwrapped
+from ..._core.arrays import Array
+from ..._core.component import Stage, fresh, unwrapped
+from ..._core.engine import Engine
+from ..._rows.base import Rows
 from ..._rows.frames import density_frame
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
+from ..._rows.wrapping import as_given, as_seen, bare
 from ..._sktime.dynamics import as_dynamics
 from ..._sktime.panels import each_series
 from ..._sktime.row_forecaster import DensityRowForecaster
@@ -18,7 +23,11 @@ from ...estimators import Estimator, KernelDensity
 from ...reducers import FPCA
 from ...reducers._sklearn import as_reducer
 from ...transformers import LQD, Transformer
+from ..smoothing.canvas import canvas_for
+from ..smoothing.engine import SmoothingEngine
+from ..smoothing.forecaster import POOLED_KERNEL
 from .engine import DensityEngine
+from .partner import Partnered, model_of
 
 
 class DensityForecaster(DensityRowForecaster):
@@ -27,6 +36,7 @@ class DensityForecaster(DensityRowForecaster):
     Each period's density becomes an unconstrained curve, by default its log quantile density. A
     few scores summarise the curve, and a time-series model forecasts them. The forecast is the
     average density over the uncertainty of the scores, so it is never negative and integrates to 1.
+    By default it is then weighed against exponential smoothing, and gets back what the scores drop.
 
     Parameters
     ----------
@@ -53,6 +63,17 @@ class DensityForecaster(DensityRowForecaster):
     n_scenarios : int, default 256
         How many values of the scores the forecast averages over. With 1 it is the density at the
         forecast scores.
+    masses : "auto", False or list of float, default "auto"
+        For samples: values that carry a probability of their own, such as zero or a cap. "auto"
+        finds them in the data, and a coarse regular step too.
+    step : float, optional
+        States that all samples lie whole steps apart, as counts do.
+    axis : "auto", "linear" or "log", default "auto"
+        For samples: "auto" keeps plainly positive data above zero, and works on their logarithms if
+        they have a heavy tail.
+    partner : bool, optional
+        Whether to carry the stages' remainders forward and blend in `SmoothingForecaster`, each as
+        far as past errors warrant. By default, only if `transformer` and `dynamics` are left out.
 
     Attributes
     ----------
@@ -60,6 +81,9 @@ class DensityForecaster(DensityRowForecaster):
         The fitted stages. `reducer_` has the mean, components and explained variance;
         `dynamics_` has the variances and the log-likelihood.
     support_ : "fixed", "moving" or "pinned"
+    weights_ : pandas.Series
+        Of the model alone, with its latest or its recent remainders, and of the smoothing, one
+        step ahead.
 
     Examples
     --------
@@ -88,6 +112,10 @@ class DensityForecaster(DensityRowForecaster):
         bounds: tuple[float | None, float | None] | None = None,
         n_points: int | None = None,
         n_scenarios: int = 256,
+        masses: Any = "auto",
+        step: float | None = None,
+        axis: str = "auto",
+        partner: bool | None = None,
     ) -> None:
         self.observations = observations
         self.estimator = estimator
@@ -98,12 +126,14 @@ class DensityForecaster(DensityRowForecaster):
         self.bounds = bounds
         self.n_points = n_points
         self.n_scenarios = n_scenarios
+        self.masses = masses
+        self.step = step
+        self.axis = axis
+        self.partner = partner
         super().__init__()
 
-    def _make_engine(
-        self, history: History, rows: Heights | Samples, columns: pd.Index
-    ) -> DensityEngine:
-        return DensityEngine(
+    def _make_engine(self, history: History, rows: Heights | Samples, columns: pd.Index) -> Engine:
+        model = DensityEngine(
             rows.source(self._stage("estimator")),
             self._stage("transformer"),
             as_reducer(self._stage("reducer")),
@@ -112,24 +142,46 @@ class DensityForecaster(DensityRowForecaster):
             self.n_points,
             self.n_scenarios,
         )
+        by_default = self.transformer is None and self.dynamics is None
+        if not (by_default if self.partner is None else self.partner):
+            return model
+        canvas = canvas_for(rows.source(fresh(POOLED_KERNEL)))
+        return Partnered(model, SmoothingEngine(canvas, "auto"))
 
-    def _describe(self, engine: DensityEngine) -> dict[str, Any]:
+    def _make_rows(self, columns: pd.Index) -> Rows:
+        rows = super()._make_rows(columns)
+        in_own_units = not isinstance(getattr(self.estimator, "bandwidth", "auto"), str)
+        if isinstance(rows, Samples) and rows.axis == "auto" and in_own_units:
+            return replace(rows, axis="linear")
+        return rows
+
+    def _describe(self, whole: Any) -> dict[str, Any]:
+        engine, names = (
+            model_of(whole),
+            ["model", "latest remainder", "recent remainder", "smoothing"],
+        )
         return {
             "estimator_": engine.source.estimator,
             "transformer_": engine.transformer,
             "reducer_": unwrapped(engine.reducer),
             "dynamics_": unwrapped(engine.dynamics),
+            "weights_": pd.Series(
+                whole.weights[0] if whole is not engine else [1.0, 0, 0, 0], names
+            ),
             "support_": engine.support.form,
         }
+
+    def _own_engine(self) -> tuple[DensityEngine, Array]:
+        """The model without what is around it, and the rows as it sees them."""
+        self._require_one_series()
+        whole = self._model.engine
+        return model_of(bare(whole)), as_seen(whole, self._model.history.values)
 
     @property
     def scores_(self) -> pd.DataFrame:
         """Each period's scores: location and log scale, where they move, then the components."""
-        self._require_one_series()
-        scores, count = (
-            self._model.engine.scores(self._model.history.values),
-            self._model.engine.support.n_anchors,
-        )
+        engine, values = self._own_engine()
+        scores, count = engine.scores(values), engine.support.n_anchors
         names = ["location", "log_scale"][2 - count :]
         names += [f"component_{k + 1}" for k in range(scores.shape[1] - count)]
         return pd.DataFrame(scores, self._model.history.index, names)
@@ -137,11 +189,8 @@ class DensityForecaster(DensityRowForecaster):
     @property
     def round_trip_error_(self) -> pd.Series:
         """The L1 distance, from 0 to 2, of each period's density from what its scores rebuild."""
-        self._require_one_series()
-        return pd.Series(
-            self._model.engine.round_trip_error(self._model.history.values),
-            self._model.history.index,
-        )
+        engine, values = self._own_engine()
+        return pd.Series(engine.round_trip_error(values), self._model.history.index)
 
     def observed_densities(self, grid: ArrayLike | None = None) -> pd.DataFrame:
         """Each period's density as given or estimated, before any model; NaN if it is missing.
@@ -168,16 +217,16 @@ class DensityForecaster(DensityRowForecaster):
         self.check_is_fitted()
         if self._is_vectorized:
             return each_series(self, lambda one: one._past_densities(view, grid))
-        values, index = self._model.history.values, self._model.history.index
+        (engine, values), index = self._own_engine(), self._model.history.index
         if view == "observed":
-            densities = self._model.engine.source.densities(values)
+            densities = engine.source.densities(values)
             index = index[pd.notna(values).any(axis=1)]
         else:
-            densities = self._model.engine.denoised(
-                values, self._model.past_X(), view == "smoothed"
-            )
+            densities = engine.denoised(values, self._model.past_X(), view == "smoothed")
         if not isinstance(self._rows, Heights):
-            frame = density_frame(self._model.engine.within_bounds(densities), index, grid)
+            frame = density_frame(
+                as_given(self._model.engine, engine.within_bounds(densities)), index, grid
+            )
         elif grid is None:
             frame = pd.DataFrame(self._rows.grid.read(densities), index, self._columns)
         else:

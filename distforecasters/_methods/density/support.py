@@ -14,12 +14,14 @@ import numpy as np
 
 from ..._core.arrays import UNBOUNDED, Array, Bounds, cell_edges, enclosed, quadrature_weights
 from ..._core.checks import check_choice
-from ..._core.densities import Densities, equalised_grid, reach, regrid
+from ..._core.densities import Densities, regrid
+from ..._core.mixtures import equalised_grid, reach
 
 _LEVELS = np.linspace(0.06, 0.94, 23)  # location and scale ignore the tails beyond these
 _OUTLYING = 6.0  # median absolute deviations: four deviations of a normal law
 _LOG_SCALE_LIMIT = 25.0  # keeps a runaway scale finite
 _TRIAL_ROWS, _TRIAL_POINTS = 40, 129  # a rough, quick look is enough to rank the forms
+_GAP = 0.25  # of the range, with under 0.5% of the mass; a single mode's widest is about 0.03
 _CROWDED = 0.06  # of the pooled mass in one cell, past which an even grid is too coarse
 _ROWS_TO_TRUST_A_GAP = 10  # fewer could leave a stretch empty by chance
 # See `reach`: a rarer or farther value would cost the bulk its resolution.
@@ -127,6 +129,17 @@ def _some(densities: Densities) -> Densities:
     return densities[:: -(-len(densities) // _TRIAL_ROWS)]
 
 
+def _has_clusters(densities: Densities) -> bool:
+    """Whether most periods have mass on both sides of a gap that is empty in nearly all."""
+    levels = np.linspace(0.005, 0.995, 100)
+    pooled = np.sort(densities.ppf(levels), axis=None)
+    inner = pooled[len(pooled) // 50 : -len(pooled) // 50 : max(len(pooled) // 200, 1)]
+    widest = int(np.diff(inner).argmax())
+    below = densities.cdf([inner[widest : widest + 2].mean()])[:, 0]
+    is_wide = np.diff(inner)[widest] > _GAP * np.ptp(inner)
+    return bool(is_wide and np.mean((below > 0.005) & (below < 0.995)) > 0.5)
+
+
 def choose_support(
     form: str, densities: Densities, bounds: Bounds, n_points: int
 ) -> tuple[Support, Array, Array]:
@@ -138,6 +151,8 @@ def choose_support(
     if form != "auto":
         return _support(form, None, densities, bounds, n_points)
     trial = _some(densities)
+    if _has_clusters(trial):  # a location would jump between them, and carry each along
+        return _support("fixed", None, densities, bounds, n_points)
     near = _near(bounds, reach(trial, bounds, _TAIL, _FENCE))
     # If nothing varies the first wins, and within known limits that should be the fixed one.
     forms = ["fixed", "moving"] if near.all() else ["moving", "fixed"]

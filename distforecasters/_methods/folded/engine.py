@@ -49,6 +49,9 @@ class FoldedEngine(Engine):
     def X_beyond(self) -> int:
         return 2 * self.folding.width  # more than the rest of any period
 
+    def admits(self, values: Array) -> bool:
+        return self.inner.admits(values)
+
     @property
     def keeps_paths(self) -> bool:
         return self.inner.keeps_paths

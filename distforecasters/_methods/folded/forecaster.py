@@ -1,6 +1,7 @@
 """Curve and density forecasters for ordinary series."""
 
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,8 +105,11 @@ class FoldedForecaster(Simulating):
             folding = folding.suited_to(history.values[:, 0])
         cells = pd.RangeIndex(folding.width)
         periods = self._member_rows(cells)
-        inner = member_engine(self._member, History.start(cells[:1], None), periods, cells)
-        return FoldedEngine(periods.finish(inner), folding, periods, self.condition)
+        make = partial(member_engine, self._member, History.start(cells[:1], None), columns=cells)
+        values = history.values[:, 0]
+        roughly = np.pad(values, (0, -len(values) % len(cells)), constant_values=np.nan)
+        inner = periods.engine(make, roughly.reshape(-1, len(cells)))
+        return FoldedEngine(inner, folding, periods, self.condition)
 
     def _whole_engine(self, history: History) -> FoldedEngine:
         return self._make_engine(history, self._rows, self._columns)

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array, Bounds
-from ..._core.densities import Densities, interleave, mix, stack, truncate
+from ..._core.densities import Densities, interleave, stack
 from ..._core.engine import Engine, SharedWork
+from ..._core.mixtures import mix, truncate
 from ...bases import Basis
 from ...gains import Gain
 from ...predictors._base import N_PATHS, Predictor

@@ -57,6 +57,9 @@ class JointDensityForecaster(Forecaster):
         learn from. By default a third, or all but the last 500.
     bounds : (low, high), optional
         Limits that y cannot pass. Either may be None.
+    masses, step, axis
+        As for `DensityForecaster`. "auto" finds nothing if a span, a prior or a cost of your own
+        fixes the units of y, and takes no logarithm if you choose the `predictor` or a `reducer`.
 
     Attributes
     ----------
@@ -95,6 +98,9 @@ class JointDensityForecaster(Forecaster):
         shrinkage: float = 5.0,
         warm_up: int | None = None,
         bounds: tuple[float | None, float | None] | None = None,
+        masses: Any = "auto",
+        step: float | None = None,
+        axis: str = "auto",
     ) -> None:
         self.predictor = predictor
         self.reducer = reducer
@@ -106,10 +112,24 @@ class JointDensityForecaster(Forecaster):
         self.shrinkage = shrinkage
         self.warm_up = warm_up
         self.bounds = bounds
+        self.masses = masses
+        self.step = step
+        self.axis = axis
         super().__init__()
 
     def _make_rows(self, columns: pd.Index) -> Samples:
-        return Samples.of(columns, self.bounds)
+        in_own_units = (
+            callable(self.cost)
+            or self._stage("gain").prior is not None
+            or any(self._stage(basis).span is not None for basis in ("x_basis", "y_basis"))
+        )
+        finds_masses = isinstance(self.masses, str) and self.masses == "auto"
+        masses = False if in_own_units and finds_masses else self.masses
+        axis = "linear" if in_own_units and self.axis == "auto" else self.axis
+        may_bend = self.predictor is None and self.reducer is None
+        return Samples.of(
+            columns, self.bounds, masses=masses, step=self.step, axis=axis, may_bend=may_bend
+        )
 
     def _make_engine(self, history: History, rows: Samples, columns: pd.Index) -> JointEngine:
         return JointEngine(
@@ -190,9 +210,9 @@ class JointDensityForecaster(Forecaster):
     def predictor_values_(self) -> pd.Series:
         """Each period's ξ; NaN while the predictor warms up."""
         self._require_one_series()
-        model = self._model
-        values = model.engine.predictor_values(model.history.values, model.past_X())
-        return pd.Series(values, model.history.index, name="predictor")
+        return pd.Series(
+            self._snapshot(None).predictor_values(), self._model.history.index, name="predictor"
+        )
 
     def joint_density(
         self, x_grid: ArrayLike | None = None, y_grid: ArrayLike | None = None, at: Any = None

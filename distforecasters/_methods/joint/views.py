@@ -1,15 +1,19 @@
 """The fitted joint density, its marginals and its conditionals, now or at a past time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..._core.arrays import UNBOUNDED, Array
 from ..._core.checks import check_choice
-from ..._core.densities import mix
+from ..._core.mixtures import mix
+from ..._rows.axis import Axis
 from ..._rows.frames import density_frame, output_grid
+from ..._rows.values import Values
+from ..._rows.wrapping import as_seen, bare
 from ..._sktime.model import Model
 from .engine import JointEngine
 from .surface import Learnt
@@ -17,11 +21,14 @@ from .surface import Learnt
 _VIEW_POINTS = 201
 
 
+_PLAIN = Axis(Values(UNBOUNDED), None, np.empty(0))
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """What an engine had learnt by the end of the period `at`, shown as frames."""
+    """What a model had learnt by the end of the period `at`, shown in the user's units."""
 
-    engine: JointEngine
+    model: Model
     learnt: Learnt
     at: Any
 
@@ -29,33 +36,60 @@ class Snapshot:
     def of(cls, model: Model, at: Any) -> "Snapshot":
         """With None, at the cutoff."""
         if at is None:
-            return cls(model.engine, model.state.learnt, at)
+            return cls(model, model.state.learnt, at)
         index = model.history.index
         if at not in index:
             raise ValueError(f"at={at!r} is not a period from {index[0]} to {index[-1]}.")
         position = int(np.max(np.arange(len(index))[index.get_loc(at)]))
-        learnt = model.engine.learnt_by(model.history.values, model.past_X(), position)
-        return cls(model.engine, learnt, at)
+        values = as_seen(model.engine, model.history.values)
+        return cls(model, bare(model.engine).learnt_by(values, model.past_X(), position), at)
+
+    @property
+    def _engine(self) -> JointEngine:
+        return bare(self.model.engine)
+
+    @property
+    def _y_axis(self) -> Axis:
+        return getattr(self.model.engine, "axis", _PLAIN)
+
+    @property
+    def _x_axis(self) -> Axis:
+        """A predictor that forecasts y shares its logarithm, but has no masses."""
+        if self._y_axis.knee is None or not self._engine.predictor.forecasts_y:
+            return _PLAIN
+        return replace(_PLAIN, knee=self._y_axis.knee)
+
+    def predictor_values(self) -> Array:
+        values = as_seen(self.model.engine, self.model.history.values)
+        return self._x_axis.value(self._engine.predictor_values(values, self.model.past_X()))
 
     def joint(self, x_grid: ArrayLike | None, y_grid: ArrayLike | None) -> pd.DataFrame:
-        axes = self.engine.surface.axes
-        ends = np.add.outer(axes.shift(np.array(axes.x)), axes.y)
-        x_grid = np.linspace(*axes.x, _VIEW_POINTS) if x_grid is None else x_grid
-        y_grid = np.linspace(ends.min(), ends.max(), _VIEW_POINTS) if y_grid is None else y_grid
+        surface, x_axis, y_axis = self._engine.surface, self._x_axis, self._y_axis
+        ends = np.add.outer(surface.axes.shift(np.array(surface.axes.x)), surface.axes.y)
+        if x_grid is None:
+            x_grid = x_axis.value(np.linspace(*surface.axes.x, _VIEW_POINTS))
+        if y_grid is None:
+            y_grid = np.unique(y_axis.value(np.linspace(ends.min(), ends.max(), _VIEW_POINTS)))
         x = output_grid(x_grid, 1, "x_grid")
         y = output_grid(y_grid, len(x), "y_grid")
-        heights = self.engine.surface.joint(x, y, self.learnt.theta)
+        heights = surface.joint(x_axis.place(x), y_axis.place(y), self.learnt.theta)
+        heights = heights * np.outer(x_axis.slope(x), y_axis.slope(y))
         return pd.DataFrame(heights, pd.Index(x, name="predictor"), y)
 
     def marginal(self, variable: str, grid: ArrayLike | None) -> pd.Series:
         check_choice("variable", variable, ["y", "predictor"])
         if not self.learnt.theta.any():
             raise ValueError(f"Nothing had been learnt by {self.at!r}.")
-        of_x, slices, weights = self.engine.surface.marginals(self.learnt.theta)
-        density = mix(slices, weights, self.engine.bounds) if variable == "y" else of_x
+        of_x, slices, weights = self._engine.surface.marginals(self.learnt.theta)
+        if variable == "y":
+            density = self._y_axis.back(mix(slices, weights, self._engine.bounds))
+        else:
+            density = self._x_axis.back(of_x)
         return density_frame(density, pd.Index([variable]), grid).iloc[0]
 
     def conditional(self, x: ArrayLike, grid: ArrayLike | None) -> pd.DataFrame:
         values = output_grid(x, 1, "x")
-        conditionals = self.engine.conditionals(values, self.learnt)
-        return density_frame(conditionals, pd.Index(values, name="predictor"), grid)
+        conditionals = self._engine.conditionals(self._x_axis.place(values), self.learnt)
+        return density_frame(
+            self._y_axis.back(conditionals), pd.Index(values, name="predictor"), grid
+        )

@@ -1,0 +1,86 @@
+"""Exponential smoothing of distributions."""
+
+from typing import Any
+
+import pandas as pd
+
+from ..._core.component import Stage
+from ..._rows.heights import Heights
+from ..._rows.samples import Samples
+from ..._sktime.row_forecaster import DensityRowForecaster
+from ..._time.history import History
+from ...estimators import Estimator, KernelDensity
+from .canvas import canvas_for
+from .engine import SmoothingEngine
+
+# Bandwidths fall with the fifth root of the sample size, and a forecast pools up to 400 periods.
+POOLED_KERNEL = KernelDensity(adjust=0.3)
+
+
+class SmoothingForecaster(DensityRowForecaster):
+    """Exponential smoothing of whole distributions, with seasons and drift.
+
+    It averages past cdfs or quantile functions with fading weights, over all periods or those of
+    the same season, and carries recent changes on. Rates, seasons and drifts are weighed by the
+    Cramér distance of their past forecasts. Nothing is reduced, so whatever persists is kept.
+
+    Parameters
+    ----------
+    observations : "densities" or "samples", default "densities"
+    sp : "auto", int or None, default "auto"
+        The seasonal period, in rows. "auto" looks for one of up to 60 rows.
+    estimator : str or Estimator, optional
+        Turns samples into densities. By default ``KernelDensity(adjust=0.3)``.
+    bounds, masses, step, axis
+        As for `DensityForecaster`.
+
+    Attributes
+    ----------
+    variants_ : pandas.DataFrame
+        The variants in use, with their weights one step ahead and far ahead.
+    sp_ : int or None
+
+    Examples
+    --------
+    >>> from distforecasters import SmoothingForecaster
+    >>> from distforecasters.datasets import load_flight_delays
+    >>> forecaster = SmoothingForecaster(observations="samples").fit(load_flight_delays())
+    >>> forecaster.predict_density(fh=[1, 2], grid=[-30, 0, 30, 60]).shape
+    (2, 4)
+    """
+
+    _tags = {"capability:exogenous": False}
+    _stages = {"estimator": Stage("estimator", POOLED_KERNEL, Estimator)}
+
+    def __init__(
+        self,
+        observations: str = "densities",
+        sp: Any = "auto",
+        estimator: Any = None,
+        bounds: tuple[float | None, float | None] | None = None,
+        masses: Any = "auto",
+        step: float | None = None,
+        axis: str = "auto",
+    ) -> None:
+        self.observations = observations
+        self.sp = sp
+        self.estimator = estimator
+        self.bounds = bounds
+        self.masses = masses
+        self.step = step
+        self.axis = axis
+        super().__init__()
+
+    def _make_engine(
+        self, history: History, rows: Heights | Samples, columns: pd.Index
+    ) -> SmoothingEngine:
+        return SmoothingEngine(canvas_for(rows.source(self._stage("estimator"))), self.sp)
+
+    def _describe(self, engine: SmoothingEngine) -> dict[str, Any]:
+        table = pd.DataFrame(engine.variants).assign(near=engine.weights[0], far=engine.weights[1])
+        return {"variants_": table[engine.weights.any(axis=0)], "sp_": engine.period}
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Parameters for sktime's checks."""
+        return [{"sp": None}, {"observations": "samples", "sp": 3}]

@@ -1,0 +1,64 @@
+"""The ways to smooth: each is a weighted sum of past cdfs, their logits, or quantile functions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+
+MEMORY = 400  # periods; over a year of days, and it bounds the cost
+# The share of its weight that a period keeps as each later one comes: from all of them to the last.
+_KEPT = (1.0, 0.98, 0.95, 0.9, 0.8, 0.65, 0.4, 0.0)
+_KEPT_QUANTILES = (0.9, 0.65, 0.4)
+_KEPT_SEASONS = (1.0, 0.9, 0.65, 0.0)
+_DRIFT_HALF_LIVES = (2.5, 5.0, 10.0)
+_USUAL_SEASONS = (5, 7, 12)  # working days, days and months; tried if no season stands out
+
+
+class Variant(NamedTuple):
+    space: str  # "cdf", "logit" or "quantile"
+    kept: float
+    season: int = 1
+    drift: float | None = None  # the half-life of its memory of changes
+
+    def weights(self, times: Array, origins: Array, steps: Array) -> Array:
+        """(forecasts, periods) for the periods at `times`; none after its origin has any."""
+        ages = origins[:, None] - times
+        known = (ages >= 0) & (
+            ages < ages.min(axis=1, where=ages >= 0, initial=1 << 60)[:, None] + MEMORY
+        )
+        known[:, 0] |= ~known.any(axis=1)  # before any period, the first stands in
+        like = known
+        if self.season > 1:
+            like = known & ((ages + steps[:, None]) % self.season == 0)
+            like = np.where(like.any(axis=1, keepdims=True), like, known)
+        weights = _fading(like, self.kept)
+        if self.drift is None or len(times) < 2:
+            return weights
+        slopes = _fading(known[:, 1:] & known[:, :-1], 0.5 ** (1 / self.drift)) / np.diff(times)
+        # The smoothed level stands for the mean time of its periods, so the drift starts there.
+        elapsed = (steps + np.vecdot(weights, ages))[:, None]
+        return weights - elapsed * np.diff(np.pad(slopes, [(0, 0), (1, 1)]))
+
+
+def _fading(counted: Array, kept: float) -> Array:
+    """Weights that sum to 1, or are all 0, and fall by `kept` with each counted period after."""
+    later = np.cumsum(counted[:, ::-1], axis=1)[:, ::-1]
+    weights = counted * np.r_[0, kept ** np.arange(counted.shape[1])][later]
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+
+
+def all_variants(seasons: tuple[int, ...] | None, logits: bool) -> list[Variant]:
+    """With `seasons` None, the usual ones are tried at one rate."""
+    variants = [Variant("cdf", kept) for kept in _KEPT]
+    variants += [Variant("quantile", kept) for kept in _KEPT_QUANTILES]
+    if seasons is None:
+        variants += [Variant("cdf", 0.9, season) for season in _USUAL_SEASONS]
+    variants += [Variant("cdf", kept, season) for season in seasons or () for kept in _KEPT_SEASONS]
+    spaces = ["quantile", "logit"] if logits else ["quantile"]
+    return variants + [
+        Variant(space, kept, 1, life)
+        for space in spaces
+        for kept in (0.0, 0.5)
+        for life in _DRIFT_HALF_LIVES
+    ]
