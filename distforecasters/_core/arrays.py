@@ -96,3 +96,9 @@ def correlation(errors: Array) -> Array:
     matrix = unit.T @ unit
     np.fill_diagonal(matrix, 1.0)
     return matrix
+
+
+def shares_below(draws: Array, points: Array) -> Array:
+    """For each row of draws, padded with NaN, the share that lies below each point."""
+    counts = (~np.isnan(draws)).sum(axis=1, keepdims=True)
+    return np.array([np.searchsorted(row, points) for row in np.sort(draws, axis=1)]) / counts

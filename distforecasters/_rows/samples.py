@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array, Bounds, quadrature_weights
+from .._core.arrays import Array, Bounds, quadrature_weights, shares_below
 from .._core.cells import refuse_outside
 from .._core.checks import check_bounds
 from .._core.densities import Densities, guard, mean, stack
@@ -70,7 +70,6 @@ class Samples(Rows):
     def errors(self, predictions: list[Densities], actual: Array) -> Array:
         some = stack(predictions)[:: max(len(actual) // _ROWS_FOR_THE_GRID, 1)]
         grid = common_grids(some, len(some))[0, ::2]
-        ordered, counts = np.sort(actual, axis=1), (~np.isnan(actual)).sum(axis=1)
-        truth = np.array([np.searchsorted(row, grid) for row in ordered]) / counts[:, None]
+        truth = shares_below(actual, grid)
         errors = np.stack([prediction.cdf(grid) - truth for prediction in predictions], axis=1)
         return errors * np.sqrt(quadrature_weights(grid) * np.ptp(grid))

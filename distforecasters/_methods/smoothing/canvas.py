@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ..._core.arrays import Array, cell_edges, enclosed
+from ..._core.arrays import Array, cell_edges, enclosed, shares_below
 from ..._core.densities import Densities, regrid
 from ..._rows.grid import Grid
 from ..._rows.sources import EstimatedDensities, GivenDensities
@@ -75,8 +75,7 @@ class Draws:
         return np.unique(np.r_[points, np.linspace(first, last, size // 8)])
 
     def observed(self, values: Array, edges: Array) -> Array:
-        counts = (~np.isnan(values)).sum(axis=1, keepdims=True)
-        return np.array([np.searchsorted(row, edges) for row in np.sort(values, axis=1)]) / counts
+        return shares_below(values, edges)
 
     def laws(self, cdfs: Array, edges: Array) -> Densities:
         """What lies past a bound rests beside it."""

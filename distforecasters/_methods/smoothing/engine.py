@@ -49,6 +49,10 @@ class Past(NamedTuple):
     quantiles: Array
     n_periods: int
 
+    @classmethod
+    def empty(cls, n_periods: int) -> "Past":
+        return cls(np.empty(0, int), None, np.empty((0, len(LEVELS))), n_periods)
+
     def around(self, origins: Array) -> "Past":
         """Only those that forecasts from these origins use."""
         first, stop = np.searchsorted(self.times, [origins.min(), origins.max()], "right")
@@ -63,7 +67,7 @@ class SmoothingEngine(Engine):
 
     def _past(self, values: Array, earlier: Past | None) -> Past:
         canvas: Canvas = self.canvas
-        earlier = earlier or Past(np.empty(0, int), None, np.empty((0, len(LEVELS))), 0)
+        earlier = earlier or Past.empty(0)
         usable, n_periods = canvas.source.usable(values), earlier.n_periods + len(values)
         if not usable.any():
             return earlier._replace(n_periods=n_periods)
@@ -81,8 +85,7 @@ class SmoothingEngine(Engine):
         if not len(usable):
             raise ValueError("No period up to the cutoff has been observed.")
         start = int(usable[max(np.searchsorted(usable, rows.min()) - MEMORY, 0)])
-        empty = Past(np.empty(0, int), None, np.empty((0, len(LEVELS))), start)
-        return self._past(values[start:], empty)
+        return self._past(values[start:], Past.empty(start))
 
     def observe(self, values: Array, X: Array, state: Any = None) -> Past:
         past = self._past(values, state)
