@@ -177,6 +177,15 @@ def joint() -> None:
             seconds(ARIMA(daily, order=(2, 0, 2)).fit),
         ),
     ]
+    hours = pd.DataFrame(lfilter([1], [1, -0.95], random.normal(0, 1.3, (12_744, 4)), axis=0))
+    power = np.tanh(np.hypot(hours[0], hours[1]) / 6) ** 3
+    power += lfilter([1], [1, -0.8], random.normal(0, 0.08, len(hours)))
+    wind, levels = df.JointDensityForecaster(), list(np.arange(1, 100) / 100)
+    fitting = seconds(lambda: wind.fit(power[:-744], hours))
+    asking = seconds(lambda: wind.predict_quantiles(range(1, 745), alpha=levels))
+    rows.append(
+        race("99 quantiles of 744 hours; their own fit, with four drivers", asking, fitting)
+    )
     publish("speed joint", ["Task; peer", "Ours, s", "Peer, s", "Ratio"], rows)
     rows = [scaling(f"Fit {count:,} rows", partial(ours, count)) for count in (100_000, 1_000_000)]
     fitted = df.JointDensityForecaster().fit(daily[:5000])

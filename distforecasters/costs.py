@@ -47,19 +47,25 @@ class Forecasts:
     Arguments are one value for all periods or one for each, and results have one per period.
     """
 
-    def __init__(self, atoms: _Atoms, weights: Array, shifts: Array) -> None:
+    def __init__(
+        self, atoms: _Atoms, weights: Array, shifts: Array, scales: ArrayLike = 1.0
+    ) -> None:
         self._atoms, self._weights, self._shifts = atoms, weights, shifts
+        self._scales = np.broadcast_to(scales, shifts.shape)
+
+    def _on_grid(self, y: ArrayLike) -> Array:
+        return (y - self._shifts) / self._scales
 
     def _read(self, table: Array, y: ArrayLike) -> Array:
         grid = self._atoms.grid
-        places = (y - self._shifts - grid[0]) / (grid[-1] - grid[0]) * (len(grid) - 1)
+        places = (self._on_grid(y) - grid[0]) / (grid[-1] - grid[0]) * (len(grid) - 1)
         cells = np.clip(places, 0, len(grid) - 2).astype(int)
         left, right = (np.vecdot(self._weights, table.take(cells + k, axis=0)) for k in (0, 1))
         return left + (right - left) * np.clip(places - cells, 0, 1)
 
     def pdf(self, y: ArrayLike) -> Array:
         """The density at `y`; beyond the support, that at its nearer end."""
-        return self._read(self._atoms.pdf, y)
+        return self._read(self._atoms.pdf, y) / self._scales
 
     def cdf(self, y: ArrayLike) -> Array:
         """The probability of at most `y`."""
@@ -70,13 +76,14 @@ class Forecasts:
         atoms, weights = self._atoms, self._weights
         above = weights @ atoms.integrated_cdf[-1] - self._read(atoms.integrated_cdf, y)
         squares = np.vecdot(weights @ atoms.products, weights)
-        return squares - 2 * above + np.abs(atoms.grid[-1] - (y - self._shifts))
+        return self._scales * (squares - 2 * above + np.abs(atoms.grid[-1] - self._on_grid(y)))
 
     def expect(self, function: Callable[[Array], Array]) -> Array:
         """The expectation of a vectorised function of y."""
-        atoms = self._atoms
-        shifts = self._shifts[:, None] if self._shifts.any() else 0.0
-        return np.vecdot(self._weights @ atoms.pdf.T, function(atoms.grid + shifts) * atoms.widths)
+        atoms, values = self._atoms, self._atoms.grid
+        if self._shifts.any() or (self._scales != 1).any():
+            values = self._shifts[:, None] + self._scales[:, None] * values
+        return np.vecdot(self._weights @ atoms.pdf.T, function(values) * atoms.widths)
 
 
 class ExceedanceLoss(BaseObject):

@@ -22,7 +22,7 @@ LAYERS = [
     {"_core", "registry", "hookspecs"},
 ]
 # The package's face, and the migration, which is imported only once all that it needs has been.
-ON_TOP = {("__init__",), ("_saving", "format_1")}
+ON_TOP = {("__init__",), ("_saving", "format_1"), ("_saving", "joint_1")}
 
 
 def imports():

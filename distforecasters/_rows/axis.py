@@ -17,6 +17,7 @@ from .values import Values, sample_of
 
 # The upper tenth's distance from the median over the lower's. An exponential law has 2.7.
 _SKEW = 2.0
+_LEAST_GAIN = 0.02  # per period, for a logarithm that growth alone calls for
 _FARTHEST = 150.0  # on a logarithmic axis, which keeps a variance finite
 _NEIGHBOURS = 0.05  # of the other values, whose density a stretch continues
 
@@ -36,11 +37,8 @@ class Axis:
         knee = None
         if form == "log" and np.nanmin(rows) < 0:
             raise ValueError(f"axis='log' takes no negative value, but y has {np.nanmin(rows):g}.")
-        if (
-            not on_steps
-            and (rest > 0).any()
-            and (form == "log" or (form == "auto" and _is_heavy(rest, values)))
-        ):
+        bends = form == "log" or (form == "auto" and (_is_heavy(rest, values) or _grows(rows)))
+        if bends and not on_steps and (rest > 0).any():
             knee = float(np.quantile(rest[rest > 0], 0.01)) / 4
         axis = cls(values, knee, np.empty(0))
         if on_steps:
@@ -203,6 +201,20 @@ def _is_heavy(draws: Array, values: Values) -> bool:
         return False
     low, middle, high = np.quantile(draws, [0.1, 0.5, 0.9])
     return bool(high - middle > _SKEW * (middle - low) and high > _SKEW * middle)
+
+
+def _grows(rows: Array) -> bool:
+    """Whether a positive series wanders far, in steps that are in proportion to its level."""
+    series = rows[-5000:, 0][~np.isnan(rows[-5000:, 0])]
+    if rows.shape[1] > 1 or len(series) < 20 or series.min() <= 0:
+        return False
+    logs = np.log(series)
+    plain, relative = np.abs(np.diff(series)).mean(), np.abs(np.diff(logs)).mean()
+    if not 0 < relative < logs.std() / 2:
+        return False
+    # The log likelihood ratio of Laplace steps on the two axes.
+    gain = np.log(plain / relative) - (logs[1:] + logs[:-1]).mean() / 2
+    return bool(gain > max(_LEAST_GAIN, 1 / len(series)))
 
 
 def _width(place: float, others: Array, odds: float) -> float:

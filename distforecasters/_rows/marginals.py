@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from skpro.distributions import Gamma, Normal
 
-from .._core.arrays import Bounds
+from .._core.arrays import Array, Bounds
 from .._core.densities import Densities, guard, stack
 from .._core.predictions import Pointwise
 from ..distributions import GriddedDistribution, MixedDistribution
@@ -37,6 +37,14 @@ def _wrapped(laws: Densities, cells: Any, index: pd.Index, columns: pd.Index) ->
     return MixedDistribution(
         laws.grid[cells], laws.heights[cells], laws.masses[cells], index, columns
     )
+
+
+def quantiles(distribution: Any, levels: Sequence[float]) -> Array:
+    """(rows, columns, levels). A gridded law is integrated once for all levels."""
+    if not isinstance(distribution, GriddedDistribution):
+        return np.stack([distribution.ppf(level).to_numpy() for level in levels], axis=2)
+    table = distribution._batch.ppf(levels).reshape(*distribution._cells, len(levels))
+    return np.broadcast_to(table, (*distribution.shape, len(levels))).copy()
 
 
 def join(table: Sequence[Sequence[Any]], index: pd.Index, columns: pd.Index) -> Any:

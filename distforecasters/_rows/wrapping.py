@@ -17,6 +17,13 @@ class OnAxis(Engine):
     inner: Any
     axis: Axis
 
+    def __post_init__(self) -> None:
+        self.takes_missing_X = self.inner.takes_missing_X
+
+    @property
+    def X_beyond(self) -> int:
+        return self.inner.X_beyond
+
     def admits(self, values: Array) -> bool:
         return self.axis.admits(values)
 

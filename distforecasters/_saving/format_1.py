@@ -12,7 +12,6 @@ from .._methods.auto.engine import AutoEngine
 from .._methods.curve.engine import CurveEngine
 from .._methods.density.engine import DensityEngine
 from .._methods.folded.engine import FoldedEngine
-from .._methods.joint.engine import JointEngine
 from .._methods.shape.engine import ShapeEngine
 from .._rows.base import Rows
 from .._rows.curves import Curves
@@ -20,6 +19,7 @@ from .._rows.heights import Heights
 from .._rows.samples import Samples
 from .._sktime.model import Model
 from ..dynamics._volatility import Volatile
+from .joint_1 import FirstJointEngine
 
 
 def restore(cls: type, saved: int) -> Any:
@@ -85,6 +85,8 @@ def migrate(forecaster: Any, attributes: dict[str, Any]) -> None:
     _migrate_engine(engine)
     if isinstance(engine, DensityEngine):
         own["weights_"] = forecaster._describe(engine)["weights_"]
+    if isinstance(engine, FirstJointEngine):
+        own["scale_"] = []
     if isinstance(engine, CurveEngine | ShapeEngine):
         own |= {"partner_": None, "partner_weight_": 0.0}
 
@@ -111,5 +113,5 @@ def _migrate_engine(engine: Any) -> None:
         model.dynamics, engine.takes_curves = Volatile(model.dynamics), False
     elif isinstance(engine, DensityEngine):
         engine.source = own.pop("observations")
-    elif isinstance(engine, JointEngine):
-        vars(engine.predictor).pop("_wanders", None)
+    elif isinstance(engine, FirstJointEngine):
+        engine.migrate()

@@ -17,6 +17,7 @@ from .._core.cells import cell_values
 from .._core.checks import check_size
 from .._core.component import Staged
 from .._core.engine import Engine
+from .._rows import marginals
 from .._rows.base import Rows
 from .._rows.wrapping import bare
 from .._saving.format import Versioned
@@ -245,7 +246,7 @@ class Forecaster(Staged, Versioned, BaseForecaster):
 
     def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
         distribution = self._predict_proba(fh, X)
-        quantiles = np.stack([distribution.ppf(level).to_numpy() for level in alpha], axis=2)
+        quantiles = marginals.quantiles(distribution, alpha)
         columns = self._get_columns(method="predict_quantiles", alpha=alpha)
         return pd.DataFrame(quantiles.reshape(len(quantiles), -1), distribution.index, columns)
 

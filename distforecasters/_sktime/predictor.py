@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from .._core.arrays import Array, column_means
 from .._core.checks import check_count
-from ..predictors._base import N_PATHS, Draw, Predictor
+from ..predictors._base import N_PATHS, Drawn, Predictor
 from .rolling import Rolling
 
 _MOST_ORIGINS = 500  # enough to shape a density, and each costs an update
@@ -28,6 +28,7 @@ class Forecasted(Predictor):
     forecaster: Any
     warm_up: int | None
     labels: Callable[[Array], pd.Index]
+    feeds_back = True
 
     def _start(self, y: Array, X: Array) -> tuple[Array, Any]:
         self.first = max(len(y) // 3, len(y) - _MOST_ORIGINS, 1)
@@ -40,7 +41,7 @@ class Forecasted(Predictor):
         forecasts, state = self._roll(y, X, None, reach)
         later = np.r_[y, np.full(reach, np.nan)][np.arange(len(y))[:, None] + np.arange(reach)]
         squares = np.maximum.accumulate(column_means((later - forecasts) ** 2))
-        self.extra = squares - squares[0]
+        self.noise, self.extra = squares[0], squares - squares[0]
         # Past the measured steps the variance grows as it did over their second half.
         half = (reach - 1) // 2
         self.slope = (squares[-1] - squares[half]) / (reach - 1 - half) if reach > 1 else squares[0]
@@ -70,9 +71,19 @@ class Forecasted(Predictor):
             rolling = rolling.advance(np.array([[value]]), X[row : row + 1])
         return forecasts, rolling
 
-    def _ahead(self, state: Any, X: Array, draw: Draw) -> Iterator[Array]:
+    def _extra_variances(self, horizon: int) -> Array:
+        measured = np.minimum(np.arange(horizon), len(self.extra) - 1)
+        return self.extra[measured] + (np.arange(horizon) - measured) * self.slope
+
+    def _growth(self, horizon: int) -> Array:
+        return 1 + self._extra_variances(horizon) / (self.noise or 1.0)
+
+    def _means(self, state: Any, X: Array) -> Array:
+        return state.mean(len(X), np.where(np.isnan(X), self.means, X))
+
+    def _ahead(self, state: Any, X: Array, drawn: Drawn) -> Iterator[Array]:
         noise = ndtri((np.arange(N_PATHS) + 0.5) / N_PATHS)
-        for step, value in enumerate(state.mean(len(X), np.where(np.isnan(X), self.means, X))):
-            measured = min(step, len(self.extra) - 1)
-            variance = self.extra[measured] + (step - measured) * self.slope
-            yield value + np.sqrt(variance) * noise if step else value
+        for value, variance in zip(
+            self._means(state, X), self._extra_variances(len(X)), strict=True
+        ):
+            yield value + np.sqrt(variance) * noise if variance else value

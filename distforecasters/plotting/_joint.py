@@ -74,7 +74,7 @@ def plot_risk(forecaster: Any, against: str | None = None, ax: Axes | None = Non
     against = against or next((n for n in settings[::-1] if table[n].nunique() > 1), settings[0])
     check_choice("against", against, settings)
     best = table.loc[table["cost"].idxmin()]
-    others = [name for name in [*settings, "centre"] if name != against]
+    others = [name for name in table.columns if name not in (against, "cost")]
     line = table[(table[others] == best[others]).all(axis=1)].sort_values(against)
     values = line[against].to_numpy(float)
     ax.plot(values, line["cost"], "o-")

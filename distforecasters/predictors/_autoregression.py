@@ -4,20 +4,31 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import lfilter
+from scipy.special import expit
 
 from .._core import kernels
 from .._core.arrays import Array, column_means, column_scales, fences
-from .._core.checks import check_count, check_number
+from .._core.checks import check_choice, check_count, check_number
 from .._core.component import Component
-from ._base import N_PATHS, Draw, Predictor
-from ._terms import choose_terms, fit_terms, has_unit_root
+from ._base import N_PATHS, Cycles, Drawn, Predictor
+from ._bend import DEPTH, Bend
+from ._doubt import draw_coefficients
+from ._drivers import MOST_ROWS, Drivers
+from ._terms import choose_terms, dickey_fuller, fit_terms
 
-_SELECTION_ROWS = 20_000  # terms and drift are chosen on at most this many rows
 # A drift d remembers about 1/√d periods: from all of them down to 10 for the level, and to 30 for
 # the rest.
 _LEVEL_DRIFTS, _OTHER_DRIFTS = (0, 1e-5, 1e-4, 1e-3, 1e-2), (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
+_DRIFT_PRICE = 8.0  # in deviance; high, since a false drift doubles the width of a far forecast
+_TIGHTNESSES = (np.inf, 0.5, 0.1, 0.02)  # the second lag's prior deviation; later ones' fall as 1/k
+_UNREST_RATE = 0.1  # a row's weight follows the size of about ten errors before it
 _WILD = 8.0  # deviations, past which even a heavy-tailed error is an outlier
 _FARTHEST = 1e9  # deviations from the mean at which a simulated path is stopped
+# Dickey–Fuller statistics: the 5% critical value, and two near the median of a true walk. A
+# persistent series often lies between them, and there a share of its paths wander.
+_NO_UNIT_ROOT, _EVEN_ODDS, _SURE_UNIT_ROOT = -2.86, -1.7, -1.4
 
 
 class RegressionState(NamedTuple):
@@ -27,14 +38,16 @@ class RegressionState(NamedTuple):
     time: int
     n_seen: int
     wild: bool  # whether the latest error was an outlier
+    recent_X: Array | None = None  # standardised
+    unrest: float = 1.0  # the recent squared errors, over the usual ones
 
 
 class AdaptiveAutoregression(Component, Predictor):
     """Autoregression with sine and cosine terms, and coefficients that drift.
 
-    Columns of `X` enter as further regressors. Each prediction uses coefficients learnt from
-    earlier periods alone. If the series shows no return to a fixed level, the coefficients of the
-    lags are held to a sum of 1, so that forecasts carry a trend on and keep widening.
+    Each prediction uses coefficients learnt from earlier periods alone. If the series shows no
+    return to a fixed level, the coefficients of the lags are held to a sum of 1, so that forecasts
+    carry a trend on and keep widening.
 
     Parameters
     ----------
@@ -45,26 +58,42 @@ class AdaptiveAutoregression(Component, Predictor):
     drift : float, optional
         The variance of each coefficient's steps, relative to that of the errors. By default it is
         chosen by the one-step error, for the level and for the other coefficients.
+    effects : "auto" or "linear", default "auto"
+        `X` enters now and at the lags that pay. "auto" also tries two smooth functions: one of
+        `X`, its latest values and the season; and one of the series' own latest values.
 
     Attributes
     ----------
     lags_, cycles_ : lists
     unit_root_ : bool
+    effects_ : "nonlinear" or "linear"
     drift_ : (float, float)
         For the level, and for the other coefficients.
     """
 
+    feeds_back = True
+    effects = "auto"  # for objects that were saved without it
+
     def __init__(
-        self, order: int | None = None, cycles: Any = "auto", drift: float | None = None
+        self,
+        order: int | None = None,
+        cycles: Any = "auto",
+        drift: float | None = None,
+        effects: str = "auto",
     ) -> None:
         self.order = order
         self.cycles = cycles
         self.drift = drift
+        self.effects = effects
         super().__init__()
 
     @property
-    def _has_unit_root(self) -> bool:
-        return self.unit_root_
+    def _may_wander(self) -> bool:
+        return self._statistic > _NO_UNIT_ROOT
+
+    @property
+    def _cycles(self) -> Cycles:
+        return self._terms.cycles
 
     def _start(self, y: Array, X: Array) -> tuple[Array, Any]:
         periods = None
@@ -76,78 +105,164 @@ class AdaptiveAutoregression(Component, Predictor):
         calm = np.clip(y, *fences(y))
         table = np.column_stack([calm, X])
         self._centres, self._scales = column_means(table), column_scales(table)
-        series, regressors = self._standardise(calm[-_SELECTION_ROWS:], X[-_SELECTION_ROWS:])
-        self._terms = choose_terms(series, regressors, self.order, periods)
+        series, regressors = self._choose(*self._standardise(calm, X), periods)
         self.lags_, self.cycles_ = list(self._terms.lags), [p for p, _ in self._terms.cycles]
-        self.unit_root_ = has_unit_root(self._terms, series, regressors)
+        self._test_unit_root(series, regressors)
 
-        depth = max(self.lags_, default=0)
+        depth, seen = max(self.lags_, default=0), np.flatnonzero(~np.isnan(y))
         residuals = fit_terms(self._terms, series, regressors, min(depth, len(series)))[1]
+        known = self._terms.known(np.arange(len(series)), regressors)
         self._noise = max(residuals @ residuals / max(np.count_nonzero(residuals), 1), 1e-8)
-        self._size = self._terms.known(np.zeros(1), X[:1]).shape[1] + len(self.lags_)
-        self._warm_up = min(depth + 2 * self._size, int((~np.isnan(y)).sum()) // 3)
+        self._size, self._depth = known.shape[1] + len(self.lags_), depth and max(depth, DEPTH)
+        self._warm_up = min(depth + 2 * self._size, len(seen) // 3 + depth // 2, len(seen) // 2)
+        self._unlearnt, self._rate = int(seen[0]) + min(depth, self._warm_up), _UNREST_RATE
+        self._tune(series, known)
 
-        def error(drift: tuple[float, float]) -> float:
-            self.drift_ = drift
-            recent = calm[-_SELECTION_ROWS:]
-            return np.nansum((recent - self._track(recent, X[-_SELECTION_ROWS:], None)[0]) ** 2)
+        self._bend = None
+        if self.effects == "auto" and self.lags_:
+            predicted, latest, _ = self._filter(series, known, self._prior())
+            place = len(y) - len(series), self._cycles, not self._may_wander
+            self._bend = Bend.learn(series - predicted, predicted, latest, *place)
+        self.effects_ = "nonlinear" if self._drivers.function or self._bend else "linear"
+        predictions, state = self._track(y, X, None)
+        self._slopes = state.mean[known.shape[1] :]
+        return predictions, state
 
-        if self.drift is None:
-            level = min(((value, 0.0) for value in _LEVEL_DRIFTS), key=error)[0]
-            self.drift_ = min(((level, value) for value in _OTHER_DRIFTS), key=error)
-        else:
-            self.drift_ = (check_number("drift", self.drift, 0, np.inf),) * 2
-        return self._track(y, X, None)
+    def _test_unit_root(self, series: Array, regressors: Array) -> None:
+        self._statistic = dickey_fuller(self._terms, series, regressors)
+        self.unit_root_ = self._statistic > _SURE_UNIT_ROOT
+        # In a longer series, fewer of the possible coefficients lie near enough to 1 to mimic it.
+        odds = 4 * (self._statistic - _EVEN_ODDS) + 2 * np.log(len(series) / 100)
+        self._wandering = 0.0 if self.unit_root_ else float(expit(odds))
+
+    def _tune(self, series: Array, known: Array) -> None:
+        """Choose the prior's tightness, and then each drift, by the absolute one-step errors."""
+
+        def criterion(settings: tuple[float, float, float]) -> float:
+            self._tightness, self.drift_ = settings[0], settings[1:]
+            errors = np.abs(series - self._filter(series, known, self._prior())[0])
+            deviance = 2 * np.sum(~np.isnan(errors)) * np.log(np.nansum(errors) + 1e-300)
+            return deviance + _DRIFT_PRICE * np.count_nonzero(self.drift_)
+
+        levels: tuple[float, ...] = _LEVEL_DRIFTS
+        others: tuple[float, ...] = _OTHER_DRIFTS
+        if self.drift is not None:
+            levels = others = (check_number("drift", self.drift, 0, np.inf),)
+        best = min(((value, levels[0], others[0]) for value in _TIGHTNESSES), key=criterion)
+        best = min(((best[0], value, best[2]) for value in levels), key=criterion)
+        best = min(((*best[:2], value) for value in others), key=criterion)
+        self._tightness, self.drift_ = best[0], best[1:]
+
+    def _choose(self, series: Array, X: Array, periods: list[float] | None) -> tuple[Array, Array]:
+        """Choose the terms, and return the rows of the series and of regressors that did so."""
+        check_choice("effects", self.effects, ["auto", "linear"])
+        late, may_bend = slice(-MOST_ROWS, None), self.effects == "auto"
+        self._terms = choose_terms(series[late], X[late], self.order, periods)
+        self._drivers = Drivers.choose(series, X, self._terms, may_bend) if X.size else Drivers()
+        regressors = self._drivers(X, 0)[late]
+        if self._drivers.depth:
+            self._terms = choose_terms(series[late], regressors, self.order, periods)
+        return series[late], regressors
 
     def _standardise(self, y: Array, X: Array) -> tuple[Array, Array]:
         table = (np.column_stack([y, X]) - self._centres) / self._scales
         return table[:, 0], np.nan_to_num(table[:, 1:])
 
-    def _prior(self, depth: int) -> RegressionState:
-        """Each coefficient starts with variance 1, on standardised data."""
-        mean, covariance, count = np.zeros(self._size), np.eye(self._size), len(self.lags_)
+    def _prior(self) -> RegressionState:
+        """Each coefficient starts with variance 1, on standardised data; later lags with less."""
+        mean, variances, count = np.zeros(self._size), np.ones(self._size), len(self.lags_)
+        seasonal = {round(period) + k for period in self.cycles_ for k in (0, 1)}
+        for place, lag in enumerate(self.lags_[1:], start=1):
+            if lag not in seasonal:
+                variances[place - count] = min(self._tightness / place, 1) ** 2
+        covariance = np.diag(variances)
         if self.unit_root_:
+            own = variances[-count:]
             mean[-count] = 1
-            covariance[-count:, -count:] -= 1 / count
-        return RegressionState(np.zeros(depth), mean, covariance / self._noise, 0, 0, wild=True)
+            covariance[-count:, -count:] -= np.outer(own, own) / own.sum()
+        recent = np.zeros(self._depth)
+        return RegressionState(recent, mean, covariance / self._noise, 0, 0, wild=True)
+
+    def _known(self, X: Array, state: RegressionState) -> tuple[Array, Array]:
+        """The regressors other than lags for standardised rows, and those that later ones need."""
+        rows = X if state.recent_X is None else np.vstack([state.recent_X, X])
+        earlier = len(rows) - len(X)
+        regressors = self._drivers(rows, state.time - earlier)[earlier:]
+        known = self._terms.known(state.time + np.arange(len(X)), regressors)
+        return known, rows[max(len(rows) - self._drivers.depth, 0) :].copy()
 
     def _track(self, y: Array, X: Array, state: Any) -> tuple[Array, Any]:
         series, X = self._standardise(y, X)
-        seen, depth = ~np.isnan(y), max(self.lags_, default=0)
-        state = state or self._prior(depth)
-        series = np.concatenate([state.recent, series])
+        state = state or self._prior()
+        known, recent_X = self._known(X, state)
+        times = state.time + np.arange(len(y))
+        predictions, latest, state = self._filter(series, known, state)
+        if self._bend:
+            predictions += self._bend(predictions, latest, times)
+        return self._centres[0] + self._scales[0] * predictions, state._replace(recent_X=recent_X)
+
+    def _filter(
+        self, series: Array, known: Array, state: RegressionState
+    ) -> tuple[Array, Array, RegressionState]:
+        """The predictions; the series one period before each, two before and so on; the state."""
+        seen, filled = ~np.isnan(series), np.concatenate([state.recent, series])
         mean, covariance = state.mean.copy(), state.covariance.copy()
-        known = self._terms.known(state.time + np.arange(len(y)), X)
         drift = np.r_[self.drift_[0], np.full(self._size - 1, self.drift_[1])].astype(float)
         drift[known.shape[1] :] *= not self.unit_root_
         lags, limit = np.array(self.lags_, dtype=np.int64), _WILD * np.sqrt(self._noise)
-        arrays = series, known, lags, drift, mean, covariance
-        predictions, wild = kernels.online.autoregress(*arrays, limit, state.wild)
+        arrays = filled, known, lags, drift, mean, covariance
+        weighing = self._unlearnt - state.time, self._noise, self._rate, state.unrest
+        predictions, wild, unrest = kernels.online.autoregress(
+            *arrays, limit, state.wild, *weighing
+        )
         counts = state.n_seen + np.cumsum(seen)
         predictions[counts - seen < self._warm_up] = np.nan  # still too wild to learn from
-        state = RegressionState(
-            series[len(y) :].copy(), mean, covariance, state.time + len(y), counts[-1], wild
+        recent, time = filled[len(series) :].copy(), state.time + len(series)
+        latest = (
+            sliding_window_view(filled[:-1], len(series))[::-1][:DEPTH] if len(recent) else recent
         )
-        return self._centres[0] + self._scales[0] * predictions, state
+        return (
+            predictions,
+            latest,
+            RegressionState(recent, mean, covariance, time, counts[-1], wild, unrest=unrest),
+        )
 
-    def _ahead(self, state: Any, X: Array, draw: Draw) -> Iterator[Array]:
-        regressors = self._standardise(np.zeros(len(X)), X)[1]
-        known = self._terms.known(state.time + np.arange(len(X)), regressors)
-        fixed, slopes = np.split(state.mean, [known.shape[1]])
-        paths, lags = state.recent[:, None], np.array(self.lags_, dtype=int)
-        # Each path gets an error of its own in the level, which drifts on from there.
-        latest = np.r_[known[0], state.recent[-lags]]
-        doubt = self._noise * np.array([max(latest @ state.covariance @ latest, 0), self.drift_[0]])
-        random, level = np.random.default_rng(1), np.zeros(1)
-        for step, part in enumerate(known @ fixed):
-            predicted = part + level + slopes @ paths[-lags]
+    def _growth(self, horizon: int) -> Array:
+        polynomial = np.r_[1.0, np.zeros(max(self.lags_, default=0))]
+        polynomial[self.lags_] -= self._slopes
+        to_shock = lfilter([1.0], polynomial, np.eye(1, horizon)[0])
+        to_shock = np.clip(np.nan_to_num(to_shock, nan=_FARTHEST), -_FARTHEST, _FARTHEST)
+        to_level = np.r_[0, np.cumsum(to_shock[:-1])]
+        # The level takes up about the root of its drift from each error.
+        return np.cumsum((to_shock + np.sqrt(self.drift_[0]) * to_level) ** 2)
+
+    def _ahead(self, state: Any, X: Array, drawn: Drawn) -> Iterator[Array]:
+        known = self._known(self._standardise(np.zeros(len(X)), X)[1], state)[0]
+        lags, depth = np.array(self.lags_, dtype=int), len(state.recent)
+        paths = np.repeat(state.recent[:, None], N_PATHS, axis=1)  # a ring, indexed by the step
+        predicted = np.r_[known[0], state.recent[-lags]][None] @ state.mean
+        if self._bend:
+            predicted += self._bend(
+                predicted, state.recent[::-1][:DEPTH, None], np.array([state.time])
+            )
+        values = self._centres[0] + self._scales[0] * predicted
+        yield values
+
+        sets = draw_coefficients(state.mean, self._noise * state.covariance, lags, self._wandering)
+        fixed, slopes = np.split(sets.T.copy(), [known.shape[1]])
+        random, level_step = np.random.default_rng(1), np.sqrt(self._noise * self.drift_[0])
+        for step in range(1, len(X)):
+            if depth:
+                errors = (drawn() - values) / self._scales[0]
+                # A wandering series' errors at one level say nothing of their mean at another.
+                latest = predicted + errors - self._may_wander * errors.mean()
+                paths[(step - 1) % depth] = np.clip(latest, -_FARTHEST, _FARTHEST)
+            shocks = level_step * random.standard_normal(N_PATHS // 2)
+            fixed[0] += np.r_[shocks, -shocks]
+            own = np.einsum("lp,lp->p", slopes, paths[(step - lags) % max(depth, 1)])
+            predicted = known[step] @ fixed + own
+            if self._bend:
+                latest = paths[(step - np.arange(1, DEPTH + 1)) % depth]
+                predicted += self._bend(predicted, latest, np.array([state.time + step]))
             values = self._centres[0] + self._scales[0] * predicted
             yield values
-            shocks = np.sqrt(doubt[min(step, 1)]) * random.standard_normal(N_PATHS // 2)
-            level = level + np.r_[shocks, -shocks]
-            if len(lags) and step + 1 < len(X):
-                errors = (draw(values) - values) / self._scales[0]
-                # A wandering series' errors at one level say nothing of their mean at another.
-                drawn = predicted + errors - self.unit_root_ * errors.mean()
-                older = np.broadcast_to(paths[1:], (len(paths) - 1, N_PATHS))
-                paths = np.vstack([older, np.clip(drawn, -_FARTHEST, _FARTHEST)])

@@ -4,21 +4,34 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from .._core.arrays import Array
 
-N_PATHS = 256  # stratified, so they fix a quantile's level to within 0.4%
-Draw = Callable[[Array], Array]
+N_PATHS = 512  # stratified, so they fix a quantile's level to within about 0.5%
+Cycles = tuple[tuple[float, int], ...]  # periods, each with its number of harmonics
+Drawn = Callable[[], Array]
 
 
 class Predictor(ABC):
     """`y` is one-dimensional, and both it and `X` may hold NaN. States are never changed."""
 
     forecasts_y = True  # whether ξ is in the units of y
+    feeds_back = False  # whether ξ depends on earlier values of y
 
     @property
-    def _has_unit_root(self) -> bool:
-        """Whether y was found to have no fixed level to return to."""
+    def _may_wander(self) -> bool:
+        """Whether y may have no fixed level to return to."""
         return False
+
+    @property
+    def _cycles(self) -> Cycles:
+        """Those that were found in y."""
+        return ()
+
+    def _growth(self, horizon: int) -> Array:
+        """The variance of the errors at each step ahead, over that at the first."""
+        return np.ones(horizon)
 
     @abstractmethod
     def _start(self, y: Array, X: Array) -> tuple[Array, Any]:
@@ -29,8 +42,8 @@ class Predictor(ABC):
         """ξ for the rows after `state`, or the first rows if it is None; and the new state."""
 
     @abstractmethod
-    def _ahead(self, state: Any, X: Array, draw: Draw) -> Iterator[Array]:
+    def _ahead(self, state: Any, X: Array, drawn: Drawn) -> Iterator[Array]:
         """For each row of `X`, equally likely values of ξ: one, or `N_PATHS` if it is uncertain.
 
-        `draw` gives `N_PATHS` values of y to go with such values.
+        `drawn` gives `N_PATHS` values of y to go with the latest of them.
         """

@@ -9,7 +9,7 @@ import numpy as np
 from .._core.arrays import Array, column_means
 from .._core.component import fresh
 from ..reducers import Reducer
-from ._base import Draw, Predictor
+from ._base import Drawn, Predictor
 
 _REFITS = 8  # from a tenth of the rows, each fit has 40% more than the last
 _FIRST_SHARE = 0.1  # of the rows, on which the first regressor is fitted
@@ -26,7 +26,7 @@ class Column(Predictor):
     def _track(self, y: Array, X: Array, state: Any) -> tuple[Array, Any]:
         return X[:, self.position], None
 
-    def _ahead(self, state: Any, X: Array, draw: Draw) -> Iterator[Array]:
+    def _ahead(self, state: Any, X: Array, drawn: Drawn) -> Iterator[Array]:
         return iter(X[:, [self.position]])
 
 
@@ -78,5 +78,5 @@ class Reduced(Predictor):
             values[rows] = np.asarray(result, dtype=float).reshape(rows.sum(), -1)[:, 0]
         return values, start + len(X)
 
-    def _ahead(self, state: Any, X: Array, draw: Draw) -> Iterator[Array]:
+    def _ahead(self, state: Any, X: Array, drawn: Drawn) -> Iterator[Array]:
         return iter(self._track(X[:, 0], X, state)[0][:, None])

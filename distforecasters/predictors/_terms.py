@@ -5,22 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
-from .._time.seasons import harmonics, strongest_cycle
+from .._time.seasons import detect_period, harmonics, strongest_cycle
+from ._base import Cycles
 
 # Cycles for a day, a week and a year. Lags take up what the harmonics leave.
-_MOST_CYCLES, _MOST_HARMONICS, _MOST_LAGS = 3, 5, 20
+_MOST_CYCLES, _MOST_HARMONICS, _MOST_LAGS = 3, 6, 20
 _LONGEST_SEASONAL_LAG = 200  # a week of hours fits; the state holds that many values
-_DICKEY_FULLER, _FEWEST_TESTED = -2.86, 30  # the 5% critical value, with a constant
+_YEARS = (365.25, 365.25 / 7, 365.25 * 5 / 7, 365.25 * 24)  # in days, weeks, weekdays and hours
+_FEWEST_TESTED = 30  # rows, for a unit root
 
 
 class Terms(NamedTuple):
-    cycles: tuple[tuple[float, int], ...]  # periods, each with its number of harmonics
+    cycles: Cycles
     lags: tuple[int, ...]
 
     def known(self, times: Array, X: Array) -> Array:
         """The regressors other than lags: a constant, the cycles and `X`."""
         waves = [harmonics(times, period, count) for period, count in self.cycles]
         return np.hstack([np.ones((len(times), 1)), *waves, X])
+
+
+def _is_natural(period: float) -> bool:
+    """Whether a calendar may have set this length, so that it is not a parameter of its own."""
+    return period in _YEARS or (period == int(period) and (period <= 60 or period % 24 == 0))
 
 
 def _table(terms: Terms, series: Array, X: Array, start: int) -> tuple[Array, int]:
@@ -44,7 +51,9 @@ def fit_terms(terms: Terms, series: Array, X: Array, start: int) -> tuple[float,
     if count < 2 * size + 2:
         return np.inf, residuals
     # A false cycle does lasting harm and pays BIC's price. A spare lag does little: AIC's.
-    doubtful = size - len(terms.lags) + sum(period != int(period) for period, _ in terms.cycles)
+    doubtful = (
+        size - len(terms.lags) + 2 * sum(not _is_natural(period) for period, _ in terms.cycles)
+    )
     price = doubtful * np.log(count) + 2 * len(terms.lags)
     return count * np.log(max(residuals @ residuals / count, 1e-16)) + price, residuals
 
@@ -52,7 +61,7 @@ def fit_terms(terms: Terms, series: Array, X: Array, start: int) -> tuple[float,
 def choose_terms(series: Array, X: Array, order: int | None, periods: list[float] | None) -> Terms:
     """Cycles first, beside two lags; then the order; then lags one cycle back."""
     count = int((~np.isnan(series)).sum())
-    most = max(min(_MOST_LAGS, count // 10), 1) if order is None else order
+    most = max(min(_MOST_LAGS, count // 6), 1) if order is None else order
 
     def best(options: list[Terms]) -> Terms:
         start = max(max(option.lags, default=0) for option in options)
@@ -60,19 +69,27 @@ def choose_terms(series: Array, X: Array, order: int | None, periods: list[float
 
     def with_cycle(terms: Terms, period: float) -> list[Terms]:
         counts = range(1, min(_MOST_HARMONICS, int(period // 2)) + 1)
-        return [terms._replace(cycles=(*terms.cycles, (period, count))) for count in counts]
+        others = [
+            cycle
+            for cycle in terms.cycles
+            if periods or period % cycle[0] or period > _MOST_HARMONICS * cycle[0]
+        ]  # a cycle takes the place of its own harmonics
+        return [terms._replace(cycles=(*others, (period, count))) for count in counts]
 
     terms = Terms((), tuple(range(1, min(most, 2) + 1)))
     for period in periods or []:
         terms = best(with_cycle(terms, period))
+    season = detect_period(series[:, None]) if periods is None else None
     for _ in range(_MOST_CYCLES if periods is None else 0):
         found = strongest_cycle(fit_terms(terms, series, X, len(terms.lags))[1])
         known = [k / period for period, count in terms.cycles for k in range(1, count + 1)]
-        if not found or any(abs(1 / found - other) * len(series) < 2 for other in known):
-            break  # a line beside a known one is that cycle changing in size
+        # A line beside a known one is that cycle changing in size.
+        is_new = found and all(abs(1 / found - other) * len(series) >= 2 for other in known)
         # The strongest line may be a harmonic of the true cycle.
-        multiples = [found * k for k in (1, 2, 3) if found * k <= len(series) / 2.5]
-        lengths = dict.fromkeys([*map(float, map(round, multiples)), *multiples])
+        multiples = [found * k for k in (1, 2, 3) if is_new and found * k <= len(series) / 2.5]
+        wholes = [*map(round, multiples), *([season] if season else [])]
+        years = [y for y in _YEARS for p in multiples if abs(1 / y - 1 / p) * len(series) < 1]
+        lengths = dict.fromkeys([*years, *map(float, wholes), *multiples])
         previous = terms
         terms = best([terms, *(option for p in lengths for option in with_cycle(terms, p))])
         if terms == previous:
@@ -82,20 +99,26 @@ def choose_terms(series: Array, X: Array, order: int | None, periods: list[float
     terms = best([terms._replace(lags=tuple(range(1, lag + 1))) for lag in range(1, most + 1)])
     for period, _ in terms.cycles:
         if period == int(period) and period <= min(_LONGEST_SEASONAL_LAG, count / 4):
-            seasonal = sorted({*terms.lags, int(period), int(period) + 1})
-            terms = best([terms, terms._replace(lags=tuple(seasonal))])
+            seasonal = {int(period), int(period) + 1, *(lag for lag in terms.lags if lag > most)}
+            orders = {1, 2, 3, sum(lag <= most for lag in terms.lags)}
+            options = [
+                terms._replace(lags=tuple(sorted({*range(1, n + 1), *seasonal}))) for n in orders
+            ]
+            # Lags that carry the season can make its waves needless.
+            bare = tuple((p, 0 if p == period else n) for p, n in terms.cycles)
+            terms = best([terms, *options, *(option._replace(cycles=bare) for option in options)])
     return terms
 
 
-def has_unit_root(terms: Terms, series: Array, X: Array) -> bool:
-    """Whether an augmented Dickey–Fuller test finds no fixed level to return to."""
+def dickey_fuller(terms: Terms, series: Array, X: Array) -> float:
+    """The augmented statistic: the lower, the surer that there is a fixed level to return to."""
     table, count = _table(terms, series, X, max(terms.lags, default=0))
     size = table.shape[1] - 1
     if not terms.lags or count < max(2 * size, _FEWEST_TESTED):
-        return False
+        return -np.inf
     inverse = np.linalg.pinv(table[:, :-1].T @ table[:, :-1], hermitian=True)
     coefficients = inverse @ table[:, :-1].T @ table[:, -1]
     noise = np.sum((table[:, -1] - table[:, :-1] @ coefficients) ** 2) / (count - size)
     lags = slice(size - len(terms.lags), None)
     error = np.sqrt(noise * max(inverse[lags, lags].sum(), 0)) + 1e-9
-    return bool(coefficients[lags].sum() - 1 > _DICKEY_FULLER * error)
+    return float((coefficients[lags].sum() - 1) / error)

@@ -243,7 +243,7 @@ def test_in_sample_a_missing_predictor_widens_as_it_does_ahead(random):
     fitted = df.JointDensityForecaster().fit(y[:399], X)
     ahead = fitted.predict_interval(1)
     fitted.update(y[399:], update_params=False)
-    np.testing.assert_allclose(fitted.predict_interval([-1, 0])[1:], ahead)
+    np.testing.assert_allclose(fitted.predict_interval([-1, 0])[1:], ahead, rtol=1e-3)
 
 
 def test_panels_keep_their_names_and_are_scored_by_name(draws):

@@ -70,7 +70,7 @@ def test_without_drift_it_is_the_batch_estimate(random):
     "basis", ["bspline", "cosine", "wavelet", BSplineBasis(clamped=True)], ids=str
 )
 def test_it_recovers_a_bimodal_conditional(random, basis):
-    x, grid = random.uniform(1, 3, 4000), np.linspace(-6, 6, 601)
+    x, grid = random.uniform(1, 3, 4000), np.linspace(-12, 12, 1201)
     y = random.normal(random.choice([-1, 1], 4000) * x, 0.4)
     fitted = fit(JointDensityForecaster(x_basis=basis, y_basis=basis, gain=KalmanGain(0)), x, y)
     found, truth = (
@@ -102,7 +102,7 @@ def test_marginals(random):
 def test_it_tracks_a_drifting_conditional(random):
     x = random.random(3000)
     y, ahead = random.normal(x + np.linspace(0, 4, 3000), 0.3), pd.DataFrame({"x": [0.5]}, [3000])
-    tuned, still = (fit(JointDensityForecaster(gain=KalmanGain(nu)), x, y) for nu in (None, 0))
+    tuned, still = (fit(JointDensityForecaster("x", gain=KalmanGain(nu)), x, y) for nu in (None, 0))
     assert tuned.gain_.nu > 0
     assert tuned.predict(1, ahead).item() == pytest.approx(4.5, abs=0.2)
     assert still.predict(1, ahead).item() == pytest.approx(2.5, abs=0.3)
@@ -214,7 +214,7 @@ def test_tuning_costs_are_those_of_the_one_step_forecasts(random, cls):
     }
     for name, cost in costs.items():
         forecaster = JointDensityForecaster(
-            x_basis=cls([4, 6]), y_basis=cls(6, (0, 1)), cost=cost, bounds=(0, 1)
+            "x", x_basis=cls([4, 6]), y_basis=cls(6, (0, 1)), cost=cost, bounds=(0, 1)
         )
         fitted = fit(forecaster, x, y)
         expected = expected_costs(fitted.predict_proba(range(-89, 1)), y[10:])[name]

@@ -1,4 +1,4 @@
-"""The recursions of the joint density and of its built-in predictor."""
+"""The recursions of the joint density, of its scale and of its built-in predictor."""
 
 import numpy as np
 
@@ -83,13 +83,20 @@ def autoregress(
     covariance: Array,
     limit: float,
     wild: bool,
-) -> tuple[Array, bool]:
+    unlearnt: int,
+    noise: float,
+    rate: float,
+    recent: float,
+) -> tuple[Array, bool, float]:
     """One-step predictions from a regression whose coefficients are random walks.
 
     `series` starts with the values before the first row of `known`, the other regressors. Its gaps
     are filled with predictions, and the coefficients' `mean` and `covariance` advance, in place.
     An error past `limit` deviations teaches no more than one at the limit, and its value is pulled
     in too, unless the error before was as `wild`: then the series has really moved.
+
+    The first `unlearnt` rows only supply lags. A row weighs less if the `recent` errors, a moving
+    average at this `rate` of their squares over `noise`, were large.
     """
     n_rows, n_known = known.shape
     size, depth = len(mean), len(series) - n_rows
@@ -105,21 +112,62 @@ def autoregress(
         if np.isnan(error):
             series[depth + time] = predictions[time]
             continue
-        variance = 1.0
+        if time < unlearnt:
+            continue
+        own = 0.25 + 0.75 * recent
+        variance = own
         for i in range(size):
             total = 0.0
             for j in range(size):
                 total += covariance[i, j] * features[j]
             cross[i] = total
             variance += features[i] * total
-        precision = 1 / max(variance, 1.0)
+        precision = 1 / max(variance, own)
         largest = limit / np.sqrt(precision)
         again, wild = wild, abs(error) > largest
         if wild:
             error = np.sign(error) * largest
             series[depth + time] = series[depth + time] if again else predictions[time] + error
+        recent += rate * (min(error**2 * precision / noise, 16.0) * own - recent)
         for i in range(size):
             mean[i] += cross[i] * error * precision
             for j in range(size):
                 covariance[i, j] -= cross[i] * cross[j] * precision
-    return predictions, wild
+    return predictions, wild, recent
+
+
+@jit()
+def follow_errors(
+    errors: Array, persistence: float, reaction: float, tilt: float, memory: float, latest: Array
+) -> Array:
+    """The volatility before each row of errors (periods, paths), whose usual absolute size is 1.
+
+    It is Zakoïan's threshold GARCH, which returns to a level that has some `memory` of the last
+    fifty errors. `latest` has the volatilities and then those averages, and advances in place.
+    """
+    before = np.empty(errors.shape)
+    for time in range(len(errors)):
+        for path in range(errors.shape[1]):
+            now, slow, error = latest[0, path], latest[1, path], errors[time, path]
+            before[time, path] = now
+            # One wild value, or one explosive path, must not blind the model for good.
+            fall = 0.0 if np.isnan(error) else min(max(-error, -12 * now), 12 * now)
+            size = now if np.isnan(error) else abs(fall)
+            slow += (size - slow) / 50
+            level = 1 + memory * (slow - 1)
+            then = level + persistence * (now - level) + reaction * (size + tilt * fall - now)
+            latest[0, path], latest[1, path] = min(max(then, now / 2), 1e4), slow
+    return before
+
+
+@jit(fastmath=True)
+def mix_shifted(edges: Array, table: Array, rows: Array, starts: Array, widths: Array) -> Array:
+    """The summed cdf at `edges` of laws that are rows of a table, each over its own interval."""
+    total, last = np.zeros(len(edges)), table.shape[1] - 1
+    for law in range(len(rows)):
+        cdf, start, stretch = table[rows[law]], starts[law], last / widths[law]
+        for k in range(len(edges)):
+            place = min(max((edges[k] - start) * stretch, 0.0), last - 1e-9)
+            cell = np.uint32(place)
+            total[k] += cdf[cell] + (place - cell) * (cdf[cell + np.uint32(1)] - cdf[cell])
+    return total

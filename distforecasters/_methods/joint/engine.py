@@ -1,7 +1,6 @@
 """The dynamic joint density of a value and its predictor."""
 
 from dataclasses import dataclass
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +9,17 @@ from ..._core.arrays import Array, Bounds
 from ..._core.densities import Densities, interleave, stack
 from ..._core.engine import Engine, SharedWork
 from ..._core.mixtures import mix, truncate
-from ...bases import Basis
-from ...gains import Gain
-from ...predictors._base import N_PATHS, Predictor
-from .surface import Axes, BasisTable, Learnt, Slices
-from .tuning import Cost, tune
+from ...predictors._base import Predictor
+from ...predictors._drivers import REACH
+from .axes import Pairs
+from .distant import Distant, learn_distant
+from .paths import Paths
+from .scale import CALM
+from .surface import Learnt, Slices
+from .tuning import Tuned, Tuner
 
-# Steps of about 1.7, as the cost is flat near its least.
-_X_SIZES, _Y_SIZES = (4, 7, 12, 20, 35, 60), (10, 16, 25, 40, 64)
-_PERIODS_PER_FUNCTION = 10  # with fewer, a basis could win only by luck
-_NEAR = 0.1  # of the data's range: as much as the y axis is padded
 _TYPICAL_VALUES = 32  # of ξ, over which the forecast averages when ξ is missing
+Part = tuple[Array, Densities]  # some places among the periods asked for, and their forecasts
 
 
 class JointState(NamedTuple):
@@ -29,134 +28,180 @@ class JointState(NamedTuple):
     learnt: Learnt
     predictor: Any
     waiting: Array  # the rows of X in that gap
+    volatility: Array = CALM
+    recent_X: Any = None  # the rows just before the gap
+
+
+class _Trial(NamedTuple):
+    predictor: Predictor
+    state: Any
+    pairs: Pairs
+    tuned: Tuned
 
 
 @dataclass(eq=False)
 class JointEngine(Engine):
-    predictor: Predictor
-    x_basis: Basis
-    y_basis: Basis
-    gain: Gain
-    cost: Cost
-    centre: bool | None
-    shrinkage: float
-    bounds: Bounds
+    predictors: list[Predictor]  # of which the cheapest is kept
+    tuner: Tuner
+    has_distant: bool  # whether a model of X alone may take over far ahead
     takes_missing_X = True
 
+    @property
+    def bounds(self) -> Bounds:
+        return self.tuner.bounds
+
+    @property
+    def X_beyond(self) -> int:
+        return REACH if self.distant else 0
+
     def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> JointState:
-        end = _last_observed(values)
-        y = values[:end, 0]
-        x, predictor = self.predictor._start(y, X[:end])
-        paired = ~(np.isnan(x) | np.isnan(y))
-        if not paired.any():
-            raise ValueError("No period has both a value of y and a value of the predictor.")
-        x_paired, y_paired = x[paired], y[paired]
-        x_sizes = [
-            n for n in _X_SIZES if n <= max(paired.sum() / _PERIODS_PER_FUNCTION, _X_SIZES[1])
-        ]
-        options = (
-            [
-                Axes.of(x_paired, y_paired, slope, self.x_basis, self.y_basis, self.bounds)
-                for slope in self._slopes(x_paired, y_paired)
-            ],
-            [BasisTable(basis) for basis in self.x_basis.alternatives(x_sizes)],
-            [BasisTable(basis) for basis in self.y_basis.alternatives(_Y_SIZES)],
-            self.gain.alternatives(),
-        )
-        self.surface, self.tried = tune(x, y, options, self.shrinkage, self.cost)
-        sample = x_paired[:: max(len(x_paired) // 10_000, 1)]
+        end = _last_observed(values[:, 0])
+        y, waiting, X = values[:end, 0], X[end:], X[:end]
+        self.predictor, state, pairs, (self.surface, self.tried) = self._cheapest(y, X)
+        self.distant: list[Distant] = []
+        if self.has_distant and self.predictor.feeds_back:
+            self.distant = learn_distant(pairs, X, self.predictor, self.tuner)
+        sample = pairs.x[pairs.complete][:: max(len(y) // 10_000, 1)]
         self.typical = np.quantile(sample, (np.arange(_TYPICAL_VALUES) + 0.5) / _TYPICAL_VALUES)
-        return JointState(self.surface.learn(x, y, self.surface.start())[0], predictor, X[end:])
+        learnt, volatility = self._learn(pairs, self.surface.start(), CALM)
+        return JointState(learnt, state, waiting, volatility, X[-REACH:].copy())
 
-    def _slopes(self, x: Array, y: Array) -> list[float]:
-        """The slopes to try for a y axis that follows the predictor; 0 keeps that axis still."""
-        centre = self._centring(y)
-        slope = 1.0 if self.predictor.forecasts_y else _regression_slope(x, y)
-        if centre is None:
-            return [slope, 0.0] if slope else [0.0]
-        return [slope] if centre else [0.0]
+    def _cheapest(self, y: Array, X: Array) -> _Trial:
+        trials: list[_Trial] = []
+        for predictor in self.predictors:
+            x, state = predictor._start(y, X)
+            pairs = self._pairs(predictor, x, y)
+            if pairs.complete.any() or not trials:
+                trials.append(_Trial(predictor, state, pairs, self.tuner.tune(pairs, predictor)))
+        shared = np.all([trial.pairs.complete for trial in trials], axis=0)
+        if len(trials) == 1 or not shared.any():
+            return trials[0]
+        return min(trials, key=lambda t: self.tuner.mean_cost(t.tuned.surface, t.pairs, shared))
 
-    def _centring(self, y: Array) -> bool | None:
-        """Whether the y axis follows the predictor, or None if the cost is to decide."""
-        if self.y_basis.span is not None or self.gain.prior is not None:
-            if self.centre:
-                raise ValueError(
-                    "centre=True moves the y axis, so it allows no span on it and no prior."
-                )
-            return False
-        if self.centre is not None:
-            return bool(self.centre)
-        if self.predictor._has_unit_root:  # the series will leave any fixed axis
-            return True
-        # A moving axis would carry mass past a bound that the data touch, unseen by the cost.
-        room = np.abs(np.subtract(self.bounds, [y.min(), y.max()])).min()
-        return False if room <= _NEAR * np.ptp(y) else None
+    def _unseen(self, predictor: Predictor, y: Array, resumes: bool = False) -> Array:
+        """For each period, how many of the values just before it the predictor had to guess."""
+        if not predictor.feeds_back:
+            return np.broadcast_to(0, y.shape)
+        times = np.arange(len(y))
+        latest = np.r_[-1, np.maximum.accumulate(np.where(np.isnan(y), -1, times))[:-1]]
+        return np.where((latest >= 0) | resumes, times - 1 - latest, 0)
+
+    def _pairs(self, predictor: Predictor, x: Array, y: Array, resumes: bool = False) -> Pairs:
+        unseen = self._unseen(predictor, y, resumes)
+        if not unseen.any():
+            return Pairs(x, y)
+        return Pairs(x, y, np.sqrt(predictor._growth(unseen.max() + 1))[unseen])
+
+    def _learn(self, pairs: Pairs, learnt: Learnt, volatility: Array) -> tuple[Learnt, Array]:
+        spreads, volatility = self.surface.axes.spreads(pairs, learnt.time, volatility)
+        return self.surface.learn(pairs.x, pairs.y, spreads, learnt)[0], volatility
 
     def predictor_values(self, values: Array, X: Array) -> Array:
         return self.predictor._track(values[:, 0], X, None)[0]
 
     def observe(self, values: Array, X: Array, state: Any = None) -> JointState:
-        learnt, predictor, waiting = state or (self.surface.start(), None, X[:0])
-        y, X = np.r_[np.full(len(waiting), np.nan), values[:, 0]], np.vstack([waiting, X])
-        end = _last_observed(y[:, None]) or (0 if state else 1)
-        if end:
-            x, predictor = self.predictor._track(y[:end], X[:end], predictor)
-            learnt = self.surface.learn(x, y[:end], learnt)[0]
-        return JointState(learnt, predictor, X[end:])
+        before = state or JointState(self.surface.start(), None, X[:0])
+        y = np.r_[np.full(len(before.waiting), np.nan), values[:, 0]]
+        X = np.vstack([before.waiting, X])
+        if not (end := _last_observed(y) or (0 if state else 1)):
+            return before._replace(waiting=X)
+        x, predictor = self.predictor._track(y[:end], X[:end], before.predictor)
+        pairs = self._pairs(self.predictor, x, y[:end], resumes=state is not None)
+        learnt, volatility = self._learn(pairs, before.learnt, before.volatility)
+        recent = X[:end] if before.recent_X is None else np.vstack([before.recent_X, X[:end]])
+        return JointState(learnt, predictor, X[end:], volatility, recent[-REACH:].copy())
 
-    def conditionals(self, x: Array, learnt: Learnt) -> Densities:
-        return truncate(self.surface.conditionals(x, self.surface.slices(x, learnt)), self.bounds)
+    def spreads(self, x: Array, state: JointState) -> Array:
+        """Those that the next period would have at these values of ξ."""
+        return state.volatility[0] * self.surface.axes.scale.foreseen(
+            x, np.array([state.learnt.time])
+        )
+
+    def conditionals(self, x: Array, spreads: Array, learnt: Learnt) -> Densities:
+        slices = self.surface.slices(x, learnt)
+        return truncate(self.surface.conditionals(x, spreads, slices), self.bounds)
 
     def forecast(self, state: JointState, steps: Array, X: Array) -> Densities:
-        """The conditional at ξ, averaged over the values that ξ may take by then."""
-        random = np.random.default_rng(0)
+        steps, X = steps + len(state.waiting), np.vstack([state.waiting, X])
+        left, parts = np.ones(len(steps), dtype=bool), []
+        for model in self.distant:
+            if (served := left & model.serves(steps, X)).any():
+                rows = np.vstack([state.recent_X, X])
+                earlier = len(rows) - len(X)
+                found = model.forecast(
+                    rows, state.learnt.time - earlier, earlier + steps[served] - 1
+                )
+                parts.append((np.flatnonzero(served), truncate(found, self.bounds)))
+                left &= ~served
+        if left.any():
+            parts.append((np.flatnonzero(left), self._along_paths(state, steps[left], X)))
+        return _in_order(parts)
 
-        def draw(x: Array) -> Array:
-            levels = (random.permutation(N_PATHS) + 0.5) / N_PATHS
-            return self.conditionals(x, state.learnt).ppf(levels.reshape(len(x), -1)).ravel()
-
-        wanted, parts = set(steps + len(state.waiting)), []
-        ahead = self.predictor._ahead(state.predictor, np.vstack([state.waiting, X]), draw)
-        for step, x in zip(count(1), ahead):
-            if step in wanted:
-                parts.append(self._average(x, state.learnt))
-        return stack(parts)
-
-    def _average(self, x: Array, learnt: Learnt) -> Densities:
-        x = self.typical if np.isnan(x).any() else x
-        densities = self.conditionals(x, learnt)
-        return densities if len(x) == 1 else mix(densities, np.ones(len(x)), self.bounds)
+    def _along_paths(self, state: JointState, steps: Array, X: Array) -> Densities:
+        """The conditional at ξ, averaged over the values that ξ and the scale may take by then."""
+        paths = Paths(self.surface, state.learnt, state.volatility)
+        places = {step: place for place, step in enumerate(steps.tolist())}
+        certain, mixed = [], []
+        ahead = self.predictor._ahead(
+            state.predictor, X[: steps[-1]], lambda: np.clip(paths.drawn(), *self.bounds)
+        )
+        for step, x in enumerate(ahead, start=1):
+            paths.advance(self.typical if np.isnan(x).any() else x)
+            if step in places and len(paths.x) == 1:
+                certain.append((places[step], paths.x[0], paths.spreads[0]))
+            elif step in places:
+                mixed.append((places[step], *paths.mixture()))
+        parts = []
+        if certain:
+            where, x, spreads = map(np.array, zip(*certain, strict=True))
+            parts.append((where, self.conditionals(x, spreads, state.learnt)))
+        if mixed:
+            where, grids, heights = map(np.array, zip(*mixed, strict=True))
+            parts.append((where, truncate(Densities(grids, heights), self.bounds)))
+        return _in_order(parts)
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Densities:
-        x, y = self.predictor_values(values, X), values[:, 0].copy()
-        y[np.isnan(x)] = np.nan
+        y = values[:, 0]
+        pairs = self._pairs(self.predictor, self.predictor_values(values, X), y)
+        spreads, unknown = self.surface.axes.spreads(pairs)[0], np.isnan(pairs.x)
 
         def given(stand_in: float, wanted: Array) -> Densities:
-            filled = np.where(np.isnan(x), stand_in, x)
-            kept = self.surface.learn(filled, y, self.surface.start(), keep=True)[1]
-            chosen = Slices(*(part[wanted] for part in kept))
-            return truncate(self.surface.conditionals(filled[wanted], chosen), self.bounds)
+            x, seen = np.where(unknown, stand_in, pairs.x), np.where(unknown, np.nan, y)
+            kept = self.surface.learn(x, seen, spreads, self.surface.start(), keep=True)[1]
+            slices = Slices(*(part[wanted] for part in kept))
+            found = self.surface.conditionals(x[wanted], spreads[wanted], slices)
+            return truncate(found, self.bounds)
 
-        known, blind = given(self.typical[0], rows), np.isnan(x[rows])
-        if not blind.any():
-            return known
-        each = [given(value, rows[blind]) for value in self.typical]
-        averaged = mix(interleave(each), np.ones(len(each)), self.bounds)
-        order = np.where(blind, len(rows) + np.cumsum(blind) - 1, np.arange(len(rows)))
-        return stack([known, averaged])[order]
+        blind, unseen = unknown[rows], self._unseen(self.predictor, y)[rows]
+        parts = self._after_gaps(values, X, rows, np.where(blind, 0, unseen))
+        if (plain := ~blind & (unseen == 0)).any():
+            parts.append((np.flatnonzero(plain), given(self.typical[0], rows[plain])))
+        if blind.any():
+            each = [given(value, rows[blind]) for value in self.typical]
+            averaged = mix(interleave(each), np.ones(len(each)), self.bounds)
+            parts.append((np.flatnonzero(blind), averaged))
+        return _in_order(parts)
 
-    def learnt_by(self, values: Array, X: Array, position: int) -> Learnt:
-        """What had been learnt once the period at `position` was observed."""
-        x, y = self.predictor_values(values, X)[: position + 1], values[: position + 1, 0]
-        return self.surface.learn(x, y, self.surface.start())[0]
+    def _after_gaps(self, values: Array, X: Array, rows: Array, unseen: Array) -> list[Part]:
+        """The forecasts that were made across each gap, for rows with some `unseen` before them."""
+        parts, state, done = [], None, 0
+        for start in np.unique((rows - unseen)[unseen > 0]):
+            state, done = self.observe(values[done:start], X[done:start], state), start
+            places = np.flatnonzero((rows - unseen == start) & (unseen > 0))
+            steps = unseen[places] + 1
+            ahead = np.pad(
+                X[start : start + steps[-1]], [(0, REACH), (0, 0)], constant_values=np.nan
+            )
+            parts.append((places, self.forecast(state, steps, ahead)))
+        return parts
 
 
-def _regression_slope(x: Array, y: Array) -> float:
-    offsets = x - x.mean()
-    return float(offsets @ (y - y.mean()) / (offsets @ offsets)) if np.ptp(x) else 0.0
+def _in_order(parts: list[Part]) -> Densities:
+    places, forecasts = zip(*parts, strict=True)
+    return stack(forecasts)[np.argsort(np.concatenate(places))] if parts[1:] else forecasts[0]
 
 
-def _last_observed(values: Array) -> int:
+def _last_observed(y: Array) -> int:
     """The number of rows up to and including the last observed one."""
-    seen = ~np.isnan(values[:, 0])
+    seen = ~np.isnan(y)
     return len(seen) - int(seen[::-1].argmax()) if seen.any() else 0

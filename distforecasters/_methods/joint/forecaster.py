@@ -21,8 +21,8 @@ from ...bases import Basis, BSplineBasis
 from ...gains import Gain, KalmanGain
 from ...predictors import AdaptiveAutoregression
 from .engine import JointEngine
-from .predictor_choice import as_fitted, choose_predictor
-from .tuning import find_cost
+from .predictor_choice import as_fitted, choose_predictors
+from .tuning import Tuner, find_cost
 from .views import Snapshot
 
 
@@ -37,8 +37,8 @@ class JointDensityForecaster(Forecaster):
     Parameters
     ----------
     predictor : column label, sktime forecaster or its name, or AdaptiveAutoregression, optional
-        The source of ξ. By default the column of `X` if it has just one, and otherwise
-        ``AdaptiveAutoregression()``, with any columns of `X` as regressors.
+        The source of ξ. By default ``AdaptiveAutoregression()``, which learns the effects of `X`
+        too; or a lone column of `X`, if that costs less.
     reducer : scikit-learn regressor or transformer, optional
         In place of `predictor`: brings the columns of `X` to one.
     x_basis, y_basis : str or Basis, optional
@@ -52,6 +52,7 @@ class JointDensityForecaster(Forecaster):
         default both are tried, unless a steady series comes near one of the `bounds`.
     shrinkage : float, default 5.0
         Each conditional leans on the marginal as if this many observations from it lay at ξ.
+        With 0 it leans on nothing, not on a simple law either.
     warm_up : int, optional
         The periods on which an sktime `predictor` is first fitted, and which the density cannot
         learn from. By default a third, or all but the last 500.
@@ -60,11 +61,16 @@ class JointDensityForecaster(Forecaster):
     masses, step, axis
         As for `DensityForecaster`. "auto" finds nothing if a span, a prior or a cost of your own
         fixes the units of y, and takes no logarithm if you choose the `predictor` or a `reducer`.
+    scale : bool, optional
+        Whether the spread follows recent errors, the level and the season. By default it does
+        where that costs less, unless the y axis is kept still.
 
     Attributes
     ----------
     predictor_, x_basis_, y_basis_, gain_, centre_
         The stages and settings in use. With a `reducer`, `predictor_` is its latest fit.
+    scale_ : list
+        What the spread follows: any of "recent", "level" and "season".
     tuning_ : pandas.DataFrame
         The mean cost of every candidate tried; empty if nothing was open.
 
@@ -101,6 +107,7 @@ class JointDensityForecaster(Forecaster):
         masses: Any = "auto",
         step: float | None = None,
         axis: str = "auto",
+        scale: bool | None = None,
     ) -> None:
         self.predictor = predictor
         self.reducer = reducer
@@ -115,6 +122,7 @@ class JointDensityForecaster(Forecaster):
         self.masses = masses
         self.step = step
         self.axis = axis
+        self.scale = scale
         super().__init__()
 
     def _make_rows(self, columns: pd.Index) -> Samples:
@@ -132,8 +140,13 @@ class JointDensityForecaster(Forecaster):
         )
 
     def _make_engine(self, history: History, rows: Samples, columns: pd.Index) -> JointEngine:
-        return JointEngine(
-            choose_predictor(self, history),
+        predictors = choose_predictors(self, history)
+        for name in ("centre", "scale"):
+            if getattr(self, name) not in (None, True, False):
+                raise ValueError(
+                    f"{name} must be True, False or None; got {getattr(self, name)!r}."
+                )
+        tuner = Tuner(
             self._stage("x_basis"),
             self._stage("y_basis"),
             self._stage("gain"),
@@ -141,21 +154,35 @@ class JointDensityForecaster(Forecaster):
             self.centre,
             check_number("shrinkage", self.shrinkage, 0, np.inf),
             rows.bounds,
+            self.scale,
         )
+        first = predictors[0]
+        bends = isinstance(first, AdaptiveAutoregression) and first.effects == "auto"
+        return JointEngine(predictors, tuner, bends and bool(history.regressors.sources))
 
     def _describe(self, engine: JointEngine) -> dict[str, Any]:
-        chosen, tuned = engine.surface, engine.gain.tuned
+        chosen, tuned = engine.surface, engine.tuner.gain.tuned
         rows = [
-            (s.x.basis.size, s.y.basis.size, getattr(s.gain, tuned), s.axes.slope != 0, cost)
+            (
+                s.x.basis.size,
+                s.y.basis.size,
+                getattr(s.gain, tuned),
+                s.axes.slope != 0,
+                cost,
+                ", ".join(s.axes.scale.terms),
+                s.lean,
+            )
             for s, cost in engine.tried
         ]
+        columns = ["x_size", "y_size", tuned, "centre", "cost", "scale", "lean"]
         return {
             "predictor_": as_fitted(engine.predictor, self._model.history),
             "x_basis_": chosen.x.basis,
             "y_basis_": chosen.y.basis,
             "gain_": chosen.gain,
             "centre_": chosen.axes.slope != 0,
-            "tuning_": pd.DataFrame(rows, columns=["x_size", "y_size", tuned, "centre", "cost"]),
+            "scale_": list(chosen.axes.scale.terms),
+            "tuning_": pd.DataFrame(rows, columns=columns),
         }
 
     @per_series
@@ -204,7 +231,7 @@ class JointDensityForecaster(Forecaster):
     @property
     def coefficients_(self) -> Array:
         """The current Θ, of shape (x size, y size)."""
-        return self._snapshot(None).learnt.theta.copy()
+        return self._snapshot(None).state.learnt.theta.copy()
 
     @property
     def predictor_values_(self) -> pd.Series:

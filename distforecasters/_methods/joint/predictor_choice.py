@@ -12,7 +12,21 @@ from ...predictors._base import Predictor
 from ...predictors._columns import Column, Reduced
 
 
-def choose_predictor(forecaster: Any, history: History) -> Predictor:
+def choose_predictors(forecaster: Any, history: History) -> list[Predictor]:
+    """The candidates. A lone column is one, and the only one if a span or a prior describes it."""
+    is_open = forecaster.predictor is None and forecaster.reducer is None
+    if not is_open or len(history.regressors.sources) != 1:
+        return [_chosen(forecaster, history)]
+    return [Column(0)] if _fixes_x_axis(forecaster) else [forecaster._stage("predictor"), Column(0)]
+
+
+def _fixes_x_axis(forecaster: Any) -> bool:
+    return not (
+        forecaster._stage("x_basis").span is None and forecaster._stage("gain").prior is None
+    )
+
+
+def _chosen(forecaster: Any, history: History) -> Predictor:
     columns, chosen = history.regressors.sources, forecaster.predictor
     if forecaster.reducer is not None:
         if chosen is not None or not columns:
@@ -23,14 +37,14 @@ def choose_predictor(forecaster: Any, history: History) -> Predictor:
         return Forecasted(
             forecaster._stage("predictor"), forecaster.warm_up, history.timeline.labels
         )
-    if isinstance(chosen, AdaptiveAutoregression) or (chosen is None and len(columns) != 1):
+    if isinstance(chosen, AdaptiveAutoregression) or chosen is None:
         return forecaster._stage("predictor")
-    if chosen is not None and columns.count(chosen) != 1:
+    if columns.count(chosen) != 1:
         raise ValueError(
             f"predictor={chosen!r} is not an sktime forecaster or a numeric column of X, "
             f"whose columns are {list(history.regressors.categories)}."
         )
-    return Column(0 if chosen is None else columns.index(chosen))
+    return Column(columns.index(chosen))
 
 
 def as_fitted(predictor: Predictor, history: History) -> Any:

@@ -2,9 +2,10 @@
 
 Where few observations lie near ξ, the conditional leans on the marginal, as if a few observations
 from it lay there too. A share that fades with the number of observations is spread evenly, for
-values not seen yet.
+values not seen yet. Another goes to a simple law, until the data can shape their own.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,57 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core import kernels
-from ..._core.arrays import UNBOUNDED, Array, Bounds, carry_forward, fences
-from ..._core.checks import check_bounds
+from ..._core.arrays import Array, carry_forward
 from ..._core.densities import Densities
 from ...bases import Basis
 from ...costs import Forecasts, _Atoms
 from ...gains import Gain
+from .axes import Axes
 
-_PADDING = 0.1  # of the data's range, left free at each end of the y axis
 _POINTS_PER_FUNCTION = 8  # so that straight lines follow a spline to about 1%
 _HATS = 129  # on which a signed estimate is repaired for tuning
 ROWS_PER_BATCH = 20_000  # bounds the memory
-
-
-def _span(values: Array, basis: Basis, padding: float, bounds: Bounds = UNBOUNDED) -> Bounds:
-    given = check_bounds(basis.span, "span")
-    if np.isfinite(given).all():
-        return given
-    low, high = fences(values)
-    size = max(abs(low), abs(high)) or 1.0
-    room = padding * (high - low) if high - low > 1e-12 * size else 1e-3 * size
-    ends = np.where(np.isfinite(given), given, np.clip([low - room, high + room], *bounds))
-    if ends[0] >= ends[1]:
-        raise ValueError(f"All values lie outside the basis's span {given}.")
-    return ends[0], ends[1]
-
-
-@dataclass(frozen=True)
-class Axes:
-    """Maps (ξ, y) to the unit square. If `slope` is not 0, the second axis is y − slope · ξ."""
-
-    x: Bounds
-    y: Bounds
-    slope: float
-    origin: float
-
-    @classmethod
-    def of(
-        cls, x: Array, y: Array, slope: float, x_basis: Basis, y_basis: Basis, bounds: Bounds
-    ) -> "Axes":
-        origin = float(np.median(x)) if slope else 0.0
-        y_span = _span(y - slope * (x - origin), y_basis, _PADDING, UNBOUNDED if slope else bounds)
-        return cls(_span(x, x_basis, 0.0), y_span, slope, origin)
-
-    def shift(self, x: Array) -> Array:
-        return self.slope * (x - self.origin)
-
-    def unit_x(self, x: Array) -> Array:
-        return np.clip(np.nan_to_num((x - self.x[0]) / np.ptp(self.x), nan=0.5), 0, 1)
-
-    def unit_y(self, x: Array, y: Array) -> Array:
-        return np.clip(np.nan_to_num((y - self.shift(x) - self.y[0]) / np.ptp(self.y)), 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +84,7 @@ class Surface:
     y: BasisTable
     gain: Gain
     shrinkage: float
+    lean: float = 0.0  # the simple law counts as this many observations
 
     def start(self) -> Learnt:
         shape = self.x.basis.size, self.y.basis.size
@@ -135,7 +96,13 @@ class Surface:
         return Learnt(np.ascontiguousarray(prior), None, 0, 0, 1.0)
 
     def learn(
-        self, x: Array, y: Array, state: Learnt, keep: bool = False, local: Any = None
+        self,
+        x: Array,
+        y: Array,
+        spreads: Array,
+        state: Learnt,
+        keep: bool = False,
+        local: Any = None,
     ) -> tuple[Learnt, Slices]:
         """The state after the pairs and, if `keep`, each pair's slice from before it was learnt.
 
@@ -153,7 +120,7 @@ class Surface:
             rows = slice(start, start + ROWS_PER_BATCH)
             at_x, at_y = local or (
                 self.x.local(self.axes.unit_x(x[rows])),
-                self.y.local(self.axes.unit_y(x[rows], y[rows])),
+                self.y.local(self.axes.unit_y(x[rows], y[rows], spreads[rows])),
             )
             arrays = gains[rows], self.x.areas, borrowed[rows], kept[rows]
             kernels.online.learn(theta, *at_x, *at_y, *arrays)
@@ -181,12 +148,28 @@ class Surface:
         heights = np.maximum(slices.coefficients @ values.T, 0)
         areas = np.trapezoid(heights, dx=1 / (len(values) - 1))[:, None]
         share = self._even_share(slices.counts)
-        return (1 - share) * heights / np.where(areas > 0, areas, 1) + share
+        heights = (1 - share) * heights / np.where(areas > 0, areas, 1) + share
+        return heights + self._law_share(slices.counts) * (self._law(len(values)) - heights)
 
-    def conditionals(self, x: Array, slices: Slices) -> Densities:
-        """The density of y at each ξ."""
-        grid = self.axes.shift(x)[:, None] + np.linspace(*self.axes.y, len(self.y.grid))
+    def _law_share(self, counts: Array) -> Array:
+        return self.lean / np.maximum(self.lean + counts[:, None], 1)
+
+    def _law(self, size: int) -> Array:
+        """The simple law on an even unit grid."""
+        if self.axes.law is None:
+            return np.ones(size)
+        heights = np.exp(self.axes.law.log_pdf(np.linspace(*self.axes.y, size)))
+        return heights / np.trapezoid(heights, dx=1 / (size - 1))
+
+    def shapes(self, slices: Slices) -> Densities:
+        """The conditionals on the second axis."""
+        grid = np.linspace(*self.axes.y, len(self.y.grid))
         return Densities(grid, self._heights(slices, self.y.values))
+
+    def conditionals(self, x: Array, spreads: Array, slices: Slices) -> Densities:
+        """The density of y at each ξ."""
+        shapes = self.shapes(slices)
+        return Densities(self.axes.value(x[:, None], shapes.grid, spreads[:, None]), shapes.heights)
 
     @property
     def _signed(self) -> bool:
@@ -194,17 +177,23 @@ class Surface:
         return self.x.signed or self.y.signed
 
     def atoms(self) -> _Atoms:
-        """What `forecasts` mixes: the y basis and a uniform density, or else hat functions."""
+        """What `forecasts` mixes: the y basis, a uniform and the simple law; or hat functions."""
         if self._signed:
             shapes = np.eye(_HATS)
         else:
-            shapes = np.vstack([np.maximum(self.y.values.T, 0), np.ones(len(self.y.grid))])
+            shapes = np.vstack(
+                [
+                    np.maximum(self.y.values.T, 0),
+                    np.ones(len(self.y.grid)),
+                    self._law(len(self.y.grid)),
+                ]
+            )
         return _Atoms(Densities(np.linspace(*self.axes.y, shapes.shape[1]), shapes))
 
-    def forecasts(self, x: Array, slices: Slices, atoms: _Atoms) -> Forecasts:
+    def forecasts(self, x: Array, spreads: Array, slices: Slices, atoms: _Atoms) -> Forecasts:
         """The same conditionals as mixtures, which are far cheaper to score."""
         weights = self._hat_weights(slices, atoms) if self._signed else self._basis_weights(slices)
-        return Forecasts(atoms, weights, self.axes.shift(x))
+        return Forecasts(atoms, weights, self.axes.value(x, 0.0, spreads), spreads)
 
     def _hat_weights(self, slices: Slices, atoms: _Atoms) -> Array:
         basis_at_hats = self.y.basis.evaluate(np.linspace(0, 1, _HATS))
@@ -212,14 +201,17 @@ class Surface:
         return masses / masses.sum(axis=1)[:, None]
 
     def _basis_weights(self, slices: Slices) -> Array:
-        """Each basis function's share of the mass, and then the uniform density's."""
+        """Each basis function's share of the mass, then the uniform and the simple law's."""
         totals = (slices.coefficients @ self.y.areas)[:, None]
         uniform = np.where(totals > 0, self._even_share(slices.counts), 1)
-        weights = np.hstack([slices.coefficients, uniform])
-        weights[:, :-1] *= self.y.areas * ((1 - uniform) / np.where(totals > 0, totals, 1))
+        law = self._law_share(slices.counts)
+        weights = np.hstack([slices.coefficients, uniform, law])
+        weights *= np.r_[self.y.areas, 0, 0]  # whole rows are several times faster than parts
+        weights *= (1 - uniform) * (1 - law) / np.where(totals > 0, totals, 1)
+        weights[:, -2:] = np.hstack([uniform * (1 - law), law])
         return weights
 
-    def joint(self, x: Array, y: Array, theta: Array) -> Array:
+    def joint(self, x: Array, y: Array, spreads: Array, theta: Array) -> Array:
         """ρ on the product of two grids. The volume is exact, but for what a repair adds."""
         volume = self.x.areas @ theta @ self.y.areas
         if self._signed:
@@ -229,18 +221,21 @@ class Surface:
             raise ValueError("There is no joint density yet: no period has both y and a predictor.")
         axes, heights = self.axes, np.zeros((len(x), len(y)))
         for row in np.flatnonzero((axes.x[0] <= x) & (x <= axes.x[1])):
-            moved = y - axes.shift(x[row])
+            moved = axes.second(x[row], y, spreads[row])
             coefficients = self.x.basis.evaluate(axes.unit_x(x[[row]])) @ theta
-            raw = self.y.basis.evaluate(axes.unit_y(x[row], y)) @ coefficients[0]
+            raw = self.y.basis.evaluate(axes.unit_y(x[row], y, spreads[row])) @ coefficients[0]
             heights[row] = np.where(
                 (axes.y[0] <= moved) & (moved <= axes.y[1]), np.maximum(raw, 0), 0
             )
-        return heights / (volume * np.ptp(axes.x) * np.ptp(axes.y))
+        return heights / (volume * np.ptp(axes.x) * np.ptp(axes.y) * spreads[:, None])
 
-    def marginals(self, theta: Array) -> tuple[Densities, Densities, Array]:
+    def marginals(
+        self, theta: Array, spread: Callable[[Array], Array]
+    ) -> tuple[Densities, Densities, Array]:
         """The marginal of ξ; and slices of y with the weights that mix them into its marginal."""
         heights = np.maximum(self.x.values @ theta @ self.y.values.T, 0)
         x, weights = np.linspace(*self.axes.x, len(heights)), np.trapezoid(heights, self.y.grid)
-        grid = self.axes.shift(x)[:, None] + np.linspace(*self.axes.y, heights.shape[1])
+        second = np.linspace(*self.axes.y, heights.shape[1])
+        grid = self.axes.value(x[:, None], second, spread(x)[:, None])
         used = weights > 1e-6 * weights.max()
         return Densities(x, weights), Densities(grid[used], heights[used]), weights[used]

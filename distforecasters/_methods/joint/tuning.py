@@ -1,20 +1,29 @@
-"""Choose a surface's bases and gain by the cost of its one-step forecasts.
+"""Choose a surface's axes, bases and gain by the cost of its one-step forecasts.
 
-Every pair of sizes is tried with the slowest gain, then every gain with the best pair, then the
-sizes with the best gain, and so on until nothing changes.
+The sizes are first chosen on steady axes with the slowest gain. Then the axes, the lean on the
+simple law, the gain and each size are varied in turn, until nothing changes.
 """
 
-from collections.abc import Callable, Sequence
-from itertools import product
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, Bounds
 from ..._core.checks import check_choice
+from ...bases import Basis
 from ...costs import Forecasts
-from .surface import ROWS_PER_BATCH, Slices, Surface
+from ...gains import Gain
+from ...predictors._base import Predictor
+from .axes import Axes, Pairs
+from .scale import propose
+from .surface import ROWS_PER_BATCH, BasisTable, Slices, Surface
 
+# Steps of about 1.7, as the cost is flat near its least.
+_X_SIZES, _Y_SIZES = (4, 7, 12, 20, 35, 60), (10, 16, 25, 40, 64)
+_PERIODS_PER_FUNCTION = 10  # with fewer, a basis could win only by luck
+_LEANS = (30.0, 3.0, 300.0, 3000.0)  # observations that the simple law is worth
 _UNSCORED_SHARE = 0.1  # the first forecasts say more of the start than of the settings
 Cost = Callable[[Forecasts, Array], Array]
 
@@ -31,50 +40,119 @@ def find_cost(cost: Any) -> Cost:
     return cost if callable(cost) else named[cost]
 
 
-def tune(
-    x: Array,
-    y: Array,
-    options: Sequence[Sequence[Any]],
-    shrinkage: float,
-    cost: Cost,
-) -> tuple[Surface, list[tuple[Surface, float]]]:
-    """The best surface, and all that were tried with their mean costs.
+class Tuned(NamedTuple):
+    surface: Surface
+    tried: list[tuple[Surface, float]]  # with their mean costs
 
-    `options` lists the axes, the tables of ξ, the tables of y and the gains.
-    """
+
+@dataclass(frozen=True, eq=False)
+class Tuner:
+    """The user's settings, of which any may be open."""
+
+    x_basis: Basis
+    y_basis: Basis
+    gain: Gain
+    cost: Cost
+    centre: bool | None
+    shrinkage: float
+    bounds: Bounds
+    scale: bool | None = None
+
+    def tune(self, pairs: Pairs, source: Predictor, may_follow: bool = True) -> Tuned:
+        """`source` gave ξ. `may_follow` lets the scale follow the latest errors."""
+        if not pairs.complete.any():
+            raise ValueError("No period has both a value of y and a value of the predictor.")
+        most = max(pairs.complete.sum() / _PERIODS_PER_FUNCTION, _X_SIZES[1])
+        x_bases = self.x_basis.alternatives([size for size in _X_SIZES if size <= most])
+        axes = self._axes(pairs, source, may_follow)
+        options = (
+            axes,
+            [BasisTable(basis) for basis in x_bases],
+            [BasisTable(basis) for basis in self.y_basis.alternatives(_Y_SIZES)],
+            self.gain.alternatives(),
+            [self.shrinkage],
+            _LEANS if axes[0].law else [0.0],
+        )
+        return _search(options, _Scorer(pairs, self.cost))
+
+    def mean_cost(self, surface: Surface, pairs: Pairs, among: Array) -> float:
+        """Over some of the periods."""
+        return _Scorer(pairs, self.cost, among).mean_cost(surface)
+
+    def _axes(self, pairs: Pairs, source: Predictor, may_follow: bool) -> list[Axes]:
+        x, y = pairs.x[pairs.complete], pairs.y[pairs.complete]
+        centre = self._centring(source)
+        slope = 0.0 if centre is False else 1.0 if source.forecasts_y else _regression_slope(x, y)
+        slopes = dict.fromkeys([slope, 0.0] if centre is None else [slope])
+        steady = [Axes.around(pairs, slope, self.x_basis) for slope in slopes]
+        scaled = []
+        if self.scale or (self.scale is None and centre is not False):
+            errors = steady[0].errors(pairs.x, pairs.y) / steady[0].spreads(pairs)[0]
+            periods = [period for period, _ in source._cycles]
+            scales = propose(pairs.x, errors, periods, may_follow, bool(self.scale))
+            scaled = [replace(axes, scale=scale) for axes in steady for scale in scales]
+        has_law = centre is not False and self.shrinkage > 0
+        chosen = scaled if self.scale and scaled else steady + scaled
+        return [axes.spanning(pairs, self.y_basis, self.bounds, has_law) for axes in chosen]
+
+    def _centring(self, source: Predictor) -> bool | None:
+        """Whether the y axis follows the predictor, or None if the cost is to decide."""
+        if self.y_basis.span is not None or self.gain.prior is not None:
+            for name in ("centre", "scale"):
+                if getattr(self, name):
+                    raise ValueError(
+                        f"{name}=True moves the y axis, so it allows no span on it and no prior."
+                    )
+            return False
+        if self.centre is not None:
+            return bool(self.centre)
+        return True if source._may_wander else None  # such a series will leave any fixed axis
+
+
+def _regression_slope(x: Array, y: Array) -> float:
+    offsets = x - x.mean()
+    return float(offsets @ (y - y.mean()) / (offsets @ offsets)) if np.ptp(x) else 0.0
+
+
+def _search(options: tuple[Any, ...], scorer: "_Scorer") -> Tuned:
+    """`options` lists the values to try for each field of a surface."""
 
     def build(choice: tuple[int, ...]) -> Surface:
-        axes, x_table, y_table, gain = (part[k] for part, k in zip(options, choice, strict=True))
-        return Surface(axes, x_table, y_table, gain, shrinkage)
+        return Surface(*(values[k] for values, k in zip(options, choice, strict=True)))
 
-    n_axes, n_x, n_y, n_gains = map(len, options)
-    if n_axes * n_x * n_y * n_gains == 1:
-        return build((0, 0, 0, 0)), []
-    scorer, costs = _Scorer(x, y, cost), {}
+    def cost(choice: tuple[int, ...]) -> float:
+        if choice not in costs:
+            costs[choice] = scorer.mean_cost(build(choice))
+        return costs[choice]
 
-    def best_of(*ranges: Any) -> tuple[int, ...]:
-        for choice in product(*ranges):
-            if choice not in costs:
-                costs[choice] = scorer.mean_cost(build(choice))
-        return min(costs, key=costs.__getitem__)
+    def vary(choice: tuple[int, ...], *fields: int) -> tuple[int, ...]:
+        for field in fields:
+            others = [
+                (*choice[:field], k, *choice[field + 1 :]) for k in range(len(options[field]))
+            ]
+            choice = min([choice, *others], key=cost)
+        return choice
 
-    best = best_of(range(n_axes), range(n_x), range(n_y), [0])
-    previous = None
+    axes, x_size, y_size, gain, _, lean = range(len(options))
+    costs: dict[tuple[int, ...], float] = {}
+    middling = 0, len(options[y_size]) // 2, 0, 0, 0
+    if all(len(values) == 1 for values in options):
+        return Tuned(build((0, *middling)), [])
+    firsts = [k for k, each in enumerate(options[axes]) if each.scale is options[axes][0].scale]
+    best, previous = min((vary((k, *middling), x_size, y_size) for k in firsts), key=cost), None
     while best != previous:
-        previous, best = best, best_of(range(n_axes), best[1:2], best[2:3], range(n_gains))
-        best = best_of(best[:1], range(n_x), range(n_y), best[3:])
+        previous, best = best, vary(best, axes, lean, gain, x_size, y_size)
     if not np.isfinite(costs[best]):
-        raise ValueError(f"The cost {cost!r} is not finite for any candidate.")
-    return build(best), [(build(choice), value) for choice, value in costs.items()]
+        raise ValueError(f"The cost {scorer.cost!r} is not finite for any candidate.")
+    return Tuned(build(best), [(build(choice), value) for choice, value in costs.items()])
 
 
 class _Scorer:
-    """Keeps what candidates share: the atoms and, for a short series, the bases at the data."""
+    """Keeps what candidates share: spreads, atoms and a short series' bases at the data."""
 
-    def __init__(self, x: Array, y: Array, cost: Cost) -> None:
-        self.x, self.y, self.cost = x, y, cost
-        observed = ~(np.isnan(x) | np.isnan(y))
-        self.scored = observed & (np.cumsum(observed) > _UNSCORED_SHARE * observed.sum())
+    def __init__(self, pairs: Pairs, cost: Cost, among: Array | None = None) -> None:
+        self.pairs, self.cost = pairs, cost
+        self.among = pairs.complete if among is None else among
         self.kept: dict[Any, Any] = {}
 
     def _once(self, key: Any, make: Callable[[], Any]) -> Any:
@@ -84,23 +162,26 @@ class _Scorer:
 
     def mean_cost(self, surface: Surface) -> float:
         axes, state, total, local = surface.axes, surface.start(), 0.0, None
+        counted = self._once("counted", lambda: _after_the_start(self.among))
+        columns = *self.pairs[:2], self._once(axes, lambda: axes.spreads(self.pairs)[0])
         atoms = self._once(("atoms", axes, surface.y, surface.x.signed), surface.atoms)
-        if len(self.x) <= ROWS_PER_BATCH:
+        if len(counted) <= ROWS_PER_BATCH:
             local = (
-                self._once(surface.x, lambda: surface.x.local(axes.unit_x(self.x))),
-                self._once((axes, surface.y), lambda: surface.y.local(axes.unit_y(self.x, self.y))),
+                self._once(surface.x, lambda: surface.x.local(axes.unit_x(self.pairs.x))),
+                self._once((axes, surface.y), lambda: surface.y.local(axes.unit_y(*columns))),
             )
-        for start in range(0, len(self.x), ROWS_PER_BATCH):
-            x, y, scored = (
-                a[start : start + ROWS_PER_BATCH] for a in (self.x, self.y, self.scored)
-            )
-            state, slices = surface.learn(x, y, state, keep=True, local=local)
+        for start in range(0, len(counted), ROWS_PER_BATCH):
+            x, y, spreads, scored = (a[start : start + ROWS_PER_BATCH] for a in (*columns, counted))
+            state, slices = surface.learn(x, y, spreads, state, keep=True, local=local)
             if scored.any():
                 slices = Slices(*(part[scored] for part in slices))
-                values = np.asarray(
-                    self.cost(surface.forecasts(x[scored], slices, atoms), y[scored])
-                )
+                forecasts = surface.forecasts(x[scored], spreads[scored], slices, atoms)
+                values = np.asarray(self.cost(forecasts, y[scored]))
                 if values.shape != y[scored].shape:
                     raise ValueError(f"cost must return one number per period; got {values.shape}.")
                 total += values.sum()
-        return float(total / self.scored.sum()) if np.isfinite(total) else np.inf
+        return float(total / counted.sum()) if np.isfinite(total) else np.inf
+
+
+def _after_the_start(periods: Array) -> Array:
+    return periods & (np.cumsum(periods) > _UNSCORED_SHARE * periods.sum())

@@ -15,8 +15,7 @@ from ..._rows.frames import density_frame, output_grid
 from ..._rows.values import Values
 from ..._rows.wrapping import as_seen, bare
 from ..._sktime.model import Model
-from .engine import JointEngine
-from .surface import Learnt
+from .engine import JointEngine, JointState
 
 _VIEW_POINTS = 201
 
@@ -29,20 +28,21 @@ class Snapshot:
     """What a model had learnt by the end of the period `at`, shown in the user's units."""
 
     model: Model
-    learnt: Learnt
+    state: JointState
     at: Any
 
     @classmethod
     def of(cls, model: Model, at: Any) -> "Snapshot":
         """With None, at the cutoff."""
         if at is None:
-            return cls(model, model.state.learnt, at)
+            return cls(model, model.state, at)
         index = model.history.index
         if at not in index:
             raise ValueError(f"at={at!r} is not a period from {index[0]} to {index[-1]}.")
         position = int(np.max(np.arange(len(index))[index.get_loc(at)]))
         values = as_seen(model.engine, model.history.values)
-        return cls(model, bare(model.engine).learnt_by(values, model.past_X(), position), at)
+        past = slice(position + 1)
+        return cls(model, bare(model.engine).observe(values[past], model.past_X()[past]), at)
 
     @property
     def _engine(self) -> JointEngine:
@@ -59,28 +59,39 @@ class Snapshot:
             return _PLAIN
         return replace(_PLAIN, knee=self._y_axis.knee)
 
+    def _spreads(self, x: Array) -> Array:
+        return self._engine.spreads(x, self.state)
+
     def predictor_values(self) -> Array:
         values = as_seen(self.model.engine, self.model.history.values)
         return self._x_axis.value(self._engine.predictor_values(values, self.model.past_X()))
 
     def joint(self, x_grid: ArrayLike | None, y_grid: ArrayLike | None) -> pd.DataFrame:
         surface, x_axis, y_axis = self._engine.surface, self._x_axis, self._y_axis
-        ends = np.add.outer(surface.axes.shift(np.array(surface.axes.x)), surface.axes.y)
+        corners = np.array(surface.axes.x)
+        ends = surface.axes.value(
+            corners, np.array(surface.axes.y)[:, None], self._spreads(corners)
+        )
         if x_grid is None:
             x_grid = x_axis.value(np.linspace(*surface.axes.x, _VIEW_POINTS))
         if y_grid is None:
             y_grid = np.unique(y_axis.value(np.linspace(ends.min(), ends.max(), _VIEW_POINTS)))
         x = output_grid(x_grid, 1, "x_grid")
         y = output_grid(y_grid, len(x), "y_grid")
-        heights = surface.joint(x_axis.place(x), y_axis.place(y), self.learnt.theta)
+        places = x_axis.place(x)
+        heights = surface.joint(
+            places, y_axis.place(y), self._spreads(places), self.state.learnt.theta
+        )
         heights = heights * np.outer(x_axis.slope(x), y_axis.slope(y))
         return pd.DataFrame(heights, pd.Index(x, name="predictor"), y)
 
     def marginal(self, variable: str, grid: ArrayLike | None) -> pd.Series:
         check_choice("variable", variable, ["y", "predictor"])
-        if not self.learnt.theta.any():
+        if not self.state.learnt.theta.any():
             raise ValueError(f"Nothing had been learnt by {self.at!r}.")
-        of_x, slices, weights = self._engine.surface.marginals(self.learnt.theta)
+        of_x, slices, weights = self._engine.surface.marginals(
+            self.state.learnt.theta, self._spreads
+        )
         if variable == "y":
             density = self._y_axis.back(mix(slices, weights, self._engine.bounds))
         else:
@@ -89,7 +100,8 @@ class Snapshot:
 
     def conditional(self, x: ArrayLike, grid: ArrayLike | None) -> pd.DataFrame:
         values = output_grid(x, 1, "x")
-        conditionals = self._engine.conditionals(self._x_axis.place(values), self.learnt)
+        places = self._x_axis.place(values)
+        conditionals = self._engine.conditionals(places, self._spreads(places), self.state.learnt)
         return density_frame(
             self._y_axis.back(conditionals), pd.Index(values, name="predictor"), grid
         )

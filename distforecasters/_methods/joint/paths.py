@@ -1,0 +1,77 @@
+"""Several steps ahead: paths of y drawn from the density itself, and the law that they give."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._core import kernels
+from ..._core.arrays import Array, cell_edges
+from ..._core.densities import Densities
+from ...predictors._base import N_PATHS
+from .surface import Learnt, Surface
+
+_TABLE_ROWS = 257  # values of ξ: four to each function of the largest basis
+_GRID = np.linspace(0, 1, 193)
+# Paths in order of ξ take levels this far apart. It is N_PATHS over the golden ratio, so that
+# any few neighbours cover all levels evenly.
+_STRIDE = 317
+
+
+class Paths:
+    """`N_PATHS` futures, each with a value of ξ and a volatility. One value may stand for all."""
+
+    def __init__(self, surface: Surface, learnt: Learnt, volatility: Array) -> None:
+        self.surface, self.learnt, self.axes = surface, learnt, surface.axes
+        self.volatility, self.time = volatility, learnt.time - 1
+        self.x = self.spreads = np.empty(0)
+        self._drawn: Array | None = None
+        self._random = np.random.default_rng(0)
+
+    def advance(self, x: Array) -> None:
+        """Go on to the next period, in which ξ has these values."""
+        if len(self.x) and "recent" in self.axes.scale.terms:
+            errors = self.axes.errors(self.x, self.drawn()) * self.volatility[0] / self.spreads
+            latest = np.broadcast_to(self.volatility, (2, N_PATHS))
+            self.volatility = self.axes.scale.volatilities(errors[None], latest)[1]
+        self.time, self._drawn = self.time + 1, None
+        self.x = x if len(x) == len(self.volatility[0]) == 1 else np.repeat(x, N_PATHS // len(x))
+        self.spreads = self.axes.scale.foreseen(self.x, np.array([self.time])) * self.volatility[0]
+
+    @cached_property
+    def _shapes(self) -> Densities:
+        x = np.linspace(*self.axes.x, _TABLE_ROWS)
+        return self.surface.shapes(self.surface.slices(x, self.learnt))
+
+    @cached_property
+    def _quantiles(self) -> Array:
+        return self._shapes.ppf((np.arange(N_PATHS) + 0.5) / N_PATHS)
+
+    @cached_property
+    def _cdfs(self) -> Array:
+        return self._shapes.cdf(self._shapes.grid[0])
+
+    @property
+    def _rows(self) -> Array:
+        return (self.axes.unit_x(self.x) * (_TABLE_ROWS - 1) + 0.5).astype(np.int64)
+
+    def drawn(self) -> Array:
+        """Each path's y in this period."""
+        if self._drawn is None:
+            levels = np.empty(N_PATHS, dtype=int)
+            order = np.argsort(self.x) if len(self.x) > 1 else self._random.permutation(N_PATHS)
+            levels[order] = (
+                _STRIDE * np.arange(N_PATHS) + self._random.integers(N_PATHS)
+            ) % N_PATHS
+            self._drawn = self.axes.value(self.x, self._quantiles[self._rows, levels], self.spreads)
+        return self._drawn
+
+    def mixture(self) -> tuple[Array, Array]:
+        """The grid and heights of the mean of the paths' conditionals in this period."""
+        starts, stops = (self.axes.value(self.x, end, self.spreads) for end in self.axes.y)
+        low, middle, high = np.sort(self.drawn())[[N_PATHS // 10, N_PATHS // 2, -N_PATHS // 10]]
+        width = (high - low) / 2  # within which the grid is even; beyond, its steps grow
+        first, last = np.arcsinh((np.array([starts.min(), stops.max()]) - middle) / width)
+        grid = middle + width * np.sinh(first + (last - first) * _GRID)
+        edges = cell_edges(grid)
+        below = kernels.online.mix_shifted(edges, self._cdfs, self._rows, starts, stops - starts)
+        return grid, np.maximum(np.diff(below), 0) / np.maximum(np.diff(edges), 1e-300)

@@ -1,0 +1,114 @@
+"""What the columns of `X` say of a series: a learnt function of them, and their echoes."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+import numpy as np
+
+from .._core.arrays import Array, column_means, column_scales
+from .._time.seasons import harmonics
+from ._base import Cycles
+from ._effects import Effects
+from ._terms import Terms, fit_terms
+
+# Neighbours on each side: the next period, and the mean of three more. They make up for a driver
+# that is noisy or mistimed, as a weather forecast is.
+REACH = 4
+_CENTRES = 200  # three times as many gain under 1% on wind power
+FEWEST_ROWS = 100  # from which a function can be told from a line
+MOST_ROWS = 20_000  # the latest, from which anything is chosen
+
+
+@dataclass(frozen=True, eq=False)
+class DriverFunction:
+    """The series as a function of `X`, of its neighbours in time and of the season."""
+
+    effects: Effects
+    cycles: Cycles
+    looks_ahead: bool
+    centre: float
+    scale: float
+
+    @classmethod
+    def learn(
+        cls, y: Array, X: Array, cycles: Cycles, looks_ahead: bool, persistence: float = 0.0
+    ) -> Self:
+        start = max(len(y) - MOST_ROWS, 0)
+        inputs = _inputs(X, 0, cycles, looks_ahead)[start:]
+        (centre,), (scale,) = column_means(y[start:, None]), column_scales(y[start:, None])
+        effects = Effects.learn(inputs, (y[start:] - centre) / scale, start, _CENTRES, persistence)
+        return cls(effects, cycles, looks_ahead, centre, scale)
+
+    def __call__(self, X: Array, time: int) -> Array:
+        """For the rows from `time` on. Those at the ends stand in for neighbours that are not."""
+        inputs = _inputs(X, time, self.cycles, self.looks_ahead)
+        return self.centre + self.scale * self.effects(inputs, time + np.arange(len(X)))
+
+
+def shifted(X: Array, lag: int) -> Array:
+    """Each row's predecessor at that lag, or the nearest row that there is."""
+    return X[np.clip(np.arange(len(X)) - lag, 0, len(X) - 1)]
+
+
+def _inputs(X: Array, time: int, cycles: Cycles, looks_ahead: bool) -> Array:
+    blocks = [X, *(harmonics(time + np.arange(len(X)), *cycle) for cycle in cycles)]
+    for side in [1, -1] if looks_ahead else [1]:
+        around = [shifted(X, side * lag) for lag in range(1, REACH + 1)]
+        nearest, *further = (np.where(np.isnan(rows), X, rows) for rows in around)
+        blocks += [nearest, np.mean(further, axis=0)]
+    return np.hstack(blocks)
+
+
+@dataclass(frozen=True, eq=False)
+class Drivers:
+    """The regressors that standardised `X` adds to an autoregression.
+
+    Its lags carry yesterday's holiday into today. An echo, the same regressor at an earlier
+    period, lets the regression take that out again. No row depends on a later row of `X`, which
+    might hold the very value that is being forecast.
+    """
+
+    function: DriverFunction | None = None
+    has_lines: bool = True  # whether the columns enter as they are
+    echoes: tuple[int, ...] = ()
+
+    @classmethod
+    def choose(cls, series: Array, X: Array, terms: Terms, may_bend: bool) -> "Drivers":
+        """By the criterion of the autoregression with these terms."""
+        forms: list[tuple[DriverFunction | None, bool]] = [(None, True)]
+        if may_bend and (~np.isnan(series[-MOST_ROWS:])).sum() >= FEWEST_ROWS:
+            persistence = _persistence(series, X, terms)
+            function = DriverFunction.learn(series, X, terms.cycles, False, persistence)
+            forms += [(function, False), (function, True)]
+        values = forms[-1][0](X, 0)[:, None] if forms[-1][0] else X[:, :0]
+        echoes = dict.fromkeys([(), (1,), (1, 2), terms.lags])
+        options = [cls(form[0], form[1], lags) for form, lags in product(forms, echoes)]
+
+        def criterion(option: Drivers) -> float:
+            late = slice(-MOST_ROWS, None)
+            regressors = option._with_echoes(X[late], values[late])
+            return fit_terms(terms, series[late], regressors, max(terms.lags, default=0))[0]
+
+        return min(options, key=criterion)
+
+    @property
+    def depth(self) -> int:
+        """How many earlier rows bear on a row."""
+        return max(self.echoes, default=0) + REACH * (self.function is not None)
+
+    def __call__(self, X: Array, time: int) -> Array:
+        return self._with_echoes(X, self.function(X, time)[:, None] if self.function else X[:, :0])
+
+    def _with_echoes(self, X: Array, values: Array) -> Array:
+        now = np.hstack([X] * self.has_lines + [values] * (self.function is not None))
+        return np.hstack([now, *(shifted(now, lag) for lag in self.echoes)])
+
+
+def _persistence(series: Array, X: Array, terms: Terms) -> float:
+    """The correlation of successive errors of a line in `X`; 0 if gaps leave too few pairs."""
+    errors = fit_terms(terms._replace(lags=()), series[-MOST_ROWS:], X[-MOST_ROWS:], 0)[1]
+    paired = (errors[1:] != 0) & (errors[:-1] != 0)
+    if 2 * paired.sum() <= max(np.count_nonzero(errors), FEWEST_ROWS):
+        return 0.0
+    return float(np.clip(errors[1:] @ errors[:-1] / np.sum(errors[:-1][paired] ** 2), 0, 1))
