@@ -22,7 +22,7 @@ from distforecasters.bases import BSplineBasis
 from distforecasters.dynamics import StateSpace
 from distforecasters.gains import KalmanGain
 from distforecasters.reducers import FPCA
-from distforecasters.registration import ElasticRegistration
+from distforecasters.registration import ElasticRegistration, FdasrsfRegistration
 from distforecasters.transformers import LQD
 
 SCALING = ["Size", "Seconds", "Peak MB"]
@@ -82,6 +82,41 @@ def first_call() -> list[float]:
         return [
             float(subprocess.check_output([sys.executable, "-c", code], env=settings)) for _ in "ab"
         ]
+
+
+def narrow_peaks(seed: int, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """24 curves with four narrow peaks, and their strong, smooth, centred warps."""
+    random, grid = np.random.default_rng(seed), np.linspace(0, 1, 101)
+    waves = np.cos(np.pi * np.outer([1, 2, 3], grid[1:] - 0.005))
+    warps = np.pad(
+        np.exp(random.normal(0, [0.5, 0.35, 0.2], (24, 3)) @ waves).cumsum(1), [(0, 0), (1, 0)]
+    )
+    warps /= warps[:, -1:]
+    for _ in range(5):
+        warps = np.interp(warps, warps.mean(axis=0), grid)
+    peaks = np.exp(-0.5 * ((warps[..., None] - [0.2, 0.4, 0.6, 0.8]) / 0.03) ** 2)
+    curves = np.matvec(peaks, random.normal([1, 0.8, 1.2, 0.9], 0.1, (24, 4)))
+    return curves + random.normal(0, noise, curves.shape), warps
+
+
+def alignment() -> None:
+    def judge(method: Any, seed: int, noise: float, repeats: int) -> list[float]:
+        curves, warps = narrow_peaks(seed, noise)
+        whole = seconds(partial(method.fit, curves), repeats)
+        one_pass = seconds(partial(method.transform, curves), repeats)
+        error = np.sqrt(np.mean((method.warps_ - warps) ** 2))
+        return [error, method.amplitudes_.var(axis=0).mean(), whole, one_pass]
+
+    rows = []
+    for noise in (0.0, 0.03):
+        ours, theirs = (
+            np.mean([judge(method, seed, noise, repeats) for seed in range(3)], axis=0)
+            for method, repeats in [(ElasticRegistration(n_jobs=1), 3), (FdasrsfRegistration(), 1)]
+        )
+        exactness, speeds = (ours / theirs)[:2], (theirs / ours)[2:]
+        rows.append([noise, *(f"{r:.2f}" for r in exactness), *(f"{r:.0f}" for r in speeds)])
+    header = ["Noise", "Error of the warps", "Variance left", "Times faster, whole", "One pass"]
+    publish("hard registration", header, rows)
 
 
 def registration() -> None:
@@ -260,6 +295,8 @@ def auto() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (densities, drivers, registration, joint, auto)}
+    PARTS = {
+        part.__name__: part for part in (densities, drivers, registration, alignment, joint, auto)
+    }
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

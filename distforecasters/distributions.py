@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from skpro.distributions.base import BaseDistribution
 
 from ._core import densities as _densities
 from ._core.arrays import Array
 from ._core.densities import Densities
+from ._core.indexing import Indexed
 
 __all__ = ["GriddedDistribution", "MixedDistribution"]
 
 
-class GriddedDistribution(BaseDistribution):
+class GriddedDistribution(Indexed):
     """A density that is linear between grid points and zero outside them.
 
     The pdf, cdf, quantiles, moments and energies, and so the CRPS, are exact.
@@ -101,7 +101,8 @@ class GriddedDistribution(BaseDistribution):
         return self._at_points(Densities.cdf, x)
 
     def _ppf(self, p: ArrayLike) -> Array:
-        return self._at_points(Densities.ppf, p)
+        levels = np.asarray(p, dtype=float)
+        return self._at_points(Densities.ppf, np.where((levels < 0) | (levels > 1), np.nan, levels))
 
     def _mean(self) -> Array:
         return self._per_cell(_densities.mean(self._batch))

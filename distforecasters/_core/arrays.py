@@ -102,3 +102,12 @@ def shares_below(draws: Array, points: Array) -> Array:
     """For each row of draws, padded with NaN, the share that lies below each point."""
     counts = (~np.isnan(draws)).sum(axis=1, keepdims=True)
     return np.array([np.searchsorted(row, points) for row in np.sort(draws, axis=1)]) / counts
+
+
+def steps_since(seen: Array, unseen: int) -> Array:
+    """How far each row, and then the next one, lies from the last row that was seen before it.
+
+    `unseen` rows came just before the first.
+    """
+    rows = np.arange(len(seen) + 1)
+    return rows - np.maximum.accumulate(np.where(np.r_[False, seen], rows - 1, -1 - unseen))

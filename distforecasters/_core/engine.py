@@ -65,9 +65,9 @@ class Engine(ABC):
     def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
         """For each of `rows`, the forecast from the rows before it."""
 
-    def backtest(self, values: Array, X: Array, rows: Array, work: SharedWork) -> Prediction:
-        """Hindcasts with parameters that were learnt before the first of `rows`."""
-        self.fit(values[: rows[0]], X[: rows[0]])
+    def backtest(self, values: Array, X: Array, rows: Array, past: SharedWork) -> Prediction:
+        """Hindcasts with parameters that were learnt from the `past`, which ends before `rows`."""
+        self.fit(past.values, X[: rows[0]], past)
         return self.hindcast(values, X, rows)
 
     def fit_and_hindcast(self, values: Array, X: Array, rows: Array) -> tuple[Any, Prediction]:
@@ -80,6 +80,7 @@ class CellEngine(Engine):
 
     optimism = 1.0  # by which errors on new rows are larger than those of `hindcast`
     is_mean = True  # whether a forecast is a mean already, or a centre that errors must correct
+    is_gaussian = True  # or else far forecasts have shapes that only simulated curves show
     keeps_paths = False  # whether simulated curves have shapes that no change may blur
 
     @abstractmethod

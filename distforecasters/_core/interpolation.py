@@ -22,6 +22,17 @@ def interpolate_rows(x: Array, grid: Array, values: Array) -> Array:
     return out
 
 
+def interpolate_smoothly(x: Array, grid: Array, values: Array) -> Array:
+    """As `interpolate_rows`, on one grid, but cubic: straight lines would cut every peak."""
+    if len(grid) < 3:
+        return interpolate_rows(x, grid, values)
+    values = np.atleast_2d(values)
+    bends = np.diff(np.diff(values) / np.diff(grid)) / (grid[2:] - grid[:-2])
+    cells = np.clip(np.searchsorted(grid, x, "right") - 1, 0, len(grid) - 2)
+    local = interpolate_rows(x, grid, np.pad(bends, [(0, 0), (1, 1)], mode="edge"))
+    return interpolate_rows(x, grid, values) + local * (x - grid[cells]) * (x - grid[cells + 1])
+
+
 def stretched(values: Array, size: int) -> Array:
     """The last axis, read at `size` even points from its first to its last."""
     count = values.shape[-1]

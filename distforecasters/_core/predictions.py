@@ -54,6 +54,7 @@ def concatenate(parts: Sequence[Any]) -> Any:
     shapes = parts[0].shapes
     if shapes is not None:
         per_cell = zip(*(part.shapes._per_cell for part in parts), strict=True)
-        shapes = Shapes(shapes.table, *map(np.vstack, per_cell))
+        table = max((part.shapes.table for part in parts), key=len)  # which starts with the others
+        shapes = Shapes(table, *map(np.vstack, per_cell))
     means, variances = [part.mean for part in parts], [part.variance for part in parts]
     return Pointwise(np.vstack(means), np.vstack(variances), shapes)

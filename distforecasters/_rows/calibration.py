@@ -13,11 +13,20 @@ from .._core.arrays import UNBOUNDED, Array, Bounds, observed_rows
 from .._core.engine import CellEngine, Engine, SharedWork
 from .._core.interpolation import interpolate_rows
 from .._core.predictions import Pointwise, Shapes
-from .shapes import LEVELS, learn_laws, quantile_table, standardised, table_mean, table_variance
+from .shapes import (
+    LEVELS,
+    learn_laws,
+    quantile_table,
+    standardised,
+    table_mean,
+    table_variance,
+    with_laws_of,
+)
 from .spread import RecentErrors, Spread
 
 _MOST_ROWS = 728  # two years of days: enough for a 99% quantile, and not yet stale
 _MATCHED_ROWS = 20  # a few of each phase state
+_PATHS = 2000  # show a law out to its 99.9% quantile
 _WARM_UP = 8  # rows, before which a model lacks its lags
 _MISSED_NEGATIVES = 7.0  # if so many were due, the chance that none came is 0.001
 
@@ -125,7 +134,11 @@ class Calibrated(Engine):
         raw: Any = self.inner.forecast(state.inner, np.union1d(1, steps), X)
         one_step, raw = raw.variance[:1], raw[-len(steps) :]
         factors = self.spread.factors(self.spread.ahead(state.recent, steps), raw.mean)
-        return self._dressed(raw, factors, one_step, state.low)
+        forecast = self._dressed(raw, factors, one_step, state.low)
+        if self.inner.is_gaussian or steps[-1] == 1:
+            return forecast
+        paths = self.simulate(state, steps, X, _PATHS, np.random.default_rng(0))
+        return with_laws_of(paths, forecast, steps > 1)
 
     def simulate(
         self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator

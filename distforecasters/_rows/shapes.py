@@ -1,9 +1,11 @@
 """The law of a cell as quantiles at fixed levels: learnt from errors, and kept within bounds."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._core.arrays import Array
+from .._core.arrays import Array, column_scales
 from .._core.predictions import Pointwise
 
 # Levels by their normal scores. Straight lines between them follow a normal law to 0.01 deviations.
@@ -75,6 +77,18 @@ def _quantiles(errors: Array, n_periods: Array | int) -> Array:
     end = np.sign(_SCORES + 1e-9) * edge
     slopes = (at(end) - at(end / 2)) / (end / 2)
     return at(inside) + slopes * (_SCORES - inside)
+
+
+def with_laws_of(paths: Array, prediction: Pointwise, rows: Array) -> Pointwise:
+    """The prediction, in which those rows' cells have the shapes of simulated values."""
+    shapes, cells = prediction.shapes, paths[:, rows].reshape(len(paths), -1)
+    assert shapes is not None
+    errors = (cells - cells.mean(axis=0)) / column_scales(cells)
+    laws = np.pad(_quantiles(errors, len(paths)), [(0, 0), (1, 1)], mode="edge")
+    kind, strength = shapes.kind.copy(), np.where(rows[:, None], 1.0, shapes.strength)
+    kind[rows] = len(shapes.table) + np.arange(len(laws)).reshape(rows.sum(), -1)
+    table = np.vstack([shapes.table, standardised(laws + 1e-3 * NORMAL)])
+    return replace(prediction, shapes=replace(shapes, table=table, kind=kind, strength=strength))
 
 
 def bounded_mean(prediction: Pointwise) -> Array:

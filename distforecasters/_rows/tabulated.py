@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from skpro.distributions.base import BaseDistribution
 
 from .._core.arrays import Array
+from .._core.indexing import Indexed
 from .shapes import LEVELS, table_mean, table_variance
 
 _MASSES = np.diff(LEVELS)
@@ -22,7 +22,7 @@ def quantiles_at(table: Array, levels: Array) -> Array:
     return left + (right - left) * (places - cells)
 
 
-class TabulatedDistribution(BaseDistribution):
+class TabulatedDistribution(Indexed):
     """Laws whose quantiles run straight between fixed levels. Tied quantiles are a point mass.
 
     Parameters

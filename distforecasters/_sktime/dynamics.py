@@ -1,27 +1,37 @@
 """Any sktime forecaster as dynamics."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from .._core.arrays import Array, column_means, correlation
+from .._core.arrays import (
+    Array,
+    column_means,
+    column_scales,
+    correlation,
+    observed_rows,
+    steps_since,
+)
 from ..dynamics._base import Dynamics, Track, covariances, no_regressors
 from ..dynamics._regressor import RegressorDynamics
 from ..filters import Gaussian
 from .rolling import Rolling
 
-# For a forecaster that makes no in-sample predictions: a deviation to within a sixth.
-_ROLLED_ORIGINS = 20
+# For a forecaster whose in-sample predictions are no forecasts: a deviation to within a tenth.
+_ROLLED_ORIGINS = 50
 
 
 class SktimeDynamics(Dynamics):
     """Passes the scores to an sktime forecaster.
 
-    Variances are the forecaster's own if it has them. Otherwise they come from its one-step
-    errors, and grow with the horizon as the scores' own h-step changes do.
+    Variances are no smaller than its one-step errors show. They grow as its own do or, if it has
+    none, as the scores' own h-step changes do.
     """
+
+    _first, _honest = 0, False  # as in a model of release 0.1
 
     def __init__(self, forecaster: Any, labels: Any = pd.Index, columns: Any = None) -> None:
         self.forecaster = forecaster
@@ -37,9 +47,9 @@ class SktimeDynamics(Dynamics):
         self._scores, self._X = scores.copy(), X.copy()
         self._rolling = self._start(scores, X)
         self.wrapped_ = self._rolling.forecaster
-        fitted = self._rolling.fitted_values()
+        fitted, self._first, self._honest = self._rolling.fitted_values(), 0, True
         if fitted is None:
-            start = max(len(scores) - _ROLLED_ORIGINS, (2 * len(scores) + 2) // 3)
+            self._first = start = max(len(scores) - _ROLLED_ORIGINS, (len(scores) + 1) // 2)
             early = self._start(scores[:start], X[:start])
             fitted = np.full_like(scores, np.nan)
             fitted[start:] = _roll(early, scores[start:], X[start:])[1]
@@ -50,6 +60,8 @@ class SktimeDynamics(Dynamics):
 
     def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
         X, mean = no_regressors(len(scores), X), self._fitted[:0]
+        steps = steps_since(observed_rows(scores), state.unseen if state else 0)
+        blind = self._first if state is None else 0
         if state is None:
             known = min(len(scores), len(self._scores))
             mean, state = self._fitted[:known], self._rolling
@@ -59,21 +71,28 @@ class SktimeDynamics(Dynamics):
             scores, X = scores[known:], X[known:]
         state, later = _roll(state, scores, X)
         mean = np.vstack([mean, later])
-        variances = np.broadcast_to(self._variance, mean.shape)
-        return Track(state, Gaussian(mean, covariances(variances, self._correlation)))
+        variances = self._variance * self._growth(steps[:-1])
+        variances[:blind] = column_scales(self._scores) ** 2  # these rows had only the mean
+        return Track(
+            replace(state, unseen=int(steps[-1]) - 1),
+            Gaussian(mean, covariances(variances, self._correlation)),
+        )
 
     def forecast(self, state: Any, horizon: int, X: Array | None = None) -> Gaussian:
         X = no_regressors(horizon, X)
-        variances = state.variance(horizon, X)
-        if variances is None:
-            variances = self._variance * self._growth(horizon)
+        own = state.variance(horizon, X)
+        variances = self._variance * self._growth(state.unseen + 1 + np.arange(horizon))
+        if own is not None and (own[0] > 0).all():
+            # Its own say how errors grow, and may say that they are larger than those measured.
+            variances = own * np.maximum(variances[0] / own[0], 1) if self._honest else own
         return Gaussian(state.mean(horizon, X), covariances(variances, self._correlation))
 
-    def _growth(self, horizon: int) -> Array:
+    def _growth(self, steps: Array) -> Array:
         scores = self._scores
-        lags = np.minimum(np.arange(1, horizon + 1), max(len(scores) // 3, 1))
+        lags = range(1, min(steps.max(), max(len(scores) // 3, 1)) + 1)
         changes = np.array([column_means((scores[h:] - scores[:-h]) ** 2) for h in lags])
-        return np.maximum.accumulate(np.maximum(changes / np.maximum(changes[0], 1e-300), 1))
+        growth = np.maximum.accumulate(np.maximum(changes / np.maximum(changes[0], 1e-300), 1))
+        return growth[np.minimum(steps, len(growth)) - 1]
 
 
 def _roll(rolling: Rolling, scores: Array, X: Array) -> tuple[Rolling, Array]:

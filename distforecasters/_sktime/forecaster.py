@@ -22,7 +22,7 @@ from .._rows.base import Rows
 from .._rows.wrapping import bare
 from .._saving.format import Versioned
 from .._time.history import History
-from . import inputs, panels
+from . import arrays, inputs, panels
 from .model import Model
 from .windows import predict_windows
 
@@ -43,6 +43,10 @@ class Forecaster(Staged, Versioned, BaseForecaster):
     }
     _horizon_unit = "periods ahead"
     _series_levels: Any = None  # the names of a panel's outer levels, which sktime forgets
+    _y_metadata: dict[str, Any]
+    _y_mtype_last_seen: str
+    _converter_store_y: dict[Any, Any]
+    _fh: Any
     _rows: Rows
     _model: Model
 
@@ -59,6 +63,15 @@ class Forecaster(Staged, Versioned, BaseForecaster):
     # Input.
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if not (isinstance(y, np.ndarray) and self.is_fitted):
+            return self._check_frames(arrays.labelled(self, X, "X"), y, *args, **kwargs)
+        form = self._y_metadata, self._y_mtype_last_seen, copy(self._converter_store_y)
+        labelled = arrays.labelled(self, X, "X"), arrays.labelled(self, y, "y")
+        checked = self._check_frames(*labelled, *args, **kwargs)
+        self._y_metadata, self._y_mtype_last_seen, self._converter_store_y = form
+        return checked
+
+    def _check_frames(self, X: Any, y: Any, *args: Any, **kwargs: Any) -> Any:
         inputs.check_indexes(y, X)
         y = inputs.numeric(y)
         if panels.is_panel(y):
@@ -70,7 +83,7 @@ class Forecaster(Staged, Versioned, BaseForecaster):
             return super()._check_X_y(X, y, *args, **kwargs)
         metadata = inputs.column_metadata(y)
         X, _, *schemas = super()._check_X_y(X, inputs.narrowed(y), *args, **kwargs)
-        self._y_metadata: dict[str, Any] = self._y_metadata | metadata
+        self._y_metadata = self._y_metadata | metadata
         return X, y, *schemas
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
@@ -95,7 +108,9 @@ class Forecaster(Staged, Versioned, BaseForecaster):
     # Fitting and updating.
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
-        self._learn(self._first_history(y, X))
+        history = self._first_history(y, X)
+        inputs.warn_of_wide_steps(history.timeline, Forecaster)
+        self._learn(history)
         return self
 
     def _first_history(self, y: pd.DataFrame, X: pd.DataFrame | None) -> History:
@@ -140,6 +155,12 @@ class Forecaster(Staged, Versioned, BaseForecaster):
             self._move(history, changed)
         return self
 
+    def _remember(self, y: Any, X: Any) -> None:
+        """Add to the data that sktime keeps if it is told to, and leave the cutoff."""
+        cutoff = self._cutoff
+        self._update_y_X(y, X)
+        self._cutoff = cutoff
+
     def _move(self, history: History, changed: int) -> None:
         self._model, self._cutoff = self._model.moved(history, changed), history.timeline.latest
 
@@ -149,7 +170,7 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         self.check_is_fitted()
         inputs.check_layout(y, self._y_metadata["scitype"] != "Series")
         before = vars(self).copy()
-        self._converter_store_y: dict[Any, Any] = copy(self._converter_store_y)
+        self._converter_store_y = copy(self._converter_store_y)
         if self._is_vectorized:
             self.forecasters_: Any = self.forecasters_.map(copy)
         try:
@@ -206,6 +227,8 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         with moving._all_or_nothing(y):
             if not self._is_vectorized:
                 return roll(moving, y=y, X=X)
+            moving._remember(*moving._check_X_y(X, y)[1::-1])
+            y, X = arrays.labelled(moving, y, "y"), arrays.labelled(moving, X, "X")
             result = panels.each_series(moving, roll, y=y, X=X)
             moving._cutoff = max((one.cutoff for one in moving.forecasters_.iloc[:, 0]), key=max)
             return result
@@ -227,6 +250,16 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         """The skpro distribution of each cell, for panels too. It is always marginal."""
         return panels.per_series(type(self)._predict_proba)(self, fh, X)
 
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """`y` less the in-sample forecasts of its periods, as in sktime."""
+        remembered = self._fh
+        if not isinstance(y, np.ndarray):
+            self._fh = None  # sktime would count steps itself, which fails on business hours
+        try:
+            return super().predict_residuals(y, X)
+        finally:
+            self._fh = remembered
+
     def _steps(self, fh: ForecastingHorizon) -> Array:
         return inputs.steps_of(fh, self._model.history, self._horizon_unit)
 
@@ -234,7 +267,7 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         """The periods of the horizon, and the engine's prediction for them."""
         steps = self._steps(fh)
         check_size(len(steps) * len(self._columns), "cells", "The forecast")
-        return self._model.labels(steps), self._model.predict(steps, X)
+        return inputs.as_asked(fh, self._model.labels(steps)), self._model.predict(steps, X)
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
         index, prediction = self._forecast(fh, X)

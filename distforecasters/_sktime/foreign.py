@@ -67,7 +67,7 @@ class ForeignSamples(Engine):
         frame = state.call("predict_density", steps[-1], X)
         return Densities(frame.columns.to_numpy(float), frame.to_numpy(float))[steps - 1]
 
-    def backtest(self, values: Array, X: Array, rows: Array, work: SharedWork) -> Densities:
+    def backtest(self, values: Array, X: Array, rows: Array, past: SharedWork) -> Densities:
         return self.hindcast(values, X, rows)
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Densities:

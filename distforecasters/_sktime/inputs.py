@@ -1,16 +1,18 @@
 """Where sktime's handling of input needs clearer errors, more care or more speed."""
 
+import traceback
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import ForecastingHorizon
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from .._core.arrays import Array
 from .._core.cells import as_numbers
 from .._core.checks import check_size
 from .._time.history import History
-from .._time.timeline import check_index
+from .._time.timeline import Timeline, check_index
 from .panels import is_panel
 
 # sktime's checks and conversions take time quadratic in the columns, so they see only a few.
@@ -66,3 +68,25 @@ def steps_of(fh: ForecastingHorizon, history: History, unit: str) -> Array:
     if steps[0] <= -history.length:
         raise ValueError(f"fh reaches back before the first period, {history.index[0]}.")
     return steps
+
+
+def warn_of_wide_steps(timeline: Timeline, own: type) -> None:
+    """Inside one of sktime's composites, that is. `own` is the class of our forecasters."""
+    if timeline.anchor.dtype.kind not in "iu" or timeline.step == 1:
+        return
+    callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(None))
+    if any(isinstance(each, BaseForecaster) and not isinstance(each, own) for each in callers):
+        warnings.warn(
+            f"y's index rises in steps of {timeline.step}, but sktime's composites count a horizon "
+            "in steps of 1, so their forecasts can be wrong. Use y.reset_index(drop=True), or a "
+            "PeriodIndex.",
+            stacklevel=2,
+        )
+
+
+def as_asked(fh: ForecastingHorizon, labels: pd.Index) -> pd.Index:
+    """The horizon's own dates, where a holiday has moved one from its usual day."""
+    asked = fh.to_pandas()
+    if fh.is_relative or not isinstance(labels, pd.DatetimeIndex) or asked.dtype.kind != "M":
+        return labels
+    return labels if (asked == labels).all() else asked.rename(labels.name)

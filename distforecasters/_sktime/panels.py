@@ -10,6 +10,7 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.densities import Densities, regrid
 from .._rows.marginals import join
+from .arrays import labelled
 
 _SHARED_POINTS = 4096  # eight series' own grids; past that the pooled points are thinned
 
@@ -130,7 +131,7 @@ def per_series(method: Callable[..., Any]) -> Callable[..., Any]:
         self.check_is_fitted()
         if not self._is_vectorized:
             return method(self, self._check_fh(fh), self._check_X(X)[0], *args, **kwargs)
-        fh = self._check_fh(fh)
+        fh, X = self._check_fh(fh), labelled(self, X, "X")
         return each_series(self, lambda one, X: broadcast(one, fh, X, *args, **kwargs), X=X)
 
     return broadcast

@@ -1,7 +1,8 @@
 """Roll any sktime forecaster through time, on arrays, without ever changing it in place.
 
 Many sktime forecasters answer ``update(update_params=False)`` by moving their cutoff and ignoring
-the new values. One probe finds out; those that do are fitted again at each step.
+the new values. A probe finds out; those that do, or have a member that does, are fitted again at
+each step.
 """
 
 import warnings
@@ -13,17 +14,35 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import BaseForecaster
 
 from .._core.arrays import Array, carry_forward, column_means, column_scales
 from .._core.tape import Tape
 
+_SHOCK = 3.0  # deviations, by which a probe moves a value
+_ABSURD, _RECENT = 1e4, 1000  # so many times the range of so many rows is no forecast
+_LEANING = 0.1  # of that, by which its own fitted value may follow it; a random forest's goes 0.6
+
+
+class StageError(ValueError):
+    """Another package's forecaster failed inside one of ours."""
+
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """Hundreds of small updates would repeat the same notice hundreds of times."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
+def _running(forecaster: Any, task: str, quiet: bool = True) -> Iterator[None]:
+    """Say whose failure it is. Hundreds of small updates would repeat one notice, so hush them."""
+    try:
+        with warnings.catch_warnings():
+            if quiet:
+                warnings.simplefilter("ignore")
+            yield
+    except (ImportError, MemoryError, StageError):
+        raise
+    except Exception as error:
+        raise StageError(
+            f"{type(forecaster).__name__} cannot serve as a stage here: it failed to {task}, with "
+            f"{type(error).__name__}: {error}"
+        ) from error
 
 
 def _copy(forecaster: Any) -> Any:
@@ -42,6 +61,7 @@ class Rolling:
     columns: pd.Index | None
     fills: bool
     listens: bool = True
+    unseen: int = 0  # how many of the latest rows only stand in for missing ones
 
     @classmethod
     def fit(
@@ -55,20 +75,34 @@ class Rolling:
     ) -> "Rolling":
         values = carry_forward(values, column_means(values)) if fills else values
         rolling = cls(forecaster, Tape(values), Tape(X), labels, columns, fills)._refit()
-        last, step = values[-1:], X[-1:]
-        with _quiet():
+        members = [m for m in forecaster.get_params().values() if isinstance(m, BaseForecaster)]
+        listens = rolling._responds() and all(map(rolling._member_responds, members))
+        return replace(rolling, listens=listens)
+
+    def _responds(self) -> bool:
+        """Whether an update works, and moves the forecast."""
+        values, X = self.values.rows, self.X.rows[-1:]
+        try:
             calm, shocked = (
-                rolling.advance(last + size * column_scales(values), step).mean(1, step)
-                for size in (0, 3)
+                self.advance(values[-1:] + size * column_scales(values), X).mean(1, X)
+                for size in (0, _SHOCK)
             )
-        return replace(rolling, listens=bool((calm != shocked).any()))
+        except StageError:
+            return False
+        return not np.allclose(calm, shocked, rtol=0, atol=1e-9 * column_scales(values).min())
+
+    def _member_responds(self, member: Any) -> bool:
+        try:
+            return replace(self, forecaster=member)._refit()._responds()
+        except StageError:  # it needs what the composite would have done to the data
+            return False
 
     def advance(self, values: Array, X: Array) -> "Rolling":
         """The forecaster after more rows."""
         values = carry_forward(values, self.values.rows[-1]) if self.fills else values
         start = len(self.values)
         longer = replace(self, values=self.values.extended(values), X=self.X.extended(X))
-        with _quiet():
+        with _running(self.forecaster, "update"):
             if not self.listens:
                 return longer._refit()
             updated = _copy(self.forecaster)
@@ -77,10 +111,14 @@ class Rolling:
 
     def mean(self, horizon: int, X: Array) -> Array:
         """Point forecasts, of shape (horizon, columns)."""
-        mean = np.asarray(self.call("predict", horizon, X), dtype=float).reshape(horizon, -1)
-        if self.fills and not np.isfinite(mean).all():
-            raise ValueError(
-                f"{self.forecaster!r} has no finite forecast from {len(self.values)} periods."
+        with _running(self.forecaster, "forecast"):
+            mean = np.asarray(self.call("predict", horizon, X), dtype=float).reshape(horizon, -1)
+        latest = self.values.rows[-_RECENT:]
+        reach = _ABSURD * (np.ptp(latest) or np.inf) + np.abs(latest).max()
+        if self.fills and not (np.isfinite(mean).all() and np.abs(mean[0]).max() <= reach):
+            raise StageError(
+                f"{self.forecaster!r} has no sensible forecast from {len(self.values)} periods: "
+                f"it gives {mean[0, 0]:g} after {latest[-1, 0]:g}."
             )
         return mean
 
@@ -88,40 +126,60 @@ class Rolling:
         """Forecast variances, or None if the forecaster has none."""
         if not self.forecaster.get_tag("capability:pred_int"):
             return None
-        variance = np.asarray(self.call("predict_var", horizon, X), dtype=float)
-        return variance if np.isfinite(variance).all() else None
+        try:
+            variance = np.asarray(self.call("predict_var", horizon, X), dtype=float)
+        except StageError:  # the tag promises more than some deliver
+            return None
+        return variance.reshape(horizon, -1) if np.isfinite(variance).all() else None
 
     def call(self, method: str, horizon: int, X: Array) -> Any:
         """Call a prediction method for the next `horizon` periods."""
         forecaster, steps = self.forecaster, np.arange(1, horizon + 1)
         exogenous = self._exogenous(X, len(self.values))
-        with _quiet():
+        with _running(forecaster, "forecast"):
             if forecaster.get_tag("requires-fh-in-fit") and horizon > 1:
                 forecaster = self._refit(steps).forecaster
             return getattr(forecaster, method)(fh=steps, X=exogenous)
 
     def fitted_values(self) -> Array | None:
-        """The forecaster's in-sample predictions, or None if it makes none."""
+        """Its in-sample predictions, if it makes any that do not lean on the value itself."""
+        values, fitted = self.values.rows, self._in_sample()
+        if fitted is None:
+            return None
+        shock = _SHOCK * column_scales(np.diff(values, axis=0))
+        try:
+            shocked = replace(self, values=Tape(np.vstack([values[:-1], values[-1] + shock])))
+            with _running(self.forecaster, "fit"):
+                moved = shocked._refit()._in_sample()
+        except StageError:
+            return None
+        leans = moved is None or not (np.abs(moved[-1] - fitted[-1]) <= _LEANING * shock).all()
+        return None if leans else fitted
+
+    def _in_sample(self) -> Array | None:
         if not self.forecaster.get_tag("capability:insample"):
             return None
         steps, exogenous = np.arange(1 - len(self.values), 1), self._exogenous(self.X.rows, 0)
         try:
-            with _quiet():
+            with _running(self.forecaster, "forecast"):
                 fitted = _copy(self.forecaster).predict(fh=steps, X=exogenous)
-        except (NotImplementedError, ValueError):  # the tag promises more than many deliver
+                return np.asarray(fitted, dtype=float).reshape(self.values.rows.shape)
+        except StageError:  # the tag promises more than many deliver
             return None
-        return np.asarray(fitted, dtype=float).reshape(self.values.rows.shape)
 
     def _refit(self, steps: Any = 1) -> "Rolling":
         y, X = self._y(self.values.rows, 0), self._exogenous(self.X.rows, 0)
-        return replace(self, forecaster=self.forecaster.clone().fit(y, X=X, fh=steps))
+        with _running(self.forecaster, f"fit {len(y)} periods", quiet=False):
+            return replace(self, forecaster=self.forecaster.clone().fit(y, X=X, fh=steps))
 
     def _y(self, values: Array, start: int) -> pd.DataFrame | pd.Series:
         frame = pd.DataFrame(values, self.labels(start + np.arange(len(values))), self.columns)
         if self.columns is not None:
             return frame
         # sktime's VAR scrambles its intervals if one label occurs within another, or in a number.
-        return frame.iloc[:, 0] if values.shape[1] == 1 else frame.rename(columns="y{:05}".format)
+        # Its ARIMA models take a number for the name of a constant.
+        frame = frame.rename(columns="y{:05}".format)
+        return frame.iloc[:, 0] if values.shape[1] == 1 else frame
 
     def _exogenous(self, X: Array, start: int) -> pd.DataFrame | None:
         if X.shape[1] == 0:

@@ -40,7 +40,9 @@ class RowForecaster(Forecaster):
         if first and y.shape[1] == 1:
             warnings.warn(
                 f"y has one column, but {type(self).__name__} reads each row as one period's "
-                f"{self._kind.name}. To cut an ordinary series into rows, use FoldedForecaster.",
+                f"{self._kind.name}. To cut an ordinary series into rows, use FoldedForecaster. "
+                "If an sktime composite is fitting it column by column, the result is wrong: use "
+                "one that takes whole rows, such as EnsembleForecaster or an automatic forecaster.",
                 stacklevel=4,
             )
         return super()._read(y, first)

@@ -22,6 +22,8 @@ def predict_windows(forecaster: Any, y: Any, cv: Any, X: Any, update_params: boo
         as_given = forecast.iloc[:, 0].rename(y.name) if isinstance(y, pd.Series) else forecast
         forecasts.append(as_given)
         cutoffs.append(forecaster.cutoff[0])
+    if done >= 0:
+        forecaster._remember(frame[: done + 1], X)
     if not forecasts:
         return pd.DataFrame()
     if len(fh) == 1:

@@ -63,11 +63,12 @@ class History:
         if positions[-1] < 0:
             raise ValueError(f"y ends at {index[-1]}, before the first period that fit saw.")
         check_size((positions[-1] + 1) * values.shape[1], "cells", "y, with its missing periods")
+        timeline = self.timeline.noting(index[positions >= 0], positions[positions >= 0])
         positions, values = positions[positions >= 0], values[positions >= 0]
         y, changed = self.y.written(positions, values)
-        history, changed_X = self.with_regressors(X)
+        history, changed_X = replace(self, y=y, timeline=timeline).with_regressors(X)
         history._require_regressors(positions[~np.isnan(values).all(axis=1)])
-        return replace(history, y=y).ending_at(positions[-1]), min(changed, changed_X)
+        return history.ending_at(positions[-1]), min(changed, changed_X)
 
     def ending_at(self, position: int) -> "History":
         return replace(self, timeline=self.timeline.moved_to(position), length=position + 1)

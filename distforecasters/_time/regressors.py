@@ -5,16 +5,40 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from .._core.arrays import Array
 from .._core.cells import refuse_cells
 from .._core.checks import check_size
 from .._core.interpolation import stretched
 
+_MOST_CODES = 24  # text that spells more different numbers than this is no set of labels
+_TIMES = {"date", "datetime", "datetime64", "period", "timedelta", "timedelta64"}
+
+
+def _numbers(column: pd.Series) -> Array:
+    """NaN where a cell is no number and no time."""
+    kind = infer_dtype(column)
+    if kind not in _TIMES:
+        return pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    if kind == "period":
+        column = pd.Series(pd.PeriodIndex(column).start_time)
+    if not kind.startswith("timedelta"):
+        column = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
+    return (pd.to_timedelta(column) / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan)
+
+
+def _is_quantity(column: pd.Series) -> bool:
+    if column.dtype.kind in "fiub" or isinstance(column.dtype, pd.CategoricalDtype):
+        return column.dtype.kind in "fiub"
+    given = column.dropna()
+    is_text = infer_dtype(given) == "string" and given.nunique() <= _MOST_CODES
+    return len(given) > 0 and not is_text and not np.isnan(_numbers(given)).any()
+
 
 @dataclass(frozen=True, eq=False)
 class Regressors:
-    """The columns of `X`. One that is not numeric becomes an indicator per category."""
+    """The columns of `X`. Dates count in days; other columns become an indicator per category."""
 
     categories: dict[Any, list[Any] | None]
 
@@ -23,7 +47,7 @@ class Regressors:
         columns = {} if X is None else dict(X.items())
         return cls(
             {
-                name: None if column.dtype.kind in "fiub" else list(column.dropna().unique())
+                name: None if _is_quantity(column) else list(column.dropna().unique())
                 for name, column in columns.items()
             }
         )
@@ -70,7 +94,7 @@ class Regressors:
         blocks = []
         for name, kinds in self.categories.items():
             if kinds is None:
-                numbers = pd.to_numeric(X[name], errors="coerce").to_numpy(float, na_value=np.nan)
+                numbers = _numbers(X[name])
                 bad = ~np.isfinite(numbers) & X[name].notna().to_numpy()
                 refuse_cells(X[[name]], bad[:, None], "this column takes finite numbers", "X")
                 blocks.append(numbers[:, None])

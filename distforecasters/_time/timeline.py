@@ -24,6 +24,9 @@ class Timeline:
     position: int = 0
     zone: Any = None  # if set, periods keep to this zone's clock, and `anchor` is that clock's time
     rough: bool = False  # if set, a date counts for its month or week, as a last trading day must
+    moved: tuple[
+        tuple[int, Any], ...
+    ] = ()  # the positions and dates of those that were off their day
 
     @classmethod
     def of(cls, index: pd.Index) -> "Timeline":
@@ -51,7 +54,22 @@ class Timeline:
     @property
     def latest(self) -> pd.Index:
         """The label at which the timeline is anchored."""
-        return self._zoned(self.anchor)
+        return self._as_given(np.array([self.position]), self._zoned(self.anchor))
+
+    def noting(self, index: pd.Index, positions: Array) -> "Timeline":
+        """The timeline that answers with these labels, where they are off their usual day."""
+        if not (self.rough and isinstance(index, pd.DatetimeIndex) and len(index)):
+            return self
+        off = self.labels(positions) != index
+        moved = dict(self.moved) | dict(zip(positions[off].tolist(), index[off], strict=True))
+        return replace(self, moved=tuple(moved.items()))
+
+    def _as_given(self, positions: Array, labels: pd.Index) -> pd.Index:
+        moved = dict(self.moved)
+        if not moved or moved.keys().isdisjoint(positions.tolist()):
+            return labels
+        dates = map(moved.get, positions.tolist(), labels)
+        return pd.DatetimeIndex(list(dates), dtype=labels.dtype, name=labels.name)
 
     def moved_to(self, position: int) -> "Timeline":
         """The same timeline, anchored at `position`."""
@@ -59,7 +77,7 @@ class Timeline:
 
     def labels(self, positions: Array) -> pd.Index:
         """The labels of rising positions."""
-        return self._zoned(self._labels(positions))
+        return self._as_given(positions, self._zoned(self._labels(positions)))
 
     def _zoned(self, labels: pd.Index) -> pd.Index:
         if self.zone is None:
@@ -75,12 +93,18 @@ class Timeline:
         if isinstance(self.anchor, pd.PeriodIndex):
             index = pd.PeriodIndex.from_ordinals(first.ordinal + steps * self.step, freq=first.freq)
         elif isinstance(self.anchor, pd.DatetimeIndex):
-            start, count = first + int(steps[0]) * self.step, steps[-1] - steps[0] + 1
+            start, count = self._date(int(steps[0])), steps[-1] - steps[0] + 1
             index = pd.date_range(start, periods=count, freq=self.step, unit=self.anchor.unit)
             index = index if count == len(steps) else index[steps - steps[0]]
         else:
             index = pd.Index(int(first) + steps * self.step)
         return index.rename(self.anchor.name)
+
+    def _date(self, steps: int) -> pd.Timestamp:
+        """Business hours counted backwards can end at closing time, so the last goes forward."""
+        if steps < 0 and isinstance(self.step, offsets.BusinessHour):
+            return self.anchor[0] + (steps - 1) * self.step + self.step
+        return self.anchor[0] + steps * self.step
 
     def positions(self, index: pd.Index, name: str, strict: bool = True) -> Array:
         """The positions of labels. Unless `strict`, a label between periods gets -1."""
@@ -126,11 +150,11 @@ class Timeline:
         elif is_fixed(self.step):
             steps, rest = np.divmod((index - first).to_numpy(), pd.Timedelta(self.step).to_numpy())
         else:  # days, weeks and months differ in length: count them
-            back = pd.date_range(first, min(index.min(), first), freq=-1 * self.step)
-            ahead = pd.date_range(first, max(index.max(), first), freq=self.step)
+            back = len(pd.date_range(first, min(index.min(), first), freq=-1 * self.step))
+            dates = pd.date_range(self._date(-back), max(index.max(), first), freq=self.step)
             slack = _CLOCK_CHANGE * int(self.zone is not None)
-            found = back[:0:-1].append(ahead).get_indexer(index, "pad", tolerance=slack)
-            return found - max(len(back) - 1, 0), found < 0
+            found = dates.get_indexer(index, "pad", tolerance=slack)
+            return found - back, found < 0
         check_size(np.abs(steps).max(), "cells", f"The time span of {name}")
         return steps, rest.astype(np.int64) != 0
 

@@ -41,6 +41,7 @@ class Dynamics(Component, ABC):
     """
 
     _is_mean = True  # or else a forecast is a centre that discounts wild periods
+    _is_gaussian = True  # or else far forecasts have a shape that only `simulate` shows
     _optimism = 1.0  # by which errors on new rows are larger than `track`'s on the training rows
 
     @abstractmethod

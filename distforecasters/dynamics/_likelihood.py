@@ -4,14 +4,17 @@ The scores' models are independent, so one filter run evaluates them all, each a
 parameters and at a step to either side of every parameter.
 """
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import minimize
+from sklearn.exceptions import ConvergenceWarning
 
 from .._core.arrays import Array, observed_rows
 from ..filters import Filter, ParticleFilter, System, UnscentedFilter
 
+_MOST_RUNS = 150  # a handful of scores mostly need under 60
 _DERIVATIVE_STEP = 1e-4  # well above the rounding error of a likelihood with a vague prior
 _PARTICLE_STEPS = (0.2, 0.1, 0.05)  # halving, and large enough to show through the sampling noise
 
@@ -51,14 +54,22 @@ def maximise(
         gradient = ((values[1 : size + 1] - values[size + 1 :]) / spans).T * unit
         return -values[0].sum() / len(scores), -gradient.ravel() / len(scores)
 
-    best = unit * minimize(
+    result = minimize(
         objective,
         (start / unit).ravel(),
         jac=True,
         method="L-BFGS-B",
         bounds=(limits / unit).reshape(2, -1).T,
-        options={"maxfun": 80, "ftol": 1e-7},
-    ).x.reshape(start.shape)
+        options={"maxfun": _MOST_RUNS, "ftol": 1e-7},
+    )
+    if result.status == 1:
+        warnings.warn(
+            f"The likelihood was still rising after {_MOST_RUNS} runs of the filter. Give the "
+            "parameters better starting values or bounds, fix some, or keep fewer components.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    best = unit * result.x.reshape(start.shape)
     for step in _PARTICLE_STEPS if rough else ():
         points, values = probe(best, step, filter)
         best = points[values.argmax(axis=0), np.arange(len(best))]

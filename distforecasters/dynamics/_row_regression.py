@@ -5,12 +5,21 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._core.arrays import Array, carry_forward, column_means, column_scales, fences, observed_rows
+from .._core.arrays import (
+    Array,
+    carry_forward,
+    column_means,
+    column_scales,
+    fences,
+    observed_rows,
+    steps_since,
+)
 from .._time.seasons import resolve_period
 from ..filters import Gaussian
 from ._base import Dynamics, Track
 from ._blending import later_half, without_faults
 from ._recent import WEEK, Window, pasts_of
+from ._wander import Wander
 
 _FEWEST_CASES = 20  # five folds of four; with fewer, errors say too little to weigh a model by
 _KEPT_ERRORS = 365  # a year of days shows every season
@@ -74,6 +83,7 @@ class RowRegression(Dynamics):
         self._learn_units(rows[start:], drivers[start:])
         self._learn_season(rows[start:], drivers[start:])
         self.first_time = start + self._depth
+        self._wander = Wander.learn(rows[start:], drivers[start:].mean(axis=2), self.sp_)
 
         standard, drivers = (
             (rows[start:] - self._offset) / self._unit,
@@ -89,12 +99,13 @@ class RowRegression(Dynamics):
         errors = without_faults(errors)
         self._errors = errors - errors.mean(axis=0)
         self.variance_ = np.mean(errors**2, axis=0) * self._unit**2
+        recent = filled[-self._depth :].copy(), drivers[-self._depth - 1 :].copy()
+        self._end = WindowState(*recent, len(rows), 0)
         if np.isnan(standard).any():  # forecasts fill a gap better than the row before it
             return self.follow(rows, X)
-        recent = filled[-self._depth :].copy(), drivers[-self._depth - 1 :].copy()
         blank = np.full((self.first_time, rows.shape[1]), np.nan)
         means = np.vstack([blank, self._offset + self._unit * forecasts])
-        return WindowState(*recent, len(rows), 0), means
+        return self._end, means
 
     def _learn_units(self, rows: Array, drivers: Array) -> None:
         self._mean = column_means(rows)
@@ -164,16 +175,16 @@ class RowRegression(Dynamics):
         step = max(_CELLS_PER_BATCH // (rows.shape[1] * (1 + drivers.shape[1])), 1)
         for start in range(first, len(rows) if seen.any() else 0, step):
             means[start : start + step] = forecasts(start, min(start + step, len(rows)))
-        unseen = int(seen[::-1].argmax()) if seen.any() else state.unseen + len(rows)
+        unseen = int(steps_since(seen, state.unseen)[-1]) - 1
         recent = padded[-depth:].copy(), drivers[-depth - 1 :].copy()
         return WindowState(
             *recent, state.time + len(rows), unseen
         ), self._offset + self._unit * means
 
-    def _paths(self, state: WindowState, X: Array | None, shocks: Array) -> Array:
+    def _paths(self, state: WindowState, drivers: Array, shocks: Array) -> Array:
         """Run the regression on its own forecasts plus `shocks` (paths, periods, points)."""
         depth, (n_paths, horizon, _) = self._depth, shocks.shape
-        drivers = np.concatenate([state.drivers, self._standard(self._as_curves(X, shocks[0]))])
+        drivers = np.concatenate([state.drivers, drivers])
         paths = np.concatenate([np.tile(state.rows, (n_paths, 1, 1)), shocks], axis=1)
         for step in range(horizon):
             pasts = paths[: n_paths if step else 1, step : step + depth]  # all start alike
@@ -183,21 +194,24 @@ class RowRegression(Dynamics):
 
     def mean_ahead(self, state: WindowState, horizon: int, X: Array | None) -> Array:
         """The forecasts of the next periods, each from the forecasts before it."""
-        return self._paths(state, X, np.zeros((1, horizon, len(self._mean))))[0]
+        calm = np.zeros((horizon, len(self._mean)))
+        return self._paths(state, self._standard(self._as_curves(X, calm)), calm[None])[0]
 
-    def growth(self, state: WindowState, horizon: int, X: Array | None) -> Array:
-        """Each coming period's variance over the one-step variance, of shape (horizon, points)."""
-        total = state.unseen + horizon
-        if total == 1:
-            return np.ones((1, len(self._mean)))
-        count = min(total, _SIMULATED_STEPS)
-        periods = np.minimum(np.arange(count), horizon - 1)
-        responses = self._responses(state, None if X is None else X[periods], count)
-        growth = np.cumsum(responses, axis=0)
-        later = np.arange(1, total - count + 1)[:, None] * responses[count // 2 :].mean(axis=0)
-        return np.vstack([growth, growth[-1] + later])[state.unseen :]
+    def growth(self, steps: Array) -> Array:
+        """(steps, points): the variance so many steps after an observed row, over that at one."""
+        if steps.max() == 1:
+            return np.ones((len(steps), 1))
+        responses = self._responses(count := min(steps.max(), _SIMULATED_STEPS))
+        later = np.maximum(steps - count, 0)[:, None] * responses[count // 2 :].mean(axis=0)
+        growth = np.cumsum(responses, axis=0)[np.minimum(steps, count) - 1] + later
+        extra = self._wander.extra(steps, (growth - 1) * self.variance_)
+        return growth + extra / np.where(self.variance_ > 0, self.variance_, np.inf)
 
-    def _responses(self, state: WindowState, X: Array | None, count: int) -> Array:
+    def growth_along(self, rows: Array, state: WindowState | None) -> Array:
+        """That of the forecast of each of the rows that follow the state."""
+        return self.growth(steps_since(observed_rows(rows), state.unseen if state else 0)[:-1])
+
+    def _responses(self, count: int) -> Array:
         """What one period's error adds to the variance of it and of each period after it."""
         errors, n_pairs = self._errors, _VARIANCE_PATHS // 2
         random = np.random.default_rng(0)
@@ -205,27 +219,27 @@ class RowRegression(Dynamics):
         mixed = random.choice([-1, 1], (n_pairs, len(errors))) @ errors / np.sqrt(len(errors))
         shocks = np.zeros((2 * n_pairs, count, errors.shape[1]))
         shocks[:, 0] = np.vstack([mixed, -mixed])
-        up, down = np.split(self._paths(state, X, shocks), 2)
+        up, down = np.split(
+            self._paths(self._end, np.repeat(self._end.drivers[-1:], count, axis=0), shocks), 2
+        )
         squares = np.mean((up - down) ** 2, axis=0)
         responses = squares / np.where(squares[0] > 0, squares[0], np.inf)
         responses[0] = 1
         return responses
 
-    def _covariance(self) -> Array:
-        errors = self._errors * self._unit
-        return errors.T @ errors / len(errors)
+    def _covariances(self, growth: Array) -> Array:
+        errors, factors = self._errors * self._unit, np.sqrt(growth)
+        return factors[:, :, None] * (errors.T @ errors / len(errors)) * factors[:, None]
 
     def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
         """Forecast each row from the rows before it; a training row, without that row."""
+        covariances = self._covariances(self.growth_along(scores, state))
         state, means = self.follow(scores, X, state)
-        covariance = self._covariance()
-        covariances = np.broadcast_to(covariance, (len(means), *covariance.shape))
         return Track(state, Gaussian(np.where(np.isnan(means), self._mean, means), covariances))
 
     def forecast(self, state: Any, horizon: int, X: Array | None = None) -> Gaussian:
         """Feed the forecasts back, and add up the effects of the errors still to come."""
-        factors = np.sqrt(self.growth(state, horizon, X))
-        covariances = factors[:, :, None] * self._covariance() * factors[:, None]
+        covariances = self._covariances(self.growth(state.unseen + 1 + np.arange(horizon)))
         return Gaussian(self.mean_ahead(state, horizon, X), covariances)
 
     def simulate(
@@ -237,4 +251,5 @@ class RowRegression(Dynamics):
         random: np.random.Generator,
     ) -> Array:
         """Run past errors, drawn at random, through the regression."""
-        return self._paths(state, X, random.choice(self._errors, (n_paths, horizon)))
+        shocks = random.choice(self._errors, (n_paths, horizon))
+        return self._paths(state, self._standard(self._as_curves(X, shocks[0])), shocks)

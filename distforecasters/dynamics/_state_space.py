@@ -4,7 +4,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._core.arrays import Array, column_means, column_scales, correlation, observed_rows
+from .._core.arrays import (
+    Array,
+    column_means,
+    column_scales,
+    correlation,
+    matrix_root,
+    observed_rows,
+    steps_since,
+)
 from .._core.checks import check_choice
 from .._core.component import Stage
 from .._time.seasons import harmonics, resolve_period
@@ -21,7 +29,9 @@ from . import _structural
 from ._base import Dynamics, Track, covariances, no_regressors
 from ._likelihood import maximise, total_log_likelihood
 from ._models import CustomModel, exponential_ar
+from ._wander import Wander
 
+_PATHS = 2000  # for the moments of a nonlinear forecast, which they fix to about 2%
 # On a linear model these have, or tend to, the Kalman filter's likelihood.
 _KALMAN_LIKE = (KalmanFilter, ExtendedFilter, UnscentedFilter, ParticleFilter)
 
@@ -30,6 +40,7 @@ class FilterState(NamedTuple):
     belief: Any
     time: int
     informed: bool  # whether any period has been observed
+    unseen: int = 0  # how many periods have been missing since the last observed one
 
 
 class StateSpace(Dynamics):
@@ -42,7 +53,8 @@ class StateSpace(Dynamics):
     model : str, LinearModel or NonlinearModel, default "auto"
         The signal: "constant"; "level", a random walk; "ar", an AR(1) about a mean; "trend", a
         level with a damped slope; "level+ar", the sum of those two; "auto", whichever of these
-        five has the least AICc for each score; "exponential-ar", a nonlinear AR(1) whose
+        five has the least AICc for each score, with far variances that allow for a wrong choice;
+        "exponential-ar", a nonlinear AR(1) whose
         persistence changes with the distance from the mean; or a model of your own.
     filter : str or Filter, default "kalman"
     sp : "auto", number or None, default "auto"
@@ -73,6 +85,7 @@ class StateSpace(Dynamics):
     """
 
     _stages = {"filter": Stage("filter", KalmanFilter(), Filter)}
+    _wander: Wander | None = None
 
     def __init__(self, model: Any = "auto", filter: Any = "kalman", sp: Any = "auto") -> None:
         self.model = model
@@ -105,6 +118,10 @@ class StateSpace(Dynamics):
         rest = standard - design @ self._effects
         run = self.filter_.run(self._system, rest)
         first = observed_rows(scores).argmax()
+        can_draw = self.filter_.draw(run.belief, 1, np.random.default_rng(0)) is not None
+        self._is_gaussian = self._system.is_linear or not can_draw
+        self._wander = Wander.learn(scores, X, self.sp_) if self.model == "auto" else None
+        self._one_step = self._scale**2 * run.variance.min(axis=0)
         self._correlation = correlation(((rest - run.mean) / np.sqrt(run.variance))[first + 1 :])
         stretch = (observed_rows(scores).sum() - 1) * np.log(self._scale)
         self.log_likelihood_ = total_log_likelihood(run.log_likelihood, scores) - stretch
@@ -163,20 +180,60 @@ class StateSpace(Dynamics):
 
     def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
         """Run the filter over the rows."""
-        belief, time, informed = state or FilterState(None, 0, False)
+        belief, time, informed, unseen = state or FilterState(None, 0, False)
         known = self._known_part(X, time, len(scores))
         run = self.filter_.run(self._system, (scores - known) / self._scale, belief, time)
         mean, variance = known + self._scale * run.mean, self._scale**2 * run.variance
         seen = observed_rows(scores)
+        steps = steps_since(seen, unseen)
+        if self._wander is not None:
+            variance += self._wander.extra(steps[:-1], variance - self._one_step)
         if not informed:  # a vague prior is no forecast: use the scores' own mean and variance
             blind = slice(seen.argmax() + 1 if seen.any() else None)
             mean[blind], variance[blind] = self._mean, self._spread**2
-        state = FilterState(run.belief, time + len(scores), informed or bool(seen.any()))
+        state = FilterState(
+            run.belief, time + len(scores), informed or bool(seen.any()), int(steps[-1]) - 1
+        )
         return Track(state, Gaussian(mean, covariances(variance, self._correlation)))
 
     def forecast(self, state: Any, horizon: int, X: Array | None = None) -> Gaussian:
-        """Run the filter over missing rows. Scores are correlated as their past errors were."""
-        return self.track(np.full((horizon, len(self._mean)), np.nan), X, state).predicted
+        """Run the filter over missing rows. Scores are correlated as their past errors were.
+
+        After the first step, a nonlinear model's moments are those of simulated paths.
+        """
+        missing = np.full((horizon, len(self._mean)), np.nan)
+        mean, covariance = self.track(missing, X, state).predicted
+        if not self._is_gaussian and horizon > 1:
+            paths = self.simulate(state, horizon, X, _PATHS, np.random.default_rng(0))[:, 1:]
+            mean[1:] = paths.mean(axis=0)
+            covariance[1:] = covariances(paths.var(axis=0), self._correlation)
+        return Gaussian(mean, covariance)
+
+    def simulate(
+        self,
+        state: Any,
+        horizon: int,
+        X: Array | None,
+        n_paths: int,
+        random: np.random.Generator,
+    ) -> Array:
+        """Draw states from the filter's belief, and run a nonlinear model's equations on them."""
+        if self._is_gaussian:
+            return super().simulate(state, horizon, X, n_paths, random)
+        system, together = self._system, matrix_root(self._correlation)
+        states: Any = self.filter_.draw(state.belief, n_paths, random)
+        state_root = matrix_root(system.state_noise)
+        paths = np.empty((n_paths, horizon, len(together)))
+        for step, time in enumerate(range(state.time, state.time + horizon)):
+            noise = (
+                random.standard_normal((1 + states.shape[2], n_paths, len(together))) @ together
+            ).T
+            signal = system.observation(states, time)[:, :, 0]
+            paths[:, step] = (signal + np.sqrt(system.observation_noise)[:, None] * noise[..., 0]).T
+            states = system.transition(states, time) + noise[..., 1:] @ state_root
+        if not np.isfinite(paths).all():
+            raise ValueError(f"The model's simulated paths explode within {horizon} periods.")
+        return self._known_part(X, state.time, horizon) + self._scale * paths
 
     def denoise(self, scores: Array, X: Array | None = None, smooth: bool = False) -> Array:
         """The filtered or smoothed signal."""

@@ -23,7 +23,8 @@ class SwitchingVAR(VAR):
     order, dimension, max_order, sp, shrinkage
         As for `VAR`.
     predictor : "binary" or "weighted", default "binary"
-        Forecast with the likeliest regime, or with all of them by their probabilities.
+        Forecast with the likeliest regime, or with all of them by their probabilities. Further
+        ahead the regime is not known, and all of them count.
     n_regimes : int, default 1
         `ShapePreservingForecaster` sets this. If above 1, each method needs `regimes`; without
         it, the last `n_regimes` columns of `X` are taken for it.
@@ -43,6 +44,8 @@ class SwitchingVAR(VAR):
     (2, 1, 1, 1)
     """
 
+    _mixes_ahead = False  # so that a model of release 0.1 keeps its forecasts
+
     def __init__(
         self,
         order: int | None = None,
@@ -59,6 +62,7 @@ class SwitchingVAR(VAR):
 
     def fit(self, scores: Array, X: Array | None = None, regimes: Array | None = None) -> Self:
         """As for `VAR`. `regimes` has a row per period: the probability of each regime in it."""
+        self._mixes_ahead = True
         return self._fit(scores, *self._inputs(len(scores), X, regimes))
 
     def track(
@@ -70,8 +74,8 @@ class SwitchingVAR(VAR):
     def forecast(
         self, state: Any, horizon: int, X: Array | None = None, regimes: Array | None = None
     ) -> Gaussian:
-        """As for `VAR`, with `regimes` as in `fit`."""
-        return self._forecast(state, *self._inputs(horizon, X, regimes))
+        """As for `VAR`, with `regimes` as in `fit`. After the first period, all of them count."""
+        return self._forecast(state, *self._inputs(horizon, X, regimes, ahead=True))
 
     def simulate(
         self,
@@ -82,10 +86,14 @@ class SwitchingVAR(VAR):
         random: np.random.Generator,
         regimes: Array | None = None,
     ) -> Array:
-        """As for `VAR`, with `regimes` as in `fit`."""
-        return self._simulate(state, n_paths, random, *self._inputs(horizon, X, regimes))
+        """As for `forecast`. Each path may have its own `regimes`, along a first axis more."""
+        return self._simulate(
+            state, n_paths, random, *self._inputs(horizon, X, regimes, ahead=True)
+        )
 
-    def _inputs(self, n_rows: int, X: Array | None, regimes: Array | None) -> tuple[Array, Array]:
+    def _inputs(
+        self, n_rows: int, X: Array | None, regimes: Array | None, ahead: bool = False
+    ) -> tuple[Array, Array]:
         """The regressors, and the weight that the predictor gives each regime."""
         check_choice("predictor", self.predictor, ["binary", "weighted"])
         X, count = no_regressors(n_rows, X), check_count("n_regimes", self.n_regimes)
@@ -93,9 +101,11 @@ class SwitchingVAR(VAR):
             return one_regime(n_rows, X)
         if regimes is None:
             X, regimes = X[:, :-count], X[:, -count:]
-        if regimes.shape != (n_rows, count):
+        if regimes.shape[-2:] != (n_rows, count):
             raise ValueError(
                 f"n_regimes={count} needs regimes of shape {n_rows, count}; got {regimes.shape}."
             )
-        likeliest = np.eye(count)[regimes.argmax(axis=1)]
-        return X, likeliest if self.predictor == "binary" else regimes
+        weights, known = regimes.copy(), slice(1 if ahead and self._mixes_ahead else None)
+        if self.predictor == "binary":
+            weights[..., known, :] = np.eye(count)[regimes[..., known, :].argmax(axis=-1)]
+        return X, weights

@@ -12,6 +12,7 @@ from .._core.arrays import (
     correlation,
     matrix_root,
     observed_rows,
+    steps_since,
 )
 from .._core.checks import check_count, check_number
 from .._time.seasons import resolve_period
@@ -28,6 +29,7 @@ from ._var_estimation import (
     search,
     shrunken,
 )
+from ._wander import Wander, add_variances, walks
 
 # Searched with shrinkage, beside all: steps of about √2, as the criterion is flat.
 _DIMENSIONS = (1, 2, 3, 4, 6, 8, 11, 15)
@@ -66,7 +68,7 @@ class VAR(Dynamics):
     shrinkage : "auto" or float, default "auto"
         The ridge penalty. "auto" averages over penalties by marginal likelihood, for each score,
         shrinks toward white noise or a random walk as suits the score, and gives wild periods
-        less weight. Zero gives least squares.
+        less weight; far variances then allow for a level that may wander. Zero gives least squares.
 
     Attributes
     ----------
@@ -88,6 +90,8 @@ class VAR(Dynamics):
     >>> VAR().fit(lfilter([1], [1, -0.3, -0.5], noise, axis=0)).order_
     2
     """
+
+    _wander: Wander | None = None
 
     def __init__(
         self,
@@ -158,6 +162,7 @@ class VAR(Dynamics):
         variances = final_prediction_error((errors**2).sum(axis=0), fitted.freedom, len(rows))
         variances = np.where(np.isfinite(variances), variances, column_means(centred**2))
         self._is_mean = penalty is not None
+        self._wander = Wander.learn(centred, X, layout.period) if penalty is None else None
         in_sample = np.sum(errors**2) / max(len(rows), 1)
         self._optimism = float(np.sqrt(variances.sum() / in_sample)) if in_sample > 0 else 1.0
         self._layout, self._coefficients = layout, fitted.coefficients
@@ -192,6 +197,15 @@ class VAR(Dynamics):
         return layout, {"order": orders, "dimension": dimensions, "seasonal": levels}
 
     def _track(self, scores: Array, state: Any, X: Array, regimes: Array) -> Track:
+        steps = steps_since(observed_rows(scores), state.unseen if state else 0)[:-1]
+        state, mean = self._advance(scores, state, X, regimes)
+        if steps.max() == 1:
+            shape = len(steps), *self.covariance_.shape
+            return Track(state, Gaussian(mean, np.broadcast_to(self.covariance_, shape)))
+        usual = np.tile(regimes.mean(axis=0), (steps.max(), 1))
+        return Track(state, Gaussian(mean, add_variances(*self._spreads(usual))[steps - 1]))
+
+    def _advance(self, scores: Array, state: Any, X: Array, regimes: Array) -> tuple[Any, Array]:
         state = state or LagState(np.zeros((self._layout.depth, len(self._mean))), X[:1], 0, 0)
         X = np.vstack([state.exogenous, X])
         padded, seen = np.vstack([state.recent, scores - self._mean]), observed_rows(scores)
@@ -200,39 +214,62 @@ class VAR(Dynamics):
             padded[self._layout.depth + row] = regimes[row] @ (features[0] @ self._coefficients)
         by_regime = self._layout.features(padded, X, state.time) @ self._coefficients
         mean = self._mean + np.einsum("nr,rns->ns", regimes, by_regime)
-        unseen = seen[::-1].argmax() if seen.any() else state.unseen + len(seen)
-        state = LagState(
-            padded[-self._layout.depth :].copy(), X[-1:], state.time + len(seen), int(unseen)
+        recent, unseen = (
+            padded[-self._layout.depth :].copy(),
+            steps_since(seen, state.unseen)[-1] - 1,
         )
-        covariance = np.broadcast_to(self.covariance_, (len(seen), *self.covariance_.shape))
-        return Track(state, Gaussian(mean, covariance))
+        return LagState(recent, X[-1:], state.time + len(seen), int(unseen)), mean
 
     def _mean_ahead(self, state: Any, X: Array, regimes: Array) -> Array:
-        missing = np.full((len(X), len(self._mean)), np.nan)
-        return self._track(missing, state, X, regimes).predicted.mean
+        return self._advance(np.full((len(X), len(self._mean)), np.nan), state, X, regimes)[1]
 
-    def _forecast(self, state: Any, X: Array, regimes: Array) -> Gaussian:
-        shocks = np.zeros((state.unseen + len(X), *self.covariance_.shape))
+    def _spreads(self, regimes: Array) -> tuple[Array, Array]:
+        """At each step after an observed row: the covariance, and what wandering adds to it."""
+        shocks = np.zeros((len(regimes), *self.covariance_.shape))
         shocks[0] = matrix_root(self.covariance_)
         responses = self._respond(shocks, regimes)
-        covariance = np.cumsum(responses.mT @ responses, axis=0)[state.unseen :]
-        return Gaussian(self._mean_ahead(state, X, regimes), covariance)
+        covariance = np.cumsum(responses.mT @ responses, axis=0)
+        variance = np.diagonal(covariance, axis1=1, axis2=2)
+        if self._wander is None:
+            return covariance, np.zeros(variance.shape)
+        return covariance, self._wander.extra(np.arange(len(regimes)) + 1, variance - variance[0])
+
+    def _forecast(self, state: Any, X: Array, regimes: Array) -> Gaussian:
+        covariance = add_variances(*self._spreads(_since_observed(state, regimes)))
+        return Gaussian(self._mean_ahead(state, X, regimes), covariance[state.unseen :])
 
     def _simulate(
         self, state: Any, n_paths: int, random: np.random.Generator, X: Array, regimes: Array
     ) -> Array:
+        """`regimes` may have a first axis more, if each path has its own."""
+        usual = regimes if regimes.ndim == 2 else regimes.mean(axis=0)
         noise = random.standard_normal((state.unseen + len(X), n_paths, len(self._mean)))
-        errors = self._respond(noise @ matrix_root(self.covariance_), regimes)
-        return self._mean_ahead(state, X, regimes) + errors[state.unseen :].swapaxes(0, 1)
+        shocks, mean = noise @ matrix_root(self.covariance_), self._mean_ahead(state, X, usual)
+        if regimes.ndim == 3:  # a path's own regime moves it from where the usual mix would lead
+            rows = np.vstack([state.recent, mean - self._mean])
+            features = self._layout.features(rows, np.vstack([state.exogenous, X]), state.time)
+            moves = np.einsum("ptr,rts->tps", regimes - usual, features @ self._coefficients)
+            shocks[state.unseen :] += moves
+        errors = self._respond(shocks, _since_observed(state, regimes)).swapaxes(0, 1)
+        if self._wander is not None:
+            errors = errors + walks(
+                self._spreads(_since_observed(state, usual))[1], n_paths, random
+            )
+        return mean + errors[:, state.unseen :]
 
     def _respond(self, shocks: Array, regimes: Array) -> Array:
-        """Forecast errors from shocks (periods, cases, scores) whose last periods are ahead."""
-        regimes = np.pad(regimes, [(len(shocks) - len(regimes), 0), (0, 0)], mode="edge")
+        """Forecast errors from shocks (periods, cases, scores)."""
         matrices, errors = self._layout.lag_matrices(self._coefficients), shocks.copy()
         for time in range(1, len(errors)):
-            lags = np.tensordot(regimes[time], matrices, axes=1)[:time]
-            errors[time] += (errors[time - len(lags) : time][::-1] @ lags.mT).sum(axis=0)
+            lags = matrices[:, :time]
+            effects = (errors[time - lags.shape[1] : time][::-1] @ lags.mT).sum(axis=1)
+            errors[time] += (np.atleast_2d(regimes[..., time, :]).T[:, :, None] * effects).sum(0)
         return errors
+
+
+def _since_observed(state: LagState, regimes: Array) -> Array:
+    """The regimes of the coming periods, after those of the missing ones before them."""
+    return regimes[..., np.maximum(np.arange(-state.unseen, regimes.shape[-2]), 0), :]
 
 
 def _usable_rows(seen: Array, depth: int) -> Array:

@@ -32,7 +32,10 @@ Estimator = Callable[[Candidate], Estimate]
 
 
 def least_squares(layout: Layout, design: Array, targets: Array, groups: Array) -> Estimator:
-    """One regression per regime for the leading scores; the other scores stay at their mean."""
+    """One regression per regime for the leading scores; the other scores stay at their mean.
+
+    A regime with too few periods for its coefficients takes those of all periods.
+    """
     pooled = Moments.of(design, targets)
     parts = [Moments.of(design[group], targets[group]) for group in groups]
 
@@ -42,9 +45,12 @@ def least_squares(layout: Layout, design: Array, targets: Array, groups: Array) 
         coefficients = np.zeros((len(parts), *pooled.cross.shape))
         squared_error = np.zeros(layout.n_scores)
         for regime, part in enumerate(parts):
-            fit = regress((part if part.n_rows else pooled).subset(columns), 0.0)
-            coefficients[regime, columns] = fit.coefficients * leading
-            squared_error += np.where(leading & (part.n_rows > 0), fit.squared_error, part.squares)
+            starved = len(columns) > _MOST_FREEDOM * part.n_rows
+            slopes = regress((pooled if starved else part).subset(columns), 0.0).coefficients
+            slopes, own = slopes * leading, part.subset(columns)
+            coefficients[regime, columns] = slopes
+            left = own.squares - ((2 * own.cross - own.gram @ slopes) * slopes).sum(axis=0)
+            squared_error += np.maximum(left, 0)
         return Estimate(coefficients, squared_error, len(parts) * len(columns) * leading)
 
     return estimate

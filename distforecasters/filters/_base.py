@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, matrix_root
 from .._core.component import Component
-from ._system import System
+from ._system import Gaussian, System
 
 
 class Run(NamedTuple):
@@ -53,6 +53,13 @@ class Filter(Component, ABC):
     @abstractmethod
     def smooth(self, system: System, observations: Array) -> list[Any]:
         """A belief for each period, given all the observations."""
+
+    def draw(self, belief: Any, count: int, random: np.random.Generator) -> Array | None:
+        """States (batch, count, states) from a belief. With None, forecasts count as Gaussian."""
+        if not isinstance(belief, Gaussian):
+            return None
+        noise = random.standard_normal((len(belief.mean), count, belief.mean.shape[1]))
+        return belief.mean[:, None] + noise @ matrix_root(belief.covariance)
 
     def filter(self, system: System, observations: Array) -> list[Any]:
         """A belief for each period, given the observations up to it."""

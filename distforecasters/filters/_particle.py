@@ -94,6 +94,12 @@ class ParticleFilter(Filter):
         mean = np.vecdot(weights, values)
         return mean, np.vecdot(weights, (values - mean[:, None]) ** 2)
 
+    def draw(self, belief: Particles, count: int, random: np.random.Generator) -> Array:
+        """Particles by their weights, with the noise that they still lack."""
+        chosen = random.permuted(_choose(np.exp(belief.log_weights), random.random(count)), axis=1)
+        centres = np.take_along_axis(belief.centres, chosen[:, :, None], axis=1)
+        return centres + random.standard_normal(centres.shape) @ matrix_root(belief.spread)
+
     def smooth(self, system: System, observations: Array) -> list[Particles]:
         """Draw paths backwards, each stepping to a particle that could have led to it."""
         beliefs = self.filter(system, observations)

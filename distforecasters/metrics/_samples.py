@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from skpro.distributions import TransformedDistribution
 
 from .._core import densities as _densities
 from .._core.arrays import Array, column_means
 from .._core.cells import cell_values
 from .._core.densities import Densities
+from .._core.tape import widen
 from ..distributions import GriddedDistribution
 from ._base import RowMetric, in_order_of
+
+_LEVELS = (np.arange(100) + 0.5) / 100  # give a CRPS to about 0.1%
 
 
 def apply_to_samples(
@@ -22,8 +26,8 @@ def apply_to_samples(
 ) -> Array:
     """A function of each draw under its period's distribution; NaN for the padding.
 
-    `gridded` serves a `GriddedDistribution` whole rows at once. Others go through `general`, a
-    column at a time.
+    `gridded` serves a `GriddedDistribution` whole rows at once. Others go through `general`,
+    which gives a result for each cell.
     """
     values = cell_values(pd.DataFrame(samples), "y_true")
     if not hasattr(distribution, "log_pdf"):
@@ -33,11 +37,18 @@ def apply_to_samples(
         raise ValueError(f"y_true has {len(values)} rows, but y_pred has {len(distribution)}.")
     if isinstance(distribution, GriddedDistribution) and len(distribution._batch) == len(values):
         return gridded(distribution._batch, values)
-    results = np.empty_like(values)
-    for column, draws in enumerate(np.nan_to_num(values).T):
-        own = distribution.iloc[:, [min(column, distribution.shape[1] - 1)]]
-        results[:, column] = np.ravel(general(own, pd.DataFrame(draws, own.index, own.columns)))
-    return np.where(np.isnan(values), np.nan, results)
+    # Draws take the columns in turn. A transformed distribution works only on its whole frame.
+    width, fill = distribution.shape[1], distribution.ppf(0.5).to_numpy()
+    count = -(-values.shape[1] // width)
+    blocks = np.hsplit(widen(values, count * width), count)
+    frames = (
+        pd.DataFrame(
+            np.where(np.isnan(block), fill, block), distribution.index, distribution.columns
+        )
+        for block in blocks
+    )
+    results = np.hstack([np.asarray(general(distribution, frame)) for frame in frames])
+    return np.where(np.isnan(values), np.nan, results[:, : values.shape[1]])
 
 
 class SampleMetric(RowMetric):
@@ -67,6 +78,31 @@ class SampleMetric(RowMetric):
         return scores.mean()
 
 
+def _is_exact(distribution: Any, method: str) -> bool:
+    tag = distribution.get_tag("capabilities:exact")
+    return method in tag and not isinstance(distribution, TransformedDistribution)
+
+
+def _crps(distribution: Any, y: pd.DataFrame) -> Array:
+    """Without exact energies, twice the mean pinball loss."""
+    if _is_exact(distribution, "energy"):
+        cells = [(distribution.iloc[:, [k]], y.iloc[:, [k]]) for k in range(y.shape[1])]
+        return np.column_stack([np.ravel(d.energy(x)) - np.ravel(d.energy()) / 2 for d, x in cells])
+    errors = np.array([y.to_numpy() - distribution.ppf(level).to_numpy() for level in _LEVELS]).T
+    return 2 * np.maximum(_LEVELS * errors, (_LEVELS - 1) * errors).mean(axis=2).T
+
+
+def _log_density(distribution: Any, y: pd.DataFrame) -> Any:
+    """Without an exact density, the slope of the cdf: skpro 2.16's own omits a division."""
+    if _is_exact(distribution, "pdf") or _is_exact(distribution, "log_pdf"):
+        return distribution.log_pdf(y)
+    low, high = (distribution.ppf(level).to_numpy() for level in (0.01, 0.99))
+    step = 1e-4 * np.where(high > low, high - low, 1.0)
+    step = np.where(y == 0, step, np.minimum(step, 1e-2 * y.abs().to_numpy() + 1e-6 * step))
+    below, above = (distribution.cdf(y + side * step).to_numpy() for side in (-1, 1))
+    return np.log(np.maximum(np.nan_to_num(above) - np.nan_to_num(below), 0) / (2 * step))
+
+
 class SampleCRPS(SampleMetric):
     """Continuous ranked probability score, E|X − y| − E|X − X′| / 2, averaged over the draws y.
 
@@ -84,7 +120,7 @@ class SampleCRPS(SampleMetric):
             y_true,
             y_pred,
             lambda d, y: _densities.distance_to(d, y) - _densities.self_distance(d)[:, None] / 2,
-            lambda d, y: np.ravel(d.energy(y)) - np.ravel(d.energy()) / 2,
+            _crps,
         )
 
 
@@ -101,4 +137,4 @@ class SampleLogScore(SampleMetric):
 
     def _scores(self, y_true: Any, y_pred: Any) -> Array:
         with np.errstate(divide="ignore"):
-            return -apply_to_samples(y_true, y_pred, _log_likelihood, lambda d, y: d.log_pdf(y))
+            return -apply_to_samples(y_true, y_pred, _log_likelihood, _log_density)

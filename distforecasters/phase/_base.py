@@ -57,3 +57,8 @@ class Phase(Component, ABC):
         """Rows of `scenarios_`, of shape (n_paths, horizon). By default periods are independent."""
         weights = self.forecast(state, horizon).weights
         return np.array([random.choice(len(row), n_paths, p=row) for row in weights]).T
+
+    def regimes_along(self, state: Any, paths: Array) -> Array:
+        """The regimes (n_paths, horizon, n_regimes) of simulated paths; by default alike."""
+        regimes = self.forecast(state, paths.shape[1]).regimes
+        return np.broadcast_to(regimes, (len(paths), *regimes.shape))

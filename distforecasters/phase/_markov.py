@@ -161,6 +161,11 @@ class MarkovWarping(Phase):
             chosen.append(draw(self._members[states // self.n_amplitude_states_]))
         return np.array(chosen).T
 
+    def regimes_along(self, state: Any, paths: Array) -> Array:
+        """After the first period, a path's regime is the phase state of its own latest warp."""
+        first = np.broadcast_to(state.regime, (len(paths), 1, self.n_phase_states_))
+        return np.concatenate([first, (self._members.T > 0)[paths[:, :-1]]], axis=1)
+
 
 def _unit_roots(warps: Array) -> Array:
     """√γ′ times the root of each cell's width: its plain norm is the L² norm, which is 1."""

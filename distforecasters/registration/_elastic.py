@@ -9,6 +9,7 @@ from .._core.component import fresh
 from .._core.interpolation import interpolate_rows
 from ._alignment import NEIGHBOURHOOD, align, resample, thread_count, working_size
 from ._base import IdentityRegistration, Registration
+from ._polishing import refined, smoothed
 from ._smoothing import choose_width, smooth
 from ._warps import centring, invert, slope_roots
 
@@ -20,7 +21,8 @@ class ElasticRegistration(Registration):
 
     Each curve is aligned to a template so as to minimise ‖q_template − (q∘γ) √γ′‖² + λ ‖√γ′ − 1‖²,
     where q = sign(f′) √abs(f′). The template is the Karcher mean of the curves, and the warps are
-    centred so that their mean is the identity (Srivastava and Klassen 2016).
+    centred so that their mean is the identity (Srivastava and Klassen 2016). Without a penalty,
+    they are then smoothed and refined, to a fraction of a grid step.
 
     Parameters
     ----------
@@ -57,6 +59,8 @@ class ElasticRegistration(Registration):
     array([50, 50, 50])
     """
 
+    _mean: Array | None = None  # of the aligned curves, if warps are polished
+
     def __init__(
         self,
         penalty: float | None = None,
@@ -85,6 +89,7 @@ class ElasticRegistration(Registration):
     def learn(self, curves: Array) -> Array:
         """Alternate between aligning the curves and averaging them."""
         self._configure(curves)
+        self._mean = None
         shapes, even = self._shapes(curves), self._even
         roots = slope_roots(shapes, even)
         self._norm = np.sqrt(np.mean(roots**2)) or 1.0
@@ -92,7 +97,10 @@ class ElasticRegistration(Registration):
         self._template = roots[np.argmin(((roots - roots.mean(axis=0)) ** 2).sum(axis=1))]
         spread = np.inf
         for self.n_iter_ in range(1, self.max_iter + 1):  # noqa: B020
-            warps = self._align(roots)
+            paths = self._align(roots)
+            if not self.penalty and self.neighbourhood > 1:  # a penalty smooths already
+                self._mean = interpolate_rows(paths, even, shapes).mean(axis=0)
+            warps = self._warps(paths, shapes)
             self._centring = centring(warps, even)
             warps = interpolate_rows(warps, even, self._centring)
             aligned = interpolate_rows(invert(warps, even), even, shapes)
@@ -105,7 +113,8 @@ class ElasticRegistration(Registration):
 
     def find_warps(self, curves: Array) -> Array:
         """Align to the template, and apply the centring that `fit` found."""
-        warps = self._align(slope_roots(self._shapes(curves), self._even) / self._norm)
+        shapes = self._shapes(curves)
+        warps = self._warps(self._align(slope_roots(shapes, self._even) / self._norm), shapes)
         warps = interpolate_rows(warps, self._even, self._centring)
         return interpolate_rows(self.grid_, self._even, warps)
 
@@ -129,5 +138,9 @@ class ElasticRegistration(Registration):
 
     def _align(self, roots: Array) -> Array:
         threads = thread_count(self.n_jobs)
-        paths = align(self._template, roots, self.penalty or 0, self.neighbourhood, threads)
+        return align(self._template, roots, self.penalty or 0, self.neighbourhood, threads)
+
+    def _warps(self, paths: Array, shapes: Array) -> Array:
+        if self._mean is not None:
+            paths = refined(smoothed(paths, self._template), shapes, self._mean)
         return invert(paths, self._even)

@@ -20,8 +20,12 @@ def tidy(warps: Array, grid: Array) -> Array:
 
 
 def centring(warps: Array, grid: Array) -> Array:
-    """The warp c for which the mean of c∘warp is the identity."""
-    correction = grid
+    """The warp c for which the mean of c∘warp is the identity.
+
+    That mean hardly shows a fine distortion of the template, as each warp puts it elsewhere. The
+    mean of the inverse warps does, so the search starts there.
+    """
+    correction = invert(warps, grid).mean(axis=0)
     for _ in range(3):  # composition is not linear, so one round leaves a little
         mean = interpolate_rows(warps, grid, correction).mean(axis=0, keepdims=True)
         correction = np.interp(correction, grid, invert(mean, grid)[0])

@@ -89,7 +89,7 @@ def test_a_failing_candidate_is_reported_and_left_out(examples):
 
 
 def test_candidates_share_one_kernel_estimate(examples, monkeypatch):
-    calls, transform = [], KernelDensity.transform
-    monkeypatch.setattr(KernelDensity, "transform", lambda *a: calls.append(1) or transform(*a))
+    calls, fit = [], KernelDensity.fit
+    monkeypatch.setattr(KernelDensity, "fit", lambda *a: calls.append(len(a[1])) or fit(*a))
     df.AutoDensityForecaster("samples", ["lqd", "sqrt", "last", "mean"]).fit(examples("samples"))
-    assert len(calls) == 1
+    assert calls == [40, 60]  # one for the backtest, without the periods that it holds out

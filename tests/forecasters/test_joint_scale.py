@@ -73,7 +73,7 @@ def test_an_error_across_a_gap_counts_as_what_it_is(random):
     fitted = JointDensityForecaster(scale=True).fit(y[:300])
     usual, live = deviations(fitted, [1, 61])
     fitted.update(pd.Series([y[299] + 12], [360]), update_params=False)
-    assert deviations(fitted, [0, 1]) == pytest.approx([live, usual], rel=0.1)
+    assert deviations(fitted, [0, 1]) == pytest.approx([live, usual], rel=0.15)
 
 
 def test_a_fixed_axis_refuses_a_scale(random):

@@ -110,3 +110,19 @@ def test_without_fdasrsf_only_its_wrapper_fails(monkeypatch):
     assert ElasticRegistration().fit(warped()[0]).n_iter_ > 0
     with pytest.raises(ImportError, match="use ElasticRegistration"):
         FdasrsfRegistration().fit(warped()[0])
+
+
+@pytest.mark.parametrize(("noise", "tolerance"), [(0, 0.004), (0.03, 0.0085)])
+def test_narrow_peaks_under_strong_warps_are_aligned_within_a_fraction_of_a_step(
+    random, noise, tolerance
+):
+    grid = np.linspace(0, 1, 101)
+    bends = random.normal(0, [0.12, 0.04, 0.015], (12, 3)) @ np.sin(
+        np.pi * np.outer([1, 2, 3], grid)
+    )
+    warps = grid + np.vstack([bends, -bends])
+    peaks = np.exp(-0.5 * ((warps[..., None] - [0.2, 0.4, 0.6, 0.8]) / 0.03) ** 2)
+    curves = np.matvec(peaks, random.normal(1, 0.1, (24, 4))) + random.normal(0, noise, warps.shape)
+    fitted = ElasticRegistration().fit(curves)
+    assert np.sqrt(np.mean((fitted.warps_ - warps) ** 2)) < tolerance
+    np.testing.assert_allclose(fitted.transform(curves).warps, fitted.warps_, atol=1e-9)

@@ -87,10 +87,10 @@ class AutoEngine(CellEngine):
             }
 
     def _weigh(self, work: SharedWork, X: Array, rows: Array, tick: Callable[[], Any]) -> None:
-        forecasts, failures = {}, []
+        forecasts, failures, past = {}, [], SharedWork(work.values[: rows[0]])
         for name, engine in self.engines.items():
             try:
-                forecast = engine.backtest(work.values, for_engine(engine, X), rows, work)
+                forecast = engine.backtest(work.values, for_engine(engine, X), rows, past)
                 cells = forecast.heights if isinstance(forecast, Densities) else forecast.mean
                 if not np.isfinite(cells).all():
                     raise ValueError("Its forecasts are not finite.")

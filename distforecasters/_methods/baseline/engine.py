@@ -1,6 +1,6 @@
 """The baselines: an earlier period as it was, and a mean of the past."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,10 @@ from ..._core.engine import CellEngine, SharedWork
 from ..._core.mixtures import common_grids
 from ..._core.predictions import Pointwise, Prediction
 from ..._core.tape import Tape
+from ..._rows.grid import Grid
 from ..._rows.sources import EstimatedDensities, estimate
+from ...dynamics._wander import Wander
+from ..smoothing.doubt import HeightErrors, location_steps, shifted_heights, shifted_laws
 
 
 def _packed(densities: Densities, seen: Array) -> Array:
@@ -37,14 +40,27 @@ class BaselineEngine(CellEngine):
     samples: EstimatedDensities | None
     decay: float
     period: int
+    heights: Grid | None = None  # if the rows are densities
+    # These keep a model of release 0.1 as it was.
+    wander: float | None = None  # of the location; for curves, as a share of the squared error
+    errors: HeightErrors | None = None
 
     def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> Tape:
+        seen, season = observed_rows(values), self.period if self.period > 1 else None
         if self.samples is not None:
             self.samples, densities = (work or SharedWork(values)).once(estimate, self.samples)
-            return Tape(_packed(densities, observed_rows(values)))
+            self.wander = location_steps(densities, np.flatnonzero(seen), season)
+            return Tape(_packed(densities, seen))
         table = self._table(values)
-        errors = table - self._means(table, observed_rows(values), np.arange(len(table)))
-        self.variance = column_means(errors[1:] ** 2)
+        means = self._means(table, seen, np.arange(len(table)))
+        self.variance = column_means((table - means)[1:] ** 2)
+        if self.heights is None:
+            steps = Wander.learn(table, X[:, :0], season).steps
+            self.wander = float(steps.sum() / (self.variance.sum() or np.inf))
+        else:
+            densities = self.heights.densities(table[seen])
+            self.wander = location_steps(densities, np.flatnonzero(seen), season)
+            self.errors = HeightErrors.learn(means[1:], table[1:]) if len(table) > 1 else None
         return Tape(table)
 
     def _table(self, values: Array) -> Array:
@@ -53,10 +69,6 @@ class BaselineEngine(CellEngine):
             return interpolate_gaps(values, self.grid)
         seen = observed_rows(values)
         return _packed(self.samples.densities(values), seen) if seen.any() else values[:, :1]
-
-    def backtest(self, values: Array, X: Array, rows: Array, work: SharedWork) -> Prediction:
-        """Nothing that is learnt moves a mean, so all rows may be used."""
-        return self._predict(self.fit(values, X, work).rows, rows)
 
     def observe(self, values: Array, X: Array, state: Any = None) -> Tape:
         return Tape(self._table(values)) if state is None else state.extended(self._table(values))
@@ -77,21 +89,29 @@ class BaselineEngine(CellEngine):
         return self._means(table, seen, len(table) - 1 + steps) + paths
 
     def forecast(self, state: Tape, steps: Array, X: Array) -> Prediction:
-        forecast = self._predict(state.rows, len(state) - 1 + steps)
-        if isinstance(forecast, Densities):
-            return forecast
-        # These means are optimal for a random walk in noise, whose variance grows like this.
-        growth = 1 + (steps - 1) // self.period * (1 - self.decay) ** 2
-        return Pointwise(forecast.mean, forecast.variance * growth[:, None])
+        return self._predict(state.rows, len(state) - 1 + steps)
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
         return self._predict(self._table(values), rows)
 
     def _predict(self, table: Array, rows: Array) -> Prediction:
+        """The average, widened by the walk since the latest period of the same season."""
+        seen, forecast = observed_rows(table), self._average(table, rows)
+        latest = replace(self, decay=0.0)._means(np.arange(len(table))[:, None], seen, rows)
+        further = np.maximum(rows - latest[:, 0] - self.period, 0)
+        if self.samples is not None:
+            return shifted_laws(forecast, (self.wander or 0) * further, self.samples.bounds)
+        if self.heights is not None and self.wander is not None:
+            return shifted_heights(forecast, self.wander * further, self.heights)
+        share = (1 - self.decay) ** 2 / self.period if self.wander is None else self.wander
+        return Pointwise(forecast.mean, forecast.variance * (1 + share * further[:, None]))
+
+    def _average(self, table: Array, rows: Array) -> Any:
         seen = observed_rows(table)
         if self.samples is None:
             mean = self._means(table, seen, rows)
-            return Pointwise(mean, np.broadcast_to(self.variance, mean.shape))
+            variance = self.errors.variance(mean) if self.errors else self.variance
+            return Pointwise(mean, np.broadcast_to(variance, mean.shape))
         if self.decay == 0:
             latest = self._means(np.arange(len(table), dtype=float)[:, None], seen, rows)
             return _unpacked(table[latest[:, 0].astype(int)])
@@ -102,7 +122,7 @@ class BaselineEngine(CellEngine):
 
     def _means(self, values: Array, seen: Array, rows: Array) -> Array:
         """The forecast of each row. A season not seen yet takes the first observed row."""
-        out = np.tile(values[seen.argmax()], (len(rows), 1))
+        out = np.tile(values[seen.argmax()], (len(rows), 1)).astype(float)
         for season in np.unique(rows % self.period):
             past = np.flatnonzero(seen & (np.arange(len(seen)) % self.period == season))
             counts = np.searchsorted(past, rows)

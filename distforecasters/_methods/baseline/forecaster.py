@@ -31,7 +31,10 @@ class _Baseline(DensityRowForecaster):
             # A wide kernel would carry mass from one point's stretch into the next.
             kernel = KernelDensity(adjust=0.15 if rows.is_mapped and rows.masses else 1.0)
             return BaselineEngine(np.empty(0), rows.source(kernel), decay, period)
-        return BaselineEngine(Grid.of(columns).points, None, decay, period)
+        grid = Grid.of(columns)
+        return BaselineEngine(
+            grid.points, None, decay, period, grid if isinstance(rows, Heights) else None
+        )
 
 
 class LastPeriodForecaster(_Baseline):

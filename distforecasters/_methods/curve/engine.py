@@ -31,6 +31,7 @@ class CurveEngine(CellEngine):
             state, predicted = self.model.fit(curves, self.grid, X)
             bar.update()
         self.optimism, self.is_mean = self.model.optimism, self.model.is_mean
+        self.is_gaussian = main_of(self.model).dynamics._is_gaussian
         return state, predicted[rows]
 
     def scores(self, values: Array) -> Array:

@@ -122,7 +122,7 @@ class CellModel:
         state, means = self.dynamics.fit_and_follow(curves, X)
         self.blind: Array = column_means(curves)
         self.blind_variance = column_means((curves - self.blind) ** 2)
-        return state, self._pointwise(means)
+        return state, self._pointwise(means, self.dynamics.growth_along(curves, None))
 
     def scores(self, curves: Array) -> Array:
         return curves
@@ -131,18 +131,18 @@ class CellModel:
         return scores
 
     def track(self, curves: Array, X: Array, state: Any = None) -> tuple[Any, Pointwise]:
-        state, means = self.dynamics.follow(curves, X, state)
-        return state, self._pointwise(means)
+        after, means = self.dynamics.follow(curves, X, state)
+        return after, self._pointwise(means, self.dynamics.growth_along(curves, state))
 
-    def _pointwise(self, means: Array) -> Pointwise:
+    def _pointwise(self, means: Array, growth: Array) -> Pointwise:
         blind = np.isnan(means)
-        variance = np.where(blind, self.blind_variance, self.dynamics.variance_)
+        variance = np.where(blind, self.blind_variance, self.dynamics.variance_ * growth)
         return Pointwise(np.where(blind, self.blind, means), variance)
 
     def forecast(self, state: Any, steps: Array, X: Array) -> Pointwise:
         means = self.dynamics.mean_ahead(state, steps[-1], X)
-        variances = self.dynamics.variance_ * self.dynamics.growth(state, steps[-1], X)
-        return Pointwise(means, variances)[steps - 1]
+        variances = self.dynamics.variance_ * self.dynamics.growth(state.unseen + steps)
+        return Pointwise(means[steps - 1], variances)
 
     def simulate(
         self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator

@@ -70,17 +70,9 @@ class DensityEngine(Engine):
             self.unexplained = np.mean((values[recent] - rebuilt) ** 2, axis=0)
         return state, scores
 
-    def backtest(self, values: Array, X: Array, rows: Array, work: SharedWork) -> Prediction:
-        """The bandwidths and the support are shared with the full fit; the rest is learnt anew."""
-        anchors, shapes = self._prepare(work)
-        seen, start = self.source.usable(values), rows[0]
-        count = seen[:start].sum()
-        self._learn(anchors[:count], shapes[:count], seen[:start], X[:start])
-        scores = scatter_rows(self._reduce(anchors, self.transformer.transform(shapes)), seen)
-        _, mean, deviation = self.track(scores, X)
-        shocks = Shocks.learn(((scores - mean) / deviation)[:start], self.n_scenarios)
-        self.shocks, self.unexplained = shocks.thinned(_BACKTEST_SCENARIOS), 0.0
-        return self._average(mean[rows], deviation[rows])
+    def backtest(self, values: Array, X: Array, rows: Array, past: SharedWork) -> Prediction:
+        self.fit(past.values, X[: rows[0]], past)
+        return self.rough_hindcast(self.scores(values), X, rows)
 
     def _prepare(self, work: SharedWork) -> tuple[Array, Array]:
         n_points = self.source.n_points if self.n_points is None else self.n_points
@@ -156,9 +148,17 @@ class DensityEngine(Engine):
         return self.track(self.scores(values), X, state)[0]
 
     def forecast(self, state: VolatilityState, steps: Array, X: Array) -> Prediction:
-        predicted = Volatile(self.dynamics).forecast(state, steps[-1], X)
-        deviation = deviations(predicted)
-        return self._average(predicted.mean[steps - 1], deviation[steps - 1])
+        dynamics = Volatile(self.dynamics)
+        predicted = dynamics.forecast(state, steps[-1], X)
+        mean, deviation = predicted.mean[steps - 1], deviations(predicted)[steps - 1]
+        shocks = np.broadcast_to(self.shocks.rows, (len(steps), *self.shocks.rows.shape))
+        if not self.dynamics._is_gaussian and steps[-1] > 1:
+            paths = dynamics.simulate(
+                state, steps[-1], X, shocks.shape[1], np.random.default_rng(0)
+            )
+            own = (paths[:, steps - 1] - mean) / deviation
+            shocks = np.where(steps[:, None, None] > 1, own.swapaxes(0, 1), shocks)
+        return self._average(mean, deviation, shocks)
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
         return self.hindcast_scores(self.scores(values), X, rows)
@@ -184,13 +184,14 @@ class DensityEngine(Engine):
             found.append([predicted.mean[-1], deviations(predicted)[-1]])
         return rough._average(*np.swapaxes(found, 0, 1))
 
-    def _average(self, mean: Array, deviation: Array) -> Prediction:
-        """Each period's density, averaged over its scenarios."""
+    def _average(self, mean: Array, deviation: Array, shocks: Array | None = None) -> Prediction:
+        """Each period's density, averaged over its scenarios: by default the past errors."""
         count, parts = len(self.shocks.rows), []
         step = max(_SCENARIOS_PER_BATCH // count, 1)
         for start in range(0, len(mean), step):
             rows = slice(start, start + step)
-            scores = mean[rows, None] + deviation[rows, None] * self.shocks.rows
+            own = self.shocks.rows if shocks is None else shocks[rows]
+            scores = mean[rows, None] + deviation[rows, None] * own
             scenarios = self.densities(scores.reshape(-1, scores.shape[2]))
             parts.append(self.source.summarise(scenarios, count, self.unexplained))
         return concatenate(parts)

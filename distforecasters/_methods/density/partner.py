@@ -16,6 +16,7 @@ from ..._core.engine import Engine, SharedWork
 from ..._core.predictions import Pointwise, Prediction, concatenate
 from ..._core.stacking import stacking_weights
 from ..smoothing.canvas import LEVELS, loss_scale
+from ..smoothing.doubt import ALLOWANCE
 from ..smoothing.engine import POINTS, Past, SmoothingEngine, Trial, importance
 from ..smoothing.variants import Variant
 from .engine import DensityEngine
@@ -63,9 +64,12 @@ class Partnered(Engine):
             cdfs = np.stack([*own, trial.cdfs[-len(rows) :]], axis=1)
             self.weights[row:] = _weights(cdfs, trial, int(observed_rows(scores).sum()))
             if trial.step == 1 and isinstance(model, Pointwise):
-                errors = self.smoothing.canvas.heights(self.weights[0] @ cdfs) - values[rows]
-                claimed = self._variance(model, steps, 1.0).mean(axis=0)
-                self.gain = column_means(errors**2) / np.where(claimed > 0, claimed, np.inf)
+                heights = self.smoothing.canvas.heights(self.weights[0] @ cdfs)
+                errors = heights - values[rows]
+                claimed = self._variance(model, heights, steps, 1.0).mean(axis=0)
+                self.gain = (
+                    ALLOWANCE * column_means(errors**2) / np.where(claimed > 0, claimed, np.inf)
+                )
         return PartneredState(state, past.around(np.array([len(values)])), _latest(remainders))
 
     def _remainders(self, scores: Array, start: int, first_needed: int) -> Remainders:
@@ -105,9 +109,11 @@ class Partnered(Engine):
         near, far = self.weights
         return near + self.smoothing.far_share(steps)[:, None] * (far - near)
 
-    def _variance(self, model: Pointwise, steps: Array, gain: Any) -> Array:
+    def _variance(self, model: Pointwise, heights: Array, steps: Array, gain: Any) -> Array:
         share = self._weights_at(steps)[:, -1:]
-        return gain * ((1 - share) * model.variance + share * self.smoothing.variance(steps))
+        return gain * (
+            (1 - share) * model.variance + share * self.smoothing.variance(heights, steps)
+        )
 
     def _blend(
         self,
@@ -129,8 +135,9 @@ class Partnered(Engine):
             each.append(self.smoothing.cdfs(known, *when, edges))
             cdfs = np.vecmat(self._weights_at(steps[batch]), np.stack(each, axis=1))
             if canvas.is_fixed:
-                variance = self._variance(own, steps[batch], self.gain)
-                parts.append(Pointwise(canvas.heights(cdfs, known.densities), variance))
+                heights = canvas.heights(cdfs, known.densities)
+                variance = self._variance(own, heights, steps[batch], self.gain)
+                parts.append(Pointwise(heights, variance))
             else:
                 parts.append(canvas.laws(cdfs, edges))
         return concatenate(parts)
@@ -157,13 +164,14 @@ class Partnered(Engine):
         if state.remainders.rebuilt is None:
             return model
         origins = np.full(len(steps), state.past.n_periods - 1)
-        return self._blend(model, state.past, state.remainders, origins, steps)
+        blend = self._blend(model, state.past, state.remainders, origins, steps)
+        return self.smoothing.widened(blend, steps, self._weights_at(steps)[:, -1])
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
         return self._hindcast(values, X, rows, rough=False)
 
-    def backtest(self, values: Array, X: Array, rows: Array, work: SharedWork) -> Prediction:
-        self.fit(values[: rows[0]], X[: rows[0]])
+    def backtest(self, values: Array, X: Array, rows: Array, past: SharedWork) -> Prediction:
+        self.fit(past.values, X[: rows[0]], past)
         return self._hindcast(values, X, rows, rough=True)
 
     def _hindcast(self, values: Array, X: Array, rows: Array, rough: bool) -> Prediction:

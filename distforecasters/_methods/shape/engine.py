@@ -46,29 +46,30 @@ class ShapeEngine(CellEngine):
         may_skip_warping = isinstance(self.registration.alternatives()[0], IdentityRegistration)
         choice = self.validation.choose(self.registration, self.shape, refined, seen, X)
         self.registration, shape, self.selection = choice
-        fit = self._final_fit(self.registration, shape, seen, X)
+        fit = self._final_fit(self.registration, shape, refined, seen, X)
         if self.keeps_paths and may_skip_warping and self.partner is not None and X.shape[1]:
             # Drivers may explain what looked like timing, and the choice was made without them.
             identity = IdentityRegistration().fit(refined, shape.grid)
             plainest = replace(shape, phase=first_phase.alternatives(len(refined))[0])
-            plain = self._final_fit(identity, plainest, seen, X)
+            plain = self._final_fit(identity, plainest, refined, seen, X)
             if self.validation.prefers(plain, fit, refined, seen):
                 self.registration, fit = identity, plain
                 self.selection = [(*row[:-1], k == 0) for k, row in enumerate(self.selection)]
         self.shape, state, predicted = fit
         self.phase, self.model = self.shape.phase, self.shape.amplitude
         self.optimism, self.is_mean = self.model.optimism, self.model.is_mean or self.keeps_paths
+        self.is_gaussian = main_of(self.model).dynamics._is_gaussian
         return state, self.shape.pointwise(predicted)[rows]
 
     def _final_fit(
-        self, registration: Registration, shape: ShapeModel, seen: Array, X: Array
+        self, registration: Registration, shape: ShapeModel, curves: Array, seen: Array, X: Array
     ) -> Fit:
-        """The partner joins only now, which makes the choice much faster."""
+        """The partner and cubic interpolation join only now, which makes the choice much faster."""
         if self.partner is not None:
             shape = replace(shape, amplitude=Blend(shape.amplitude, self.partner.unfitted()))
-        return shape.fit(
-            with_gaps(Aligned(registration.amplitudes_, registration.warps_), seen), X, []
-        )
+        shape = replace(shape, is_cubic=not isinstance(registration, IdentityRegistration))
+        aligned = shape.split(curves, Aligned(registration.amplitudes_, registration.warps_))
+        return shape.fit(with_gaps(aligned, seen), X, [])
 
     @property
     def keeps_paths(self) -> bool:  # type: ignore[override]
@@ -89,7 +90,7 @@ class ShapeEngine(CellEngine):
         if not seen.any():
             return Aligned(*np.full((2, len(values), len(self.shape.grid)), np.nan))
         curves = self._refine(self.completion.fill(values[seen]))
-        return with_gaps(self.registration.transform(curves), seen)
+        return with_gaps(self.shape.split(curves, self.registration.transform(curves)), seen)
 
     def scores(self, values: Array) -> Array:
         return main_of(self.model).scores(self._align(values).amplitudes)

@@ -7,12 +7,15 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.component import fresh, unwrapped
-from ..._core.interpolation import interpolate_rows
+from ..._core.interpolation import interpolate_rows, interpolate_smoothly
 from ..._core.predictions import Pointwise
 from ...dynamics import SwitchingVAR
 from ...phase import Phase, WarpForecast
 from ...registration import Aligned
+from ...registration._warps import invert
 from ..curve.blend import Blend, main_of
+
+_PATHS = 400  # fix a deviation to within 4%
 
 
 class ShapeState(NamedTuple):
@@ -35,6 +38,7 @@ class ShapeModel:
     amplitude: Any
     grid: Array
     stride: int
+    is_cubic: bool = False  # in its interpolation; a model of release 0.1 is not
 
     def fit(self, aligned: Aligned, X: Array, earlier: list["Fit"]) -> "Fit":
         """A fitted copy. It may share the amplitude model of an `earlier` fit to the same rows."""
@@ -67,11 +71,20 @@ class ShapeModel:
         switching = isinstance(unwrapped(main_of(self.amplitude).dynamics), SwitchingVAR)
         return {"regimes": regimes} if switching else {}
 
-    def compose(self, amplitudes: Array, warps: Array) -> Array:
+    def compose(self, amplitudes: Array, warps: Array, straight: bool = False) -> Array:
         """amplitude∘warp, at the user's points."""
         if len(self.grid) == 1:
             return np.atleast_2d(amplitudes)
-        return interpolate_rows(warps[:, :: self.stride], self.grid, amplitudes)
+        interpolate = interpolate_smoothly if self.is_cubic and not straight else interpolate_rows
+        return interpolate(warps[:, :: self.stride], self.grid, amplitudes)
+
+    def split(self, curves: Array, aligned: Aligned) -> Aligned:
+        """A registration's result, with amplitudes that `compose` turns back into the curves."""
+        if not self.is_cubic or (aligned.warps == self.grid).all():
+            return aligned
+        times = invert(aligned.warps, self.grid)
+        rough = aligned.amplitudes - interpolate_rows(times, self.grid, curves)  # 0 if built in
+        return Aligned(rough + interpolate_smoothly(times, self.grid, curves), aligned.warps)
 
     def track(
         self, aligned: Aligned, X: Array, state: ShapeState | None = None
@@ -88,20 +101,28 @@ class ShapeModel:
         predicted = self.amplitude.forecast(
             state.dynamics, steps, X, **self._given(warping.regimes)
         )
-        return self.pointwise(
+        forecast = self.pointwise(
             Parts(predicted, WarpForecast(*(part[steps - 1] for part in warping)))
         )
+        if self._switches(warping) and (later := steps > 1).any():  # phase moves the amplitude
+            paths = self.simulate(state, steps[later], X, _PATHS, np.random.default_rng(0), 1.0)
+            forecast.variance[later] = np.mean((paths - forecast.mean[later]) ** 2, axis=0)
+        return forecast
+
+    def _switches(self, warping: WarpForecast) -> bool:
+        dynamics = unwrapped(main_of(self.amplitude).dynamics)
+        return warping.regimes.shape[1] > 1 and getattr(dynamics, "_mixes_ahead", False)
 
     def pointwise(self, parts: Parts) -> Pointwise:
         """The variance is the mean squared error over the warps that may occur."""
         (amplitude, warping), scenarios = parts, self.phase.scenarios_
         mean = self.compose(amplitude.mean, warping.warps)
         if not np.ptp(scenarios, axis=0).any():  # timing is certain
-            return Pointwise(mean, self.compose(amplitude.variance, warping.warps))
+            return Pointwise(mean, self.compose(amplitude.variance, warping.warps, straight=True))
         variance = np.empty_like(mean)
         for k, weights in enumerate(warping.weights):
             timing = (self.compose(amplitude.mean[k], scenarios) - mean[k]) ** 2
-            squares = timing + self.compose(amplitude.variance[k], scenarios)
+            squares = timing + self.compose(amplitude.variance[k], scenarios, straight=True)
             variance[k] = (weights[:, None] * squares).sum(axis=0)
         return Pointwise(mean, variance)
 
@@ -114,11 +135,23 @@ class ShapeModel:
         random: np.random.Generator,
         noise: Array | float,
     ) -> Array:
-        given = self._given(self.phase.forecast(state.phase, steps[-1]).regimes)
-        amplitudes = self.amplitude.simulate(state.dynamics, steps, X, n_paths, random, **given)
+        warping, seed = self.phase.forecast(state.phase, steps[-1]), random.integers(2**63)
+        chosen = self.phase.simulate(state.phase, steps[-1], n_paths, random)
+        given = self._given(warping.regimes)
+
+        def run(model: Any, start: Any, given: dict[str, Array]) -> Array:
+            return model.simulate(start, steps, X, n_paths, np.random.default_rng(seed), **given)
+
         mean = self.amplitude.forecast(state.dynamics, steps, X, **given).mean
-        amplitudes = mean + (amplitudes - mean) * noise
-        chosen = self.phase.simulate(state.phase, steps[-1], n_paths, random)[:, steps - 1]
+        amplitudes = mean + (run(self.amplitude, state.dynamics, given) - mean) * noise
+        if self._switches(warping):
+            # The same shocks along each path's own regimes. A partner's errors hold its share.
+            blended = isinstance(self.amplitude, Blend)
+            main = main_of(self.amplitude), state.dynamics.main if blended else state.dynamics
+            own = self._given(self.phase.regimes_along(state.phase, chosen))
+            share = np.sqrt(1 - self.amplitude.weight) if blended else 1.0
+            amplitudes += share * (run(*main, own) - run(*main, given))
+        chosen = chosen[:, steps - 1]
         flat = amplitudes.reshape(-1, len(self.grid))
         return self.compose(flat, self.phase.scenarios_[chosen.ravel()]).reshape(*chosen.shape, -1)
 

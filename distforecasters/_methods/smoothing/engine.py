@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._core.arrays import Array, column_means
+from ..._core.arrays import Array
 from ..._core.checks import check_count
 from ..._core.densities import stack
 from ..._core.engine import Engine, SharedWork
@@ -20,6 +20,7 @@ from ..._core.predictions import Pointwise, Prediction, concatenate
 from ..._core.stacking import tested_weights
 from ..._time.seasons import resolve_period
 from .canvas import LEVELS, Canvas, Cells, loss_scale, rising
+from .doubt import HeightErrors, location_steps, shifted_heights, shifted_laws
 from .variants import MEMORY, Variant, all_variants
 
 _MOST_ORIGINS = 100  # older errors are stale
@@ -108,11 +109,12 @@ class SmoothingEngine(Engine):
             results = [self._weigh(past, values, step) for step in sorted({1, self.far})]
             self.weights = np.array([results[0][0], results[-1][0]])
             trials = [trial for _, trial in results]
+        self.wander = location_steps(past.densities, past.times, self.period)
         if isinstance(self.canvas, Cells):
-            self.variances = np.zeros((2, values.shape[1]))
-            for row, trial in enumerate(trials[:1] + trials[-1:]):
-                errors = self.canvas.heights(trial.cdfs) - values[self.scored]
-                self.variances[row] = column_means(errors**2)
+            self.errors = [
+                HeightErrors.learn(self.canvas.heights(trial.cdfs), values[self.scored])
+                for trial in trials[:1] + trials[-1:]
+            ]
         return past, trials
 
     def _seasons(self, past: Past) -> tuple[int, ...] | None:
@@ -193,10 +195,21 @@ class SmoothingEngine(Engine):
         size = _ROWS_PER_BATCH if together or self.canvas.is_fixed else 1
         return [slice(start, start + size) for start in range(0, count, size)]
 
-    def variance(self, steps: Array) -> Array:
-        """It grows in a straight line through the two that were measured."""
-        near, far = self.variances
-        return near + np.maximum(far - near, 0) * (steps[:, None] - 1) / max(self.far - 1, 1)
+    def variance(self, heights: Array, steps: Array) -> Array:
+        """It grows in a straight line between the two horizons at which it was measured."""
+        if not self.errors:
+            return np.zeros(heights.shape)
+        near, far = (errors.variance(heights) for errors in self.errors)
+        share = np.minimum((steps[:, None] - 1) / max(self.far - 1, 1), 1)
+        return near + share * np.maximum(far - near, 0)
+
+    def widened(self, forecast: Any, steps: Array, share: Any = 1.0) -> Prediction:
+        """With the walk in the location; for heights, with what their errors do not show of it."""
+        source = self.canvas.source
+        if isinstance(forecast, Pointwise):
+            beyond = np.maximum(steps - self.far, 0)
+            return shifted_heights(forecast, share * self.wander * beyond, source.grid)
+        return shifted_laws(forecast, share * self.wander * (steps - 1), source.bounds)
 
     def _predict(
         self, past: Past, origins: Array, steps: Array, together: bool = False
@@ -207,11 +220,8 @@ class SmoothingEngine(Engine):
             edges = self.canvas.edges(self.reach(*given), POINTS)
             cdfs = self.cdfs(*given, edges)
             if isinstance(self.canvas, Cells):
-                parts.append(
-                    Pointwise(
-                        self.canvas.heights(cdfs, given[0].densities), self.variance(steps[batch])
-                    )
-                )
+                heights = self.canvas.heights(cdfs, given[0].densities)
+                parts.append(Pointwise(heights, self.variance(heights, steps[batch])))
             else:
                 parts.append(self.canvas.laws(cdfs, edges))
         return concatenate(parts)
@@ -219,13 +229,14 @@ class SmoothingEngine(Engine):
     def forecast(self, state: Past, steps: Array, X: Array) -> Prediction:
         if not len(state.times):
             raise ValueError("No period up to the cutoff has been observed.")
-        return self._predict(state, np.full(len(steps), state.n_periods - 1), steps)
+        forecast = self._predict(state, np.full(len(steps), state.n_periods - 1), steps)
+        return self.widened(forecast, steps)
 
     def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
         return self._predict(self.past(values, rows), rows - 1, np.ones_like(rows))
 
-    def backtest(self, values: Array, X: Array, rows: Array, work: SharedWork) -> Prediction:
-        self.learn(values[: rows[0]])
+    def backtest(self, values: Array, X: Array, rows: Array, past: SharedWork) -> Prediction:
+        self.learn(past.values)
         return self._predict(self.past(values, rows), rows - 1, np.ones_like(rows), together=True)
 
 

@@ -1,0 +1,87 @@
+"""How far a series' level may wander, whatever model was fitted to it.
+
+A hundred periods of a random walk often look as if they returned to a mean. A model that is chosen
+for its next step then claims to know the far future. Here some forty small models, with and without
+a walk, are averaged by their likelihood, and far variances are raised to what that allows.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.special import softmax
+
+from .._core import kernels
+from .._core.arrays import Array, column_means, column_scales
+from .._time.seasons import harmonics
+
+_FEWEST_ROWS, _MOST_ROWS, _MOST_DIRECTIONS = 12, 600, 6  # later ones hold little of the variance
+_RETURNS = 10  # times that a series must have had room to return, to count as steady
+_ALLOWANCE = 1.25  # for the doubt about a walk's steps, which gives its errors heavy tails
+_FREE, _NONE = np.ones(3, dtype=bool), -16.0
+# Logs of the walk's and the autoregression's variance over the noise's, and the coefficient.
+_STEADY = [(_NONE, _NONE, 0), *product([_NONE], (-3, -1, 1, 5), (0.4, 0.7, 0.85, 0.93, 0.97, 0.99))]
+_WALKS = [
+    *product((-7, -5, -3.5, -2, -1, 0, 1.5, 5), [_NONE], [0]),
+    *product((-2, 0, 2, 4), [5], (0.5, 0.85)),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Wander:
+    steps: Array  # the variance of one step of each column's level
+    n_rows: int
+
+    @classmethod
+    def learn(cls, series: Array, X: Array, period: float | None) -> "Wander":
+        """What `X` and the season explain is no wandering."""
+        series, X = series[-_MOST_ROWS:], X[-_MOST_ROWS:]
+        seen, steps = ~np.isnan(series).any(axis=1), np.zeros(series.shape[1])
+        waves = harmonics(np.arange(len(X)), period) if period else X[:, :0]
+        design = np.hstack([(X - column_means(X)) / column_scales(X), waves])
+        if seen.sum() >= _FEWEST_ROWS + 2 * design.shape[1]:
+            rest = series - column_means(series)
+            rest -= design @ np.linalg.lstsq(design[seen], rest[seen])[0]
+            # Principal components would set apart the direction that wandered least by chance.
+            changes = np.diff(rest[seen][-200:], axis=0)
+            directions = np.linalg.svd(changes, full_matrices=False)[2][:_MOST_DIRECTIONS]
+            scores = directions @ rest.T
+            for direction, score, scale in zip(
+                directions, scores, column_scales(scores.T), strict=True
+            ):
+                steps += (scale * direction) ** 2 * _step_variance(score / scale, seen.sum())
+        return cls(steps, int(seen.sum()))
+
+    def extra(self, steps: Array, growth: Array) -> Array:
+        """(steps, columns) to add to variances that have grown so much since the first step.
+
+        A model that lacks some of a walk's growth also pulls its forecast toward the mean. That
+        adds as much again, up to the usual squared distance of a walk from its mean.
+        """
+        lacking = np.maximum((steps[:, None] - 1) * self.steps - growth, 0)
+        return lacking + np.minimum(lacking, self.steps * self.n_rows / 3)
+
+
+def _step_variance(series: Array, count: int) -> float:
+    """The posterior mean. Walks and steady models are as likely a priori."""
+    steady = [model for model in _STEADY if model[2] <= 0.4 or (1 - model[2]) * count >= _RETURNS]
+    priors = np.repeat([1 / len(steady), 1 / len(_WALKS)], [len(steady), len(_WALKS)])
+    models, errors = np.array(steady + _WALKS, dtype=float), np.empty(len(series))
+    models[:, 2] = np.arctanh(models[:, 2])
+    deviances, squares = np.empty((2, len(models)))
+    for k, model in enumerate(models):
+        deviances[k] = kernels.structural.whiten(series, model, _FREE, False, errors)
+        squares[k] = errors @ errors / (count - 1)
+    ratios = np.exp(models[:, :2]) * (models[:, :2] > _NONE)
+    variances = squares * ratios[:, 0] / (1 + ratios.sum(axis=1))
+    return float(softmax(np.log(priors) - deviances / 2) @ variances) * _ALLOWANCE
+
+
+def add_variances(covariances: Array, extra: Array) -> Array:
+    return covariances + extra[:, :, None] * np.eye(extra.shape[1])
+
+
+def walks(variances: Array, n_paths: int, random: np.random.Generator) -> Array:
+    """Paths (n_paths, steps, columns) with independent steps, and about these variances."""
+    growth = np.diff(np.maximum.accumulate(variances, axis=0), axis=0, prepend=0)
+    return np.cumsum(np.sqrt(growth) * random.standard_normal((n_paths, *growth.shape)), axis=1)
