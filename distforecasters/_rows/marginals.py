@@ -11,6 +11,7 @@ from .._core.arrays import Array, Bounds
 from .._core.densities import Densities, guard, stack
 from .._core.predictions import Pointwise
 from ..distributions import GriddedDistribution, MixedDistribution
+from .tabulated import TabulatedDistribution, quantiles_at
 
 
 def normal(forecast: Pointwise, index: pd.Index, columns: pd.Index) -> Normal:
@@ -41,6 +42,10 @@ def _wrapped(laws: Densities, cells: Any, index: pd.Index, columns: pd.Index) ->
 
 def quantiles(distribution: Any, levels: Sequence[float]) -> Array:
     """(rows, columns, levels). A gridded law is integrated once for all levels."""
+    if isinstance(distribution, TabulatedDistribution):
+        return np.moveaxis(
+            quantiles_at(distribution.quantiles, np.reshape(levels, (-1, 1, 1))), 0, 2
+        )
     if not isinstance(distribution, GriddedDistribution):
         return np.stack([distribution.ppf(level).to_numpy() for level in levels], axis=2)
     table = distribution._batch.ppf(levels).reshape(*distribution._cells, len(levels))

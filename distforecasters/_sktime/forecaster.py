@@ -4,17 +4,18 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 
-from .._core.arrays import Array, observed_rows
+from .._core.arrays import Array, column_means, observed_rows
 from .._core.cells import cell_values
-from .._core.checks import check_size
+from .._core.checks import check_choice, check_size
 from .._core.component import Staged
 from .._core.engine import Engine
 from .._rows import marginals
@@ -24,10 +25,12 @@ from .._saving.format import Versioned
 from .._time.history import History
 from . import arrays, inputs, panels
 from .model import Model
+from .of_panels import OfPanels
+from .pooling import Excerpt
 from .windows import predict_windows
 
 
-class Forecaster(Staged, Versioned, BaseForecaster):
+class Forecaster(Staged, Versioned, OfPanels):
     """A subclass says what kind of row it takes, which engine it runs, and what that learnt."""
 
     _tags = {
@@ -76,9 +79,8 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         y = inputs.numeric(y)
         if panels.is_panel(y):
             self._series_levels = list(y.index.names[:-1])
-            X = panels.select_series(X, panels.series_keys(y))
-        elif y is None and hasattr(self, "forecasters_"):
-            X = panels.select_series(X, self.forecasters_.index)
+            if X is not None:
+                panels.require_series(X, panels.series_keys(y))
         if not (inputs.is_wide(y) and self.get_tag("capability:multivariate")):
             return super()._check_X_y(X, y, *args, **kwargs)
         metadata = inputs.column_metadata(y)
@@ -108,6 +110,7 @@ class Forecaster(Staged, Versioned, BaseForecaster):
     # Fitting and updating.
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
+        check_choice("pooling", self._pooling, ["local", "global"])
         history = self._first_history(y, X)
         inputs.warn_of_wide_steps(history.timeline, Forecaster)
         self._learn(history)
@@ -121,7 +124,22 @@ class Forecaster(Staged, Versioned, BaseForecaster):
     def _learn(self, history: History) -> None:
         if not observed_rows(history.values).any():
             raise ValueError(f"y has no observation up to {history.timeline.latest[0]}.")
-        self._install(Model.learn(history, self._whole_engine(history)))
+        if self._pool is None and hasattr(self, "pool_"):
+            self._pool = self.pool_.pool
+        model = Model.learn(history, self._whole_engine(history))
+        if self._pool is not None and self._pool.trends.groups:
+            model = replace(model, coherence=self._coherence(history))
+        self._install(model)
+
+    def _coherence(self, history: History) -> Any:
+        return self._pool.trends.of(self._excerpt(history))
+
+    def _excerpt(self, history: History) -> Excerpt:
+        X = history.exogenous(0, history.length)
+        X = history.regressors.as_curves(
+            np.where(np.isnan(X), column_means(X), X), history.values.shape[1]
+        )
+        return Excerpt.of(self._rows, history.values, X, history.timeline.first_number)
 
     def _whole_engine(self, history: History) -> Engine:
         make = partial(self._make_engine, history, columns=self._columns)
@@ -171,8 +189,6 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         inputs.check_layout(y, self._y_metadata["scitype"] != "Series")
         before = vars(self).copy()
         self._converter_store_y = copy(self._converter_store_y)
-        if self._is_vectorized:
-            self.forecasters_: Any = self.forecasters_.map(copy)
         try:
             yield
         except BaseException:
@@ -193,9 +209,6 @@ class Forecaster(Staged, Versioned, BaseForecaster):
             unless a stage is an sktime forecaster that has to be fitted again.
         """
         with self._all_or_nothing(y):
-            if panels.is_panel(y) and len(y) and hasattr(self, "forecasters_"):
-                panels.update_panel(self, y, partial(super().update, y, X, update_params))
-                return self
             return super().update(y, X, update_params)
 
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
@@ -227,9 +240,10 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         with moving._all_or_nothing(y):
             if not self._is_vectorized:
                 return roll(moving, y=y, X=X)
+            moving.forecasters_ = moving.forecasters_.map(copy)
             moving._remember(*moving._check_X_y(X, y)[1::-1])
             y, X = arrays.labelled(moving, y, "y"), arrays.labelled(moving, X, "X")
-            result = panels.each_series(moving, roll, y=y, X=X)
+            result = panels.each_series(moving, roll, in_place=True, y=y, X=X)
             moving._cutoff = max((one.cutoff for one in moving.forecasters_.iloc[:, 0]), key=max)
             return result
 
@@ -246,9 +260,10 @@ class Forecaster(Staged, Versioned, BaseForecaster):
             return super().predict(fh, X)
         return self._predict(X=self._check_X(X)[0], fh=self._check_fh(fh))
 
+    @panels.per_series
     def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
         """The skpro distribution of each cell, for panels too. It is always marginal."""
-        return panels.per_series(type(self)._predict_proba)(self, fh, X)
+        return self._predict_proba(fh, X)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """`y` less the in-sample forecasts of its periods, as in sktime."""

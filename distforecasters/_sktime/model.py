@@ -21,6 +21,7 @@ class Model:
     engine: Any
     state: Any
     x_means: Array | float  # what stands in for a missing cell of X
+    coherence: Any = None  # draws far forecasts toward those of related series
 
     @classmethod
     def learn(cls, history: History, engine: Engine) -> "Model":
@@ -56,6 +57,12 @@ class Model:
         """The periods that lie `steps` after the cutoff."""
         return self.history.timeline.labels(self.history.length - 1 + steps)
 
+    def forecast(self, steps: Array, X: Array) -> Prediction:
+        if self.coherence is None:
+            return self.engine.forecast(self.state, steps, X)
+        every = np.union1d(1, steps)
+        return self.coherence(self.engine.forecast(self.state, every, X), every)[-len(steps) :]
+
     def predict(self, steps: Array, X: pd.DataFrame | None) -> Prediction:
         """In sample, the forecast of a period is the one made a period earlier."""
         history, parts = self.history, []
@@ -63,5 +70,5 @@ class Model:
         if len(back):
             parts.append(self.engine.hindcast(history.values, self.past_X(), back))
         if len(ahead):
-            parts.append(self.engine.forecast(self.state, ahead, self.future_X(ahead, X)))
+            parts.append(self.forecast(ahead, self.future_X(ahead, X)))
         return concatenate(parts)

@@ -1,17 +1,21 @@
-"""Panels. sktime fits one forecaster per series, but broadcasts only some methods over them."""
+"""Panels: split one into its series, call each one's forecaster, and join the results."""
 
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Callable, Sequence
+from functools import partial, wraps
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sktime.utils.parallel import parallelize
 
 from .._core.arrays import Array
 from .._core.densities import Densities, regrid
+from .._core.progress import with_progress
 from .._rows.marginals import join
 from .arrays import labelled
 
+_FEWEST_CHUNKS, _LARGEST_CHUNK = 16, 50  # enough tasks to share out, and none too small to pay
 _SHARED_POINTS = 4096  # eight series' own grids; past that the pooled points are thinned
 
 
@@ -23,44 +27,67 @@ def series_keys(panel: Any) -> pd.Index:
     return panel.index.droplevel(-1).unique()
 
 
-def select_series(X: Any, keys: pd.Index) -> Any:
-    """Those series of `X`, in that order: sktime pairs series by position alone."""
-    if not is_panel(X):
-        return X
-    if len(absent := keys.difference(series_keys(X))):
+def require_series(X: Any, keys: pd.Index) -> None:
+    if is_panel(X) and len(absent := keys.difference(series_keys(X))):
         raise ValueError(f"X has no rows for the series {absent[0]!r}.")
-    ranks = keys.get_indexer(X.index.droplevel(-1))
-    wanted = np.flatnonzero(ranks >= 0)
-    return X.iloc[wanted[np.argsort(ranks[wanted], kind="stable")]]
 
 
-def _rows_for(members: pd.DataFrame, y: Any) -> Array:
-    """Where the forecasters of `y`'s series are."""
-    keys = series_keys(y)
+def split(frame: Any) -> dict[Any, Any]:
+    """Each series by its key, in the order of their first rows. One series has the key None."""
+    if frame.index.nlevels == 1:
+        return {None: frame}
+    index, outer = frame.index, frame.index.codes[:-1]
+    starts = np.flatnonzero(
+        np.r_[True, np.any([codes[1:] != codes[:-1] for codes in outer], axis=0)]
+    )
+    keys = index[starts].droplevel(-1)
+    if not keys.is_unique:  # the series are interleaved
+        return split(frame.iloc[np.argsort(pd.factorize(index.droplevel(-1))[0], kind="stable")])
+    times, codes = index.levels[-1], index.codes[-1]
+    return {
+        key: frame.iloc[start:stop].set_axis(_times(times, codes[start:stop]))
+        for key, start, stop in zip(keys, starts, [*starts[1:], len(index)], strict=True)
+    }
+
+
+def _times(level: pd.Index, codes: Array) -> pd.Index:
+    """A run of the level is a view of it, and keeps its `freq`."""
+    is_run = (np.diff(codes.astype(int)) == 1).all()
+    return level[int(codes[0]) : int(codes[-1]) + 1] if is_run else level.take(codes)
+
+
+def rows_for(members: pd.DataFrame, keys: list[Any]) -> Array:
+    """Where the forecasters of these series are."""
+    if keys == [None]:
+        return np.zeros(1, dtype=int)
     rows = members.index.get_indexer(keys)
     if (rows < 0).any():
-        raise ValueError(f"y has the series {keys[rows < 0][0]!r}, which fit did not see.")
+        raise ValueError(f"y has the series {keys[int(rows.argmin())]!r}, which fit did not see.")
     return rows
 
 
-def update_panel(owner: Any, y: Any, update: Callable[[], Any]) -> None:
-    """Run sktime's update on just the forecasters of `y`'s series, in `y`'s order."""
-    members, schema, cutoff = owner.forecasters_, owner._y_schema, owner.cutoff
-    rows = _rows_for(members, y)
-    owner.forecasters_ = members.iloc[rows]
-    update()
-    updated = members.to_numpy(copy=True)
-    updated[rows] = owner.forecasters_.to_numpy()
-    owner.forecasters_ = pd.DataFrame(updated, members.index, members.columns)
-    owner._y_schema = schema
-    if len(rows) < len(members):
-        owner._cutoff = max(cutoff, owner.cutoff, key=max)
+def _work_on(chunk: "_Chunk", meta: dict[str, Any]) -> list[Any]:
+    return [meta["work"](item) for item in chunk.items]
 
 
-def _rows_of(frame: Any, key: Any) -> Any:
-    if frame is None or frame.index.nlevels == 1:
-        return frame
-    return frame.loc[key if isinstance(key, tuple) else (key,)]
+class _Chunk:
+    """Not a list, which dask would search through for tasks of its own."""
+
+    def __init__(self, items: Sequence[Any]) -> None:
+        self.items = items
+
+
+def in_chunks(
+    owner: Any, label: str, work: Callable[[Any], Any], items: Sequence[Any]
+) -> list[Any]:
+    """`work` for each item, on the owner's parallel backend or else under a progress bar."""
+    config = owner.get_config()
+    if config["backend:parallel"] in (None, "None"):
+        return [work(item) for item in with_progress(owner._shows_progress, label, items)]
+    size = int(np.clip(len(items) // _FEWEST_CHUNKS, 1, _LARGEST_CHUNK))
+    chunks = [_Chunk(items[start : start + size]) for start in range(0, len(items), size)]
+    backend = config["backend:parallel"].removesuffix("_lazy"), config["backend:parallel:params"]
+    return list(chain.from_iterable(parallelize(_work_on, chunks, {"work": work}, *backend)))
 
 
 def _on_one_grid(table: list[list[pd.DataFrame]]) -> list[list[pd.DataFrame]]:
@@ -79,26 +106,51 @@ def _on_one_grid(table: list[list[pd.DataFrame]]) -> list[list[pd.DataFrame]]:
     return [[moved(frame) for frame in row] for row in table]
 
 
-def each_series(owner: Any, call: Callable[..., Any], **frames: Any) -> Any:
-    """Join ``call(forecaster, **frames)`` over the forecasters of all series and variables."""
+def each_series(owner: Any, call: Callable[..., Any], in_place: bool = False, **frames: Any) -> Any:
+    """Join ``call(forecaster, **frames)`` over the forecasters of all series and variables.
+
+    A call that changes its forecaster must run `in_place`, and not on a parallel backend.
+    """
     members = owner.forecasters_
+    parts = {
+        name: {None: None} if frame is None else split(frame) for name, frame in frames.items()
+    }
     if is_panel(frames.get("y")):
-        members = members.iloc[_rows_for(members, frames["y"])]
-    results = [
-        _call_for_series(call, forecasters, {name: _rows_of(f, key) for name, f in frames.items()})
+        keys = [key for key in parts["y"] if key not in owner._skipped_keys]
+        members = members.iloc[rows_for(members, keys)]
+    tasks = [
+        (forecasters, {name: _part(each, key, name) for name, each in parts.items()})
         for key, forecasters in zip(members.index, members.to_numpy(), strict=True)
     ]
+    work = partial(_call_for_series, call)
+    results = list(map(work, tasks)) if in_place else in_chunks(owner, "Forecasting", work, tasks)
     return _joined(owner, members.index, results)
 
 
-def _call_for_series(call: Callable[..., Any], forecasters: Array, frames: dict) -> list[Any]:
+def _part(parts: dict[Any, Any], key: Any, name: str) -> Any:
+    if None not in parts and key not in parts:
+        raise ValueError(f"{name} has no rows for the series {key!r}.")
+    return parts.get(key, parts.get(None))
+
+
+def _call_for_series(call: Callable[..., Any], task: tuple[Array, dict[str, Any]]) -> list[Any]:
     """One series has a forecaster for all its variables, or one for each."""
+    forecasters, frames = task
     if len(forecasters) == 1 or "y" not in frames:
         return [call(forecaster, **frames) for forecaster in forecasters]
     return [
         call(forecaster, **frames | {"y": frames["y"].iloc[:, [column]]})
         for column, forecaster in enumerate(forecasters)
     ]
+
+
+def calling(name: str, /, *args: Any, **kwargs: Any) -> Callable[..., Any]:
+    """``call(forecaster, X=X)`` for a method ``(fh, X, ...)``, in a form that can be pickled."""
+    return partial(_call, name, args, kwargs)
+
+
+def _call(name: str, args: Any, kwargs: Any, forecaster: Any, X: Any) -> Any:
+    return getattr(forecaster, name)(args[0], X, *args[1:], **kwargs)
 
 
 def _joined(owner: Any, keys: pd.Index, results: list[list[Any]]) -> Any:
@@ -132,6 +184,6 @@ def per_series(method: Callable[..., Any]) -> Callable[..., Any]:
         if not self._is_vectorized:
             return method(self, self._check_fh(fh), self._check_X(X)[0], *args, **kwargs)
         fh, X = self._check_fh(fh), labelled(self, X, "X")
-        return each_series(self, lambda one, X: broadcast(one, fh, X, *args, **kwargs), X=X)
+        return each_series(self, calling(method.__name__, fh, *args, **kwargs), X=X)
 
     return broadcast

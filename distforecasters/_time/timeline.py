@@ -56,6 +56,22 @@ class Timeline:
         """The label at which the timeline is anchored."""
         return self._as_given(np.array([self.position]), self._zoned(self.anchor))
 
+    @property
+    def first_number(self) -> int:
+        """The number of the first period, in a count that all series of this step share."""
+        label = self.anchor[0]
+        if isinstance(label, pd.Period):
+            return int(label.ordinal // self.step - self.position)
+        if not isinstance(label, pd.Timestamp):
+            return int(label // self.step - self.position)
+        if isinstance(self.step, offsets.BusinessDay):
+            return int(np.busday_count("1970-01-01", label.date()) - self.position)
+        usual = np.median(np.diff(self._labels(self.position + np.arange(4)).tz_localize(None)))
+        if usual >= pd.Timedelta(days=28):
+            months = round(usual / pd.Timedelta(days=30.4))
+            return (12 * label.year + label.month) // months - self.position
+        return (label.tz_localize(None) - pd.Timestamp(0)) // pd.Timedelta(usual) - self.position
+
     def noting(self, index: pd.Index, positions: Array) -> "Timeline":
         """The timeline that answers with these labels, where they are off their usual day."""
         if not (self.rough and isinstance(index, pd.DatetimeIndex) and len(index)):

@@ -16,7 +16,7 @@ _TAMING_LEAD = 0.02  # a calm year does not show what the next spike would cost 
 
 
 class Cases(NamedTuple):
-    """As `RowRegression._learn` has them, but a missing target is filled and has no weight."""
+    """As `WindowedRegression._learn` has them, but a missing target is filled and has no weight."""
 
     pasts: Array
     drivers: Array

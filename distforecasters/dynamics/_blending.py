@@ -4,7 +4,7 @@ import numpy as np
 
 from .._core.arrays import Array
 
-_PRIOR_VARIANCE = 0.02  # before any error is seen, a weight is 0.5 give or take 0.14
+_PRIOR_VARIANCE = 0.02  # before any error is seen, a weight is as expected, give or take 0.14
 
 
 def later_half(errors: Array) -> Array:
@@ -24,11 +24,11 @@ def _without_bias(errors: Array) -> Array:
     return errors - np.clip(errors.mean(axis=0), -spread, spread)
 
 
-def second_weight(first: Array, second: Array) -> float:
+def second_weight(first: Array, second: Array, expected: float = 0.5) -> float:
     """The weight of the second forecast, from both forecasts' errors (periods, points).
 
-    It is that of least squares, drawn toward a half as far as the periods leave it in doubt. Each
-    period counts in proportion to the size of its errors, not their square, so no spike decides.
+    It is that of least squares, drawn toward the `expected` as far as it is in doubt.
+    Each period counts by the size of its errors, not their square, so no spike decides.
     """
     first, second = _without_bias(first), _without_bias(second)
     sizes = np.sqrt(np.mean(first**2 + second**2, axis=1))
@@ -39,4 +39,5 @@ def second_weight(first: Array, second: Array) -> float:
         return 0.0
     lean = crosses.sum() / squares.sum()
     doubt = np.sum((crosses - lean * squares) ** 2) / squares.sum() ** 2  # the variance of `lean`
-    return float(np.clip(0.5 + lean * _PRIOR_VARIANCE / (_PRIOR_VARIANCE + doubt), 0, 1))
+    trust = _PRIOR_VARIANCE / (_PRIOR_VARIANCE + doubt)
+    return float(np.clip(expected + trust * (0.5 + lean - expected), 0, 1))

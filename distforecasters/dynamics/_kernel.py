@@ -10,8 +10,8 @@ from ._additive import Additive, Cases
 from ._blending import later_half, second_weight
 from ._process import Process
 from ._recent import Recent
-from ._row_regression import RowRegression
 from ._terms import season_terms, window_mean
+from ._windowed import WindowedRegression
 
 _MOST_CELLS = 400_000  # in the training rows; wide curves make do with fewer rows
 _FEWEST_ROWS = 120  # but never with under four months of days
@@ -23,7 +23,7 @@ _SUMMARY_POINTS = 24  # to which a curve is averaged down as an input of the pro
 _NOISE_SHARE, _LEAST_NOISE = 0.5, 0.02
 
 
-class KernelRegression(RowRegression):
+class KernelRegression(WindowedRegression):
     """Regression of each whole curve on the curves before it and on drivers, linear or not.
 
     It has two parts, weighed by their errors on periods that they did not see. One is additive:
@@ -100,7 +100,8 @@ class KernelRegression(RowRegression):
         second[seen] = forecasts
         self._hindsight = np.zeros_like(goal)
         self._hindsight[seen] = fitted - forecasts
-        self._share = second_weight(*(later_half((goal - part)[seen]) for part in (first, second)))
+        errors = [later_half((goal - part)[seen]) for part in (first, second)]
+        self._share = second_weight(errors[0], errors[1])
         return self._combine(recent, first, second)
 
     def _process_inputs(

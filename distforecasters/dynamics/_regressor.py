@@ -7,15 +7,15 @@ import numpy as np
 from .._core.arrays import Array, observed_rows
 from .._core.component import fresh
 from ._recent import Recent, Scale
-from ._row_regression import RowRegression
 from ._terms import DriverTerms, own_terms, season_terms
+from ._windowed import WindowedRegression
 
 _STRETCHES = 24  # the hours of a day
 _N_FOLDS = 4  # runs of consecutive periods; each costs one more fit
 _MOST_EXAMPLES = 40_000  # four years of hours
 
 
-class RegressorDynamics(RowRegression):
+class RegressorDynamics(WindowedRegression):
     """Fits a regressor to one example per cell: its own past, the season and the drivers.
 
     The cells of curves share one regressor, which also sees their place. A linear one could not

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._core.arrays import (
     Array,
-    carry_forward,
     column_means,
     column_scales,
     fences,
@@ -17,12 +16,10 @@ from .._core.arrays import (
 from .._time.seasons import resolve_period
 from ..filters import Gaussian
 from ._base import Dynamics, Track
-from ._blending import later_half, without_faults
-from ._recent import WEEK, Window, pasts_of
+from ._recent import Window, pasts_of
 from ._wander import Wander
 
-_FEWEST_CASES = 20  # five folds of four; with fewer, errors say too little to weigh a model by
-_KEPT_ERRORS = 365  # a year of days shows every season
+FEWEST_CASES = 20  # five folds of four; with fewer, errors say too little to weigh a model by
 _VARIANCE_PATHS = 32  # in mirrored pairs; they only have to show how fast errors grow
 _SIMULATED_STEPS = 60  # past these, the variance grows as it did over their second half
 _CELLS_PER_BATCH = 200_000  # bounds the memory
@@ -36,76 +33,37 @@ class WindowState(NamedTuple):
 
 
 class RowRegression(Dynamics):
-    """A subclass writes `_learn` and `_predict`; this class runs them through time.
+    """A subclass writes `fit_and_follow` and `_predict`; this class runs them through time.
 
     `X` may have the shape (n_periods, n_drivers, n_points). The rows are then curves on those
     points, and so are the drivers. Otherwise the columns are scores, each on a scale of its own.
     """
 
     sp: Any
-    _hindsight: Array  # `_learn` sets it, with a row per case
-
-    @abstractmethod
-    def _learn(self, pasts: Array, drivers: Array, times: Array, targets: Array) -> Array:
-        """Fit, and return a forecast of each target that was made without it.
-
-        `pasts` is (cases, depth, points), and `targets` may have rows of NaN. `drivers` holds the
-        periods of the cases, after `depth` + 1 earlier ones.
-        """
+    # Fitting sets these.
+    first_time: int  # of the training rows
+    variance_: Array
+    _are_curves: bool
+    _errors: Array
+    _end: WindowState
+    _wander: Wander
 
     @abstractmethod
     def _predict(self, pasts: Array, drivers: Array, times: Array) -> Array:
         """The next row of each case. One period of `drivers` and `times` may serve all cases."""
 
-    def _most_cases(self, n_points: int) -> int:
-        """The training rows are the latest so many."""
-        return 4 * 364
-
+    @abstractmethod
     def enough(self, rows: Array) -> bool:
         """Whether these rows can be fitted."""
-        return bool(observed_rows(rows[WEEK:]).sum() >= _FEWEST_CASES)
+
+    @abstractmethod
+    def fit_and_follow(self, rows: Array, X: Array | None) -> tuple[WindowState, Array]:
+        """`fit`, and then what `follow` gives for the same rows."""
 
     def fit(self, scores: Array, X: Array | None = None) -> Self:
         """Learn from the latest rows."""
         self.fit_and_follow(scores, X)
         return self
-
-    def fit_and_follow(self, rows: Array, X: Array | None) -> tuple[WindowState, Array]:
-        """`fit`, and then what `follow` gives for the same rows."""
-        if not self.enough(rows):
-            raise ValueError(
-                f"{self!r} needs {_FEWEST_CASES} observed periods after the first {WEEK}; y has "
-                f"{observed_rows(rows).sum()} in all. Use dynamics='var' for so short a series."
-            )
-        self._are_curves = X is not None and X.ndim == 3
-        latest = np.flatnonzero(observed_rows(rows))[-self._most_cases(rows.shape[1]) - WEEK :]
-        start, drivers = int(latest[0]), self._as_curves(X, rows)
-        self._learn_units(rows[start:], drivers[start:])
-        self._learn_season(rows[start:], drivers[start:])
-        self.first_time = start + self._depth
-        self._wander = Wander.learn(rows[start:], drivers[start:].mean(axis=2), self.sp_)
-
-        standard, drivers = (
-            (rows[start:] - self._offset) / self._unit,
-            self._standard(drivers[start:]),
-        )
-        filled, drivers = (
-            carry_forward(standard, column_means(standard)),
-            np.concatenate([drivers[:1], drivers]),
-        )
-        times, targets = np.arange(self.first_time, len(rows)), standard[self._depth :]
-        forecasts = self._learn(pasts_of(filled, self._depth), drivers, times, targets)
-        errors = later_half((targets - forecasts)[observed_rows(targets)])[-_KEPT_ERRORS:]
-        errors = without_faults(errors)
-        self._errors = errors - errors.mean(axis=0)
-        self.variance_ = np.mean(errors**2, axis=0) * self._unit**2
-        recent = filled[-self._depth :].copy(), drivers[-self._depth - 1 :].copy()
-        self._end = WindowState(*recent, len(rows), 0)
-        if np.isnan(standard).any():  # forecasts fill a gap better than the row before it
-            return self.follow(rows, X)
-        blank = np.full((self.first_time, rows.shape[1]), np.nan)
-        means = np.vstack([blank, self._offset + self._unit * forecasts])
-        return self._end, means
 
     def _learn_units(self, rows: Array, drivers: Array) -> None:
         self._mean = column_means(rows)
@@ -128,7 +86,7 @@ class RowRegression(Dynamics):
         found = resolve_period(self.sp, rows, drivers.mean(axis=2))
         if found is not None and found != int(found):
             raise ValueError(f"sp must be a whole number; got {found!r}.")
-        room = observed_rows(rows[int(found or 0) :]).sum() >= max(_FEWEST_CASES, 2 * (found or 0))
+        room = observed_rows(rows[int(found or 0) :]).sum() >= max(FEWEST_CASES, 2 * (found or 0))
         self.sp_ = int(found) if found and room else None
         self._window = Window.of(self.sp_)
 
@@ -136,11 +94,13 @@ class RowRegression(Dynamics):
     def _depth(self) -> int:
         return self._window.depth
 
-    def _hindsight_at(self, times: Array) -> Array:
-        """What a training row and later ones add to its fit, and no forecast of it could have."""
-        places = times - self.first_time
-        trained = (places >= 0) & (places < len(self._hindsight))
-        return trained[:, None] * self._hindsight[np.where(trained, places, 0)]
+    @property
+    def _usual(self) -> Array:
+        return (self._mean - self._offset) / self._unit
+
+    def _before(self) -> Array:
+        """What stands in for the rows before the first."""
+        return np.tile(self._usual, (self._depth, 1))
 
     def _as_curves(self, X: Array | None, rows: Array) -> Array:
         X = np.empty((len(rows), 0)) if X is None else X
@@ -156,8 +116,7 @@ class RowRegression(Dynamics):
         """The state after the rows, and their one-step forecasts; NaN before the training rows."""
         depth, drivers = self._depth, self._standard(self._as_curves(X, rows))
         if state is None:
-            usual = np.tile((self._mean - self._offset) / self._unit, (depth, 1))
-            state = WindowState(usual, np.repeat(drivers[:1], depth + 1, axis=0), 0, 0)
+            state = WindowState(self._before(), np.repeat(drivers[:1], depth + 1, axis=0), 0, 0)
         padded = np.vstack([state.rows, (rows - self._offset) / self._unit])
         drivers, seen = np.concatenate([state.drivers, drivers]), observed_rows(rows)
         first = max(self.first_time - state.time, 0)

@@ -33,6 +33,8 @@ class Field:
             for name, value in (passed_on | {"progress": False}).items():
                 if hasattr(member, name) and value is not None:
                     setattr(member, name, value)
+            if hasattr(member, "pooling") and getattr(member, "_kind", None) is type(rows):
+                member._pool = auto._pool
         return AutoEngine(
             {label: member_engine(m, history, rows, columns) for label, m in members.items()},
             tuple(self.favourites) if by_default else (),

@@ -5,12 +5,15 @@ from typing import Any
 import pandas as pd
 
 from ..._rows.base import Rows
+from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import DensityRowForecaster, RowForecaster
 from ..._sktime.simulating import Simulating
 from ..._time.history import History
 from ..baseline.forecaster import LastPeriodForecaster, PastMeanForecaster
 from ..curve.forecaster import CurveForecaster
 from ..density.forecaster import DensityForecaster
+from ..pooling.curves import CurvePool
+from ..pooling.densities import DensityPool
 from ..shape.forecaster import ShapePreservingForecaster
 from ..smoothing.forecaster import SmoothingForecaster
 from .candidates import Field, describe
@@ -49,6 +52,8 @@ class AutoDensityForecaster(DensityRowForecaster):
         Whether a fit that takes more than a few seconds shows a progress bar.
     masses, step, axis
         As for `DensityForecaster`. They hold for all candidates.
+    pooling : "local" or "global", default "local"
+        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
 
     Attributes
     ----------
@@ -75,6 +80,7 @@ class AutoDensityForecaster(DensityRowForecaster):
         masses: Any = "auto",
         step: float | None = None,
         axis: str = "auto",
+        pooling: str = "local",
     ) -> None:
         self.observations = observations
         self.candidates = candidates
@@ -84,6 +90,7 @@ class AutoDensityForecaster(DensityRowForecaster):
         self.masses = masses
         self.step = step
         self.axis = axis
+        self.pooling = pooling
         super().__init__()
 
     def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> AutoEngine:
@@ -93,6 +100,9 @@ class AutoDensityForecaster(DensityRowForecaster):
             DensityForecaster, favourites, {"smoothing": SmoothingForecaster()} | _baselines()
         )
         return field.engine(self, history, rows, columns)
+
+    def _learn_pool(self, series: list[Excerpt], run: Run) -> DensityPool:
+        return DensityPool.learn(series, run)
 
     def _describe(self, engine: AutoEngine) -> dict[str, Any]:
         return describe(engine)
@@ -125,6 +135,8 @@ class AutoCurveForecaster(Simulating, RowForecaster):
         Whether a fit that takes more than a few seconds shows a progress bar.
     bounds, random_state
         As for `CurveForecaster`.
+    pooling : "local" or "global", default "local"
+        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
 
     Attributes
     ----------
@@ -147,12 +159,14 @@ class AutoCurveForecaster(Simulating, RowForecaster):
         progress: bool = True,
         bounds: tuple[float | None, float | None] | None = None,
         random_state: int | None = 0,
+        pooling: str = "local",
     ) -> None:
         self.candidates = candidates
         self.n_origins = n_origins
         self.progress = progress
         self.bounds = bounds
         self.random_state = random_state
+        self.pooling = pooling
         super().__init__()
 
     def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> AutoEngine:
@@ -162,6 +176,9 @@ class AutoCurveForecaster(Simulating, RowForecaster):
         }
         field = Field(CurveForecaster, {"var": CurveForecaster()}, others | _baselines())
         return field.engine(self, history, rows, columns)
+
+    def _learn_pool(self, series: list[Excerpt], run: Run) -> CurvePool:
+        return CurvePool.learn(series, run)
 
     def _describe(self, engine: AutoEngine) -> dict[str, Any]:
         return describe(engine)

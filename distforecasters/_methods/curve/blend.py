@@ -13,6 +13,8 @@ from .models import CellModel, Single
 
 _WEIGHED_ROWS = 728  # two years of days; older errors are stale
 _FEWEST_ROWS = 20  # with fewer, errors say too little to weigh by
+_SHORT = 45  # rows, under which the junior partner does better, on M4's hours and on stations
+_JUNIOR_WEIGHT = 0.8  # an autoregression's errors on so few rows flatter it
 
 
 class BlendState(NamedTuple):
@@ -28,6 +30,8 @@ class Blend:
     main: Any
     partner: Single
     weight: float = 0.0
+    expected: float = 0.5  # the weight before any error is seen
+    junior: CellModel | None = None  # the partner of a short series
 
     @property
     def optimism(self) -> float:
@@ -39,20 +43,25 @@ class Blend:
 
     def fit(self, curves: Array, grid: Array, X: Array, **given: Any) -> tuple[Any, Pointwise]:
         state, first = self.main.fit(curves, grid, X, **given)
-        regression = self.partner.dynamics if isinstance(self.partner, CellModel) else None
         rows = np.flatnonzero(observed_rows(curves))
-        if len(rows) < _FEWEST_ROWS or (regression and not regression.enough(curves)):
+        if self.junior is not None and len(rows) < _SHORT:
+            self.partner, self.expected = self.junior, _JUNIOR_WEIGHT
+        regression = self.partner.dynamics if isinstance(self.partner, CellModel) else None
+        if not (regression.enough(curves) if regression else len(rows) >= _FEWEST_ROWS):
             return BlendState(state, None, len(curves)), first
         partner, second = self.partner.fit(curves, grid, X)
         self.start = regression.first_time if regression else 0
         rows = later_half(rows[rows >= self.start])[-_WEIGHED_ROWS:]
+        if len(rows) < 3:
+            self.weight, self.gain = 1.0, np.ones(1)  # only what other series taught gets here
+            return BlendState(state, partner, len(curves)), second
         errors = [
             model.optimism * (curves[rows] - predicted.mean[rows])
             for model, predicted in [(self.main, first), (self.partner, second)]
         ]
         # A partner that cannot beat the usual curve would only add its noise.
         has_skill = _scatter(errors[1]) < _scatter(curves[rows])
-        self.weight = second_weight(*errors) if has_skill else 0.0
+        self.weight = second_weight(errors[0], errors[1], self.expected) if has_skill else 0.0
         # The blend errs less than its members do, by a factor that is taken to hold at any horizon.
         together = np.mean(without_faults(self._mix(*errors)) ** 2, axis=0)
         apart = self._mix(first.variance[rows], second.variance[rows]).mean(axis=0)
@@ -119,4 +128,34 @@ def _scatter(values: Array) -> float:
 
 
 def main_of(model: Any) -> Single:
-    return model.main if isinstance(model, Blend) else model
+    return main_of(model.main) if isinstance(model, Blend) else model
+
+
+def unfitted(model: Any) -> Any:
+    if not isinstance(model, Blend):
+        return model.unfitted()
+    junior = model.junior and model.junior.unfitted()
+    return Blend(unfitted(model.main), model.partner.unfitted(), 0.0, model.expected, junior)
+
+
+def main_part(model: Any, state: Any) -> tuple[Any, float]:
+    """The main model's state, and its weight."""
+    if not isinstance(model, Blend):
+        return state, 1.0
+    inner, weight = main_part(model.main, state.main)
+    return inner, weight * (1 - model.weight)
+
+
+class Partners(NamedTuple):
+    """What is weighed against a main model: the series' own partner, and then a pool's model."""
+
+    own: Single | None
+    junior: CellModel | None = None
+    pooled: CellModel | None = None
+    pooled_weight: float = 0.0
+
+    def join(self, main: Single) -> Any:
+        model = main if self.own is None else Blend(main, self.own, junior=self.junior)
+        if self.pooled is not None:
+            model = Blend(model, self.pooled, expected=self.pooled_weight)
+        return unfitted(model)

@@ -8,14 +8,17 @@ from ..._core.component import Stage, unwrapped
 from ..._rows.curves import Curves
 from ..._rows.wrapping import bare
 from ..._sktime.dynamics import as_dynamics
+from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import RowForecaster
 from ..._sktime.simulating import Simulating
 from ..._time.history import History
 from ...dynamics import VAR, KernelRegression
 from ...dynamics._row_regression import RowRegression
+from ...dynamics._seasonal import SeasonalRegression
 from ...reducers import FPCA
 from ...reducers._sklearn import as_reducer
-from .blend import Blend, main_of
+from ..pooling.curves import CurvePool
+from .blend import Partners, main_of
 from .engine import CurveEngine
 from .models import CellModel, ScoreModel, Single
 
@@ -34,9 +37,17 @@ class CurveMethod(Simulating, RowForecaster):
             return CellModel(dynamics)
         return ScoreModel(as_reducer(self._stage("reducer")), dynamics, self.last_value)
 
-    def _partner_model(self) -> Single | None:
+    def _partners(self, history: History) -> Partners | None:
         alone = self.partner is False or (self.partner is None and self.dynamics is not None)
-        return None if alone else self._curve_model("partner")
+        own = None if alone else self._curve_model("partner")
+        if self._pool is not None:
+            pooled = CellModel(SeasonalRegression(self._pool.shared, history.timeline.first_number))
+            return Partners(own, None, pooled, self._pool.weight)
+        junior = CellModel(SeasonalRegression()) if self.partner is None else None
+        return None if alone else Partners(own, junior)
+
+    def _learn_pool(self, series: list[Excerpt], run: Run) -> CurvePool:
+        return CurvePool.learn(series, run)
 
     def _describe(self, engine: Any) -> dict[str, Any]:
         main, weight = main_of(engine.model), getattr(engine.model, "weight", 0.0)
@@ -83,6 +94,8 @@ class CurveForecaster(CurveMethod):
     partner : as `dynamics`, or False, optional
         Second dynamics, weighed against the first by past errors. By default
         ``KernelRegression()`` if `dynamics` is left out, and none if it is given.
+    pooling : "local" or "global", default "local"
+        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
 
     Attributes
     ----------
@@ -114,6 +127,7 @@ class CurveForecaster(CurveMethod):
         progress: bool = True,
         bounds: tuple[float | None, float | None] | None = None,
         partner: Any = None,
+        pooling: str = "local",
     ) -> None:
         self.reducer = reducer
         self.dynamics = dynamics
@@ -122,11 +136,15 @@ class CurveForecaster(CurveMethod):
         self.progress = progress
         self.bounds = bounds
         self.partner = partner
+        self.pooling = pooling
         super().__init__()
 
     def _make_engine(self, history: History, rows: Curves, columns: pd.Index) -> CurveEngine:
-        main, partner = self._curve_model(), self._partner_model()
-        model = main if partner is None else Blend(main, partner)
+        main, partners = self._curve_model(), self._partners(history)
+        model = main if partners is None else partners.join(main)
+        is_default = all(stage is None for stage in (self.reducer, self.dynamics, self.partner))
+        if is_default and partners and partners.pooled and self._pool.suffices:
+            model = partners.pooled
         return CurveEngine(rows.grid.points, model, self.progress)
 
     @classmethod

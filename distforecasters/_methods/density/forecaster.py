@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, observed_rows
 from ..._core.component import Stage, fresh, unwrapped
 from ..._core.engine import Engine
 from ..._rows.base import Rows
@@ -16,6 +16,7 @@ from ..._rows.samples import Samples
 from ..._rows.wrapping import as_given, as_seen, bare
 from ..._sktime.dynamics import as_dynamics
 from ..._sktime.panels import each_series
+from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import DensityRowForecaster
 from ..._time.history import History
 from ...dynamics import StateSpace
@@ -23,9 +24,9 @@ from ...estimators import Estimator, KernelDensity
 from ...reducers import FPCA
 from ...reducers._sklearn import as_reducer
 from ...transformers import LQD, Transformer
-from ..smoothing.canvas import canvas_for
+from ..pooling.densities import DensityPool
+from ..smoothing.canvas import POOLED_KERNEL, canvas_for
 from ..smoothing.engine import SmoothingEngine
-from ..smoothing.forecaster import POOLED_KERNEL
 from .engine import DensityEngine
 from .partner import Partnered, model_of
 
@@ -74,6 +75,8 @@ class DensityForecaster(DensityRowForecaster):
     partner : bool, optional
         Whether to carry the stages' remainders forward and blend in `SmoothingForecaster`, each as
         far as past errors warrant. By default, only if `transformer` and `dynamics` are left out.
+    pooling : "local" or "global", default "local"
+        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
 
     Attributes
     ----------
@@ -116,6 +119,7 @@ class DensityForecaster(DensityRowForecaster):
         step: float | None = None,
         axis: str = "auto",
         partner: bool | None = None,
+        pooling: str = "local",
     ) -> None:
         self.observations = observations
         self.estimator = estimator
@@ -130,23 +134,29 @@ class DensityForecaster(DensityRowForecaster):
         self.step = step
         self.axis = axis
         self.partner = partner
+        self.pooling = pooling
         super().__init__()
 
     def _make_engine(self, history: History, rows: Heights | Samples, columns: pd.Index) -> Engine:
+        dynamics, period = self._stage("dynamics"), self._pool and self._pool.lessons.period
+        if self.dynamics is None and period and observed_rows(history.values).sum() >= 2 * period:
+            dynamics.sp = period
         model = DensityEngine(
             rows.source(self._stage("estimator")),
             self._stage("transformer"),
             as_reducer(self._stage("reducer")),
-            as_dynamics(self._stage("dynamics")),
+            as_dynamics(dynamics),
             self.support,
             self.n_points,
             self.n_scenarios,
         )
         by_default = self.transformer is None and self.dynamics is None
-        if not (by_default if self.partner is None else self.partner):
+        if self.partner is False and self._is_pooled:
+            raise ValueError("pooling='global' works through the partner, so it needs one.")
+        if not (by_default or self._is_pooled if self.partner is None else self.partner):
             return model
         canvas = canvas_for(rows.source(fresh(POOLED_KERNEL)))
-        return Partnered(model, SmoothingEngine(canvas, "auto"))
+        return Partnered(model, SmoothingEngine(canvas, "auto", self._pool and self._pool.lessons))
 
     def _make_rows(self, columns: pd.Index) -> Rows:
         rows = super()._make_rows(columns)
@@ -154,6 +164,9 @@ class DensityForecaster(DensityRowForecaster):
         if isinstance(rows, Samples) and rows.axis == "auto" and in_own_units:
             return replace(rows, axis="linear")
         return rows
+
+    def _learn_pool(self, series: list[Excerpt], run: Run) -> DensityPool:
+        return DensityPool.learn(series, run)
 
     def _describe(self, whole: Any) -> dict[str, Any]:
         engine, names = (
@@ -216,7 +229,7 @@ class DensityForecaster(DensityRowForecaster):
     def _past_densities(self, view: str, grid: ArrayLike | None) -> pd.DataFrame:
         self.check_is_fitted()
         if self._is_vectorized:
-            return each_series(self, lambda one: one._past_densities(view, grid))
+            return each_series(self, lambda one: one._past_densities(view, grid), in_place=True)
         (engine, values), index = self._own_engine(), self._model.history.index
         if view == "observed":
             densities = engine.source.densities(values)

@@ -87,15 +87,19 @@ class FoldedEngine(Engine):
         """For each row and the one after, the size of the latest observed row before it."""
         return carry_forward(np.r_[start, self.kind.sizes(rows)][:, None], start)[:, 0]
 
-    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> FoldedState:
+    def complete_rows(self, values: Array, X: Array) -> tuple[Array, Array]:
+        """Those of y and of X. This learns each cell's usual X."""
         n_rows, width = self._row_of(len(values)), self.folding.width
         cells = self.folding.locate(np.arange(len(values)))[1]
         profile = np.reshape([_means(column, cells, width) for column in X.T], (-1, width)).T
         self.x_profile = np.where(np.isnan(profile), column_means(X), profile)
-        table = np.hstack([values, X])
-        rows, row_X = self.fold(table, max(n_rows, 1))
+        rows, row_X = self.fold(np.hstack([values, X]), max(n_rows, 1))
         if n_rows == 0 or np.isnan(rows).all():
             raise ValueError(f"y has no complete period: one takes {self.folding.width} values.")
+        return rows, row_X
+
+    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> FoldedState:
+        rows, row_X = self.complete_rows(values, X)
         self.kind = self.kind.knowing(rows)
         inner_rows, totals = self.kind.prepare(rows), self._totals(rows, 1.0)
         self.errors = rows[:0]
@@ -108,7 +112,7 @@ class FoldedEngine(Engine):
             self.errors = (rows[past] - forecast.mean) / np.where(sizes > 0, sizes, 1.0)
         else:
             inner = self.inner.fit(inner_rows, row_X)
-        return self._state(inner, n_rows, table, 0, totals[-1])
+        return self._state(inner, len(rows), np.hstack([values, X]), 0, totals[-1])
 
     def _state(
         self, inner: Any, n_rows: int, table: Array, start: int, total: float

@@ -15,6 +15,7 @@ from ..._rows.curves import Curves
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
 from ..._sktime.members import member_engine
+from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import RowForecaster
 from ..._sktime.simulating import Simulating
 from ..._time.folding import CalendarFolding, make_folding
@@ -39,7 +40,7 @@ class FoldedForecaster(Simulating):
     Parameters
     ----------
     forecaster : str or forecaster, optional
-        By default ``CurveForecaster()``.
+        By default ``CurveForecaster()``. Its `pooling` holds for a panel, and for several columns.
     period : int or str, optional
         A count of values, from the first one, or a calendar unit such as "D", "W", "M" or "Y". By
         default the unit above the index's own step: hours for minutes, days for hours, weeks for
@@ -105,7 +106,12 @@ class FoldedForecaster(Simulating):
             folding = folding.suited_to(history.values[:, 0])
         cells = pd.RangeIndex(folding.width)
         periods = self._member_rows(cells)
-        make = partial(member_engine, self._member, History.start(cells[:1], None), columns=cells)
+        first = 0 if self._pool is None else _first_row(history, folding)
+        if self._pool is not None:
+            self._member = copy(self._member)
+            self._member._pool = self._pool
+        numbered = History.start(pd.RangeIndex(first, first + 1), None)
+        make = partial(member_engine, self._member, numbered, columns=cells)
         values = history.values[:, 0]
         roughly = np.pad(values, (0, -len(values) % len(cells)), constant_values=np.nan)
         inner = periods.engine(make, roughly.reshape(-1, len(cells)))
@@ -113,6 +119,26 @@ class FoldedForecaster(Simulating):
 
     def _whole_engine(self, history: History) -> FoldedEngine:
         return self._make_engine(history, self._rows, self._columns)
+
+    @property
+    def _pooling(self) -> str:
+        return getattr(self.forecaster, "pooling", "local")
+
+    @property
+    def _shows_progress(self) -> bool:
+        return getattr(self.forecaster, "progress", True)
+
+    def _excerpt(self, history: History) -> Excerpt:
+        engine = self._whole_engine(history)
+        rows, X = engine.complete_rows(history.values, history.exogenous(0, history.length))
+        kind, X = engine.kind.knowing(rows), X if X.ndim == 3 else X[:, :, None]
+        return Excerpt.of(kind, kind.prepare(rows), X, _first_row(history, engine.folding))
+
+    def _learn_pool(self, series: list[Excerpt], run: Run) -> Any:
+        return self.forecaster._learn_pool(series, run)
+
+    def _coherence(self, history: History) -> None:
+        """Single values have no common drift to turn to."""
 
     def _periods(self, steps: Array) -> tuple[Array, int]:
         engine = self._model.engine
@@ -152,3 +178,8 @@ class FoldedForecaster(Simulating):
         """Parameters for sktime's checks."""
         samples = DensityForecaster(observations="samples", n_scenarios=8, n_points=33)
         return [{"period": 3}, {"forecaster": samples, "period": 4}]
+
+
+def _first_row(history: History, folding: Any) -> int:
+    """Its number, in a count that all series share."""
+    return int(history.timeline.first_number - folding.locate(np.arange(1))[1][0]) // folding.width

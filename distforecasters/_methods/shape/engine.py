@@ -14,8 +14,7 @@ from ..._rows.completion import Completion
 from ...phase import Phase
 from ...registration import Aligned, IdentityRegistration, Registration
 from ...registration._alignment import working_size
-from ..curve.blend import Blend, main_of
-from ..curve.models import Single
+from ..curve.blend import Partners, main_of
 from .model import Fit, ShapeModel, ShapeState
 from .selection import CrossValidation, with_gaps
 
@@ -27,7 +26,7 @@ class ShapeEngine(CellEngine):
     phase: Phase
     model: Any
     validation: CrossValidation
-    partner: Single | None = None
+    partners: Partners | None = None
     takes_curves = True
 
     def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> ShapeState:
@@ -47,7 +46,7 @@ class ShapeEngine(CellEngine):
         choice = self.validation.choose(self.registration, self.shape, refined, seen, X)
         self.registration, shape, self.selection = choice
         fit = self._final_fit(self.registration, shape, refined, seen, X)
-        if self.keeps_paths and may_skip_warping and self.partner is not None and X.shape[1]:
+        if self.keeps_paths and may_skip_warping and self.partners and X.shape[1]:
             # Drivers may explain what looked like timing, and the choice was made without them.
             identity = IdentityRegistration().fit(refined, shape.grid)
             plainest = replace(shape, phase=first_phase.alternatives(len(refined))[0])
@@ -65,8 +64,8 @@ class ShapeEngine(CellEngine):
         self, registration: Registration, shape: ShapeModel, curves: Array, seen: Array, X: Array
     ) -> Fit:
         """The partner and cubic interpolation join only now, which makes the choice much faster."""
-        if self.partner is not None:
-            shape = replace(shape, amplitude=Blend(shape.amplitude, self.partner.unfitted()))
+        if self.partners is not None:
+            shape = replace(shape, amplitude=self.partners.join(shape.amplitude))
         shape = replace(shape, is_cubic=not isinstance(registration, IdentityRegistration))
         aligned = shape.split(curves, Aligned(registration.amplitudes_, registration.warps_))
         return shape.fit(with_gaps(aligned, seen), X, [])

@@ -48,6 +48,8 @@ class ShapePreservingForecaster(CurveMethod):
         Whether a fit that takes more than a few seconds shows a progress bar.
     bounds, partner
         As for `CurveForecaster`. The partner forecasts the amplitudes.
+    pooling : "local" or "global", default "local"
+        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
 
     Attributes
     ----------
@@ -88,6 +90,7 @@ class ShapePreservingForecaster(CurveMethod):
         progress: bool = True,
         bounds: tuple[float | None, float | None] | None = None,
         partner: Any = None,
+        pooling: str = "local",
     ) -> None:
         self.registration = registration
         self.phase = phase
@@ -100,6 +103,7 @@ class ShapePreservingForecaster(CurveMethod):
         self.progress = progress
         self.bounds = bounds
         self.partner = partner
+        self.pooling = pooling
         super().__init__()
 
     def _make_engine(self, history: History, rows: Curves, columns: pd.Index) -> ShapeEngine:
@@ -110,7 +114,7 @@ class ShapePreservingForecaster(CurveMethod):
             self.progress,
         )
         stages = self._stage("registration"), self._stage("phase"), self._curve_model()
-        return ShapeEngine(rows.grid.points, *stages, validation, self._partner_model())
+        return ShapeEngine(rows.grid.points, *stages, validation, self._partners(history))
 
     def _describe(self, engine: ShapeEngine) -> dict[str, Any]:
         columns = ["registration", "phase", "l2", "amplitude_distance", "criterion", "chosen"]

@@ -13,7 +13,7 @@ from ...dynamics import SwitchingVAR
 from ...phase import Phase, WarpForecast
 from ...registration import Aligned
 from ...registration._warps import invert
-from ..curve.blend import Blend, main_of
+from ..curve.blend import main_of, main_part, unfitted
 
 _PATHS = 400  # fix a deviation to within 4%
 
@@ -61,10 +61,10 @@ class ShapeModel:
         return Fit(model, ShapeState(state, chain), Parts(predicted, warping))
 
     def _unfitted_amplitude(self, n_regimes: int) -> Any:
-        main = main_of(self.amplitude).unfitted()
-        if isinstance(main.dynamics, SwitchingVAR):
-            main.dynamics.n_regimes = n_regimes
-        return replace(self.amplitude, main=main) if isinstance(self.amplitude, Blend) else main
+        model = unfitted(self.amplitude)
+        if isinstance(dynamics := main_of(model).dynamics, SwitchingVAR):
+            dynamics.n_regimes = n_regimes
+        return model
 
     def _given(self, regimes: Array) -> dict[str, Array]:
         """The regimes as an argument, for dynamics that switch."""
@@ -146,11 +146,12 @@ class ShapeModel:
         amplitudes = mean + (run(self.amplitude, state.dynamics, given) - mean) * noise
         if self._switches(warping):
             # The same shocks along each path's own regimes. A partner's errors hold its share.
-            blended = isinstance(self.amplitude, Blend)
-            main = main_of(self.amplitude), state.dynamics.main if blended else state.dynamics
+            main, (start, share) = (
+                main_of(self.amplitude),
+                main_part(self.amplitude, state.dynamics),
+            )
             own = self._given(self.phase.regimes_along(state.phase, chosen))
-            share = np.sqrt(1 - self.amplitude.weight) if blended else 1.0
-            amplitudes += share * (run(*main, own) - run(*main, given))
+            amplitudes += np.sqrt(share) * (run(main, start, own) - run(main, start, given))
         chosen = chosen[:, steps - 1]
         flat = amplitudes.reshape(-1, len(self.grid))
         return self.compose(flat, self.phase.scenarios_[chosen.ravel()]).reshape(*chosen.shape, -1)

@@ -9,11 +9,14 @@ from ..._core.arrays import Array, cell_edges, enclosed, shares_below
 from ..._core.densities import Densities, regrid
 from ..._rows.grid import Grid
 from ..._rows.sources import EstimatedDensities, GivenDensities
+from ...estimators import KernelDensity
 
 # Quantile levels: even in the middle, and ever finer in the tails, out to one in 300,000.
 LEVELS = np.unique(
     np.r_[np.linspace(0.02, 0.98, 97), ndtr(np.linspace(2.1, 4.5, 16) * [[-1], [1]]).ravel()]
 )
+# Bandwidths fall with the fifth root of the sample size, and a forecast pools up to 400 periods.
+POOLED_KERNEL = KernelDensity(adjust=0.3)
 _ROWS_TO_TRUST_A_GAP = 10  # fewer could leave a stretch empty by chance
 _FENCE = 20.0  # widths of the central 96%, past which a value is a fault
 

@@ -11,20 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, matrix_root
 from ..._core.checks import check_count
 from ..._core.densities import stack
 from ..._core.engine import Engine, SharedWork
 from ..._core.interpolation import interpolate_rows
 from ..._core.predictions import Pointwise, Prediction, concatenate
-from ..._core.stacking import tested_weights
+from ..._core.stacking import stacking_weights, tested_weights
 from ..._time.seasons import resolve_period
 from .canvas import LEVELS, Canvas, Cells, loss_scale, rising
 from .doubt import HeightErrors, location_steps, shifted_heights, shifted_laws
-from .variants import MEMORY, Variant, all_variants
+from .variants import MEMORY, Lessons, Variant, all_variants, location_and_scale
 
 _MOST_ORIGINS = 100  # older errors are stale
 _FEWEST_ORIGINS = 3  # with fewer, the mean of the past is used
+_POOLED_ORIGINS = 20  # what the errors of all related series count for, beside a series' own
 _FAR = 8  # steps, or a fifth of the periods
 _WILD = 30.0  # an origin with this many times the median loss has half the weight
 _RECENCY = 0.25  # of the origins, over which their weight halves
@@ -40,6 +41,7 @@ class Trial(NamedTuple):
     edges: Array
     observed: Array
     cdfs: Array
+    gram: Array  # the variants' mean error products, over the least of their losses
 
 
 class Past(NamedTuple):
@@ -65,6 +67,7 @@ class Past(NamedTuple):
 class SmoothingEngine(Engine):
     canvas: Any
     sp: Any
+    lessons: Lessons | None = None
 
     def _past(self, values: Array, earlier: Past | None) -> Past:
         canvas: Canvas = self.canvas
@@ -95,20 +98,33 @@ class SmoothingEngine(Engine):
     def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> Past:
         return self.learn(values)[0].around(np.array([len(values)]))
 
-    def learn(self, values: Array) -> tuple[Past, list[Trial]]:
-        """Weigh the variants; return the periods that were used and a trial for each horizon."""
+    def survey(self, values: Array) -> Past:
+        """Choose the periods to score and the variants, and return the periods that those need."""
         self.canvas.source.fit(values)
         usable = np.flatnonzero(self.canvas.source.usable(values))
         self.scored = usable[max(len(usable) // 3, 1) :][-_MOST_ORIGINS:]
         self.far = int(np.clip(len(usable) // 5, 1, _FAR))
         past = self.past(values, np.r_[self.scored - self.far, len(values)])
-        self.variants = all_variants(self._seasons(past), logits=self.canvas.is_fixed)
+        self.variants = all_variants(self._seasons(past), self.canvas.is_fixed, bool(self.lessons))
+        return past
+
+    def _taught(self, step: int) -> Array | None:
+        """Errors (variants, points) with the products that the pool's had."""
+        grams = self.lessons.grams if self.lessons else None
+        if grams is None or grams.shape[1] != len(self.variants):
+            return None
+        return matrix_root(grams[int(step > 1)])
+
+    def learn(self, values: Array) -> tuple[Past, list[Trial]]:
+        """Weigh the variants; return the periods that were used and a trial for each horizon."""
+        past, trials = self.survey(values), []
         self.weights = np.tile(np.eye(len(self.variants))[0], (2, 1))
-        trials = []
         if len(self.scored) >= _FEWEST_ORIGINS:
             results = [self._weigh(past, values, step) for step in sorted({1, self.far})]
             self.weights = np.array([results[0][0], results[-1][0]])
             trials = [trial for _, trial in results]
+        elif (taught := self._taught(1)) is not None:
+            self.weights[:] = stacking_weights(taught[None])
         self.wander = location_steps(past.densities, past.times, self.period)
         if isinstance(self.canvas, Cells):
             self.errors = [
@@ -123,7 +139,8 @@ class SmoothingEngine(Engine):
         series[past.times - past.times[0]] = np.column_stack(
             [middle, high - low, high + low - 2 * middle]
         )
-        period = resolve_period(self.sp, series, series[:, :0])
+        taught = self.lessons.period if self.lessons and self.sp == "auto" else None
+        period = taught or resolve_period(self.sp, series, series[:, :0])
         self.period = None if period is None else check_count("sp", period)
         if self.period is None:
             return None if isinstance(self.sp, str) else ()
@@ -136,10 +153,15 @@ class SmoothingEngine(Engine):
         cdfs = np.stack(list(self._each(past, origins, steps, edges, self.variants)), axis=1)
         errors = (cdfs - observed[:, None]) * loss_scale(edges)
         counts = importance(errors)
-        weights, tested = tested_weights(errors * counts[:, None, None])
-        return weights, Trial(
-            step, edges, observed, observed + tested / counts[:, None] / loss_scale(edges)
-        )
+        errors *= counts[:, None, None]
+        gram = np.mean(errors @ errors.mT, axis=0)
+        least = np.diagonal(gram).min()
+        if (taught := self._taught(step)) is not None:  # as further points of every origin
+            taught = taught * np.sqrt(least * _POOLED_ORIGINS / len(errors))
+            errors = np.dstack([errors, np.broadcast_to(taught, (len(errors), *taught.shape))])
+        weights, tested = tested_weights(errors)
+        cdfs = observed + tested[:, : len(edges)] / counts[:, None] / loss_scale(edges)
+        return weights, Trial(step, edges, observed, cdfs, gram / (least or np.inf))
 
     def far_share(self, steps: Array) -> Array:
         """How much each step goes by the far weights."""
@@ -164,8 +186,15 @@ class SmoothingEngine(Engine):
                 yield weights @ cdfs
             elif variant.space == "logit":
                 yield rising(expit(weights @ logits))
+            elif variant.space == "shape":
+                yield _cdfs_of(self._shaped(weights, past), edges)
             else:
                 yield _cdfs_of(_quantiles(weights, past), edges) + detail
+
+    def _shaped(self, weights: Array, past: Past) -> Array:
+        assert self.lessons is not None
+        location, scale = location_and_scale(_quantiles(weights, past))
+        return location + scale * self.lessons.shape
 
     def _in_use(self, steps: Array) -> tuple[list[Variant], Array]:
         """The variants that have weight, and their weights (variants, forecasts)."""
@@ -186,6 +215,8 @@ class SmoothingEngine(Engine):
             weights = variant.weights(past.times, origins, steps)
             if variant.space == "quantile":
                 moved.append(_quantiles(weights, past))
+            elif variant.space == "shape":
+                moved.append(self._shaped(weights, past))
             else:
                 mixed += share @ weights
         return np.vstack([past.quantiles[mixed > 1e-4 * mixed.max()], *moved])

@@ -7,14 +7,13 @@ import pandas as pd
 from ..._core.component import Stage
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
+from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import DensityRowForecaster
 from ..._time.history import History
-from ...estimators import Estimator, KernelDensity
-from .canvas import canvas_for
+from ...estimators import Estimator
+from ..pooling.densities import DensityPool
+from .canvas import POOLED_KERNEL, canvas_for
 from .engine import SmoothingEngine
-
-# Bandwidths fall with the fifth root of the sample size, and a forecast pools up to 400 periods.
-POOLED_KERNEL = KernelDensity(adjust=0.3)
 
 
 class SmoothingForecaster(DensityRowForecaster):
@@ -33,6 +32,8 @@ class SmoothingForecaster(DensityRowForecaster):
         Turns samples into densities. By default ``KernelDensity(adjust=0.3)``.
     bounds, masses, step, axis
         As for `DensityForecaster`.
+    pooling : "local" or "global", default "local"
+        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
 
     Attributes
     ----------
@@ -61,6 +62,7 @@ class SmoothingForecaster(DensityRowForecaster):
         masses: Any = "auto",
         step: float | None = None,
         axis: str = "auto",
+        pooling: str = "local",
     ) -> None:
         self.observations = observations
         self.sp = sp
@@ -69,12 +71,17 @@ class SmoothingForecaster(DensityRowForecaster):
         self.masses = masses
         self.step = step
         self.axis = axis
+        self.pooling = pooling
         super().__init__()
 
     def _make_engine(
         self, history: History, rows: Heights | Samples, columns: pd.Index
     ) -> SmoothingEngine:
-        return SmoothingEngine(canvas_for(rows.source(self._stage("estimator"))), self.sp)
+        canvas = canvas_for(rows.source(self._stage("estimator")))
+        return SmoothingEngine(canvas, self.sp, self._pool and self._pool.lessons)
+
+    def _learn_pool(self, series: list[Excerpt], run: Run) -> DensityPool:
+        return DensityPool.learn(series, run)
 
     def _describe(self, engine: SmoothingEngine) -> dict[str, Any]:
         table = pd.DataFrame(engine.variants).assign(near=engine.weights[0], far=engine.weights[1])

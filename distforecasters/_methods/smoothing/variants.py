@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
+from .canvas import LEVELS
 
 MEMORY = 400  # periods; over a year of days, and it bounds the cost
 # The share of its weight that a period keeps as each later one comes: from all of them to the last.
@@ -15,8 +16,26 @@ _DRIFT_HALF_LIVES = (2.5, 5.0, 10.0)
 _USUAL_SEASONS = (5, 7, 12)  # working days, days and months; tried if no season stands out
 
 
+class Lessons(NamedTuple):
+    """What related series have shown."""
+
+    period: int | None
+    shape: Array  # their typical quantile function, standardised
+    grams: Array | None = None  # the variants' mean error products, one step ahead and far ahead
+
+
+def location_and_scale(quantiles: Array) -> tuple[Array, Array]:
+    central = quantiles[:, (LEVELS > 0.07) & (LEVELS < 0.93)]
+    return central.mean(axis=1, keepdims=True), central.std(axis=1, keepdims=True)
+
+
+def standard_shapes(quantiles: Array) -> Array:
+    location, scale = location_and_scale(quantiles)
+    return (quantiles - location) / np.where(scale > 0, scale, np.inf)
+
+
 class Variant(NamedTuple):
-    space: str  # "cdf", "logit" or "quantile"
+    space: str  # "cdf", "logit", "quantile"; or "shape", a pool's at the own location and scale
     kept: float
     season: int = 1
     drift: float | None = None  # the half-life of its memory of changes
@@ -48,10 +67,13 @@ def _fading(counted: Array, kept: float) -> Array:
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
 
 
-def all_variants(seasons: tuple[int, ...] | None, logits: bool) -> list[Variant]:
+def all_variants(seasons: tuple[int, ...] | None, logits: bool, shapes: bool) -> list[Variant]:
     """With `seasons` None, the usual ones are tried at one rate."""
     variants = [Variant("cdf", kept) for kept in _KEPT]
     variants += [Variant("quantile", kept) for kept in _KEPT_QUANTILES]
+    if shapes:
+        variants += [Variant("shape", kept) for kept in (1.0, 0.8, 0.4)]
+        variants += [Variant("shape", 0.9, season) for season in seasons or ()]
     if seasons is None:
         variants += [Variant("cdf", 0.9, season) for season in _USUAL_SEASONS]
     variants += [Variant("cdf", kept, season) for season in seasons or () for kept in _KEPT_SEASONS]

@@ -1,0 +1,110 @@
+"""Related series that trend, such as the two sexes' life tables, keep together in the long run.
+
+Each has a drift of its own, which it cannot keep for ever. So that fades, and its group's drift
+takes over, as in the model of Li and Lee (2005). Drifts are those of a curve's values, of the logit
+of a density's cdf, and of the location of samples.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..._core.arrays import Array, observed_rows
+from ..._core.densities import Densities
+from ..._core.mixtures import truncate
+from ..._rows.base import Rows
+from ..._rows.heights import Heights
+from ..._sktime.pooling import Excerpt
+from ..smoothing.canvas import rising
+
+_FEWEST_ROWS = 12
+_CLEAR = 2.5  # standard errors of a walk's mean step, past which a drift is no chance
+_AKIN = 0.6  # drifts are related if they differ by less than this share of the smaller
+_HALF_LIFE = 10  # of the memory of a drift, and of a series' hold on its own
+_LIMIT = 1e-6  # of a cdf, past which its logit is noise
+
+
+def _flat(kind: Rows, values: Array) -> Array:
+    if isinstance(kind, Heights):
+        below = np.cumsum(values * kind.grid.widths, axis=1)[:, :-1]
+        return logit(np.clip(below, _LIMIT, 1 - _LIMIT))
+    return values if kind.is_pointwise else np.nanmedian(values, axis=1, keepdims=True)
+
+
+def _drifts(series: Excerpt) -> Array | None:
+    """The mean change and the recent one, if the series clearly trends and has no drivers."""
+    seen = np.flatnonzero(observed_rows(series.values))
+    if len(seen) < _FEWEST_ROWS or series.X.shape[1]:
+        return None
+    flat = _flat(series.kind, series.values[seen])
+    changes = np.nan_to_num(np.diff(flat, axis=0) / np.diff(seen)[:, None])
+    mean, fading = changes.mean(axis=0), 0.5 ** (np.arange(len(changes))[::-1] / _HALF_LIFE)
+    # Noise cancels in successive changes, so the doubt is measured on longer ones.
+    span = max(len(changes) // 8, 1)
+    sums = np.cumsum(changes - mean, axis=0)
+    doubt = np.mean((sums[span:] - sums[:-span]) ** 2, axis=0).sum() / span / len(changes)
+    return (
+        np.array([mean, fading @ changes / fading.sum()])
+        if mean @ mean > _CLEAR**2 * doubt
+        else None
+    )
+
+
+def _are_akin(first: Array, second: Array) -> bool:
+    if first.shape != second.shape:
+        return False
+    return bool(np.linalg.norm(first - second) < _AKIN * min(map(np.linalg.norm, (first, second))))
+
+
+@dataclass(frozen=True, eq=False)
+class Trends:
+    """For each group of at least two series: its first member's mean change, and its drift."""
+
+    groups: list[tuple[Array, Array]]
+
+    @classmethod
+    def learn(cls, series: list[Excerpt], period: int | None) -> "Trends":
+        """Series with a season have none: it would fade with their drifts."""
+        groups: list[list[Array]] = []
+        for drifts in [] if period else map(_drifts, series):
+            if drifts is not None:
+                home = next((g for g in groups if _are_akin(g[0][0], drifts[0])), None)
+                if home is None:
+                    groups.append(home := [])
+                home.append(drifts)
+        return cls([(g[0][0], np.mean(g, axis=0)[1]) for g in groups if len(g) > 1])
+
+    def of(self, series: Excerpt) -> "Coherence | None":
+        drifts = _drifts(series) if self.groups else None
+        if drifts is None:
+            return None
+        akin = [drift for first, drift in self.groups if _are_akin(first, drifts[0])]
+        return Coherence(series.kind, akin[0]) if akin else None
+
+
+@dataclass(frozen=True, eq=False)
+class Coherence:
+    kind: Rows
+    drift: Array
+
+    def __call__(self, forecast: Any, steps: Array) -> Any:
+        """A forecast of `steps`, of which the first is 1, moved toward the group's drift."""
+        is_law = isinstance(forecast, Densities)
+        flat = forecast.ppf([0.5]) if is_law else _flat(self.kind, forecast.mean)
+        later, kept = steps[:, None] - 1, 0.5 ** (1 / _HALF_LIFE)
+        own = (1 - kept**later) / (1 - kept) / np.maximum(later, 1)  # its mean weight so far
+        moves = (1 - own) * (later * self.drift - (flat - flat[0]))
+        if is_law and forecast.masses is not None:  # point masses cannot move
+            return forecast
+        if is_law:
+            return truncate(Densities(forecast.grid + moves, forecast.heights), self.kind.bounds)
+        if not isinstance(self.kind, Heights):
+            return replace(forecast, mean=forecast.mean + moves)
+        widths = self.kind.grid.widths
+        below = np.clip(np.cumsum(forecast.mean * widths, axis=1)[:, :-1], 0, 1)
+        below = rising(
+            np.pad(expit(logit(below) + moves), [(0, 0), (1, 1)], constant_values=[(0, 0), (0, 1)])
+        )
+        return replace(forecast, mean=np.diff(below) / widths)

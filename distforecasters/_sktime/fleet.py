@@ -1,0 +1,166 @@
+"""Fit and update the forecasters of a panel, in place of sktime's own loop.
+
+sktime has checked the panel as a whole, so its series are not checked again. The work goes by
+chunks of series to sktime's parallel backend.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.checks import check_choice
+from .panels import in_chunks, rows_for, split
+from .pooling import MOST_SERIES, Excerpt, Pretrained, evenly
+
+_NAMED = 5  # broken series, in one warning
+Task = tuple[Any, Any, pd.DataFrame, Any]  # a series' name, its forecaster, its y and its X
+
+
+def _attempt(work: Callable[..., Any], skips: bool, task: Task) -> Any:
+    """The result; or for a broken series that may be skipped, the reason as text."""
+    try:
+        return work(*task[1:])
+    except (ValueError, ArithmeticError) as error:
+        if skips:
+            return str(error)
+        advice = "To go on without such series, use set_config(broken_series='skip')."
+        kind = type(error) if type(error).__module__.startswith("distforecasters") else ValueError
+        raise kind(f"In the series {task[0]!r}: {error} {advice}") from error
+
+
+def _run(owner: Any, work: Callable[..., Any], tasks: Sequence[Task], label: str) -> list[Any]:
+    policy = owner.get_config().get("broken_series", "raise")
+    check_choice("broken_series", policy, ["raise", "skip"])
+    return in_chunks(owner, label, partial(_attempt, work, policy == "skip"), tasks)
+
+
+def _twin(template: Any, pool: Any = None) -> Any:
+    member = copy(template)
+    vars(member).update({name: dict(v) for name, v in vars(member).items() if type(v) is dict})
+    member._pool = pool
+    return member
+
+
+def _tasks(owner: Any, y: pd.DataFrame, X: Any, columns: Any) -> tuple[pd.Index, list[Task]]:
+    """The series' keys, and a task for each series and each of `columns`, if those are split."""
+    ys, Xs = split(y), {} if X is None else split(X)
+    parts: list[Any] = [slice(None)] if columns is None else [[k] for k in range(len(columns))]
+    first, templates = next(iter(ys.values())), []
+    for part in parts:
+        template = owner._clone_at("new").set_config(**{"backend:parallel": None})
+        template._check_X_y(y=first.iloc[:2, part])
+        templates.append(template)
+    tasks = [
+        (
+            key
+            if columns is None
+            else columns[part[0]]
+            if key is None
+            else (key, columns[part[0]]),
+            template,
+            frame if columns is None else frame.iloc[:, part],
+            Xs.get(key),
+        )
+        for key, frame in ys.items()
+        for part, template in zip(parts, templates, strict=True)
+    ]
+    return y.index.droplevel(-1).unique() if y.index.nlevels > 1 else pd.Index(
+        ["forecasters"]
+    ), tasks
+
+
+def _excerpt(template: Any, y: pd.DataFrame, X: Any) -> Excerpt:
+    member = _twin(template)
+    return member._excerpt(member._first_history(y, X))
+
+
+def _fitted(pool: Any, fh: Any, template: Any, y: pd.DataFrame, X: Any) -> Any:
+    member = _twin(template, pool)
+    if member.get_config()["remember_data"]:
+        member._update_y_X(y, X)
+    member._fh, member._is_vectorized = fh, False
+    member._fit(y, X, fh)._state = "fitted"
+    return member
+
+
+def _pooled(owner: Any, excerpts: list[Any]) -> Pretrained | None:
+    """The pool of these series, and of any that the forecaster was pretrained on."""
+    earlier = owner.pool_.series if hasattr(owner, "pool_") else []
+    series = evenly(earlier + [each for each in excerpts if not isinstance(each, str)], MOST_SERIES)
+    if not series:
+        return None
+    return Pretrained(owner._learn_pool(series, partial(in_chunks, owner, "Pooling")), series)
+
+
+def pretrain(owner: Any, y: pd.DataFrame, X: Any) -> Pretrained | None:
+    columns = None if owner.get_tag("capability:multivariate") else y.columns
+    tasks = evenly(_tasks(owner, y, X, columns)[1], MOST_SERIES)
+    return _pooled(owner, _run(owner, _excerpt, tasks, "Reading"))
+
+
+def fit(owner: Any, y: pd.DataFrame, X: Any, fh: Any) -> None:
+    is_split = y.shape[1] > 1 and not owner.get_tag("capability:multivariate")
+    keys, tasks = _tasks(owner, y, X, y.columns if is_split else None)
+    pool = None
+    if owner._is_pooled:
+        learnt = _pooled(owner, _run(owner, _excerpt, evenly(tasks, MOST_SERIES), "Reading"))
+        pool = learnt and learnt.pool
+    results = _run(owner, partial(_fitted, pool, fh), tasks, "Fitting")
+    owner.skipped_ = {t[0]: r for t, r in zip(tasks, results, strict=True) if isinstance(r, str)}
+    table = np.fromiter(results, dtype=object).reshape(len(keys), -1)
+    whole = [not any(isinstance(member, str) for member in row) for row in table]
+    reasons = [f"{name!r}: {reason}" for name, reason in list(owner.skipped_.items())[:_NAMED]]
+    if not any(whole):
+        raise ValueError(f"No series can be fitted whole. {' '.join(reasons)}")
+    if reasons:
+        count = len(owner.skipped_)
+        warnings.warn(
+            f"{count} series are left out; see skipped_. {' '.join(reasons)}", stacklevel=5
+        )
+    members = pd.DataFrame(table, keys, y.columns if is_split else ["forecasters"])
+    owner.forecasters_, owner._skipped_keys = (
+        members[whole],
+        set(members.index) - set(members.index[whole]),
+    )
+
+
+def _updated(pool: Any, update_params: bool, member: Any, y: pd.DataFrame, X: Any) -> Any:
+    member = _twin(member, pool or member._pool)
+    return member.update(y, X, update_params)
+
+
+def _later_excerpt(member: Any, y: pd.DataFrame | None, X: Any) -> Excerpt:
+    member, history = _twin(member), member._model.history
+    if y is not None:
+        history = history.record(y.index, member._read(y, False), X)[0]
+    return member._excerpt(history)
+
+
+def update(owner: Any, y: pd.DataFrame, X: Any, update_params: bool) -> None:
+    """The series of `y` are updated. A pool learns anew from all, if parameters are updated."""
+    members, Xs = owner.forecasters_, {} if X is None else split(X)
+    ys = {key: frame for key, frame in split(y).items() if key not in owner._skipped_keys}
+    table, given = members.to_numpy(copy=True), {}
+    for row, (key, frame) in zip(rows_for(members, list(ys)), ys.items(), strict=True):
+        for column, member in enumerate(table[row]):
+            part = frame if table.shape[1] == 1 else frame.iloc[:, [column]]
+            name = members.columns[column] if key is None else key
+            given[row, column] = name, member, part, Xs.get(key)
+    pool = None
+    if update_params and owner._is_pooled:
+        every = [given.get(at, (None, member, None, None)) for at, member in np.ndenumerate(table)]
+        learnt = _pooled(owner, _run(owner, _later_excerpt, evenly(every, MOST_SERIES), "Reading"))
+        pool = learnt and learnt.pool
+    results = _run(owner, partial(_updated, pool, update_params), list(given.values()), "Updating")
+    for (at, task), result in zip(given.items(), results, strict=True):
+        if isinstance(result, str):
+            warnings.warn(f"The series {task[0]!r} was not updated: {result}", stacklevel=5)
+        else:
+            table[at] = result
+    owner.forecasters_ = pd.DataFrame(table, members.index, members.columns)
+    owner._cutoff = max((member.cutoff for member in table[:, 0]), key=max)

@@ -1,0 +1,49 @@
+"""What a forecaster does with a panel, through sktime's hooks: vectorising and pretraining."""
+
+from typing import Any, Self
+
+from sktime.forecasting.base import BaseForecaster
+
+from .._core.checks import check_choice
+from . import fleet, panels
+from .pooling import Excerpt, Run
+
+
+class OfPanels(BaseForecaster):
+    _config = {"broken_series": "raise"}
+    _pool: Any = None  # what this series shares with others
+    _skipped_keys: Any = frozenset()
+    forecasters_: Any
+
+    def __post_init__(self) -> None:
+        self.set_tags(**{"capability:pretrain": self._pooling == "global"})
+
+    @property
+    def _pooling(self) -> str:
+        return getattr(self, "pooling", "local")
+
+    @property
+    def _is_pooled(self) -> bool:
+        check_choice("pooling", self._pooling, ["local", "global"])
+        return self._pooling == "global"
+
+    @property
+    def _shows_progress(self) -> bool:
+        return getattr(self, "progress", True)
+
+    def _learn_pool(self, series: list[Excerpt], run: Run) -> Any:
+        """What these series have in common. It has `trends`, and the rest is the method's own."""
+        raise NotImplementedError
+
+    def _pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        if self._is_pooled and (learnt := fleet.pretrain(self, y, X)):
+            self.pool_ = learnt
+        return self
+
+    def _vectorize(self, methodname: str, **kwargs: Any) -> Any:
+        y, X = (kwargs.pop(name, (None, None))[0] for name in ("y", "X"))
+        if methodname == "fit":
+            return fleet.fit(self, y, X, **kwargs)
+        if methodname == "update":
+            return fleet.update(self, y, X, **kwargs)
+        return panels.each_series(self, panels.calling(methodname, kwargs.pop("fh"), **kwargs), X=X)

@@ -1,0 +1,194 @@
+"""A regression on averages of like periods. It needs few rows, and can learn from other series."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Array, column_means, observed_rows
+from .._core.interpolation import stretched
+from ._likes import N_OWN_TERMS, depth_of, like_terms
+from ._priors import Priors
+from ._recent import Window, pasts_of
+from ._row_regression import RowRegression, WindowState
+from ._wander import Wander
+
+MOST_ROWS, _MOST_CELLS = 200, 100_000  # forty coefficients gain nothing from more
+_FOLDS = 4
+# The cells of a row err together, and rows do too, so a row is worth about one independent value.
+_WORTH_OF_A_ROW = 1.0
+_OWN_SPREAD, _DRIVER_SPREAD = 0.2, 1.0  # of a coefficient, before any series is seen
+_CALM = 0.7  # of the mean absolute error; a larger error weighs less, as in least absolute errors
+_NEIGHBOURS = 10  # like series, from which a new one borrows its season
+_BORROWED_ROWS = 3  # what the size of their errors is worth
+
+
+class Portraits(NamedTuple):
+    """Of some series, each in units of its own deviation."""
+
+    shapes: Array  # (series, points): the mean row, centred
+    seasons: Array  # (series, season, points): the departures from it, by the period's number
+    errors: Array  # (series,): the root mean square of one-step errors
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """What related series have in common."""
+
+    period: int | None
+    priors: Priors | None = None
+    portraits: Portraits | None = None
+
+
+class SeasonalRegression(RowRegression):
+    """Each cell from the same cell of recent and of like periods, with one set of coefficients.
+
+    `first_period` numbers the first row, in the count that all series of `shared` use.
+    """
+
+    def __init__(self, shared: Shared | None = None, first_period: int = 0) -> None:
+        self.shared = shared
+        self.first_period = first_period
+        super().__init__()
+
+    sp = "auto"
+
+    def clone(self) -> "SeasonalRegression":
+        """Without a copy of what is shared."""
+        return SeasonalRegression(self.shared, self.first_period)
+
+    def enough(self, rows: Array) -> bool:
+        return self.shared is not None or bool(observed_rows(rows).sum() > 9)
+
+    @property
+    def _depth(self) -> int:
+        return depth_of(self._window)
+
+    def fit_and_follow(self, rows: Array, X: Array | None) -> tuple[WindowState, Array]:
+        standard, drivers, times, base, terms = self._cases(rows, X)
+        targets = standard[self._depth :] - base
+        folds = self._products(terms, targets, times)
+        priors = plain_priors(terms.shape[1])
+        if self.shared and self.shared.priors:
+            priors = self.shared.priors.resized(N_OWN_TERMS, priors)
+        # A row for each fold that is left out, and a last one for none.
+        whole = folds.sum(axis=0, keepdims=True)
+        self._coefficients = priors.coefficients(np.concatenate([whole - folds, whole]))
+        self._trained, self._limit = len(rows), 3 * np.nanmax(np.abs(targets), initial=1)
+
+        forecasts = base + self._departures(terms, times)
+        self._learn_errors(standard[self._depth :] - forecasts)
+        self._wander = Wander.learn(
+            rows[-MOST_ROWS:], self._as_curves(X, rows)[-MOST_ROWS:].mean(axis=2), self.sp_
+        )
+        recent = np.where(np.isnan(standard), self._usual, standard)[-self._depth :]
+        self._end = WindowState(recent.copy(), drivers[-self._depth - 1 :].copy(), len(rows), 0)
+        if np.isnan(rows).any():  # forecasts fill the gaps
+            return self.follow(rows, X)
+        blank = np.full((self.first_time, rows.shape[1]), np.nan)
+        return self._end, np.vstack([blank, self._offset + self._unit * forecasts])
+
+    def products(self, rows: Array, X: Array) -> Array:
+        """What a pool needs of these rows to learn its priors."""
+        standard, _, times, base, terms = self._cases(rows, X)
+        return self._products(terms, standard[self._depth :] - base, times).sum(axis=0)
+
+    def _cases(self, rows: Array, X: Array | None) -> tuple[Array, Array, Array, Array, Array]:
+        """The cases' rows and drivers, each after those before them; their times and terms."""
+        self._are_curves, drivers, seen = True, self._as_curves(X, rows), observed_rows(rows)
+        late = slice(np.flatnonzero(seen)[-MOST_ROWS:][0], None)
+        self._learn_units(rows[late], drivers[late])
+        if self.shared is None:
+            self._learn_season(rows[late], drivers[late])
+        else:
+            self.sp_, self._window = self.shared.period, Window.of(self.shared.period)
+        season, depth, first = self._window.season_lag, self._depth, int(seen.argmax())
+        most = int(np.clip(_MOST_CELLS // rows.shape[1], 3 * season, MOST_ROWS))
+        # A case that lacks a season before it would teach other coefficients.
+        self.first_time = max(
+            first + min(season + 1, (len(rows) - first + 1) // 2), late.start, len(rows) - most
+        )
+        standard = (rows - self._offset) / self._unit
+        self._borrow(standard, first)
+        padded = np.vstack([self._before(), standard])[self.first_time :]
+        padded[: max(self._known_from + depth - self.first_time, 0)] = np.nan
+        earlier = np.maximum(np.arange(self.first_time - depth - 1, len(rows)), 0)
+        drivers, times = self._standard(drivers[earlier]), np.arange(self.first_time, len(rows))
+        if not len(times):  # the terms of no case, in their shape
+            base, terms = like_terms(padded[None], np.vstack([drivers, drivers[-1:]]), self._window)
+            return padded, drivers, times, base[:0], terms[:0]
+        return padded, drivers, times, *like_terms(pasts_of(padded, depth), drivers, self._window)
+
+    def _borrow(self, standard: Array, first: int) -> None:
+        """Give a series of under a season a past, with the season of those that look like it."""
+        self._known_from, self._borrowed, self._likely_error = first, None, None
+        if not (self.shared and self.shared.portraits):
+            return
+        shapes, seasons, errors = self.shared.portraits
+        shapes, width, season = (
+            stretched(shapes, standard.shape[1]),
+            standard.shape[1],
+            seasons.shape[1],
+        )
+        phases = (self.first_period + np.flatnonzero(observed_rows(standard))) % season
+        if len(phases) > 2 * season:
+            return
+        looks = shapes + stretched(seasons[:, phases].mean(axis=1), width)
+        looks, own = looks - looks.mean(axis=1, keepdims=True), column_means(standard)
+        sizes = np.maximum(looks @ own, 0) / np.maximum(np.vecdot(looks, looks), 1e-12)
+        alike = np.argsort(((own - sizes[:, None] * looks) ** 2).sum(axis=1))[:_NEIGHBOURS]
+        self._likely_error = float(np.mean(sizes[alike] * errors[alike]))
+        if len(standard) <= season + 1:
+            departures = stretched(np.tensordot(sizes[alike], seasons[alike], 1), width) / len(
+                alike
+            )
+            before = (self.first_period + np.arange(-self._depth, 0)) % season
+            self._borrowed = own + departures[before] - departures[phases].mean(axis=0)
+            self._known_from = -season - 1
+
+    def _before(self) -> Array:
+        return super()._before() if self._borrowed is None else self._borrowed
+
+    def _products(self, terms: Array, targets: Array, times: Array) -> Array:
+        """Those of each fold. Old rows and large errors weigh less."""
+        seen, size = observed_rows(targets), terms.shape[1] + 1
+        if not seen.any():
+            return np.zeros((_FOLDS, size, size))
+        table, times = np.concatenate([terms, targets[:, None]], axis=1)[seen], times[seen]
+        recency = 0.5 ** ((times[-1] - times) / max(len(times) / 2, 5))[:, None]
+        errors, plain = table[:, -1], plain_priors(size - 1)
+        for _ in range(2):
+            usual = max(np.abs(errors).mean(), 1e-4 * np.abs(table[:, -1]).mean(), 1e-9)
+            weights = recency / (usual * np.maximum(np.abs(errors), _CALM * usual))
+            each = (table * (_WORTH_OF_A_ROW / table.shape[2] * weights[:, None])) @ table.mT
+            total = each.sum(axis=0)
+            slopes = np.linalg.solve(total[:-1, :-1] + plain.precisions[0] / 10, total[:-1, -1])
+            errors = table[:, -1] - slopes @ table[:, :-1]
+        return np.tensordot(times % _FOLDS == np.arange(_FOLDS)[:, None], each, axes=1)
+
+    def _learn_errors(self, errors: Array) -> None:
+        errors = errors[observed_rows(errors)]
+        squares, count = (errors**2).sum(axis=0), len(errors)
+        if self._likely_error is not None:
+            squares, count = (
+                squares + _BORROWED_ROWS * self._likely_error**2,
+                count + _BORROWED_ROWS,
+            )
+        self.variance_ = squares / max(count, 1) * self._unit**2
+        if len(errors) < 3:  # too few to draw from
+            errors = np.sqrt(squares / max(count, 1)) * np.array([[-1.0], [1.0]])
+        self._errors = errors[-60:] - errors[-60:].mean(axis=0)
+
+    def _departures(self, terms: Array, times: Array) -> Array:
+        """A training row's comes from the other folds. The limit keeps a path from exploding."""
+        coefficients = self._coefficients[np.where(times < self._trained, times % _FOLDS, -1)]
+        return np.clip(np.vecmat(coefficients, terms), -self._limit, self._limit)
+
+    def _predict(self, pasts: Array, drivers: Array, times: Array) -> Array:
+        unknown = times[:, None] - np.arange(self._depth, 0, -1) < self._known_from
+        base, terms = like_terms(np.where(unknown[..., None], np.nan, pasts), drivers, self._window)
+        return base + self._departures(terms, times)
+
+
+def plain_priors(n_terms: int) -> Priors:
+    return Priors.plain(np.where(np.arange(n_terms) < N_OWN_TERMS, _OWN_SPREAD, _DRIVER_SPREAD))
