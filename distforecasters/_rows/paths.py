@@ -16,16 +16,19 @@ _BAND_LEVEL = 0.995  # about where a simultaneous band lies, so its skew is read
 
 
 def draw(
-    engine: Any, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    model: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
 ) -> tuple[Array, Array]:
     """Paths (n_paths, steps, cells), and the quantile table of the cells.
 
     The engine's paths say how the cells move together. Each value then takes the quantile of its
     cell's law that matches its rank among the paths.
     """
-    table = quantile_table(engine.forecast(state, steps, X))
+    engine, state, forecast = model.engine, model.state, model.forecast(steps, X)
+    table = quantile_table(forecast)
     if engine.keeps_paths:
         paths = engine.simulate(state, steps, X, n_paths, random)
+        if model.coherence is not None:
+            paths += forecast.mean - engine.forecast(state, steps, X).mean
         return np.clip(paths, table[..., 0], table[..., -1]), table
     rough = engine.simulate(state, steps, X, max(n_paths, _FEWEST_RANKED), random)
     ranks = rough.argsort(axis=0, kind="stable").argsort(axis=0)[:n_paths]

@@ -167,11 +167,12 @@ def _joined(owner: Any, keys: pd.Index, results: list[list[Any]]) -> Any:
         index = down([pd.Series(0, row[0].index) for row in results]).index
         return join(results, index, variables if is_split else first.columns)
     is_frame = isinstance(first, pd.DataFrame)
-    if is_frame and first.columns.dtype.kind == "f":  # densities, with their grids as columns
+    has_grid = is_frame and first.columns.dtype.kind == "f" and first.shape[1] > 1
+    if has_grid:
         results = _on_one_grid(results)
     if not is_split:
         return down([row[0] for row in results])
-    labels = None if is_frame and variables[0] in first.columns else variables
+    labels = None if is_frame and not has_grid and variables[0] in first.columns else variables
     return down([pd.concat(row, axis=1, keys=labels) for row in results])
 
 

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from sktime.utils.validation.forecasting import check_alpha
 
-from .._core.arrays import Array
+from .._core.arrays import Array, observed_rows
 from .._core.checks import check_count, check_size
-from .._rows import paths
+from .._rows import coupling, paths
 from .forecaster import Forecaster
 from .panels import per_series
 
+_COUPLED_PATHS = 100  # at least, so that there is an order to change
 _BAND_PATHS = 2000  # fixes a 90% band's coverage to within about 0.7%
 
 
@@ -24,25 +25,47 @@ class Simulating(Forecaster):
         legacy = isinstance(seed, np.random.RandomState)
         return np.random.default_rng(seed.get_state()[1] if legacy else seed)
 
-    def _periods(self, steps: Array) -> tuple[Array, int]:
-        """The period of each step, counted from 1 after the cutoff, and the cells of a period."""
-        return steps, len(self._columns)
+    def _periods(self, steps: Array) -> tuple[Array, Array, int]:
+        """Each step's period, counted from 1 after the cutoff; its cells; and a period's width."""
+        width = len(self._columns)
+        return steps, np.broadcast_to(np.arange(width), (len(steps), width)), width
+
+    def _curves(self) -> tuple[Any, Array, Array, int]:
+        """The engine of whole periods, those it has seen with their X, and the first's number."""
+        model = self._model
+        return (
+            model.engine,
+            model.history.values,
+            model.past_X(),
+            model.history.timeline.first_number,
+        )
+
+    def _past_errors(self) -> Array:
+        engine, values, X, first = self._curves()
+        rows = np.arange(len(values))[observed_rows(values).argmax() + 1 :][-coupling.PERIODS :]
+        errors = np.zeros((coupling.PERIODS, values.shape[1]))
+        if len(rows):
+            past = engine.hindcast(values, X, rows)
+            deviations = np.sqrt(np.where(past.variance > 0, past.variance, np.inf))
+            errors[(first + rows) % coupling.PERIODS] = (values[rows] - past.mean) / deviations
+        return errors
 
     def _paths(self, steps: Array, X: Any, n_paths: int) -> tuple[Array, Array]:
         if steps[0] < 1:
             raise ValueError(
                 f"Only future curves can be simulated, but fh has the step {steps[0]}."
             )
-        periods, width = self._periods(steps)
+        periods, _, width = self._periods(steps)
         size = check_count("n_paths", n_paths) * int(periods[-1]) * width
         check_size(size, "cells", "The simulation")
-        model = self._model
-        future = model.future_X(steps, X)
-        return paths.draw(model.engine, model.state, steps, future, n_paths, self._random())
+        future = self._model.future_X(steps, X)
+        return paths.draw(self._model, steps, future, n_paths, self._random())
 
-    @per_series
     def simulate(self, fh: Any = None, X: Any = None, n_paths: int = 100) -> pd.DataFrame:
         """Draw whole futures, indexed by path and then as `predict`'s result is.
+
+        The series of a panel move together as their past errors did, so that their sum over one
+        path is a draw of their total.
 
         Parameters
         ----------
@@ -50,8 +73,22 @@ class Simulating(Forecaster):
             As for `predict`, with future periods only.
         n_paths : int, default 100
         """
+        self.check_is_fitted()
+        seed = int(self._random().integers(2**63)) if self._is_vectorized else None
+        return self._simulate(fh, X, n_paths, seed)
+
+    @per_series
+    def _simulate(self, fh: Any, X: Any, n_paths: int, shared_seed: int | None) -> pd.DataFrame:
         steps = self._steps(fh)
-        drawn, index = self._paths(steps, X, n_paths)[0], self._model.labels(steps)
+        if shared_seed is None:
+            drawn = self._paths(steps, X, n_paths)[0]
+        else:
+            drawn = self._paths(steps, X, max(check_count("n_paths", n_paths), _COUPLED_PATHS))[0]
+            where, whole = self._periods(steps)[:2], self._model.engine.keeps_paths
+            drawn = coupling.coupled(drawn, self._past_errors(), *where, shared_seed, whole)[
+                :n_paths
+            ]
+        index = self._model.labels(steps)
         rows = pd.MultiIndex.from_product([range(n_paths), index], names=["path", index.name])
         return pd.DataFrame(drawn.reshape(len(rows), -1), rows, self._columns)
 

@@ -15,9 +15,9 @@ from sklearn.cluster import KMeans
 
 from .._core.arrays import Array
 
-_SERIES_PER_KIND, _MOST_KINDS = 100, 3  # a covariance of forty coefficients needs many series
+_SERIES_PER_KIND, _MOST_KINDS = 50, 8  # a covariance of forty coefficients needs many series
 _ROUNDS = 6  # of the EM algorithm
-_USUAL_SPREAD, _USUAL_WORTH = 0.05, 10  # how far like series differ, and in series, how surely
+_USUAL_SPREAD, _USUAL_WORTH = 0.03, 10  # how far like series differ, and in series, how surely
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,10 +15,10 @@ from ._wander import Wander
 
 MOST_ROWS, _MOST_CELLS = 200, 100_000  # forty coefficients gain nothing from more
 _FOLDS = 4
-# The cells of a row err together, and rows do too, so a row is worth about one independent value.
-_WORTH_OF_A_ROW = 1.0
+_WORTH_OF_A_ROW = 1.5  # in independent values, since its cells err together
 _OWN_SPREAD, _DRIVER_SPREAD = 0.2, 1.0  # of a coefficient, before any series is seen
-_CALM = 0.7  # of the mean absolute error; a larger error weighs less, as in least absolute errors
+_CALM = 1.5  # of the mean absolute error; a larger error weighs less, as in least absolute errors
+_MEMORY = 0.3  # of the rows, over which their weight halves
 _NEIGHBOURS = 10  # like series, from which a new one borrows its season
 _BORROWED_ROWS = 3  # what the size of their errors is worth
 
@@ -88,6 +88,16 @@ class SeasonalRegression(RowRegression):
         blank = np.full((self.first_time, rows.shape[1]), np.nan)
         return self._end, np.vstack([blank, self._offset + self._unit * forecasts])
 
+    def own_period(self, rows: Array, X: Array) -> int | None:
+        """The season that these rows show by themselves."""
+        self._are_curves, rows, X = True, rows[-MOST_ROWS:], X[-MOST_ROWS:]
+        self._mean = column_means(rows)
+        self._learn_season(rows, self._as_curves(X, rows))
+        return self.sp_
+
+    def is_like_the_pool(self, rows: Array, X: Array) -> bool:
+        return self.shared is not None and self.own_period(rows, X) in (None, self.shared.period)
+
     def products(self, rows: Array, X: Array) -> Array:
         """What a pool needs of these rows to learn its priors."""
         standard, _, times, base, terms = self._cases(rows, X)
@@ -155,7 +165,7 @@ class SeasonalRegression(RowRegression):
         if not seen.any():
             return np.zeros((_FOLDS, size, size))
         table, times = np.concatenate([terms, targets[:, None]], axis=1)[seen], times[seen]
-        recency = 0.5 ** ((times[-1] - times) / max(len(times) / 2, 5))[:, None]
+        recency = 0.5 ** ((times[-1] - times) / max(_MEMORY * len(times), 5))[:, None]
         errors, plain = table[:, -1], plain_priors(size - 1)
         for _ in range(2):
             usual = max(np.abs(errors).mean(), 1e-4 * np.abs(table[:, -1]).mean(), 1e-9)

@@ -26,9 +26,12 @@ _TIGHTNESSES = (np.inf, 0.5, 0.1, 0.02)  # the second lag's prior deviation; lat
 _UNREST_RATE = 0.1  # a row's weight follows the size of about ten errors before it
 _WILD = 8.0  # deviations, past which even a heavy-tailed error is an outlier
 _FARTHEST = 1e9  # deviations from the mean at which a simulated path is stopped
-# Dickey–Fuller statistics: the 5% critical value, and two near the median of a true walk. A
+# Dickey–Fuller statistics: the 5% critical value, and one near the median of a true walk. A
 # persistent series often lies between them, and there a share of its paths wander.
-_NO_UNIT_ROOT, _EVEN_ODDS, _SURE_UNIT_ROOT = -2.86, -1.7, -1.4
+_NO_UNIT_ROOT, _SURE_UNIT_ROOT = -2.86, -1.4
+# Lengths of a series, and the statistic at which half wander. A coefficient of 0.9 often looks
+# like a walk for 100 periods, and hardly ever for 200.
+_EVEN_ODDS = (50, 100, 200), (-1.4, -1.7, -2.86)
 
 
 class RegressionState(NamedTuple):
@@ -131,8 +134,7 @@ class AdaptiveAutoregression(Component, Predictor):
     def _test_unit_root(self, series: Array, regressors: Array) -> None:
         self._statistic = dickey_fuller(self._terms, series, regressors)
         self.unit_root_ = self._statistic > _SURE_UNIT_ROOT
-        # In a longer series, fewer of the possible coefficients lie near enough to 1 to mimic it.
-        odds = 4 * (self._statistic - _EVEN_ODDS) + 2 * np.log(len(series) / 100)
+        odds = 4 * (self._statistic - np.interp(len(series), *_EVEN_ODDS))
         self._wandering = 0.0 if self.unit_root_ else float(expit(odds))
 
     def _tune(self, series: Array, known: Array) -> None:

@@ -9,11 +9,13 @@ from ..._core.arrays import Array, observed_rows
 from ..._core.predictions import Pointwise
 from ..._rows.paths import pooled_paths
 from ...dynamics._blending import later_half, second_weight, without_faults
+from ...dynamics._windowed import WindowedRegression
 from .models import CellModel, Single
 
 _WEIGHED_ROWS = 728  # two years of days; older errors are stale
 _FEWEST_ROWS = 20  # with fewer, errors say too little to weigh by
-_SHORT = 45  # rows, under which the junior partner does better, on M4's hours and on stations
+_SHORT = 45  # rows, under which the junior partner errs no more, and takes far less time
+_STRAYING = 10  # steps, after which a partner that strays has half of its weight
 _JUNIOR_WEIGHT = 0.8  # an autoregression's errors on so few rows flatter it
 
 
@@ -97,7 +99,21 @@ class Blend:
         if not self.weight:
             return first
         second = self.partner.forecast(state.partner, steps, X)
-        return self._both(first, second, np.full(len(steps), state.time))
+        both = self._both(first, second, np.full(len(steps), state.time))
+        hold = self._hold(steps, X)[:, None]
+        return Pointwise(
+            first.mean + hold * (both.mean - first.mean),
+            first.variance + hold * (both.variance - first.variance),
+        )
+
+    def _hold(self, steps: Array, X: Array) -> Array:
+        """The share of its weight that the partner keeps at each step.
+
+        A nonlinear regression that is fed its own forecasts strays from the mean of its paths,
+        unless drivers keep it on course.
+        """
+        strays = isinstance(self.partner.dynamics, WindowedRegression) and not X.shape[1]
+        return 1 / (1 + strays * ((steps - 1) / _STRAYING) ** 2)
 
     def simulate(
         self,

@@ -11,7 +11,7 @@ from ..._core.predictions import Pointwise
 from ..._core.progress import progress_bar
 from ..._rows.completion import Completion
 from .blend import Blend, main_of
-from .models import Single
+from .models import CellModel, Single
 
 
 @dataclass(eq=False)
@@ -19,6 +19,7 @@ class CurveEngine(CellEngine):
     grid: Array
     model: Single | Blend
     progress: bool
+    shortcut: CellModel | None = None  # a pool's model, which is enough for a series like its own
     takes_curves = True
 
     def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> Any:
@@ -28,6 +29,8 @@ class CurveEngine(CellEngine):
         with progress_bar(self.progress, "Fitting", 2) as bar:
             self.completion, curves = Completion.learn(values, self.grid)
             bar.update()
+            if self.shortcut is not None and self.shortcut.dynamics.is_like_the_pool(curves, X):
+                self.model = self.shortcut
             state, predicted = self.model.fit(curves, self.grid, X)
             bar.update()
         self.optimism, self.is_mean = self.model.optimism, self.model.is_mean

@@ -143,11 +143,11 @@ class CurveForecaster(CurveMethod):
         main, partners = self._curve_model(), self._partners(history)
         model = main if partners is None else partners.join(main)
         is_default = all(stage is None for stage in (self.reducer, self.dynamics, self.partner))
-        if is_default and partners and partners.pooled and self._pool.suffices:
-            model = partners.pooled
-        return CurveEngine(rows.grid.points, model, self.progress)
+        suffices = is_default and self._pool is not None and self._pool.suffices
+        shortcut = partners.pooled if partners and suffices else None
+        return CurveEngine(rows.grid.points, model, self.progress, shortcut)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameters for sktime's checks."""
-        return [{}, {"reducer": FPCA(1), "dynamics": "state-space"}]
+        return [{"pooling": "global"}, {"reducer": FPCA(1), "dynamics": "state-space"}]

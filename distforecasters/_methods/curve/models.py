@@ -13,7 +13,6 @@ from ..._core.component import fresh
 from ..._core.engine import period_means
 from ..._core.predictions import Pointwise
 from ...dynamics import VAR
-from ...dynamics._row_regression import RowRegression
 from ...filters import Gaussian
 from ...reducers import Reducer
 from ...reducers._base import Projection
@@ -109,7 +108,7 @@ class ScoreModel:
 class CellModel:
     """A regression on the cells as they are. Before its training rows it gives the mean curve."""
 
-    dynamics: RowRegression
+    dynamics: Any  # a RowRegression
     reducer = None
     n_anchors = 0
     optimism = 1.0

@@ -16,12 +16,12 @@ from ..._core.engine import Engine, SharedWork
 from ..._core.predictions import Pointwise, Prediction, concatenate
 from ..._core.stacking import stacking_weights
 from ..smoothing.canvas import LEVELS, loss_scale
-from ..smoothing.doubt import ALLOWANCE
 from ..smoothing.engine import POINTS, Past, SmoothingEngine, Trial, importance
 from ..smoothing.variants import Variant
 from .engine import DensityEngine
 
 _REMAINDERS = (Variant("cdf", 0.0), Variant("cdf", 0.9))  # the latest one, and a recent mean
+_ALLOWANCE = 1.15  # past errors come in runs, and show less than all that can happen
 _KEPT_ROWS = 40  # after which the recent mean has 1.5% of its weight left
 _FEWEST_ORIGINS = 6  # with fewer, the prior weights stand
 _MOST_ORIGINS = 60  # each costs the model a forecast
@@ -68,7 +68,7 @@ class Partnered(Engine):
                 errors = heights - values[rows]
                 claimed = self._variance(model, heights, steps, 1.0).mean(axis=0)
                 self.gain = (
-                    ALLOWANCE * column_means(errors**2) / np.where(claimed > 0, claimed, np.inf)
+                    _ALLOWANCE * column_means(errors**2) / np.where(claimed > 0, claimed, np.inf)
                 )
         return PartneredState(state, past.around(np.array([len(values)])), _latest(remainders))
 

@@ -140,14 +140,21 @@ class FoldedForecaster(Simulating):
     def _coherence(self, history: History) -> None:
         """Single values have no common drift to turn to."""
 
-    def _periods(self, steps: Array) -> tuple[Array, int]:
+    def _periods(self, steps: Array) -> tuple[Array, Array, int]:
         engine = self._model.engine
         if not isinstance(engine.kind, Curves):
             raise ValueError(
                 f"Whole periods can be simulated from curves only, but {self._member!r} forecasts "
                 f"{engine.kind.name}. Use predict_proba for single values."
             )
-        return engine.place(self._model.state, steps)[0], engine.folding.width
+        periods, cells = engine.place(self._model.state, steps)
+        return periods, cells[:, None], engine.folding.width
+
+    def _curves(self) -> tuple[Any, Array, Array, int]:
+        model, engine = self._model, self._model.engine
+        table = np.hstack([model.history.values, model.past_X()])
+        first = _first_row(model.history, engine.folding)
+        return engine.inner, *engine.fold(table, model.state.n_rows), first
 
     @property
     def forecaster_(self) -> Any:
@@ -162,8 +169,7 @@ class FoldedForecaster(Simulating):
         if not isinstance(self._member, RowForecaster):
             inner = state.inner.inner if isinstance(engine.inner, Calibrated) else state.inner
             return copy(getattr(inner, "forecaster", None))
-        history = self._model.history
-        rows, X = engine.fold(np.hstack([history.values, self._model.past_X()]), state.n_rows)
+        history, (_, rows, X, _) = self._model.history, self._curves()
         member, names, exogenous = self._member.clone(), history.regressors.labels, None
         if names and member.get_tag("capability:exogenous"):
             columns = (

@@ -1,35 +1,34 @@
 """Related series that trend, such as the two sexes' life tables, keep together in the long run.
 
 Each has a drift of its own, which it cannot keep for ever. So that fades, and its group's drift
-takes over, as in the model of Li and Lee (2005). Drifts are those of a curve's values, of the logit
-of a density's cdf, and of the location of samples.
+takes over, as in the model of Li and Lee (2005). Drifts are those of a curve's values, and of a
+distribution's location.
 """
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import ndtr, ndtri
 
 from ..._core.arrays import Array, observed_rows
 from ..._core.densities import Densities
 from ..._core.mixtures import truncate
+from ..._core.predictions import Pointwise
 from ..._rows.base import Rows
 from ..._rows.heights import Heights
 from ..._sktime.pooling import Excerpt
-from ..smoothing.canvas import rising
 
 _FEWEST_ROWS = 12
 _CLEAR = 2.5  # standard errors of a walk's mean step, past which a drift is no chance
 _AKIN = 0.6  # drifts are related if they differ by less than this share of the smaller
 _HALF_LIFE = 10  # of the memory of a drift, and of a series' hold on its own
-_LIMIT = 1e-6  # of a cdf, past which its logit is noise
+_FARTHEST = 4.0  # deviations, by which a density on a fixed grid can be moved
 
 
 def _flat(kind: Rows, values: Array) -> Array:
     if isinstance(kind, Heights):
-        below = np.cumsum(values * kind.grid.widths, axis=1)[:, :-1]
-        return logit(np.clip(below, _LIMIT, 1 - _LIMIT))
+        return (values * kind.grid.widths) @ kind.grid.points[:, None]
     return values if kind.is_pointwise else np.nanmedian(values, axis=1, keepdims=True)
 
 
@@ -102,9 +101,16 @@ class Coherence:
             return truncate(Densities(forecast.grid + moves, forecast.heights), self.kind.bounds)
         if not isinstance(self.kind, Heights):
             return replace(forecast, mean=forecast.mean + moves)
-        widths = self.kind.grid.widths
-        below = np.clip(np.cumsum(forecast.mean * widths, axis=1)[:, :-1], 0, 1)
-        below = rising(
-            np.pad(expit(logit(below) + moves), [(0, 0), (1, 1)], constant_values=[(0, 0), (0, 1)])
-        )
-        return replace(forecast, mean=np.diff(below) / widths)
+        return _with_means(forecast, flat + moves, self.kind)
+
+
+def _with_means(forecast: Pointwise, means: Array, kind: Heights) -> Pointwise:
+    """Shift the probit of each cdf, by bisection. A spike, as of infant deaths, keeps its place."""
+    widths = kind.grid.widths
+    below = np.cumsum(np.pad(forecast.mean * widths, [(0, 0), (1, 0)]), axis=1)
+    probits, shifts = ndtri(below / below[:, -1:]), np.zeros_like(means)
+    for step in _FARTHEST * 0.5 ** np.arange(1, 30):
+        heights = np.diff(ndtr(probits - shifts)) / widths
+        shifts += step * np.sign(means - _flat(kind, heights))
+    growth = np.clip(heights / np.maximum(forecast.mean, 1e-300), 0, 1e3)
+    return Pointwise(heights, growth * forecast.variance)

@@ -57,7 +57,8 @@ class CurvePool:
 def agreed(periods: list[int | None]) -> int | None:
     """The season that enough series show."""
     votes = Counter(period for period in periods if period).most_common(1)
-    return votes[0][0] if votes and votes[0][1] >= _QUORUM * len(periods) else None
+    needed = max(_QUORUM * len(periods), min(len(periods), 2))
+    return votes[0][0] if votes and votes[0][1] >= needed else None
 
 
 def _complete(series: Excerpt) -> Array:
@@ -68,9 +69,7 @@ def _complete(series: Excerpt) -> Array:
 
 
 def _own_period(series: Excerpt) -> int | None:
-    regression = SeasonalRegression()
-    regression.products(series.values, series.X)
-    return regression.sp_
+    return SeasonalRegression().own_period(series.values, series.X)
 
 
 def _products(period: int | None, series: Excerpt) -> Array:

@@ -15,7 +15,7 @@ from ...dynamics._wander import Wander
 _LEVELS = np.linspace(0.1, 0.9, 9)  # the mean of these quantiles is a location
 _SHIFTS = np.linspace(-3.5, 3.5, 29)  # in deviations
 _WEIGHTS = softmax(-(_SHIFTS**2) / 2)
-ALLOWANCE = 1.15  # past errors come in runs, and show less than all that can happen
+_TRIED_SHIFTS = np.array([0, 0.25, 1, 4])  # times the root of the number of cells
 _SLIGHT = 0.05  # of a law's own deviation: a smaller shift changes nothing that counts
 
 
@@ -61,16 +61,28 @@ def shifted_heights(forecast: Pointwise, variances: Array, grid: Any) -> Pointwi
 
 @dataclass(frozen=True, eq=False)
 class HeightErrors:
-    """Each cell's squared error over its squared forecast, so that it moves with the mass."""
+    """Each cell's squared error in units that move with the mass: the forecast and its slope."""
 
     ratios: Array
     floor: Array  # added to a forecast, so that an empty cell is not certain
+    shift: float  # in cells: the one that errs as much as a change of the heights by their own size
 
     @classmethod
     def learn(cls, forecasts: Array, actual: Array) -> "HeightErrors":
-        squares = column_means((actual - forecasts) ** 2)
-        floor = 0.1 * np.sqrt(squares) + 1e-150
-        return cls(ALLOWANCE * squares / column_means((forecasts + floor) ** 2), floor)
+        squares = (actual - forecasts) ** 2
+        floor = 0.1 * np.sqrt(column_means(squares)) + 1e-150
+
+        def fitted(shift: float) -> "HeightErrors":
+            units = cls(np.ones(1), floor, shift).variance(forecasts)
+            return cls(column_means(squares / units), floor, shift)
+
+        def deviance(errors: "HeightErrors") -> float:
+            variances = errors.variance(forecasts) + 1e-8 * np.nanmean(squares) + 1e-300
+            return np.nansum(np.log(variances) + 2 * np.sqrt(squares / variances))
+
+        return min(map(fitted, _TRIED_SHIFTS * np.sqrt(forecasts.shape[1])), key=deviance)
 
     def variance(self, forecasts: Array) -> Array:
-        return self.ratios * (forecasts + self.floor) ** 2
+        padded = np.pad(forecasts, [(0, 0), (1, 1)], mode="edge")
+        slopes = (np.diff(padded)[:, 1:] ** 2 + np.diff(padded)[:, :-1] ** 2) / 2
+        return self.ratios * ((forecasts + self.floor) ** 2 + self.shift**2 * slopes)

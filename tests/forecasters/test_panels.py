@@ -1,0 +1,193 @@
+"""Many series at once: pooling, new series, broken series and totals."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from scipy import stats
+
+import distforecasters as df
+
+GRID = np.linspace(0, 1, 12)
+DAY = 2 + np.sin(2 * np.pi * GRID)
+WEEKEND = 2 - 1.2 * np.sin(np.pi * GRID)
+
+
+def panel(parts):
+    return pd.concat(dict(enumerate(parts)), names=["site", "day"])
+
+
+def meter(random, n_days, end=70, noise=0.15):
+    """The curves of the days up to `end`, and the true means of the next week."""
+    days, size = np.arange(end - n_days, end + 7), 10 ** random.uniform(0, 3)
+    means = size * np.where((days % 7 > 4)[:, None], WEEKEND, DAY)
+    y = pd.DataFrame(means + size * random.normal(0, noise, means.shape), days, GRID)
+    return y[:-7], means[-7:]
+
+
+def error(forecaster, meters):
+    """Relative to each meter's size."""
+    forecast = forecaster.fit(panel([y for y, _ in meters])).predict(range(1, 8))
+    truth = np.array([means for _, means in meters])
+    gaps = forecast.to_numpy().reshape(truth.shape) - truth
+    return np.mean(np.abs(gaps).mean(axis=(1, 2)) / truth.mean(axis=(1, 2)))
+
+
+@pytest.mark.parametrize(
+    "cls", [df.CurveForecaster, df.ShapePreservingForecaster, df.AutoCurveForecaster]
+)
+def test_short_series_of_any_size_learn_the_weekend_from_long_ones(random, cls):
+    meters = [meter(random, n) for n in [42] * 4 + [3, 4, 5, 6] * 2]
+    assert error(cls(pooling="global"), meters) < 0.6 * error(cls(), meters)
+
+
+def test_unrelated_series_do_no_harm(random):
+    def walk():
+        y = random.normal(size=(67, 1)).cumsum(axis=0) * DAY + random.normal(0, 0.1, (67, 12))
+        return pd.DataFrame(y[:60], range(10, 70), GRID)
+
+    own = [meter(random, 60) for _ in range(4)]
+    truth = np.array([means for _, means in own])
+    y = panel([y for y, _ in own] + [walk() for _ in range(16)])
+    errors = [
+        np.abs(
+            f.fit(y).predict(range(1, 8)).to_numpy()[:28].reshape(truth.shape) / truth - 1
+        ).mean()
+        for f in (df.CurveForecaster(pooling="global"), df.CurveForecaster())
+    ]
+    assert errors[0] < 1.2 * errors[1]
+
+
+def test_two_weeks_alone_are_enough_to_use_the_weekday(random):
+    meters = [meter(random, 15) for _ in range(8)]
+    plain = error(df.CurveForecaster(partner=False), meters)
+    assert error(df.CurveForecaster(), meters) < 0.6 * plain
+
+
+@pytest.mark.parametrize("folded", [False, True])
+def test_a_pretrained_pool_serves_a_new_series_of_three_days(random, folded):
+    def given(y):
+        hours = pd.date_range("2024-01-01", periods=77 * 12, freq="2h")
+        return (
+            pd.DataFrame({"v": y.to_numpy().ravel()}, hours[12 * y.index[0] :][: y.size])
+            if folded
+            else y
+        )
+
+    forecaster = df.CurveForecaster(pooling="global")
+    forecaster = df.FoldedForecaster(forecaster, "D") if folded else forecaster
+    forecaster.pretrain(panel([given(meter(random, 42)[0]) for _ in range(10)]))
+    y, truth = meter(random, 3, end=66)  # Monday to Wednesday
+    fh = range(1, 85 if folded else 8)
+    for each in forecaster, forecaster.clone(), pickle.loads(pickle.dumps(forecaster)):
+        forecast = each.fit(given(y)).predict(fh).to_numpy().reshape(truth.shape)
+        assert np.abs(forecast - truth).mean() < 0.08 * truth.mean()
+    low, high = forecaster.predict_interval(fh).to_numpy().reshape(-1, 2).T
+    assert 0.15 < np.mean(high - low) / truth.mean() < 0.6  # the noise alone needs 0.27
+
+
+@pytest.mark.parametrize(
+    "cls", [df.SmoothingForecaster, df.DensityForecaster, df.AutoDensityForecaster]
+)
+def test_small_samples_borrow_the_shape_of_related_series(random, cls):
+    sizes, levels = 10 ** random.uniform(0, 2, 12), [0.05, 0.5, 0.95]
+    counts = [(30, 40)] * 6 + [(4, 6)] * 6
+    y = panel(
+        [pd.DataFrame(s * random.gamma(3, size=n)) for s, n in zip(sizes, counts, strict=True)]
+    )
+
+    def loss(forecaster):
+        quantiles = forecaster.fit(y).predict_distribution(1).quantile(levels).to_numpy()
+        return np.abs(stats.gamma.cdf(quantiles / sizes[:, None], 3) - levels)[6:].mean()
+
+    assert loss(cls("samples", pooling="global")) < 0.95 * loss(cls("samples"))
+
+
+def test_related_populations_do_not_drift_apart_without_end(random):
+    ages, years = np.arange(0.0, 160, 2), np.arange(40)[:, None]
+    y = panel(
+        pd.DataFrame(
+            stats.norm.pdf(ages, 50 + rate * years + random.normal(0, 0.1, (40, 1)), 10),
+            columns=ages,
+        )
+        for rate in (0.2, 0.28)
+    )
+
+    def late_growth_of_the_gap(pooling):
+        heights = df.DensityForecaster(pooling=pooling).fit(y).predict([60, 100]).to_numpy()
+        means = (heights @ ages / heights.sum(axis=1)).reshape(2, 2)
+        return np.diff(means[1] - means[0]).item()
+
+    assert abs(late_growth_of_the_gap("global")) < 0.3 * late_growth_of_the_gap("local")
+
+
+@pytest.mark.parametrize("pooling", ["local", "global"])
+def test_an_update_may_cover_some_series(random, pooling):
+    y = panel([meter(random, 30)[0] for _ in range(4)])
+    past = y[y.index.get_level_values("day") < 69]
+    forecaster = df.CurveForecaster(pooling=pooling).fit(past)
+    before = forecaster.predict(1)
+    after = forecaster.update(y.loc[[(1, 69), (3, 69)]], update_params=False).predict(1)
+    assert list(after.index) == [(0, 69), (1, 70), (2, 69), (3, 70)]
+    assert_frame_equal(after.loc[[0, 2]], before.loc[[0, 2]])
+    assert_frame_equal(forecaster.update(y).predict(1), forecaster.clone().fit(y).predict(1))
+
+
+def test_a_failed_update_of_one_series_leaves_all_as_they_were(random):
+    y = panel([meter(random, 20)[0].abs() for _ in range(3)])
+    forecaster = df.CurveForecaster(bounds=(0, None)).fit(y.drop(69, level="day"))
+    before, new = forecaster.predict(1), y.xs(69, level="day", drop_level=False).copy()
+    new.iloc[2] = -1.0
+    with pytest.raises(ValueError, match="In the series 2"):
+        forecaster.update(new)
+    assert_frame_equal(forecaster.predict(1), before)
+
+
+@pytest.mark.parametrize("pooling", ["local", "global"])
+def test_a_broken_series_is_named_and_may_be_skipped(random, pooling):
+    y = meter(random, 20)[0]
+    parts = {"fine": y, "empty": y * np.nan, "constant": 0 * y + 5, "short": y[-1:]}
+    forecaster, y = df.CurveForecaster(pooling=pooling), pd.concat(parts)
+    with pytest.raises(ValueError, match=r"In the series 'empty'.*broken_series='skip'"):
+        forecaster.fit(y)
+    with pytest.warns(UserWarning, match="'empty'"):
+        forecaster.set_config(broken_series="skip").fit(y)
+    assert list(forecaster.skipped_) == ["empty"]
+    forecast = forecaster.update(y).predict(1).droplevel(1)
+    assert list(forecast.index) == ["fine", "constant", "short"]
+    np.testing.assert_allclose(forecast.loc["constant"], 5)
+
+
+def test_a_panel_gives_what_a_loop_gives(random):
+    parts = [meter(random, n)[0] for n in (20, 50, 60)]
+    each = panel([df.CurveForecaster().fit(y).predict_interval([1, 3]) for y in parts])
+    assert_frame_equal(df.CurveForecaster().fit(panel(parts)).predict_interval([1, 3]), each)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.7])
+@pytest.mark.parametrize("folded", [False, True])
+def test_paths_add_up_to_the_right_band_of_a_total(random, share, folded):
+    common = np.sqrt(share) * random.normal(size=(120, 12))
+    parts = [
+        pd.DataFrame(DAY + common + np.sqrt(1 - share) * random.normal(size=(120, 12)))
+        for _ in range(10)
+    ]
+    forecaster, fh = df.CurveForecaster(), [1, 2]
+    if folded:
+        parts = [pd.DataFrame({"v": part.to_numpy().ravel()}) for part in parts]
+        forecaster, fh = df.FoldedForecaster(period=12), range(1, 25)
+    paths = forecaster.fit(panel(parts)).simulate(fh, n_paths=300).to_numpy().reshape(10, 300, 24)
+    assert paths.std(axis=1).mean() == pytest.approx(1, rel=0.1)
+    truth = np.sqrt(100 * share + 10 * (1 - share))
+    assert paths.sum(axis=0).std(axis=0).mean() == pytest.approx(truth, rel=0.12)
+
+
+def test_a_long_fit_shows_progress(random, monkeypatch, capsys):
+    monkeypatch.setattr("distforecasters._core.progress._PROGRESS_DELAY", 0)
+    y = panel([meter(random, 10)[0] for _ in range(3)])
+    df.CurveForecaster(progress=False).fit(y)
+    assert not capsys.readouterr().err
+    df.CurveForecaster().fit(y)
+    assert "0/3" in capsys.readouterr().err
