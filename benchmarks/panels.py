@@ -1,34 +1,20 @@
 """Many series at once: python benchmarks/panels.py [loop mstl scaling]"""
 
+import resource
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
-from common import megabytes, publish, seconds  # isort: skip
+from common import publish, seconds  # isort: skip
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 import distforecasters as df
+from distforecasters.datasets import make_meters
 
 POOLINGS = ("local", "global")
-
-
-def meters(n_series: int, n_days: int) -> pd.DataFrame:
-    """Hourly curves of any size, with a weekend, a shared weather and noise of their own."""
-    random, hours = np.random.default_rng(0), np.arange(24)
-    weather = lfilter([0.05], [1, -0.8], random.normal(size=(n_days, 1)), axis=0)
-    working = (np.arange(n_days) % 7 < 5)[:, None]
-    values = np.empty((n_series, n_days, 24))
-    for curves in values:
-        peak = np.exp(-(((hours - random.uniform(8, 19)) / 4) ** 2))
-        noise = lfilter([0.03], [1, -0.85], random.normal(size=curves.size)).reshape(curves.shape)
-        size, weekend = random.lognormal(3, 1), random.uniform(0.3, 1)
-        curves[:] = size * (1 + peak * np.where(working, 1, weekend) + weather + noise)
-    days = pd.period_range("2025-01-06", periods=n_days, freq="D")
-    index = pd.MultiIndex.from_product([range(n_series), days], names=["meter", "day"])
-    return pd.DataFrame(values.reshape(-1, 24), index, copy=False)
 
 
 def forecast(y: pd.DataFrame, pooling: str = "local") -> pd.DataFrame:
@@ -36,7 +22,7 @@ def forecast(y: pd.DataFrame, pooling: str = "local") -> pd.DataFrame:
 
 
 def loop() -> None:
-    y = meters(500, 60)
+    y = make_meters(500, 60)
     each = [part.droplevel(0) for _, part in y.groupby(level=0)]
     slow = seconds(lambda: [forecast(part) for part in each], 2)
     rows = [["a loop", f"{slow:.1f}", "1"]]
@@ -49,7 +35,7 @@ def loop() -> None:
 def mstl() -> None:
     from statsforecast.models import MSTL
 
-    values = meters(200, 37).to_numpy().reshape(200, -1)
+    values = make_meters(200, 37).to_numpy().reshape(200, -1)
     past, actual = values[:, :-48], values[:, -48:]
     y = pd.concat({k: pd.DataFrame({"y": series}) for k, series in enumerate(past)})
     scales, found = np.abs(past[:, 24:] - past[:, :-24]).mean(axis=1, keepdims=True), []
@@ -73,14 +59,20 @@ def mstl() -> None:
     publish("speed mstl", ["200 series of 840 hours", "Seconds", "Times faster", "MASE"], rows)
 
 
+def _measure(n_series: int, pooling: str) -> tuple[float, float]:
+    """Seconds, and the process's peak memory over the size of the data."""
+    forecast(make_meters(3, 60), pooling)  # loads the compiled loops
+    y = make_meters(n_series, 365)
+    taken = seconds(partial(forecast, y, pooling), 1)
+    return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / (8 * y.size)
+
+
 def scaling() -> None:
-    """Tracing the memory slows the work, so it is traced on fewer series."""
     rows = []
     for pooling in POOLINGS:
-        few = meters(300, 365)
-        share = 1 + megabytes(partial(forecast, few, pooling)) / (few.size * 8e-6)
-        times = [seconds(partial(forecast, meters(n, 365), pooling), 1) for n in (1000, 10_000)]
-        rows.append([pooling, *(f"{taken:.0f}" for taken in times), f"{share:.1f}"])
+        with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+            few, many = pool.map(partial(_measure, pooling=pooling), [1000, 10_000])
+        rows.append([pooling, f"{few[0]:.0f}", f"{many[0]:.0f}", f"{many[1]:.1f}"])
     header = ["Pooling", "1,000 series, s", "10,000 series, s", "Peak memory over the data's"]
     publish("scaling panel", header, rows)
 

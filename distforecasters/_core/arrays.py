@@ -62,6 +62,9 @@ def carry_forward(values: Array, start: Array | float) -> Array:
 
 def column_means(values: Array) -> Array:
     """The mean of each column's numbers; zero for a column that has none."""
+    sums = values.sum(axis=0)
+    if not np.isnan(sums).any():
+        return sums / max(len(values), 1)
     return np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
 
 

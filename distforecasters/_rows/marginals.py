@@ -1,6 +1,7 @@
 """From an engine's forecast to one skpro distribution, the source of all probabilistic output."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,12 @@ def quantiles(distribution: Any, levels: Sequence[float]) -> Array:
         return np.stack([distribution.ppf(level).to_numpy() for level in levels], axis=2)
     table = distribution._batch.ppf(levels).reshape(*distribution._cells, len(levels))
     return np.broadcast_to(table, (*distribution.shape, len(levels))).copy()
+
+
+@lru_cache(maxsize=1, typed=True)
+def quantile_columns(levels: tuple[float, ...], *variables: Any) -> pd.MultiIndex:
+    """The series of a panel all ask for the same ones, which are slow to make."""
+    return pd.MultiIndex.from_product([list(variables), levels])
 
 
 def join(table: Sequence[Sequence[Any]], index: pd.Index, columns: pd.Index) -> Any:

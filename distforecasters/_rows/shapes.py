@@ -122,9 +122,16 @@ def quantile_table(prediction: Pointwise) -> Array:
 
 def _mean_keeping_shift(offsets: Array, low: Array, high: Array) -> Array:
     """The shift after which each row of quantiles, clipped, has the mean 0; by bisection."""
+    shifts = np.zeros((len(offsets), 1))
+    moved = np.abs((np.clip(offsets, low, high) - offsets) @ _WEIGHTS)
+    needed = moved > 1e-11 * offsets[:, -1]  # more than the faint tails were cut
+    if not needed.any():
+        return shifts
+    offsets, low, high = offsets[needed], low[needed], high[needed]
     below, above = -offsets[:, -1:], -offsets[:, :1]
     for _ in range(52):  # from the faint tails down to 1e-12 deviations
         middle = (below + above) / 2
         too_high = (np.clip(offsets + middle, low, high) @ _WEIGHTS > 0)[:, None]
         below, above = np.where(too_high, below, middle), np.where(too_high, middle, above)
-    return above
+    shifts[needed] = above
+    return shifts

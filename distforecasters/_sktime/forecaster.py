@@ -295,7 +295,7 @@ class Forecaster(Staged, Versioned, OfPanels):
     def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
         distribution = self._predict_proba(fh, X)
         quantiles = marginals.quantiles(distribution, alpha)
-        columns = self._get_columns(method="predict_quantiles", alpha=alpha)
+        columns = marginals.quantile_columns(tuple(alpha), *self._get_varnames()).copy()
         return pd.DataFrame(quantiles.reshape(len(quantiles), -1), distribution.index, columns)
 
     def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:

@@ -33,13 +33,14 @@ def _innovations(series: Array, order: int) -> Array:
     """Orthonormal columns of what each series' own first lags leave; zero where it is missing."""
     lagged = sliding_window_view(series, order + 1, axis=0).swapaxes(0, 1)
     known = ~np.isnan(lagged).any(axis=(0, 2))
-    errors = np.zeros((len(known), len(lagged)))
-    for column, rows in enumerate(lagged[:, known]):
-        design = np.c_[rows[:, :-1], np.ones(len(rows))]
-        rest = rows[:, -1] - design @ np.linalg.lstsq(design, rows[:, -1])[0]
-        # Two wild periods some way apart are no season.
-        rest = np.clip(rest, -2 * rest.std(), 2 * rest.std())
-        errors[known, column] = rest - rest.mean()
+    errors, rows = np.zeros((len(known), len(lagged))), lagged[:, known]
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    products = rows.mT @ rows + 1e-12 * len(known) * np.eye(order + 1)
+    slopes = np.linalg.solve(products[:, :-1, :-1], products[:, :-1, -1:])
+    rest = rows[:, :, -1].T - (rows[:, :, :-1] @ slopes)[:, :, 0].T
+    limit = 2 * rest.std(axis=0)  # two wild periods some way apart are no season
+    rest = np.clip(rest, -limit, limit)
+    errors[known] = rest - rest.mean(axis=0)
     basis, sizes = np.linalg.qr(errors)  # and correlated columns are one witness
     return basis[:, np.abs(np.diag(sizes)) > 1e-6]
 

@@ -1,7 +1,8 @@
-"""Simulations of the three settings."""
+"""Simulations whose truth is known."""
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from .._core.checks import check_count, check_number, check_size
 
@@ -93,3 +94,33 @@ def make_life_settlements(n_policies: int = 5000, random_state: int | None = 0) 
     factor = np.linspace(1, 1.3, n_policies) * np.where(random.random(n_policies) < 0.1, 0.25, 1)
     years = expectancy * factor * random.weibull(3, n_policies) / 0.893  # that law's mean
     return pd.DataFrame({"expectancy": expectancy, "years": years})
+
+
+def make_meters(
+    n_series: int = 20, n_periods: int = 60, random_state: int | None = 0
+) -> pd.DataFrame:
+    """Hourly loads of meters of any size, with a weekend, shared weather and noise of their own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each meter and day, and a column for each hour.
+
+    Examples
+    --------
+    >>> make_meters(3, 10).shape
+    (30, 24)
+    """
+    shape = check_count("n_series", n_series), check_count("n_periods", n_periods), 24
+    check_size(shape[0] * shape[1] * shape[2], "cells", "The panel")
+    random, values = np.random.default_rng(random_state), np.empty(shape)
+    weather = lfilter([0.05], [1, -0.8], random.normal(size=(n_periods, 1)), axis=0)
+    working = (np.arange(n_periods) % 7 < 5)[:, None]
+    for curves in values:
+        peak = np.exp(-(((np.arange(24) - random.uniform(8, 19)) / 4) ** 2))
+        noise = lfilter([0.03], [1, -0.85], random.normal(size=curves.size)).reshape(curves.shape)
+        size, weekend = random.lognormal(3, 1), random.uniform(0.3, 1)
+        curves[:] = size * (1 + peak * np.where(working, 1, weekend) + weather + noise)
+    days = pd.period_range("2025-01-06", periods=n_periods, freq="D")
+    index = pd.MultiIndex.from_product([range(n_series), days], names=["meter", "day"])
+    return pd.DataFrame(values.reshape(-1, 24), index, copy=False)

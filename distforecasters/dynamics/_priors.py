@@ -9,14 +9,15 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, lapack
 from scipy.special import softmax
 from sklearn.cluster import KMeans
 
 from .._core.arrays import Array
 
 _SERIES_PER_KIND, _MOST_KINDS = 50, 8  # a covariance of forty coefficients needs many series
-_ROUNDS = 6  # of the EM algorithm
+_ROUNDS = 4  # of the EM algorithm
+_LEAST_CHANCE = 0.02  # of a kind that is worth a solution of its own
 _USUAL_SPREAD, _USUAL_WORTH = 0.03, 10  # how far like series differ, and in series, how surely
 
 
@@ -68,17 +69,21 @@ class Priors:
         """For each series and kind: the coefficients, their covariance, and its probability."""
         grams, crosses = products[:, None, :-1, :-1], products[:, None, :-1, -1]
         unexplained = crosses - np.matvec(grams, self.means)
-        covariances = np.linalg.inv(grams + self.precisions)
+        covariances, diagonals = _inverses(grams + self.precisions)
         departures = np.matvec(covariances, unexplained)
         gains = np.vecdot(self.means, crosses + unexplained) + np.vecdot(departures, unexplained)
-        sizes = np.linalg.slogdet(covariances)[1] + np.linalg.slogdet(self.precisions)[1]
+        sizes = np.linalg.slogdet(self.precisions)[1] - 2 * np.log(diagonals).sum(axis=2)
         chances = softmax((gains + sizes) / 2 + np.log(self.shares), axis=1)
         return self.means + departures, covariances, chances
 
     def coefficients(self, products: Array) -> Array:
-        """Each series' posterior mean."""
-        coefficients, _, chances = self.posteriors(products)
-        return np.vecmat(chances, coefficients)
+        """The posterior mean for each set of one series' products. The fullest comes last."""
+        chances = self.posteriors(products[-1:])[2][0] if len(self.means) > 1 else np.ones(1)
+        likely = chances > _LEAST_CHANCE
+        means, grams = self.means[likely], products[:, None, :-1, :-1]
+        unexplained = products[:, None, :-1, -1] - np.matvec(grams, means)
+        departures = np.linalg.solve(grams + self.precisions[likely], unexplained[..., None])
+        return np.average(means + departures[..., 0], axis=1, weights=chances[likely])
 
     def resized(self, shared: int, plain: "Priors") -> "Priors":
         """For a series with other terms after the first `shared`; those get their `plain` prior."""
@@ -88,3 +93,11 @@ class Priors:
         rest = plain.precisions[0, shared:, shared:]
         means = np.pad(self.means[:, :shared], [(0, 0), (0, len(rest))])
         return Priors(means, np.array([block_diag(each, rest) for each in kept]), self.shares)
+
+
+def _inverses(matrices: Array) -> tuple[Array, Array]:
+    """Of positive definite matrices, in a third of the time; and their Cholesky diagonals."""
+    roots = np.linalg.cholesky(matrices)
+    inverted = [lapack.dtrtri(root.T)[0] for root in roots.reshape(-1, *roots.shape[-2:])]
+    halves = np.reshape(inverted, roots.shape)
+    return halves @ halves.mT, np.diagonal(roots, axis1=-2, axis2=-1)

@@ -96,7 +96,8 @@ class SeasonalRegression(RowRegression):
         return self.sp_
 
     def is_like_the_pool(self, rows: Array, X: Array) -> bool:
-        return self.shared is not None and self.own_period(rows, X) in (None, self.shared.period)
+        own, shared = self.own_period(rows, X), self.shared and self.shared.period
+        return own is None or bool(shared and own % shared == 0)
 
     def products(self, rows: Array, X: Array) -> Array:
         """What a pool needs of these rows to learn its priors."""

@@ -46,10 +46,8 @@ class Wander:
             changes = np.diff(rest[seen][-200:], axis=0)
             directions = np.linalg.svd(changes, full_matrices=False)[2][:_MOST_DIRECTIONS]
             scores = directions @ rest.T
-            for direction, score, scale in zip(
-                directions, scores, column_scales(scores.T), strict=True
-            ):
-                steps += (scale * direction) ** 2 * _step_variance(score / scale, seen.sum())
+            scales = column_scales(scores.T)[:, None]
+            steps = _step_variances(scores / scales, seen.sum()) @ (scales * directions) ** 2
         return cls(steps, int(seen.sum()))
 
     def extra(self, steps: Array, growth: Array) -> Array:
@@ -62,19 +60,16 @@ class Wander:
         return lacking + np.minimum(lacking, self.steps * self.n_rows / 3)
 
 
-def _step_variance(series: Array, count: int) -> float:
-    """The posterior mean. Walks and steady models are as likely a priori."""
+def _step_variances(series: Array, count: int) -> Array:
+    """The posterior mean for each row. Walks and steady models are as likely a priori."""
     steady = [model for model in _STEADY if model[2] <= 0.4 or (1 - model[2]) * count >= _RETURNS]
     priors = np.repeat([1 / len(steady), 1 / len(_WALKS)], [len(steady), len(_WALKS)])
-    models, errors = np.array(steady + _WALKS, dtype=float), np.empty(len(series))
+    models = np.array(steady + _WALKS, dtype=float)
     models[:, 2] = np.arctanh(models[:, 2])
-    deviances, squares = np.empty((2, len(models)))
-    for k, model in enumerate(models):
-        deviances[k] = kernels.structural.whiten(series, model, _FREE, False, errors)
-        squares[k] = errors @ errors / (count - 1)
+    deviances, squares = kernels.structural.compare(series, models, _FREE)
     ratios = np.exp(models[:, :2]) * (models[:, :2] > _NONE)
-    variances = squares * ratios[:, 0] / (1 + ratios.sum(axis=1))
-    return float(softmax(np.log(priors) - deviances / 2) @ variances) * _ALLOWANCE
+    variances = squares / (count - 1) * ratios[:, 0] / (1 + ratios.sum(axis=1))
+    return np.vecdot(softmax(np.log(priors) - deviances / 2, axis=1), variances) * _ALLOWANCE
 
 
 def add_variances(covariances: Array, extra: Array) -> Array:

@@ -66,12 +66,14 @@ def test_a_grid_search(client, examples):
     np.testing.assert_allclose(on_cluster(client, lambda: scores("dask")), scores(None))
 
 
-def test_a_panel_of_200_series(client, random):
-    index = pd.MultiIndex.from_product([range(200), range(25)], names=["site", "day"])
-    panel = pd.DataFrame(random.normal(size=(5000, 6)).cumsum(axis=1), index)
+@pytest.mark.parametrize("pooling", ["local", "global"])
+def test_a_panel_in_chunks(client, random, pooling):
+    index = pd.MultiIndex.from_product([range(48), range(25)], names=["site", "day"])
+    panel = pd.DataFrame(random.normal(size=(len(index), 6)).cumsum(axis=1), index)
 
     def forecast(backend):
-        forecaster = df.CurveForecaster().set_config(**{"backend:parallel": backend})
-        return forecaster.fit(panel).predict_interval([1, 2])
+        forecaster = df.CurveForecaster(pooling=pooling).set_config(**{"backend:parallel": backend})
+        forecaster.fit(panel.drop(24, level="day")).update(panel, update_params=False)
+        return forecaster.predict_interval([1, 2])
 
     pd.testing.assert_frame_equal(on_cluster(client, lambda: forecast("dask")), forecast(None))

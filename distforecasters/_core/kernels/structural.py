@@ -120,6 +120,18 @@ def whiten(series: Array, parameters: Array, free: Array, slope: bool, out: Arra
 
 
 @jit()
+def compare(series: Array, models: Array, free: Array) -> Array:
+    """(2, series, models): the deviances, and the sums of squared standardised errors."""
+    out, errors = np.zeros((2, len(series), len(models))), np.empty(series.shape[1])
+    for row in range(len(series)):
+        for model in range(len(models)):
+            out[0, row, model] = whiten(series[row], models[model], free, False, errors)
+            for error in errors:
+                out[1, row, model] += error * error
+    return out
+
+
+@jit()
 def optimise(series: Array, starts: Array, free: Array, slope: bool) -> Array:
     """Nelder–Mead over the free parameters, from the best of `starts`."""
     scratch = np.empty(len(series))

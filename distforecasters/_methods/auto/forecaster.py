@@ -113,7 +113,7 @@ class AutoDensityForecaster(DensityRowForecaster):
         quick = ("quick", DensityForecaster(dynamics="var", n_scenarios=8, n_points=33))
         return [
             {"candidates": [quick, "last"], "n_origins": 3},
-            {"observations": "samples", "candidates": ["last", "mean"]},
+            {"observations": "samples", "candidates": ["last", "mean"], "pooling": "global"},
         ]
 
 
@@ -186,4 +186,7 @@ class AutoCurveForecaster(Simulating, RowForecaster):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameters for sktime's checks."""
-        return [{"candidates": ["functional-ar", "mean"]}, {"candidates": ["last"], "n_origins": 2}]
+        return [
+            {"candidates": ["functional-ar", "mean"], "pooling": "global"},
+            {"candidates": ["last"], "n_origins": 2},
+        ]

@@ -251,4 +251,6 @@ class DensityForecaster(DensityRowForecaster):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameters for sktime's checks."""
-        return [{}, {"observations": "samples", "reducer": FPCA(2), "n_scenarios": 16}]
+        quick = {"n_scenarios": 8, "n_points": 33}
+        samples = {"observations": "samples", "reducer": FPCA(2), "partner": False}
+        return [quick | {"pooling": "global"}, quick | samples]

@@ -182,8 +182,13 @@ class FoldedForecaster(Simulating):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameters for sktime's checks."""
-        samples = DensityForecaster(observations="samples", n_scenarios=8, n_points=33)
-        return [{"period": 3}, {"forecaster": samples, "period": 4}]
+        samples = DensityForecaster(
+            observations="samples", n_scenarios=8, n_points=33, partner=False
+        )
+        return [
+            {"forecaster": CurveForecaster(pooling="global"), "period": 3},
+            {"forecaster": samples, "period": 4},
+        ]
 
 
 def _first_row(history: History, folding: Any) -> int:

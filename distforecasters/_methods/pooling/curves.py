@@ -18,7 +18,7 @@ from ..curve.blend import Blend
 from ..curve.models import CellModel, ScoreModel
 from .coherence import Trends
 
-_VOTERS, _PORTRAITS, _TRIALS = 40, 100, 12  # series; more would hardly change the result
+_VOTERS, _PORTRAITS, _TRIALS = 40, 60, 12  # series; more would hardly change the result
 _QUORUM = 0.3  # of the series, which must show a season for all to be given it
 _FEWEST_TRIAL_ROWS = 16  # with fewer, no model of one series alone can win
 _WEIGHTS = np.linspace(0, 1, 11)

@@ -133,4 +133,4 @@ class ShapePreservingForecaster(CurveMethod):
             "phase": MarkovWarping(n_phase_states=2, n_amplitude_states=2),
             "dynamics": SwitchingVAR(shrinkage=0, sp=None, predictor="weighted"),
         }
-        return [{}, paper]
+        return [{"pooling": "global"}, paper]

@@ -90,4 +90,4 @@ class SmoothingForecaster(DensityRowForecaster):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Parameters for sktime's checks."""
-        return [{"sp": None}, {"observations": "samples", "sp": 3}]
+        return [{"sp": None, "pooling": "global"}, {"observations": "samples", "sp": 3}]
