@@ -1,22 +1,24 @@
 """sktime-compatible forecasters for densities and curves."""
 
-from importlib.metadata import version as _version
+import importlib as _importlib
+import typing as _typing
 
-from . import registry
-from ._methods.auto.forecaster import AutoCurveForecaster, AutoDensityForecaster
-from ._methods.baseline.forecaster import LastPeriodForecaster, PastMeanForecaster
-from ._methods.curve.forecaster import CurveForecaster
-from ._methods.density.forecaster import DensityForecaster
-from ._methods.folded.forecaster import FoldedForecaster
-from ._methods.joint.forecaster import JointDensityForecaster
-from ._methods.shape.forecaster import ShapePreservingForecaster
-from ._methods.smoothing.forecaster import SmoothingForecaster
 from ._saving import former_names as _former_names
-from .reading import read_table
-from .reading._histograms import to_histograms
-from .reading._samples import to_samples
 
-__version__ = _version("distforecasters")
+if _typing.TYPE_CHECKING:
+    from . import registry
+    from ._methods.auto.forecaster import AutoCurveForecaster, AutoDensityForecaster
+    from ._methods.baseline.forecaster import LastPeriodForecaster, PastMeanForecaster
+    from ._methods.curve.forecaster import CurveForecaster
+    from ._methods.density.forecaster import DensityForecaster
+    from ._methods.folded.forecaster import FoldedForecaster
+    from ._methods.joint.forecaster import JointDensityForecaster
+    from ._methods.shape.forecaster import ShapePreservingForecaster
+    from ._methods.smoothing.forecaster import SmoothingForecaster
+    from .reading import read_table
+    from .reading._histograms import to_histograms
+    from .reading._samples import to_samples
+
 __all__ = [
     "AutoCurveForecaster",
     "AutoDensityForecaster",
@@ -34,4 +36,40 @@ __all__ = [
     "to_samples",
 ]
 
-_former_names.offer()
+# Each is imported on first use, so that the command line can answer --help at once.
+_HOMES = {
+    "AutoCurveForecaster": "_methods.auto.forecaster",
+    "AutoDensityForecaster": "_methods.auto.forecaster",
+    "CurveForecaster": "_methods.curve.forecaster",
+    "DensityForecaster": "_methods.density.forecaster",
+    "FoldedForecaster": "_methods.folded.forecaster",
+    "JointDensityForecaster": "_methods.joint.forecaster",
+    "LastPeriodForecaster": "_methods.baseline.forecaster",
+    "PastMeanForecaster": "_methods.baseline.forecaster",
+    "ShapePreservingForecaster": "_methods.shape.forecaster",
+    "SmoothingForecaster": "_methods.smoothing.forecaster",
+    "read_table": "reading",
+    "to_histograms": "reading._histograms",
+    "to_samples": "reading._samples",
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name == "__version__":
+        return _importlib.import_module("importlib.metadata").version(__name__)
+    if name in _HOMES:
+        return getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name.isidentifier() and not name.startswith("_"):
+        try:
+            return _importlib.import_module(f"{__name__}.{name}")
+        except ModuleNotFoundError as error:
+            if error.name != f"{__name__}.{name}":
+                raise
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+_former_names.offer_on_demand()

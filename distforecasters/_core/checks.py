@@ -8,6 +8,7 @@ import numpy as np
 
 from .arrays import UNBOUNDED, Bounds
 
+KINDS = ("densities", "samples", "curves", "series")  # of table
 LIMITS = {
     "grid points": 20_000,
     "points of a registration grid": 4_000,

@@ -49,6 +49,8 @@ def register_reducers(register: Register) -> None:
     register("fpca", reducers.FPCA)
     register("recency-fpca", reducers.RecencyFPCA)
     register("robust-fpca", reducers.RobustFPCA)
+    register("dynamic-fpca", reducers.DynamicFPCA)
+    register("pls", reducers.PLS)
     register("bspline", reducers.SplineReducer)
 
 

@@ -29,7 +29,7 @@ def _hours(label: Any) -> float:
         label = label.replace(tzinfo=None).isoformat()
     match = _CLOCK.fullmatch(label) if isinstance(label, str) else None
     if match is None:
-        raise ValueError(label)
+        return np.nan
     return sum(float(part or 0) / 60**place for place, part in enumerate(match.groups()))
 
 
@@ -48,13 +48,11 @@ def _points(columns: pd.Index) -> Array | None:
             numbers.append(float(label))
     if len(numbers) == len(columns):
         return np.array(numbers)
-    if len(numbers) > len(columns) / 2:
-        warnings.warn(
-            "Some column labels are not numbers, so the grid is even on [0, 1].", stacklevel=2
-        )
-    try:
-        hours = np.array([_hours(label) for label in columns])
-    except ValueError:
+    hours = np.array([_hours(label) for label in columns])
+    if np.isnan(hours).any():
+        if max(len(numbers), (~np.isnan(hours)).sum()) > len(columns) / 2:
+            message = "Some column labels are not numbers or times as the others are, so the grid"
+            warnings.warn(f"{message} is even on [0, 1].", stacklevel=2)
         return None
     # A fall of over half a day is midnight, if the whole still fits into one day.
     unwrapped = hours + 24 * (np.cumsum(np.diff(hours, prepend=hours[0]) < -12) > 0)

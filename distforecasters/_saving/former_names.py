@@ -4,8 +4,10 @@ pickle imports each name from the module that had it, so those modules are offer
 """
 
 import sys
+from importlib.machinery import ModuleSpec
 from pkgutil import resolve_name
 from types import ModuleType
+from typing import Any
 
 _PACKAGE = "distforecasters"
 
@@ -67,7 +69,29 @@ FORMER_NAMES: dict[str, tuple[str, str]] = {
 }
 
 
-def offer() -> None:
+class _Finder:
+    """Comes last, so it is asked only for modules that are gone."""
+
+    @classmethod
+    def find_spec(cls, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        is_former = any(f"{_PACKAGE}.{former}.".startswith(f"{name}.") for former in FORMER_NAMES)
+        return ModuleSpec(name, cls) if is_former else None  # type: ignore[arg-type]
+
+    @staticmethod
+    def create_module(spec: ModuleSpec) -> None:
+        """An ordinary empty one."""
+
+    @staticmethod
+    def exec_module(module: ModuleType) -> None:
+        _offer()
+
+
+def offer_on_demand() -> None:
+    """Every model of format 1 starts by naming a module that is gone, and that brings them all."""
+    sys.meta_path.append(_Finder)
+
+
+def _offer() -> None:
     """Make every former name importable."""
     for former, (today, names) in FORMER_NAMES.items():
         for name in names.split():

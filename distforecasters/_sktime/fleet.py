@@ -106,7 +106,7 @@ def pretrain(owner: Any, y: pd.DataFrame, X: Any) -> Pretrained | None:
 def fit(owner: Any, y: pd.DataFrame, X: Any, fh: Any) -> None:
     is_split = y.shape[1] > 1 and not owner.get_tag("capability:multivariate")
     keys, tasks = _tasks(owner, y, X, y.columns if is_split else None)
-    pool = None
+    pool = owner.pool_.pool if hasattr(owner, "pool_") else None
     if owner._is_pooled:
         learnt = _pooled(owner, _run(owner, _excerpt, evenly(tasks, MOST_SERIES), "Reading"))
         pool = learnt and learnt.pool
@@ -137,6 +137,8 @@ def _updated(pool: Any, update_params: bool, member: Any, y: pd.DataFrame, X: An
 def _later_excerpt(member: Any, y: pd.DataFrame | None, X: Any) -> Excerpt:
     member, history = _twin(member), member._model.history
     if y is not None:
+        if history.timeline.is_closed_at(y.index):
+            history = history.opened_at(y.index)
         history = history.record(y.index, member._read(y, False), X)[0]
     return member._excerpt(history)
 

@@ -159,13 +159,18 @@ class Forecaster(Staged, Versioned, OfPanels):
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> Self:
         values = self._read(y, False)
-        history, changed = self._model.history.record(y.index, values, X)
-        if not update_params and not self._model.engine.admits(values):
-            warnings.warn(
-                f"y up to {y.index[-1]} passes a bound or leaves a step that fit found, "
-                "so the model is fitted again. State bounds, masses or step to prevent that.",
-                stacklevel=4,
+        history, surprise = self._model.history, None
+        if history.timeline.is_closed_at(y.index):
+            history, surprise = history.opened_at(y.index), "has a time that seemed closed in fit"
+        history, changed = history.record(y.index, values, X)
+        if not (update_params or surprise or self._model.engine.admits(values)):
+            surprise = (
+                "passes a bound or leaves a step that fit found (state bounds, masses or step to "
+                "prevent that)"
             )
+        if surprise and not update_params:
+            message = f"y up to {y.index[-1]} {surprise}, so the model is fitted again."
+            warnings.warn(message, stacklevel=4)
             update_params = True
         if update_params:
             self._learn(history)

@@ -15,9 +15,6 @@ class OfPanels(BaseForecaster):
     _skipped_keys: Any = frozenset()
     forecasters_: Any
 
-    def __post_init__(self) -> None:
-        self.set_tags(**{"capability:pretrain": self._pooling == "global"})
-
     @property
     def _pooling(self) -> str:
         return getattr(self, "pooling", "local")
@@ -31,15 +28,6 @@ class OfPanels(BaseForecaster):
     def _shows_progress(self) -> bool:
         return getattr(self, "progress", True)
 
-    def _learn_pool(self, series: list[Excerpt], run: Run) -> Any:
-        """What these series have in common. It has `trends`, and the rest is the method's own."""
-        raise NotImplementedError
-
-    def _pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
-        if self._is_pooled and (learnt := fleet.pretrain(self, y, X)):
-            self.pool_ = learnt
-        return self
-
     def _vectorize(self, methodname: str, **kwargs: Any) -> Any:
         y, X = (kwargs.pop(name, (None, None))[0] for name in ("y", "X"))
         if methodname == "fit":
@@ -47,3 +35,18 @@ class OfPanels(BaseForecaster):
         if methodname == "update":
             return fleet.update(self, y, X, **kwargs)
         return panels.each_series(self, panels.calling(methodname, kwargs.pop("fh"), **kwargs), X=X)
+
+
+class Pooling(OfPanels):
+    """A forecaster whose series can learn from each other."""
+
+    _tags = {"capability:pretrain": True}
+
+    def _learn_pool(self, series: list[Excerpt], run: Run) -> Any:
+        """What these series have in common. It has `trends`, and the rest is the method's own."""
+        raise NotImplementedError
+
+    def _pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        if learnt := fleet.pretrain(self, y, X):
+            self.pool_ = learnt
+        return self

@@ -13,6 +13,7 @@ from pandas.tseries import offsets
 from .._core.arrays import Array
 from .._core.checks import check_count, check_size
 from .frequency import calendar_unit, is_fixed
+from .opening import DAY, Opening
 from .seasons import detect_period
 from .timeline import Timeline
 
@@ -30,6 +31,8 @@ def _clock(timeline: Timeline, positions: Array) -> pd.DatetimeIndex:
 
 def _step(timeline: Timeline) -> pd.Timedelta:
     """The usual time between values."""
+    if isinstance(timeline.step, Opening):
+        return pd.Timedelta(seconds=timeline.step.length)
     return pd.Timedelta(np.sort(np.diff(_clock(timeline, np.arange(6))))[2])
 
 
@@ -164,7 +167,42 @@ def _month_slots(unit: Any, workdays: bool) -> Array:
 
 
 def _skips_weekends(timeline: Timeline) -> bool:
-    return isinstance(timeline.step, offsets.BusinessDay)
+    if not isinstance(timeline.step, offsets.BusinessDay):
+        return False
+    return not np.busdaycalendar(timeline.step.weekmask or "1111100").weekmask[5:].any()
+
+
+def _opening(timeline: Timeline) -> Opening | None:
+    if isinstance(timeline.step, offsets.BusinessHour | offsets.CustomBusinessDay):
+        return Opening.of(_clock(timeline, np.arange(24 * 21)))  # three weeks at least
+    return timeline.step if isinstance(timeline.step, Opening) else None
+
+
+@dataclass(frozen=True, eq=False)
+class OpenFolding:
+    """A row for each week or open day of a working calendar, and a cell for each open time."""
+
+    timeline: Timeline
+    opening: Opening
+    by_week: bool
+
+    @property
+    def width(self) -> int:
+        return len(self.opening.slots if self.by_week else self.opening.times)
+
+    def numbers(self, positions: Array) -> tuple[Array, Array]:
+        """The rows, counted from 1970, and the cells."""
+        slots, numbers = self.opening.slots, self.opening.numbers(_clock(self.timeline, positions))
+        weeks, places = np.divmod(numbers[0], len(slots))
+        if self.by_week:
+            return weeks, places
+        days = np.cumsum(self.opening.weekdays)
+        rows = weeks * days[-1] + days[slots[places] // DAY]
+        return rows, np.searchsorted(self.opening.times, slots[places] % DAY)
+
+    def locate(self, positions: Array) -> tuple[Array, Array]:
+        rows, cells = self.numbers(positions)
+        return rows - self.numbers(np.arange(1))[0], cells
 
 
 def make_folding(timeline: Timeline, period: Any, values: Array) -> tuple[Any, Any]:
@@ -177,7 +215,9 @@ def make_folding(timeline: Timeline, period: Any, values: Array) -> tuple[Any, A
         period = detect_period(values[-20 * _LONGEST_DETECTED :], _LONGEST_DETECTED) or 1
     folding: Any
     if isinstance(period, str):
-        folding = CalendarFolding.of(timeline, period)
+        folding, opening = CalendarFolding.of(timeline, period), _opening(timeline)
+        if opening and folding.unit in (offsets.Day(), offsets.Week(weekday=6)):
+            folding = OpenFolding(timeline, opening, folding.unit != offsets.Day())
     else:
         folding = CountFolding(timeline, check_count("period", period))
     check_size(folding.width, "grid points", f"period={period!r}")
@@ -187,10 +227,12 @@ def make_folding(timeline: Timeline, period: Any, values: Array) -> tuple[Any, A
 def fold_series(series: pd.Series, period: str) -> pd.DataFrame:
     """A series with distinct times as one row per calendar unit.
 
-    The columns of a day are times of day, and those of other units count from 1.
+    The columns of a day are times of day, and those of other units count from 1. Those at
+    which a working calendar is closed are left out.
     """
     timeline = Timeline.of(series.index)
-    folding = make_folding(timeline, period, series.to_numpy())[0]
+    folding = CalendarFolding.of(timeline, period)
+    check_size(folding.width, "grid points", f"period={period!r}")
     rows, cells = folding.locate(timeline.positions(series.index, "The table"))
     check_size((rows[-1] + 1) * folding.width, "cells", "The table")
     table = series.groupby([rows, cells]).mean().unstack()
@@ -203,4 +245,5 @@ def fold_series(series: pd.Series, period: str) -> pd.DataFrame:
         start = series.index[0].normalize()
         times = start + (series.index[0] - start) % folding.step + table.columns * folding.step
         columns = times.strftime("%H:%M:%S" if times.second.any() else "%H:%M")
-    return table.set_axis(index.rename(series.index.name)).set_axis(columns, axis=1)
+    table = table.set_axis(index.rename(series.index.name)).set_axis(columns, axis=1)
+    return table.iloc[:, np.unique(cells)] if _opening(timeline) else table

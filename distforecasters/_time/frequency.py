@@ -8,6 +8,7 @@ from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
 from .._core.arrays import Array
+from .opening import find_opening
 
 _MOSTLY = 0.7  # of the dates, for an offset that the others just miss
 _MONTHLY = (
@@ -46,7 +47,7 @@ def common_step(index: pd.DatetimeIndex) -> pd.Timedelta:
 
 
 def find_step(index: pd.DatetimeIndex) -> tuple[Any, bool]:
-    """The offset between periods, and whether the dates keep to it only roughly."""
+    """The offset or `Opening` between periods, and whether the dates keep to it only roughly."""
     if len(index) < 2:
         raise ValueError(
             "One date does not show how long a period is. Give more rows, or a PeriodIndex."
@@ -65,7 +66,12 @@ def find_step(index: pd.DatetimeIndex) -> tuple[Any, bool]:
     if len(days) > 2 and (regular := pd.infer_freq(days)):
         return to_offset(regular), False
     gaps = np.diff(days) // np.timedelta64(1, "D")
-    return _monthly_step(days, gaps) or _daily_step(days, gaps)
+    step, rough = _monthly_step(days, gaps) or _daily_step(days, gaps)
+    if step in (offsets.Day(), offsets.BusinessDay()):
+        opening = find_opening(wall, pd.Timedelta(days=1))
+        if opening is not None and opening.weekdays.tolist() != [True] * 5 + [False] * 2:
+            return opening, False
+    return step, rough
 
 
 def _monthly_step(days: pd.DatetimeIndex, gaps: Array) -> tuple[Any, bool] | None:
@@ -109,4 +115,4 @@ def _short_step(index: pd.DatetimeIndex, wall: pd.DatetimeIndex) -> Any:
             f"y's times are irregular, as at {(odd if len(odd) else index)[0]}. Round them, or "
             "group events into periods with to_samples."
         )
-    return fixed_step(step)
+    return find_opening(wall, step) or fixed_step(step)

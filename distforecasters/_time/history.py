@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array
+from .._core.arrays import Array, observed_rows
 from .._core.checks import check_size
 from .._core.tape import Tape
 from .regressors import Regressors
@@ -69,6 +69,21 @@ class History:
         history, changed_X = replace(self, y=y, timeline=timeline).with_regressors(X)
         history._require_regressors(positions[~np.isnan(values).all(axis=1)])
         return history.ending_at(positions[-1]), min(changed, changed_X)
+
+    def opened_at(self, index: pd.Index) -> "History":
+        """The same rows on a timeline that has room for these labels too."""
+        labels = self.timeline.labels(np.arange(max(self.length, len(self.X))))
+        known = labels[: self.length][observed_rows(self.values)]
+        index = index if labels.tz is None else index.tz_convert(labels.tz)
+        timeline = Timeline.of(known.union(index))
+        positions = timeline.positions(labels, "y", strict=False)
+
+        def moved(rows: Array) -> Tape:
+            tape, places = Tape(rows[:0]), positions[: len(rows)]
+            return tape.written(places[places >= 0], rows[places >= 0])[0] if len(rows) else tape
+
+        y, X, given = map(moved, (self.values, self.X.rows, self.X_given.rows))
+        return History(timeline, self.regressors, y, X, given).ending_at(len(y) - 1)
 
     def ending_at(self, position: int) -> "History":
         return replace(self, timeline=self.timeline.moved_to(position), length=position + 1)

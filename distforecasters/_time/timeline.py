@@ -11,6 +11,7 @@ from pandas.tseries import offsets
 from .._core.arrays import Array
 from .._core.checks import check_size
 from .frequency import common_step, find_step, is_fixed
+from .opening import Opening
 
 _CLOCK_CHANGE = pd.Timedelta(hours=1)
 
@@ -19,14 +20,12 @@ _CLOCK_CHANGE = pd.Timedelta(hours=1)
 class Timeline:
     """Periods numbered from 0. One recent label anchors them, which keeps the arithmetic short."""
 
-    step: Any  # a whole number, or a pandas offset
+    step: Any  # a whole number, a pandas offset or an `Opening`
     anchor: pd.Index
     position: int = 0
     zone: Any = None  # if set, periods keep to this zone's clock, and `anchor` is that clock's time
     rough: bool = False  # if set, a date counts for its month or week, as a last trading day must
-    moved: tuple[
-        tuple[int, Any], ...
-    ] = ()  # the positions and dates of those that were off their day
+    moved: tuple[tuple[int, Any], ...] = ()  # positions and dates that were off their day
 
     @classmethod
     def of(cls, index: pd.Index) -> "Timeline":
@@ -42,7 +41,7 @@ class Timeline:
             return cls(step, index[:1])
         wall = index.tz_localize(None)
         first = wall[:1]
-        if not (is_fixed(step) or isinstance(step, offsets.BusinessHour)):
+        if not (is_fixed(step) or isinstance(step, offsets.BusinessHour | Opening)):
             first = first.normalize() + (wall - wall.normalize()).value_counts().index[0]
         if rough and isinstance(step, offsets.Week):
             first += pd.Timedelta(days=(step.weekday - first[0].dayofweek + 3) % 7 - 3)
@@ -64,8 +63,11 @@ class Timeline:
             return int(label.ordinal // self.step - self.position)
         if not isinstance(label, pd.Timestamp):
             return int(label // self.step - self.position)
+        if isinstance(self.step, Opening):
+            return int(self.step.numbers(self.anchor)[0][0] - self.position)
         if isinstance(self.step, offsets.BusinessDay):
-            return int(np.busday_count("1970-01-01", label.date()) - self.position)
+            week = self.step.weekmask or "1111100"
+            return int(np.busday_count("1970-01-01", label.date(), week) - self.position)
         usual = np.median(np.diff(self._labels(self.position + np.arange(4)).tz_localize(None)))
         if usual >= pd.Timedelta(days=28):
             months = round(usual / pd.Timedelta(days=30.4))
@@ -108,6 +110,8 @@ class Timeline:
         steps, first = positions - self.position, self.anchor[0]
         if isinstance(self.anchor, pd.PeriodIndex):
             index = pd.PeriodIndex.from_ordinals(first.ordinal + steps * self.step, freq=first.freq)
+        elif isinstance(self.step, Opening):
+            index = self.step.dates(self.first_number + positions).as_unit(self.anchor.unit)
         elif isinstance(self.anchor, pd.DatetimeIndex):
             start, count = self._date(int(steps[0])), steps[-1] - steps[0] + 1
             index = pd.date_range(start, periods=count, freq=self.step, unit=self.anchor.unit)
@@ -135,6 +139,12 @@ class Timeline:
             raise ValueError(f"{name} has two rows in the period of {index[twice[0]]}.")
         return np.where(between, -1, self.position + steps)
 
+    def is_closed_at(self, index: pd.Index) -> bool:
+        """Whether a label lies outside the working calendar that was inferred."""
+        return (
+            isinstance(self.step, Opening) and self._steps(self._conform(index, "y"), "y")[1].any()
+        )
+
     def _conform(self, index: pd.Index, name: str) -> pd.Index:
         anchor = self.anchor
         if isinstance(anchor, pd.PeriodIndex) and isinstance(index, pd.DatetimeIndex):
@@ -156,6 +166,9 @@ class Timeline:
             steps, rest = np.divmod(index.asi8 - first.ordinal, self.step)
         elif not isinstance(index, pd.DatetimeIndex):
             steps, rest = np.divmod(index.to_numpy(np.int64) - int(first), self.step)
+        elif isinstance(self.step, Opening):
+            numbers, rest = self.step.numbers(index)
+            steps = numbers - self.first_number - self.position
         elif self.rough and isinstance(self.step, offsets.Week):
             steps, rest = np.divmod(((index - first).days.to_numpy() + 3) // 7, self.step.n)
         elif self.rough:

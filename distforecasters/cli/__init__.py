@@ -4,9 +4,10 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
-from ._arguments import make_parser
+from ._arguments import check, make_parser
 
 __all__ = ["main"]
 
@@ -20,7 +21,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
     try:
         with warnings.catch_warnings(record=True) as caught:
-            arguments.run(arguments)
+            check(arguments)
+            # pandas and sktime take seconds to import, so that waits until the flags are right.
+            module = import_module(f"._{arguments.command}", __name__)
+            understood = getattr(module, arguments.command)(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -32,8 +36,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except Exception as error:
         expected = isinstance(error, ValueError | TypeError | ImportError)
-        _say("error", error if expected else f"{type(error).__name__}: {error}")
+        message = str(error).replace("set_config(broken_series='skip')", "--skip-broken")
+        _say("error", message if expected else f"{type(error).__name__}: {message}")
         return 1
+    if understood:
+        _say("read", understood)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         _say("warning", message)
     return 0

@@ -1,12 +1,14 @@
-"""The commands and their flags."""
+"""The commands and their flags. Nothing here may import pandas or sktime."""
 
 import argparse
+from importlib.metadata import version
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from .. import __version__, registry
-from ..reading._table import KINDS
-from . import _backtest, _commands, _demo
+from .. import registry
+from .._core.checks import KINDS
+from ._files import check_targets
+from ._settings import parse_settings
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,32 +22,52 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _add_shared(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="a CSV, tab-separated or .xlsx table")
-    add("--kind", required=True, choices=KINDS, help="what each period of the table holds")
-    add(
-        "--set",
-        action="append",
-        default=[],
-        metavar="PARAM=VALUE",
-        help="such as reducer__n_components=4 or bounds=0,inf; repeat it for more",
-    )
-    add("--horizon", type=_count, default=1, metavar="H", help="periods ahead (default: 1)")
+def _levels(text: str) -> list[float]:
+    try:
+        levels = sorted({float(part) for part in text.split(",")})
+    except ValueError:
+        levels = [0.0]
+    if not all(0 < level < 1 for level in levels):
+        raise argparse.ArgumentTypeError(f"expected levels such as 0.1,0.5,0.9, not {text!r}")
+    return levels
+
+
+def _add_model(add: Any) -> None:
+    add("--kind", choices=KINDS, help="what each period holds, unless the table leaves no doubt")
+    example = "such as reducer__n_components=4 or pooling=global; repeat it for more"
+    add("--set", action="append", default=[], metavar="PARAM=VALUE", help=example)
+    add("--skip-broken", action="store_true", help="go on without series that cannot be fitted")
+
+
+def _add_results(add: Any, horizon: int | None) -> None:
+    default = "1" if horizon else "1, or with --x all that have drivers"
+    add("--horizon", type=_count, default=horizon, metavar="H", help=f"periods ahead ({default})")
+    add("--quantiles", type=_levels, metavar="LEVELS", help="such as 0.1,0.5,0.9")
     add("--out", type=Path, metavar="F.csv", help="write the result here")
+    add("--plot", type=Path, metavar="F.png", help="draw the result here")
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a text, .xlsx or Parquet table")
+    add = parser.add_argument_group("columns, by label or by number from 1").add_argument
+    add("--time", metavar="COLUMNS", help="the times, or none (default: the first with dates)")
+    add("--value", metavar="COLUMN", help="the values of a long table or a series")
+    add("--grid", metavar="COLUMN", help="the grid points or bins of a long table")
+    add(
+        "--x", action="append", metavar="COLUMNS", help="drivers; rows without a value are forecast"
+    )
+    add("--id", action="append", metavar="COLUMNS", help="the names of a panel's series")
+    add("--weight", metavar="COLUMN", help="how much each sample counts")
 
     table = parser.add_argument_group("reading the table")
     add = table.add_argument
-    add(
-        "--time",
-        metavar="COLUMN",
-        help="the column of times, or none (default: the first with dates)",
-    )
-    add("--value", metavar="COLUMN", help="the column of values in a long table or a series")
     add("--period", metavar="UNIT", help="cut a long table into rows by h, D, W, M, Q or Y")
+    add("--stamps", choices=["start", "end"], help="which end of its interval a time marks")
+    add("--missing", action="append", metavar="CODE", help="such as --missing=-999; repeat it")
+    add("--counters", action="store_const", const=True, help="buckets are running totals over time")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as cp1250")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the file in an archive")
     add = table.add_mutually_exclusive_group().add_argument
     add("--dayfirst", action="store_const", const=True, help="01/02/2024 is in February")
     add("--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is in January")
@@ -55,27 +77,49 @@ def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="distforecasters", description="Forecast densities and curves.", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    parser.add_argument("--version", action="version", version=version("distforecasters"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
 
-    def command(name: str, run: object, summary: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        added.set_defaults(run=run)
-        return added
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
 
-    forecast = command("forecast", _commands.forecast, "forecast the table in a file")
-    _add_shared(forecast)
-    forecast.add_argument("--model", metavar="NAME", help="a forecaster's registered name")
-    forecast.add_argument("--plot", type=Path, metavar="F.png", help="draw the forecast here")
+    forecast = command("forecast", "forecast the table in a file")
+    add = forecast.add_argument
+    add("--model", metavar="NAME", help="a forecaster's registered name")
+    _add_model(add)
+    _add_results(add, None)
+    add("--save", type=Path, metavar="MODEL", help="keep the fitted model here, for update")
+    _add_table(forecast)
 
-    backtest = command("backtest", _backtest.backtest, "rank models beside the naive baselines")
-    _add_shared(backtest)
+    update = command("update", "show a saved model a new file, and forecast without fitting again")
+    add = update.add_argument
+    add("save", type=Path, metavar="MODEL", help="from forecast --save; load only what you trust")
+    add("--refit", action="store_true", help="fit again, on all that the model has seen")
+    _add_results(add, None)
+    _add_table(update)
+
+    backtest = command("backtest", "rank models beside the naive baselines")
     add = backtest.add_argument
     add("--model", action="append", metavar="NAME", help="repeat this, or separate names by commas")
+    _add_model(add)
+    _add_results(add, 1)
     add("--origins", type=_count, metavar="N", help="forecasts per model (default: up to 20)")
     add("--no-progress", action="store_true", help="show no progress bar")
+    _add_table(backtest)
 
-    components = command("components", _commands.components, "list the registered components")
+    components = command("components", "list the registered components")
     components.add_argument("--kind", choices=registry.kinds(), help="list one kind only")
-    command("demo", _demo.demo, "show the three methods on bundled data")
+    command("demo", "show the three methods on bundled data")
     return parser
+
+
+def check(arguments: argparse.Namespace) -> None:
+    """Refuse what the flags alone show to be wrong, and turn --set into values."""
+    if "file" not in arguments:
+        return
+    if "set" in arguments:
+        arguments.set = parse_settings(arguments.set)
+    if arguments.command == "backtest" and len(arguments.quantiles or "ab") < 2:
+        raise ValueError("--quantiles needs two levels for a backtest, to measure their coverage.")
+    check_targets(arguments.file, arguments.out, arguments.plot, getattr(arguments, "save", None))
+    arguments.file.stat()

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from .. import datasets
 from .._methods.joint.forecaster import JointDensityForecaster
-from . import _backtest, _commands, _models, _output
+from . import _backtest, _files, _forecast, _models, _output
+from ._arguments import make_parser
 
 _PICTURE = Path("distforecasters-demo.png")
 _WARM_DAY = 8.0  # °C
@@ -23,9 +24,10 @@ def demo(arguments: Namespace) -> None:
     print("(the first run compiles a few loops)\n", flush=True)
     delays, model = datasets.load_flight_delays(), _models.build("lqd-kalman", "samples")
     models = {"lqd-kalman": model} | _backtest.baselines("samples")
-    print(_backtest.show(_backtest.rank(models, delays, "samples", 1, 30, progress=False)))
+    flags = make_parser().parse_args(["backtest", "-", "--origins", "30", "--no-progress"])
+    print(_backtest.show(_backtest.rank(models, delays, None, "samples", flags)[0]))
     print("\nTomorrow's delays:")
-    print(_commands.summarise(model.fit(delays), 1).round(1).rename_axis(None).to_string())
+    print(_forecast.summarise(model.fit(delays), 1).round(1).rename_axis(None).to_string())
     plotting.plot_heatmap(model.smoothed_densities(), top[0])
     top[0].set(title="Densities: flight delays at JFK", ylabel="minutes")
     plotting.plot_forecast(model, ax=bottom[0]).set(title="Tomorrow's delays", xlabel="minutes")
@@ -47,7 +49,7 @@ def demo(arguments: Namespace) -> None:
 
     print("\nA value and its predictor: Seattle's daily high, in degrees Celsius\n", flush=True)
     joint = JointDensityForecaster().fit(datasets.load_seattle_weather()["temp_max"])
-    table = _commands.summarise(joint, [1, 2, 3]).round(1)
+    table = _forecast.summarise(joint, [1, 2, 3]).round(1)
     table[f"P(above {_WARM_DAY:g})"] = joint.predict_exceedance(
         [1, 2, 3], threshold=_WARM_DAY
     ).round(2)
@@ -59,5 +61,5 @@ def demo(arguments: Namespace) -> None:
         title="The next two weeks", ylabel="°C"
     )
 
-    _output.write_all({_PICTURE: _output.to_image(figure, _PICTURE)})
+    _files.write_all({_PICTURE: _output.to_image(figure, _PICTURE)})
     print(f"\nWrote {_PICTURE}")

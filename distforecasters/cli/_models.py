@@ -1,16 +1,17 @@
 """From flags to data and forecasters."""
 
-import ast
-import math
 from argparse import Namespace
-from contextlib import suppress
+from dataclasses import fields, replace
 from typing import Any
 
 from .. import registry
 from .._methods.folded.forecaster import FoldedForecaster
 from .._methods.joint.forecaster import JointDensityForecaster
+from .._sktime.forecaster import Forecaster
+from .._sktime.panels import split
 from .._sktime.row_forecaster import RowForecaster
-from ..reading import read_table
+from ..reading._options import Options, Reading
+from ..reading._table import read as read_file
 
 DEFAULT_MODELS = {
     "densities": ["lqd-kalman", "auto-density"],
@@ -18,42 +19,43 @@ DEFAULT_MODELS = {
     "curves": ["functional-ar", "shape-preserving", "auto-curve"],
     "series": ["joint-density"],
 }
-_WORDS = {"true": True, "false": False, "none": None, "inf": math.inf, "-inf": -math.inf}
 
 
-def read(arguments: Namespace) -> Any:
+def read(arguments: Namespace, saved: Options | None = None) -> Reading:
     """For a series, --period is not for the reader but for a folding model."""
-    names = ["time", "value", "dayfirst", "decimal", "encoding", "sheet"]
-    names += [] if arguments.kind == "series" else ["period"]
-    return read_table(arguments.file, arguments.kind, **{n: getattr(arguments, n) for n in names})
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
+    given = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items() if v is not None}
+    options = replace(saved or Options(), **given)
+    period = None if options.kind == "series" else options.period
+    return read_file(arguments.file, replace(options, period=period), is_update=saved is not None)
 
 
-def parse_settings(texts: list[str]) -> dict[str, Any]:
-    """A value is a Python literal, a list with commas such as 0,inf or last,mean, or else text."""
-    settings = {}
-    for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
-        if not (name and equals):
-            raise ValueError(f"--set takes PARAM=VALUE; got {text!r}.")
-        if name == "observations":
-            raise ValueError("observations follows from --kind, and cannot be set.")
-        parsed = _parse(value)
-        lone = name.endswith("candidates") and isinstance(parsed, str)
-        settings[name] = [parsed] if lone else parsed
-    return settings
+def by_series(data: Any) -> dict[Any, Any]:
+    """One series has the key None, and an absent X has no keys."""
+    return {} if data is None else split(data)
 
 
-def _parse(text: str) -> Any:
-    with suppress(ValueError, SyntaxError, TypeError):
-        return ast.literal_eval(text)
-    if "," in text or text.startswith("["):
-        items = (item.strip() for item in text.strip("[]()").split(","))
-        return [_parse(item) for item in items if item]
-    return _WORDS.get(text.lower(), text)
+def fit(model: Any, y: Any, X: Any, arguments: Namespace) -> Any:
+    """A panel goes to this package's forecasters only, which match its series by name."""
+    if y.index.nlevels > 1 and not isinstance(model, Forecaster):
+        raise ValueError(f"{type(model).__name__} cannot take --id.")
+    if arguments.skip_broken:
+        model.set_config(broken_series="skip")
+    return model.fit(y, X)
+
+
+def members(model: Any) -> dict[Any, Any]:
+    """Each series' forecaster."""
+    return dict(model.forecasters_.iloc[:, 0].items()) if model._is_vectorized else {None: model}
 
 
 def takes(model: Any, setting: str) -> bool:
     return setting.partition("__")[0] in model.get_param_names()
+
+
+def takes_drivers(model: Any) -> bool:
+    inner = model._stage("forecaster") if isinstance(model, FoldedForecaster) else model
+    return bool(inner.get_tag("capability:exogenous"))
 
 
 def build(name: str, kind: str) -> Any:

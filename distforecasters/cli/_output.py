@@ -1,15 +1,15 @@
-"""Write results whole or not at all."""
+"""Results as text and pictures."""
 
 import io
-import os
 import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
-_PLOT_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_DIGITS = 6
 
 
 def _inert(label: Any) -> str:
@@ -27,50 +27,32 @@ def _iso(index: pd.Index) -> list[str]:
     return [(time.date() if dates_only else time).isoformat() for time in index]
 
 
-def to_csv(table: pd.DataFrame, index_name: str) -> str:
-    plain = pd.DataFrame(table.to_numpy(), _iso(table.index), [_inert(c) for c in table.columns])
-    return plain.to_csv(index_label=index_name, float_format="%.12g", lineterminator="\n")
+def _spelt(table: pd.DataFrame) -> pd.DataFrame:
+    """Six digits; more if the values differ only in later ones, or have more before the point."""
+    values = table.to_numpy(float)
+    known = values[np.isfinite(values)]
+    size = np.abs(known).max(initial=1e-300)
+    extra = np.log10(size / np.ptp(known)) if len(known) and np.ptp(known) else 0
+    digits = int(min(max(_DIGITS + max(extra - 1, 0), np.log10(size) + 1), 15))
+    texts = np.where(np.isnan(values), "", np.char.mod(f"%.{digits}g", values))
+    levels = [_iso(table.index.get_level_values(k)) for k in range(table.index.nlevels)]
+    return pd.DataFrame(texts, levels, [_inert(label) for label in table.columns])
+
+
+def to_csv(tables: dict[Any, pd.DataFrame], names: list[Any]) -> str:
+    """The tables of all series. `names` head the series' names, if any, and then the index."""
+    texts = []
+    for key, table in tables.items():
+        labels = () if key is None else key if isinstance(key, tuple) else (key,)
+        spelt = _spelt(table)
+        if labels:
+            spelt = pd.concat({tuple(map(_inert, labels)): spelt})
+        header = {"header": not texts, "index_label": [_inert(name) for name in names]}
+        texts.append(spelt.to_csv(**header, lineterminator="\n"))
+    return "".join(texts)
 
 
 def to_image(figure: Any, path: Path) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=110)
     return buffer.getvalue()
-
-
-def check_targets(source: Path, out: Path | None, plot: Path | None = None) -> None:
-    """Refuse before the work starts, not after it."""
-    if out and out.suffix.lower() in (".xlsx", ".xls", *_PLOT_FORMATS):
-        raise ValueError(f"--out writes CSV, so name the file {out.with_suffix('.csv')}.")
-    if plot and plot.suffix.lower() not in _PLOT_FORMATS:
-        raise ValueError(f"--plot must end in one of {', '.join(_PLOT_FORMATS)}; got {plot}.")
-    taken = [source.resolve()]
-    for target in filter(None, [out, plot]):
-        if target.resolve() in taken:
-            raise ValueError(f"{target} is the input or another output. Choose another name.")
-        if target.is_dir() or not target.resolve().parent.is_dir():
-            raise ValueError(
-                f"{target} cannot be written: it must be a file in an existing folder."
-            )
-        taken.append(target.resolve())
-
-
-def write_all(contents: dict[Path, bytes]) -> None:
-    """Write beside each target, and rename only once all are written."""
-    drafts = {}
-    try:
-        for path, content in contents.items():
-            if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-                path.write_bytes(content)
-                continue
-            target = path.resolve()
-            drafts[target] = target.with_name(f".{target.name}.{os.getpid()}.part")
-            try:
-                drafts[target].write_bytes(content)
-            except OSError as error:
-                raise OSError(error.errno, error.strerror, str(path)) from None
-        for target, draft in drafts.items():
-            draft.replace(target)
-    finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """Plots. Each draws on the axes it is given, or on a new figure, and returns them."""
 
 from ._densities import plot_heatmap, plot_ridges, plot_smoothing
+from ._diagnostics import plot_autocorrelation
 from ._drivers import plot_effects
 from ._forecasts import plot_calibration, plot_forecast, plot_modes
 from ._joint import animate_joint_density, plot_conditionals, plot_joint_density, plot_risk
@@ -8,6 +9,7 @@ from ._shapes import plot_prototypes, plot_registration, plot_transitions
 
 __all__ = [
     "animate_joint_density",
+    "plot_autocorrelation",
     "plot_calibration",
     "plot_conditionals",
     "plot_effects",

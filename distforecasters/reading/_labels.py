@@ -1,44 +1,109 @@
-"""From the header of a wide table to its grid."""
+"""From the labels of a grid to its points or bins."""
 
 import re
 import warnings
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from .._core.arrays import Array
 from ._numbers import is_number, to_number
-from ._times import is_date
 
-_BIN = re.compile(
-    r"[\[(]\s*(\S+?)\s*(?:, |;|,)\s*(\S+?)\s*[\])]|(-?[\d.,]+) ?(?:-|–|to) ?(-?[\d.,]+)"
-)
+_END = r"([-+]?inf|-?[\d.,]*\d(?:e[+-]?\d+)?)"
+_UNIT = r"(?: ?(?:years?|yrs?|jahre|ans|ms|s|min))?"
+_BINS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"[\[(]\s*(\S+?)\s*(?:, |;|,)\s*(\S+?)\s*[\])]",
+        rf"(?:aged? |y)?{_END} ?(?:-|–|to) ?{_END}{_UNIT}",
+        rf"(?:aged? |y)?{_END}{_UNIT} ?(?:\+|(?:and|or) (?:over|older|more|above)){_UNIT}()",
+        rf"(?:>=?|≥|over|y_ge) ?{_END}{_UNIT}()",
+        rf"()(?:<|under|less than|y_lt) ?{_END}{_UNIT}",
+    )
+]
+_BUCKET = re.compile(rf"(?:.*\ble[=_ ]\"?|<= ?|≤ ?)?{_END}(?:\".*)?", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
+_CLOCK_RANGE = re.compile(r"(?<=:\d\d) ?[-–] ?\d\d?:\d\d$")
 
 
-def grid_labels(texts: list[str], kind: str, decimal: str) -> pd.Index:
+def is_grid_label(text: str) -> bool:
+    return bool(is_number(text) or _CLOCK.match(text) or any(b.fullmatch(text) for b in _BINS))
+
+
+def _number(text: str, mark: str) -> float:
+    number = float(text) if text.lstrip("+-").lower() == "inf" else to_number(text, mark)
+    return np.nan if number is None else number
+
+
+def _ends(text: str, mark: str) -> tuple[float, float]:
+    """Those of a bin; a number's are both that number."""
+    if match := next(filter(None, (form.fullmatch(text) for form in _BINS)), None):
+        return _number(match[1] or "-inf", mark), _number(match[2] or "inf", mark)
+    return _number(text, mark), _number(text, mark)
+
+
+def bucket_limits(texts: list[str]) -> Array | None:
+    """The upper limits of cumulative buckets, which end in +Inf."""
+    found = [match[1] for match in map(_BUCKET.fullmatch, texts) if match]
+    limits = np.array([_number(text.replace(",", "."), ".") for text in found])
+    is_whole = len(limits) == len(texts) > 2 and not np.isnan(limits).any()
+    return limits if is_whole and limits.max() == np.inf else None
+
+
+def grid_order(texts: list[str], decimal: str) -> Array:
+    """Rising, if all labels stand for numbers; or else as they come."""
+    places = bucket_limits(texts)
+    if places is None:
+        places = np.array([_ends(text, decimal)[0] for text in texts])
+    if all(map(_CLOCK.fullmatch, texts)):
+        places = pd.to_timedelta([t + ":00" * (t.count(":") == 1) for t in texts]).total_seconds()
+    return np.arange(len(texts)) if np.isnan(places).any() else np.argsort(places, kind="stable")
+
+
+def closed_bins(edges: Array, closed: str, notes: list[str]) -> pd.IntervalIndex:
+    """An open bin is as wide as its neighbour; a first one starts at zero, if that is below it."""
+    edges = edges.copy()
+    if edges[0] == -np.inf:
+        edges[0] = 0 if edges[1] > 0 else 2 * edges[1] - edges[2]
+    if edges[-1] == np.inf:
+        edges[-1] = 2 * edges[-2] - edges[-3]
+        notes.append(f"the open last bin is taken to end at {edges[-1]:g}")
+    return pd.IntervalIndex.from_breaks(edges, closed)
+
+
+def grid_labels(texts: list[str], decimal: str, notes: list[str]) -> pd.Index:
     """Numbers and bins become such; other labels stay text."""
-    if kind == "samples" or not any(texts):
+    if not any(texts):
         return pd.RangeIndex(len(texts))
-    if all(map(is_date, texts)):
+    tried = [np.array([_ends(text, mark) for text in texts]) for mark in (decimal, ".", ",")]
+    ends = min(tried, key=lambda each: np.isnan(each).sum())
+    (low, high), odd = ends.T, np.isnan(ends).any(axis=1)
+    if odd.any():
+        return _with_odd_labels([_CLOCK_RANGE.sub("", text) for text in texts], ends, odd)
+    if (low == high).all():
+        return pd.Index(low.astype(int) if (low % 1 == 0).all() else low)
+    if len(texts) > 2 or np.isfinite(ends).all():
+        if (low[1:] == high[:-1]).all() and (low < high).all():
+            return closed_bins(np.r_[low, high[-1]], "right", notes)
+        high = high + (low > -np.inf)  # the ages 1-4 end on the fifth birthday, and <1 on the first
+        if (low[1:] == high[:-1]).all() and (low[1:] % 1 == 0).all():
+            return closed_bins(np.r_[low, high[-1]], "left", notes)
+    if not np.isfinite(ends).all():
+        label = texts[int(np.isinf(ends).any(axis=1).argmax())]
         raise ValueError(
-            f"The columns are dates, such as {texts[0]!r}, but each period must be a row. "
-            "Transpose the table."
+            f"The bin {label!r} is open, so the bins must rise and touch. They do not."
         )
-    for mark in dict.fromkeys([decimal, ".", ","]):
-        numbers = np.array([to_number(text, mark) for text in texts], dtype=float)
-        if not np.isnan(numbers).any():
-            return pd.Index(numbers.astype(int) if (numbers % 1 == 0).all() else numbers)
-        bins = [match and filter(None, match.groups()) for match in map(_BIN.fullmatch, texts)]
-        ends = np.array([to_number(end, mark) for end in chain(*filter(None, bins))], dtype=float)
-        if len(ends) == 2 * len(texts) and np.isfinite(ends).all():
-            if (ends[1:-1:2] == ends[2::2]).all() and (ends[::2] < ends[1::2]).all():
-                return pd.IntervalIndex.from_arrays(ends[::2], ends[1::2])
-            return pd.Index(ends.reshape(-1, 2).mean(axis=1))  # such as ages 15-19, 20-24
-    odd = [text for text in texts if not (is_number(text) or _BIN.fullmatch(text))]
-    if 0 < 2 * len(odd) < len(texts):
-        warnings.warn(
-            f"The label {odd[0]!r} is not a number or a bin as the others are, so all the columns "
-            "are taken as evenly spaced points of the grid.",
-            stacklevel=3,
-        )
-    return pd.Index(texts)
+    notes.append("the bins do not touch, so they count as their midpoints")
+    return pd.Index(ends.mean(axis=1))
+
+
+def _with_odd_labels(texts: list[str], ends: Array, odd: Array) -> pd.Index:
+    if 2 * odd.sum() >= len(texts):
+        return pd.Index(texts)
+    problem = f"The label {texts[int(odd.argmax())]!r} is not a number or a bin as the others are"
+    if odd[0] or odd[-1] or (ends[~odd, 0] != ends[~odd, 1]).any():
+        warnings.warn(f"{problem}, so all columns are taken as evenly spaced.", stacklevel=5)
+        return pd.Index(texts)
+    points = np.interp(np.arange(len(odd)), np.flatnonzero(~odd), ends[~odd, 0])
+    warnings.warn(f"{problem}. Its neighbours put it at {points[odd][0]:g}.", stacklevel=5)
+    return pd.Index(points)

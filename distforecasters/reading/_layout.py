@@ -5,21 +5,48 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ._numbers import MISSING, is_number, to_number
+from ._numbers import MISSING, NINES, is_number, to_number
 from ._rows import Row
 from ._times import TIME_LABEL, is_date, is_time
 
-TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean)\b.*", re.IGNORECASE)
+TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|annual)\b.*", re.IGNORECASE)
 _MISTYPED_DATE = re.compile(r"\d+[-/.]\d+[-/.]\S*")
 _HEADER_WITHIN = 200  # rows from the top
 _SAMPLED_ROWS = 25
+_PARTS_OF_YEARS = ("day", "month", "quarter")
 
 
 class Layout(NamedTuple):
     header: list[str]  # as wide as the body; empty strings where the file has no label
     body: list[Row]
     time: int | None  # the column of times
+
+    def texts(self, column: int) -> list[str]:
+        return [cell(row, column) for row in self.body]
+
+    def sample(self, column: int) -> list[str]:
+        return [cell(row, column) for row in sample_of(self.body)]
+
+    def distinct(self, column: int) -> tuple[np.ndarray, list[str]]:
+        """Each row's place among the column's different texts, and those."""
+        codes, texts = pd.factorize(np.array(self.texts(column), dtype=object))
+        return codes, list(texts)
+
+    def name(self, column: int) -> str:
+        return self.header[column] or str(column + 1)
+
+    def place(self, columns: list[int], text: str) -> str:
+        """Of the first cell that has this text, or else starts as it does."""
+        cells = ((row, k) for row in self.body for k in columns)
+        row, column = min(cells, key=lambda at: _likeness(cell(*at), text))
+        label = self.header[column]
+        return f"Line {row.line}, column {repr(label) if label else column + 1}"
+
+
+def _likeness(found: str, text: str) -> int:
+    return 0 if found == text else 1 if found.startswith(text[:10]) else 2
 
 
 def cell(row: Row, column: int) -> str:
@@ -37,7 +64,14 @@ def _matches(labels: list[str], name: str) -> list[int]:
 
 
 def find_column(header: list[str], name: str) -> int:
+    """By its label, or else by its number, from 1."""
     found = _matches(header, name)
+    if not found and name.isdecimal() and 0 < int(name) <= len(header):
+        return int(name) - 1
+    if not found and not any(header):
+        raise ValueError(
+            f"The columns have no names. Give a number up to {len(header)} for {name!r}."
+        )
     if len(found) != 1:
         shown = ", ".join(map(repr, header[:12])) + (", ..." if len(header) > 12 else "")
         hint = "" if "".join(header).isascii() else " If they look garbled, set --encoding."
@@ -46,21 +80,41 @@ def find_column(header: list[str], name: str) -> int:
     return found[0]
 
 
-def find_layout(rows: list[Row], time: str | None, value: str | None) -> Layout:
-    """`time` and `value` are the names of columns, if the user gave them."""
+def find_columns(header: list[str], names: Sequence[str]) -> list[int]:
+    """A name with commas stands for several, unless it is a label."""
+    parts = [[name] if _matches(header, name) else name.split(",") for name in names]
+    return [find_column(header, part.strip()) for each in parts for part in each]
+
+
+def trimmed(rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """Without an empty margin, the notes below, and a line above that gives the span of years.
+
+    A lone number among the notes is the code for missing values, as in NOAA's files.
+    """
     if not rows:
         raise ValueError("The file is empty.")
-    margin = min(next(k for k, text in enumerate(row.cells) if text) for row in _sample(rows))
+    margin = min(next(k for k, text in enumerate(row.cells) if text) for row in sample_of(rows))
     if margin and not any(any(row.cells[:margin]) and _filled(row) > 1 for row in rows):
         rows = [Row(row.line, row.cells[margin:]) for row in rows if row.cells[margin:]]
-    typical = int(np.median([_filled(row) for row in _sample(rows)]))
+    data = [row for row in rows[-_HEADER_WITHIN:] if sum(map(_is_datum, row.cells[:9])) > 1]
+    data = data if 3 * len(data) > len(rows[-_HEADER_WITHIN:]) else rows
+    typical = int(np.median([_filled(row) for row in sample_of(data)]))
+    numeric = [k for k in range(min(typical, _SAMPLED_ROWS)) if _mostly(data, k, _is_datum)]
     end = len(rows)
-    while end > 1 and _is_footer(rows[end - 1], typical):
+    while end > 1 and _is_footer(rows[end - 1], typical, numeric):
         end -= 1
-    rows = rows[:end]
+    first, second = rows[0].cells, rows[min(1, end - 1)].cells
+    is_span = typical > 3 and len(first) == 2 and first[0] == second[0] and is_time(first[1])
+    codes = [row.cells[0] for row in rows[end:] if NINES.fullmatch(" ".join(row.cells))]
+    return rows[int(is_span and first[1] == rows[end - 1].cells[0]) : end], codes
 
+
+def find_layout(rows: list[Row], time: str | None, others: list[str]) -> Layout:
+    """`time` and `others` are the names of columns, if the user gave any."""
+    typical = int(np.median([_filled(row) for row in sample_of(rows)]))
     numbered = time is not None and time.casefold() == "none"
-    names = [name for name in (None if numbered else time, value) if name]
+    names = [name for name in (None if numbered else time, *others) if name]
+    names = [name for name in names if not name.isdecimal()]
     dates = _first_column(rows, is_date)
     start = _first_data(rows, dates, alone=typical == 1)
     header = _header(rows[:start], names, dates or 0, typical)
@@ -73,33 +127,50 @@ def find_layout(rows: list[Row], time: str | None, value: str | None) -> Layout:
     labels = header.cells if header else []
     labels = labels + [""] * (max(len(row.cells) for row in body) - len(labels))
     if time is not None:
-        return Layout(labels, body, None if numbered else find_column(labels, time))
-    return Layout(labels, body, _counting_column(labels, body) if dates is None else dates)
+        return Layout(labels, body, None if numbered else find_columns(labels, [time])[0])
+    if dates is None:
+        dates = _counting_column(labels, body, find_columns(labels, others))
+    return Layout(labels, body, dates)
 
 
 def _filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
-def _sample(rows: list[Row]) -> list[Row]:
+def sample_of(rows: list[Row]) -> list[Row]:
     """Some rows from the lower half, which is clear of titles."""
     return rows[len(rows) // 2 :: max(len(rows) // (2 * _SAMPLED_ROWS), 1)]
 
 
+def _mostly(rows: list[Row], column: int, test: Callable[[str], bool]) -> bool:
+    sample = sample_of(rows)
+    return 2 * sum(test(cell(row, column)) for row in sample) >= len(sample)
+
+
 def _first_column(rows: list[Row], test: Callable[[str], bool]) -> int | None:
     """The first column in which at least half of the cells pass the test."""
-    sample = _sample(rows)
-    for column in range(max(len(row.cells) for row in sample)):
-        if 2 * sum(test(cell(row, column)) for row in sample) >= len(sample):
-            return column
-    return None
+    width = max(len(row.cells) for row in sample_of(rows))
+    return next((column for column in range(width) if _mostly(rows, column, test)), None)
 
 
-def _is_footer(row: Row, typical: int) -> bool:
+def _is_datum(text: str) -> bool:
+    return is_time(text) or is_number(text)
+
+
+def _is_footer(row: Row, typical: int, numeric: list[int]) -> bool:
+    """A total; words where the table has numbers; or a lone code for missing values."""
     first = next(text for text in row.cells if text)
-    datum = is_time(first) or is_number(first) or first.casefold() in MISSING
-    note = typical > 1 and _filled(row) == 1 and not datum
-    return note or (bool(TOTAL.fullmatch(first)) and not any(map(is_date, row.cells)))
+    if any(map(is_date, row.cells[:1])) or (
+        TOTAL.fullmatch(first) and any(map(is_date, row.cells))
+    ):
+        return False
+    if typical == 1 or TOTAL.fullmatch(first):
+        return bool(TOTAL.fullmatch(first))
+    if _filled(row) == 1 and _is_datum(first):
+        return typical > 2 and bool(NINES.fullmatch(first)) and first.startswith("-")
+    fits = [_is_datum(text) or text.casefold() in MISSING for text in row.cells]
+    expected = [fits[k] for k in numeric if k < len(fits)]
+    return not all(fits) and (_filled(row) == 1 or 2 * sum(expected) < len(expected))
 
 
 def _first_data(rows: list[Row], dates: int | None, alone: bool) -> int:
@@ -110,13 +181,13 @@ def _first_data(rows: list[Row], dates: int | None, alone: bool) -> int:
         if dates is not None:
             found = is_date(text) or bool(_MISTYPED_DATE.fullmatch(text))
         else:  # "year,1,2" above rows such as "1990/91,5,6" differs from them in its corner
-            found = is_number(text) and (key == 0 or not _names_times(row.cells[0]))
+            found = is_number(text) and (key == 0 or not names_times(row.cells[0]))
         if found and (alone or any(map(is_number, others)) or (key and dates is None)):
             return position
     raise ValueError("The file has no rows of data: no numbers were found under a header.")
 
 
-def _names_times(text: str) -> bool:
+def names_times(text: str) -> bool:
     """As "Day" does, and "Day 1" does not."""
     return bool(TIME_LABEL.search(text)) and not any(map(str.isdigit, text))
 
@@ -135,7 +206,7 @@ def _header(above: list[Row], names: list[str], key: int, typical: int) -> Row |
         return (
             sum(bool(_matches(row.cells, name)) for name in names),
             _filled(row) >= typical - 1,
-            typical > 1 and _names_times(cell(row, key)),
+            typical > 1 and names_times(cell(row, key)),
             not any(map(is_time, row.cells)) or grid,
             grid,
             _filled(row),
@@ -178,17 +249,19 @@ def _below(header: Row | None, rows: list[Row], start: int) -> list[Row]:
     return [row for row in rows[first:] if row.cells != header.cells]
 
 
-def _counting_column(labels: list[str], body: list[Row]) -> int | None:
+def _counting_column(labels: list[str], body: list[Row], taken: list[int]) -> int | None:
     """The column of times in a table without dates, where whole numbers may be times or values."""
     if len(labels) == 1 or is_number(labels[0]):
         return None
-    if _names_times(labels[0]):
+    if names_times(labels[0]) and 0 not in taken and labels[0].lower() not in _PARTS_OF_YEARS:
         return 0
     for column in _matches(labels, "year") + _matches(labels, "date"):
         return column
     firsts = [row.cells[0] for row in body if row.cells[0].casefold() not in MISSING]
-    if not all(map(is_number, firsts)):
-        return 0
+    if 0 in taken or not all(map(is_number, firsts)):
+        free = [k for k in range(len(labels)) if k not in taken]
+        named = [k for k in free if names_times(labels[k]) and _mostly(body, k, is_time)]
+        return named[0] if named else None if 0 in taken else 0
     if not firsts or not all(re.fullmatch(r"-?\d+([.,]0+)?", text) for text in firsts):
         return None
     steps = _steps(firsts)

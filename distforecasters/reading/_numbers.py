@@ -4,7 +4,28 @@ import math
 import re
 from collections.abc import Callable, Iterable
 
-MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", ".", "?"])
+UNSTORED = "#formula"  # stands for a workbook's formula that has no stored value
+MISSING = frozenset(
+    [
+        "",
+        "na",
+        "n/a",
+        "n/e",
+        "n.a.",
+        "#n/a",
+        "nan",
+        "null",
+        "none",
+        "–",
+        "—",
+        "…",
+        ":",
+        "?",
+        UNSTORED,
+    ]
+    + [mark * count for mark in "-.*" for count in range(1, 10)]
+)
+NINES = re.compile(r"-?99+(\.9*0*)?")  # the usual code for a missing value
 _ASCII = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 _UNIT = re.compile(r"\s?[$€£¥₹]\s?|\s?%$")
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")

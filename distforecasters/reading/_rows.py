@@ -2,19 +2,16 @@
 
 import codecs
 import csv
-import datetime
 import io
 import re
-import warnings
-import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._core.checks import check_size
+from ._containers import parquet_cells, unpacked, workbook_cells
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,19 +39,16 @@ class Sheet(NamedTuple):
 def read_rows(path: Path, encoding: str | None, sheet: str | None) -> Sheet:
     """The rows that are neither empty nor comments."""
     check_size(path.stat().st_size, "bytes in a file", "The file")
-    content = path.read_bytes()
+    content, sheet = unpacked(path.read_bytes(), sheet)
     if content.startswith(b"PK\x03\x04"):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-                return Sheet(_workbook_rows(content, sheet), True)
-        except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError) as error:
-            raise ValueError(f"This is not a readable .xlsx workbook: {error}.") from None
+        return Sheet(_tidy(workbook_cells(content, sheet)), True)
+    if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
+        return Sheet(_tidy(parquet_cells(content)), True)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     text = _decode(content, encoding).replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise ValueError("This is not a text file or an .xlsx workbook.")
+        raise ValueError("This is not a text file, an .xlsx workbook or a Parquet file.")
     lines = io.StringIO(text, newline=None).readlines()
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
     if declared:
@@ -144,29 +138,3 @@ def _delimiter(lines: list[str]) -> str:
     if splits_most or (strength > 1 and best != ","):
         return best
     return " " if sum(" " in line.strip() for line in sample) > 0.8 * len(sample) else ","
-
-
-def _workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
-    import openpyxl
-
-    unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-    check_size(unpacked, "bytes in a file", "The unpacked workbook")
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    found = {}
-    for page in book.worksheets:
-        if (page.title.casefold() == sheet.casefold()) if sheet else page.sheet_state == "visible":
-            page.reset_dimensions()  # the stated size is often wrong
-            cells = enumerate(page.iter_rows(values_only=True), 1)
-            found[page.title] = _tidy((line, [_text(cell) for cell in row]) for line, row in cells)
-    tables = {title: rows for title, rows in found.items() if len(rows) > 2} or found
-    if len(tables) != 1:
-        raise ValueError(
-            f"Choose one of the sheets {list(tables) or book.sheetnames} with --sheet."
-        )
-    return tables.popitem()[1]
-
-
-def _text(cell: Any) -> str:
-    if isinstance(cell, datetime.date | datetime.time):
-        return cell.isoformat()
-    return "" if cell is None else str(cell)

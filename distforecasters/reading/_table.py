@@ -1,7 +1,7 @@
-"""From a file to the frame that a forecaster takes."""
+"""From a file to the frames that a forecaster takes."""
 
-import re
-import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,23 +10,25 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.checks import check_choice, check_size
-from .._time.folding import fold_series
+from .._core.checks import KINDS, check_choice
 from .._time.frequency import calendar_unit
-from ._labels import grid_labels
-from ._layout import TOTAL, Layout, cell, find_column, find_layout
-from ._numbers import MISSING, find_decimal, is_number, to_number
-from ._rows import read_rows
-from ._samples import to_samples
-from ._times import parse_times
-
-KINDS = ("densities", "samples", "curves", "series")
-_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", re.IGNORECASE)
+from . import _cells
+from ._buckets import histograms
+from ._columns import Columns, find_roles
+from ._kinds import kind_of_long, kind_of_wide
+from ._labels import bucket_limits, grid_labels, grid_order
+from ._layout import Layout, find_layout, trimmed
+from ._numbers import UNSTORED
+from ._options import Options, Reading
+from ._rows import Row, read_rows
+from ._shaping import Lines, shape
+from ._sideways import as_long
+from ._stamps import read_times
 
 
 def read_table(
     path: str | PathLike[str],
-    kind: str,
+    kind: str | None = None,
     *,
     time: str | None = None,
     value: str | None = None,
@@ -35,22 +37,30 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-) -> pd.DataFrame | pd.Series:
-    """Read a CSV, tab-separated or .xlsx file as the `y` of a forecaster.
+    grid: str | None = None,
+    id: str | Sequence[str] | None = None,
+    x: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    missing: Any = None,
+    stamps: str | None = None,
+    counters: bool = False,
+) -> Any:
+    """Read a text table, an .xlsx workbook or a Parquet file as the `y` of a forecaster.
 
-    A wide table has one row per period. A long table has one row per value, and `period` groups
-    those. The encoding, the delimiter, the header and the spelling of dates and numbers are found
-    from the file. Where it could be read in two ways, the error names the option that settles it;
-    options are named there as on the command line.
+    A wide table has one row per period. A long table has one row per value, and `period` or `grid`
+    groups those. The encoding, the delimiter, the header and the spelling of dates and numbers are
+    found from the file, which may be packed by gzip or zip. Where it could be read in two ways, the
+    error names the option that settles it; options are named there as on the command line. A column
+    is named by its label, in any case, or by its number from 1.
 
     Parameters
     ----------
     path : str or path
-    kind : "densities", "samples", "curves" or "series"
+    kind : "densities", "samples", "curves" or "series", optional
+        Needed unless the table leaves no doubt.
     time : str, optional
-        The column of times, in any case, or "none" to number the rows. By default the first
-        column of dates, or else the first column if it holds whole numbers in order. Times of day
-        in the column after the dates are joined to them.
+        The column of times; several with commas, from the year or date down; or "none" to number
+        the rows. By default the first column of dates or years, with those that refine it.
     value : str, optional
         The column of values in a long table or a series, if there are several.
     period : str, optional
@@ -62,149 +72,214 @@ def read_table(
     encoding : str, optional
         By default UTF-8, UTF-16 or UTF-32, and failing those Windows-1252.
     sheet : str, optional
-        The sheet of a workbook that has several tables.
+        The sheet of a workbook, or the file in an archive, that has several tables.
+    grid : str, optional
+        The column of a long table that holds each value's grid point or bin.
+    id : str or list of str, optional
+        The columns that name the series of a panel.
+    x : str or list of str, optional
+        The columns of drivers.
+    weight : str, optional
+        The column that says how much each draw counts. A row then holds evenly spaced quantiles.
+    missing : number, str or list of them, optional
+        Codes for missing values.
+    stamps : "start" or "end", optional
+        Which end of its interval a time marks, for `period`. By default the file tells.
+    counters : bool, default False
+        Whether cumulative buckets are running totals over time too.
 
     Returns
     -------
-    pandas.DataFrame, or pandas.Series for a series
-        Oldest first.
+    y : pandas.DataFrame, or pandas.Series for one series
+        Oldest first, up to the last period that has a value.
+    X : pandas.DataFrame
+        Only with `x`. It has the later periods too.
     """
-    check_choice("kind", kind, KINDS)
-    if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
+    names = (None if name is None else str(name) for name in (time, value))
+    options = Options(
+        kind, *names, period, dayfirst, decimal, encoding, sheet, grid and str(grid), _texts(id),
+        _texts(x), weight and str(weight), _texts(missing), stamps, counters,
+    )  # type: ignore[arg-type]  # fmt: skip
+    y, X, _, _ = read(Path(path), options)
+    return y if X is None else (y, X)
+
+
+def _texts(given: Any) -> tuple[str, ...]:
+    return () if given is None else tuple(map(str, given if np.ndim(given) else [given]))
+
+
+def read(path: Path, options: Options, is_update: bool = False) -> Reading:
+    """An update may have no values, or a single one."""
+    for name, choices in [("kind", KINDS), ("decimal", (".", ",")), ("stamps", ("start", "end"))]:
+        if getattr(options, name) is not None:
+            check_choice(name, getattr(options, name), choices)
     try:
-        if period is not None:
-            calendar_unit("--period", period)
-        content = read_rows(Path(path), encoding, sheet)
-        layout = find_layout(content.rows, time, value)
-        long = kind == "series" or value is not None or period is not None
-        columns = _value_columns(layout, value, long, ragged=kind == "samples")
-        values, decimal = _values(layout, columns, decimal, content.points_are_decimal)
-        index = _index(layout, dayfirst, local=period is not None)
-        if long or (kind == "samples" and len(columns) == 1):
-            series = pd.Series(values[:, 0], index, name=layout.header[columns[0]] or "value")
-            table = _from_long(series, kind, period, layout)
-        else:
-            labels = grid_labels([layout.header[column] for column in columns], kind, decimal)
-            table = _in_order(pd.DataFrame(values, index, labels), layout)
-        if kind != "series" and table.shape[1] == 1:
+        _check_together(options)
+        reading = _read(path, options)
+        if not (is_update or len(reading.y)):
+            raise ValueError("The table has no values.")
+        if not is_update and reading.options.kind != "series" and reading.y.shape[1] == 1:
             raise ValueError(
-                f"Each period has one value, which is too few for {kind}. Use --kind series, or "
-                "group the values with a longer --period, such as D or M."
+                f"Each period has one value, which is too few for {reading.options.kind}. Use "
+                "--kind series, or group the values with a longer --period, such as D or M."
             )
-        return table
+        return reading
     except ValueError as error:
-        raise ValueError(f"{Path(path).name}: {error}") from None
+        raise ValueError(f"{path.name}: {error}") from None
 
 
-def _place(layout: Layout, columns: list[int], text: str) -> str:
-    line, column = next((r.line, c) for r in layout.body for c in columns if cell(r, c) == text)
-    label = layout.header[column]
-    return f"Line {line}, column {repr(label) if label else column + 1}"
-
-
-def _value_columns(layout: Layout, value: str | None, long: bool, ragged: bool) -> list[int]:
-    header, body = layout.header, layout.body
-    labelled = max((k + 1 for k, label in enumerate(header) if label), default=len(header))
-    for row in body if long or not ragged else []:
-        if len(row.cells) > labelled:
-            raise ValueError(
-                f"Line {row.line} has {len(row.cells)} cells; the header has {labelled}."
-            )
-    if value is not None:
-        return [find_column(header, value)]
-    columns = [k for k in range(len(header)) if k != layout.time]
-    columns = [k for k in columns if header[k] or any(cell(row, k) for row in body)]
-    if any(header):  # pandas and R write row numbers without a label
-        columns = [k for k in columns if header[k] or k > (layout.time or -1)]
-    numeric = [k for k in columns if any(is_number(cell(row, k)) for row in body)]
-    if long:
-        columns = numeric or columns
-    elif [k for k in columns if TOTAL.fullmatch(header[k])] == columns[-1:] != columns:
-        columns.pop()  # the rows' totals
-    for k in [] if long else sorted(set(columns) - set(numeric)):
-        if any(cell(row, k).casefold() not in MISSING for row in body):
-            raise ValueError(
-                f"Column {header[k] or k + 1!r} holds text, not numbers. Remove it, or for a long "
-                "table name the column of values with --value."
-            )
-    if not columns:
-        raise ValueError("The table has no column of values.")
-    if long and len(columns) > 1:
-        raise ValueError(
-            f"Choose one of the columns {[header[k] for k in columns[:12]]} with --value."
-        )
-    return columns
-
-
-def _values(
-    layout: Layout, columns: list[int], decimal: str | None, points_are_decimal: bool
-) -> tuple[Array, str]:
-    check_size(len(layout.body) * len(columns), "cells", "The table")
-    texts = np.array([cell(row, k) for row in layout.body for k in columns], dtype=object)
-    codes, distinct = pd.factorize(texts)
-    decimal = decimal or find_decimal(
-        distinct, points_are_decimal, lambda text: _place(layout, columns, text)
-    )
-    numbers = [to_number(text, decimal) for text in distinct]
-    if None in numbers:
-        text = distinct[numbers.index(None)]
-        mark = f" with {decimal!r} as the decimal mark" if is_number(text) else ""
-        raise ValueError(f"{_place(layout, columns, text)}: {text!r} is not a number{mark}.")
-    return np.array(numbers)[codes].reshape(-1, len(columns)), decimal
-
-
-def _index(layout: Layout, dayfirst: bool | None, local: bool) -> pd.Index:
-    column = layout.time
-    if column is None:
-        return pd.RangeIndex(len(layout.body))
-    texts, name = [cell(row, column) for row in layout.body], layout.header[column]
-    if all(_CLOCK.fullmatch(cell(row, column + 1)) for row in layout.body) and ":" not in texts[0]:
-        texts = [f"{cell(row, column)} {cell(row, column + 1)}" for row in layout.body]
-
-    def place(text: str) -> str:
-        return _place(layout, [column], cell(layout.body[texts.index(text)], column))
-
-    codes, distinct = pd.factorize(np.array(texts, dtype=object))
-    times = parse_times(list(distinct), name, dayfirst, place, local)
-    return times[codes].rename(name or None)
-
-
-def _in_order(frame: Any, layout: Layout) -> Any:
-    repeated = np.flatnonzero(frame.index.duplicated())
-    if len(repeated):
-        label = frame.index[repeated[0]]
-        lines = [layout.body[k].line for k in np.flatnonzero(frame.index == label)]
-        raise ValueError(
-            f"Lines {lines[0]} and {lines[1]} have the same time, {label}. For a long table of "
-            "draws use --kind samples with --value; if the first column is no time, use --time."
-        )
-    return frame.sort_index()
-
-
-def _from_long(series: pd.Series, kind: str, period: str | None, layout: Layout) -> Any:
-    if kind == "series":
-        if period is not None:
+def _check_together(options: Options) -> None:
+    if options.period is not None:
+        calendar_unit("--period", options.period)
+        if options.kind == "series":
             raise ValueError("--period cuts a series into rows. Use it with another kind.")
-        return _in_order(series, layout)
-    if period is None and kind == "samples":
-        draws = series.dropna().sort_index(kind="stable")
-        places = pd.MultiIndex.from_arrays([draws.index, draws.groupby(level=0).cumcount()])
-        check_size(np.prod(places.levshape), "cells", "The table")
-        return draws.set_axis(places).unstack()
-    if period is None:
-        raise ValueError(f"A long table of {kind} needs --period, such as D for one row per day.")
-    if not isinstance(series.index, pd.DatetimeIndex):
-        raise ValueError(f"--period {period} needs dates. Name their column with --time.")
-    if kind == "samples":
-        table = pd.DataFrame({"time": series.index, "value": series.to_numpy()})
-        return to_samples(table, time="time", value="value", freq=period).rename_axis(
-            series.index.name
+    if options.grid and (options.period or options.kind in ("series", "samples")):
+        raise ValueError("--grid is for curves and densities, and takes the place of --period.")
+    if options.weight and (options.grid or options.kind not in ("samples", None)):
+        raise ValueError("--weight is for --kind samples.")
+
+
+def _layout(rows: list[Row], options: Options, notes: list[str]) -> tuple[Layout, bool]:
+    if sideways := as_long(rows, options.time):
+        notes.append("the periods are columns")
+        return sideways, True
+    try:
+        layout = find_layout(rows, options.time, options.roles)
+    except ValueError:
+        if line := next((row.line for row in rows if UNSTORED in row.cells), None):
+            raise ValueError(f"Line {line}: {_cells.UNSTORED_ADVICE}") from None
+        raise
+    if UNSTORED in layout.header:
+        raise ValueError(f"In the header, {_cells.UNSTORED_ADVICE}")
+    return layout, False
+
+
+def _read(path: Path, options: Options) -> Reading:
+    notes: list[str] = []
+    sheet = read_rows(path, options.encoding, options.sheet)
+    rows, codes = trimmed(_cells.without_words(sheet.rows, options.missing))
+    if codes := [code for code in codes if code not in options.missing]:
+        options = replace(options, missing=(*options.missing, *codes))
+        notes.append(f"{codes[0]} is missing, as stated below the table")
+    layout, is_sideways = _layout(rows, options, notes)
+    columns = find_roles(layout, options, is_sideways)
+    if columns.dropped:
+        names = [repr(layout.name(k)) for k in columns.dropped]
+        notes.append(f"dropped {', '.join(names[:8])}{', ...' if names[8:] else ''}")
+    numeric = [k for k in [*columns.x, columns.weight] if k is not None]
+    numeric = columns.values + [k for k in numeric if _cells.holds_numbers(layout, k)]
+    options = _cells.with_decimal(layout, numeric, options, sheet.points_are_decimal)
+    lines, labels, options = _lines(layout, columns, options)
+    options = replace(options, dropped=tuple(map(layout.name, columns.identifiers)))
+    series = _series(layout, columns.id)
+    if options.kind is None:
+        first, others = (
+            lines.take(next(iter(series.values()))),
+            set(columns.dropped) - set(columns.identifiers),
         )
-    repeats = series.index[series.index.duplicated()]
-    if len(repeats):
-        warnings.warn(
-            f"Values with the same time are averaged: {len(repeats)}, first at {repeats[0]}.",
-            stacklevel=3,
+        options = replace(options, kind=_kind(first, labels, options, bool(others)))
+    parts = {}
+    for key, rows in series.items():
+        try:
+            parts[key] = _frames(lines.take(rows), labels, options, notes)
+        except ValueError as error:
+            raise ValueError(f"In the series {key!r}: {error}" if columns.id else error) from None
+    y, X = _joined(parts, [layout.name(k) for k in columns.id], options, notes)
+    return Reading(y, X if columns.x else None, options, notes)
+
+
+def _lines(
+    layout: Layout, columns: Columns, options: Options
+) -> tuple[Lines, list[str] | None, Options]:
+    """The lines; the labels of the grid, if the file has them; and the options now settled."""
+    values = _cells.read_numbers(layout, columns.values, options)
+    times, options = read_times(layout, columns.time, options)
+    if not columns.time and columns.id:  # each series counts its own rows
+        keys = [layout.texts(k) for k in columns.id]
+        times = pd.Index(pd.Series(times).groupby(keys).cumcount())
+    names = [layout.header[k] for k in columns.values]
+    labels, cells, weights = names if len(names) > 1 else None, None, None
+    if columns.grid is not None:
+        codes, texts = layout.distinct(columns.grid)
+        order = grid_order(texts, options.decimal or ".")
+        labels, cells = [texts[k] for k in order], np.argsort(order)[codes]
+    if columns.weight is not None:
+        weights = _cells.read_numbers(layout, [columns.weight], options)[:, 0]
+        if (wrong := np.flatnonzero(~(weights >= 0) & ~np.isnan(values[:, 0]))).size:
+            line = layout.body[wrong[0]].line
+            raise ValueError(f"Line {line}: a weight must be a number of at least 0.")
+    X = _cells.read_drivers(layout, columns.x, options).reindex(range(len(times))).set_axis(times)
+    frame = pd.DataFrame(values, times, None if names[1:] else [names[0] or "value"])
+    return (
+        Lines(frame, X, np.array([row.line for row in layout.body]), cells, weights),
+        labels,
+        options,
+    )
+
+
+def _series(layout: Layout, columns: list[int]) -> dict[Any, Array]:
+    """The rows of each."""
+    if not columns:
+        return {None: np.arange(len(layout.body))}
+    for k in columns:
+        if "" in layout.texts(k):
+            raise ValueError(f"{layout.place([k], '')}: the series has no name.")
+    names = pd.DataFrame({k: layout.texts(k) for k in columns})
+    groups = names.groupby(columns if columns[1:] else columns[0]).indices
+    return dict(sorted(groups.items(), key=lambda group: group[1][0]))
+
+
+def _kind(lines: Lines, labels: list[str] | None, options: Options, has_others: bool) -> str:
+    if labels is None:
+        return kind_of_long(lines, options, has_others)
+    if bucket_limits(labels) is not None:
+        return "densities"
+    return kind_of_wide(_frames(lines, labels, replace(options, kind="curves"), [])[0])
+
+
+def _frames(
+    lines: Lines, labels: list[str] | None, options: Options, notes: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    y, X = shape(lines, options, notes)
+    limits = bucket_limits(labels) if labels and options.kind == "densities" else None
+    if options.counters and limits is None:
+        raise ValueError("--counters is for densities in cumulative buckets that end in +Inf.")
+    if labels is not None and options.kind != "samples":
+        y = y.reindex(columns=range(len(labels)))
+        if limits is None:
+            y = y.set_axis(grid_labels(labels, options.decimal or ".", notes), axis=1)
+        else:
+            y = histograms(y, limits, options.counters, notes)
+    filled = np.flatnonzero(y.notna().any(axis=1))
+    end = filled[-1] + 1 if len(filled) else 0
+    if end < len(y) and not X.shape[1]:
+        notes.append("the empty periods at the end are left out")
+    is_idle = X.isna().all(axis=1) & ~X.index.isin(y.index[:end])
+    return y.iloc[:end], X[~is_idle]
+
+
+def _joined(
+    parts: dict[Any, tuple[pd.DataFrame, pd.DataFrame]],
+    names: list[str],
+    options: Options,
+    notes: list[str],
+) -> tuple[Any, pd.DataFrame]:
+    if not names:
+        y, X = parts[None]
+        return y.iloc[:, 0] if options.kind == "series" else y, X
+    if empty := [key for key, (y, _) in parts.items() if not len(y)]:
+        notes.append(f"{len(empty)} series have no values, such as {empty[0]!r}")
+    if len({type(y.index) for y, _ in parts.values()}) > 1:  # only some have closed days
+        parts = {key: (_dated(y), _dated(X)) for key, (y, X) in parts.items()}
+    is_sorted = options.period is not None  # labels that were made here, and may differ
+    y, X = (
+        pd.concat(
+            {key: part[k] for key, part in parts.items()}, names=names, sort=is_sorted and not k
         )
-    return fold_series(series.groupby(level=0).mean(), period)
+        for k in (0, 1)
+    )
+    return y, X
+
+
+def _dated(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame

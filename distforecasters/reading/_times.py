@@ -19,17 +19,24 @@ _YEAR_LAST = re.compile(rf"(\d{{1,2}})[-/.] ?(\d{{1,2}})[-/.] ?(\d{{4}}|\d\d){_C
 _MONTH_YEAR = re.compile(r"(\d{1,2})[-/.](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- /]?(\d{4})", re.IGNORECASE)
 _WEEK = re.compile(r"(\d{4})-?W(\d\d)", re.IGNORECASE)
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _NAMED = re.compile(
-    rf"(?:[a-z]+,? )?(?:\d\w*\.?[- /])?({_MONTHS})[a-z]*\.?[- /,]+\d[\w\s,:./+-]*", re.IGNORECASE
+    rf"(?:[a-z]+,? )?(?:\d\w*\.?[- /])?({MONTHS})[a-z]*\.?[- /,]+\d[\w\s,:./+-]*", re.IGNORECASE
 )
-_NAMED_MONTH = re.compile(rf"({_MONTHS})[a-z]*[- ](\d\d)", re.IGNORECASE)
-_YEAR_NAMED = re.compile(rf"\d{{4}}[- ]({_MONTHS})[a-z]*([- ]\d\d?)?", re.IGNORECASE)
+_NAMED_MONTH = re.compile(rf"({MONTHS})[a-z]*[- ](\d\d)", re.IGNORECASE)
+_YEAR_NAMED = re.compile(rf"\d{{4}}[- ]({MONTHS})[a-z]*([- ]\d\d?)?", re.IGNORECASE)
 _COMPACT = re.compile(r"\d{8}T\d{4,6}Z?")
 _DATES = (_YEAR_FIRST, _YEAR_LAST, _MONTH_YEAR, _QUARTER, _WEEK, _NAMED, _YEAR_NAMED, _COMPACT)
 _OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
 _DATE_WORDS = re.compile("date|dat[ou]|day|time|fecha|month|week", re.IGNORECASE)
-_END_OF_DAY = re.compile(r" 24(?=:00(:00)?($|[ Z+-]))")
+END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(:00)?($|[ Z+-]))")
+_RANGE = re.compile(r"(?<=\S)(?: - | ?[–—] ?| to |/(?=\d{4}-\d\d-))\d.*")
+_TIGHT_RANGE = re.compile(r"(\d\d?):(\d\d)(?::\d\d)?(-(\d\d?):(\d\d)(?::\d\d)?)$")
+_DOTTED = re.compile(r"(?:^|(?<=\d[ T]))(\d\d?)[.h](\d\d)(?:\.(\d\d))?$")
+# What marks the hour that clocks repeat: 2A:00, 02:00*, 02:00 DST, 02:00 (CEST).
+_SEASON_MARK = re.compile(
+    r"(?<=\d)[AB](?=:\d\d)|(?:(?<=:\d\d)|(?<=[AP]M)) ?(?:\(?(?!GMT)[A-Z]{2,4}[TZ]\)?|[ABX*])$"
+)
 TIME_LABEL = re.compile(
     r"(?<![a-z])(date|datum|fecha|(date)?time(stamp)?|day|week|month|quarter|year|jahr|period|^t$)"
     r"(?![a-z])",
@@ -39,7 +46,25 @@ TIME_LABEL = re.compile(
 
 def is_time(text: str) -> bool:
     """Whether the text can be a time, as whole numbers and 2024.05 can."""
-    return any(form.fullmatch(text) for form in (_WHOLE, _SERIAL, *_DATES))
+    if any(form.fullmatch(text) for form in (_WHOLE, _SERIAL, *_DATES)):
+        return True
+    return len(text) > 12 and any(form.fullmatch(plain(text)) for form in _DATES)
+
+
+def plain(text: str) -> str:
+    """The start of a range, with colons in its clock, and without a mark of summer time."""
+    text = _SEASON_MARK.sub("", _RANGE.sub("", text))
+    return _DOTTED.sub(lambda match: ":".join(filter(None, match.groups())), text)
+
+
+def _without_ends(texts: list[str]) -> list[str]:
+    """08:00-09:00 is a range if its end moves with its start, and else has an offset from UTC."""
+    found = [match for match in map(_TIGHT_RANGE.search, texts) if match]
+    ends = {match[3] for match in found}
+    spans = {(60 * (int(m[4]) - int(m[1])) + int(m[5]) - int(m[2])) % 1440 for m in found}
+    if len(ends) > 3 or (len(ends) > 1 and len(spans) == 1):
+        return [text.rpartition("-")[0] if _TIGHT_RANGE.search(text) else text for text in texts]
+    return texts
 
 
 def is_date(text: str) -> bool:
@@ -63,8 +88,8 @@ def parse_times(
     if all(map(_WHOLE.fullmatch, texts)):
         return _from_whole_numbers(np.array(texts, dtype=float).astype(np.int64))
 
-    dayfirst = _day_comes_first(texts, place) if dayfirst is None else dayfirst
-    spelt = [_year_first(text, dayfirst) for text in texts]
+    dayfirst = day_comes_first(texts, place) if dayfirst is None else dayfirst
+    spelt = [_year_first(plain(text), bool(dayfirst)) for text in _without_ends(texts)]
     offsets = {match[2] if (match := _OFFSET.search(text)) else "" for text in spelt}
     clocks = [_OFFSET.sub(r"\1", text) for text in spelt]
     # Days that all start at one time on the clock would be uneven in UTC.
@@ -72,8 +97,8 @@ def parse_times(
     local = local or daily or "" in offsets
     in_utc = not local and len(offsets) > 1
     spelt = clocks if local else spelt
-    late = np.array([bool(_END_OF_DAY.search(text)) for text in spelt])
-    spelt = [_END_OF_DAY.sub(" 00", text) for text in spelt]
+    late = np.array([bool(END_OF_DAY.search(text)) for text in spelt])
+    spelt = [END_OF_DAY.sub("00", text) for text in spelt]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         times = pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=in_utc)
@@ -99,8 +124,9 @@ def _from_whole_numbers(numbers: np.ndarray) -> pd.Index:
     return pd.Index(numbers)
 
 
-def _day_comes_first(texts: list[str], place: Callable[[str], str]) -> bool:
-    found = [match for match in map(_YEAR_LAST.fullmatch, texts) if match]
+def day_comes_first(texts: list[str], place: Callable[[str], str]) -> bool | None:
+    """None if it makes no difference."""
+    found = [match for text in texts if (match := _YEAR_LAST.fullmatch(plain(text)))]
     pairs = {match[0]: (int(match[1]), int(match[2])) for match in found}
     short = [match for match in found if len(match[3]) == 2]
     changes = sum(one[3] != other[3] for one, other in pairwise(short))
@@ -118,7 +144,7 @@ def _day_comes_first(texts: list[str], place: Callable[[str], str]) -> bool:
                 f"{place(text)}: {text!r} could have the day or the month first. "
                 "Say which with --dayfirst or --monthfirst."
             )
-    return False
+    return None
 
 
 def _full_year(year: str) -> int:

@@ -56,6 +56,10 @@ class FPCA(Projection):
         """The weight of each curve."""
         return np.ones(len(curves))
 
+    def _varying(self, centred: Array) -> Array:
+        """Rows whose cross products are the covariance to decompose."""
+        return centred
+
     def _decompose(self, curves: Array, importance: Array) -> Self:
         by_count = isinstance(self.n_components, Integral)
         if by_count:
@@ -66,7 +70,7 @@ class FPCA(Projection):
         importance = importance / importance.sum()
         self.mean_ = curves[0] + importance @ (curves - curves[0])
         roots = np.sqrt(self.weights_)
-        centred = np.sqrt(importance)[:, None] * (curves - self.mean_) * roots
+        centred = self._varying(np.sqrt(importance)[:, None] * (curves - self.mean_) * roots)
         variances, vectors = _leading_directions(centred, most)
 
         total = np.vdot(centred, centred)

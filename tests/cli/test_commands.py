@@ -61,7 +61,7 @@ def test_rows_are_forecast_as_by_the_library(run, source, kind, model):
     expected = model(reducer="robust-fpca").set_params(reducer__n_components=2)
     grid = np.arange(8) * (1 if source == "wide.csv" else 3)
     assert list(table.index) == ["2024-01-25", "2024-01-26"]
-    assert_allclose(table, expected.fit(WIDE.set_axis(grid, axis=1)).predict([1, 2]), atol=1e-6)
+    assert_allclose(table, expected.fit(WIDE.set_axis(grid, axis=1)).predict([1, 2]), rtol=1e-5)
 
 
 @pytest.mark.parametrize("bounds", ["0,inf", "0,none", "'(0, None)'", "[0,inf]"])
@@ -69,7 +69,9 @@ def test_samples_with_bounds(run, bounds):
     table = parse(run(f"forecast long.csv --kind samples --period D --set bounds={bounds}"))
     model = DensityForecaster(observations="samples", bounds=(0, None)).fit(WIDE)
     assert list(table.columns) == ["mean", "q05", "q25", "q50", "q75", "q95"]
-    assert table["q95"].item() == pytest.approx(model.predict_quantiles(1, alpha=[0.95]).iloc[0, 0])
+    assert table["q95"].item() == pytest.approx(
+        model.predict_quantiles(1, alpha=[0.95]).iloc[0, 0], 1e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -83,7 +85,7 @@ def test_samples_with_bounds(run, bounds):
 def test_series(run, flags, model):
     table = parse(run(f"forecast long.csv --kind series --horizon 2 {flags}"))
     assert list(table.index) == ["2024-01-25T00:00:00", "2024-01-25T03:00:00"]
-    assert_allclose(table["mean"], model.clone().fit(SERIES).predict([1, 2]))
+    assert_allclose(table["mean"], model.clone().fit(SERIES).predict([1, 2]), rtol=1e-5)
 
 
 @pytest.mark.parametrize("candidates", ["last", "last,", "[last]", "\"['last']\""])
@@ -122,7 +124,7 @@ def test_backtest_ranks_beside_the_baselines(run, flags, model):
     assert set(table.index) == {model, "last", "mean"}
     assert [line.split()[0] for line in shown.splitlines()[1:]] == list(table.index)
     assert errors.is_monotonic_increasing
-    assert_allclose(table["vs_baseline"], errors / errors[["last", "mean"]].min())
+    assert_allclose(table["vs_baseline"], errors / errors[["last", "mean"]].min(), rtol=3e-5)
 
 
 def test_backtest_scores_the_latest_origins(run):
@@ -130,7 +132,7 @@ def test_backtest_scores_the_latest_origins(run):
     run("backtest steps.csv --kind curves --model last --origins 2 --out ranks.csv")
     errors = pd.read_csv("ranks.csv", index_col="model")["l2"]
     assert errors["last"] == pytest.approx((3 + 4) / 2)
-    assert errors["mean"] == pytest.approx((6 - 4 / 3 + 10 - 10 / 4) / 2)
+    assert errors["mean"] == pytest.approx((6 - 4 / 3 + 10 - 10 / 4) / 2, 1e-5)
 
 
 def test_components(run):

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from scipy.interpolate import make_lsq_spline
+from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from distforecasters.reducers import FPCA, RecencyFPCA, RobustFPCA, SplineReducer
+from distforecasters.reducers import FPCA, PLS, DynamicFPCA, RecencyFPCA, RobustFPCA, SplineReducer
 
 GRID = np.linspace(0, 1, 200) ** 2
 MODES = np.sqrt(2) * np.sin(np.pi * np.outer([1, 2, 3], GRID))
@@ -41,3 +42,18 @@ def test_splines_give_scipys_least_squares_fit(random):
     knots = np.r_[0, 0, 0, np.linspace(0, 1, 5), 1, 1, 1]
     exact = make_lsq_spline(GRID, curve, knots, w=np.sqrt(reducer.weights_))(GRID)
     np.testing.assert_allclose(reducer.inverse_transform(reducer.transform(curve[None]))[0], exact)
+
+
+def test_dynamic_components_are_those_of_the_long_run_covariance(random):
+    curves, grid = random.normal(size=(60, 5)).cumsum(axis=0), np.linspace(0, 1, 5)
+    fitted = DynamicFPCA(3, bandwidth=4).fit(curves, grid)
+    expected = S_hac_simple((curves - curves.mean(axis=0)) * np.sqrt(fitted.weights_), nlags=3) / 60
+    np.testing.assert_allclose(fitted.explained_variance_, np.linalg.eigvalsh(expected)[:1:-1])
+
+
+def test_pls_keeps_a_small_cause_and_its_effect_where_fpca_keeps_noise(random):
+    curves, grid = random.normal(0, [1, 1.5, 1.5, 1.5, 0.1], (2000, 5)), np.linspace(0, 1, 5)
+    curves[1:, 4] += curves[:-1, 0]
+    for reducer, kept in [(PLS(2), 1), (FPCA(2), 0)]:
+        rebuilt = reducer.fit(curves, grid).inverse_transform(reducer.transform(curves))
+        np.testing.assert_allclose(rebuilt[:, [0, 4]].var(axis=0), kept, atol=0.15)

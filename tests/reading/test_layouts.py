@@ -97,10 +97,11 @@ def test_grids(read):
         return list(read(f"year,{labels}|2020,1,2,3|2021,3,4,7", "densities").columns)
 
     assert grid("0-5,5-10,10-20") == list(pd.IntervalIndex.from_breaks([0, 5, 10, 20]))
-    assert grid("15-19,20-24,25-29") == [17, 22, 27]
+    assert grid("15-19,20-24,25-29") == list(pd.interval_range(15, 30, 3, closed="left"))
+    assert grid("15-19,25-29,35-39") == [17, 27, 37]
     assert grid("mean 1,mean 2,mean 3") == ["mean 1", "mean 2", "mean 3"]
-    with pytest.warns(UserWarning, match=r"'10\+'"):
-        assert grid("0-4,5-9,10+") == ["0-4", "5-9", "10+"]
+    with pytest.warns(UserWarning, match="'old'"):
+        assert grid("0-4,5-9,old") == ["0-4", "5-9", "old"]
 
 
 def test_options_settle_ambiguous_files(read):
@@ -131,8 +132,8 @@ def test_options_settle_ambiguous_files(read):
         ('year,v,note|2020,1,a|2021,2,"b|2022,3,c', "series", "Line 3.*never closed"),
         ("year,a,b|2020,1,2|2021,3,4", "series", "--value"),
         ("year,v|2020,1|2021,2", "curves", "--kind series"),
-        ("age,2020-01-01,2020-01-02|10,1,2|20,3,4", "curves", "Transpose"),
-        (LONG, "curves", "'City'.*--value"),
+        (LONG, "curves", "--period"),
+        (LONG.replace("A,2024-01-02", "B,2024-01-02"), "curves", "'City'.*--id.*--value"),
     ],
 )
 def test_refusals_name_the_cause(read, text, kind, message):

@@ -126,7 +126,7 @@ def test_workbooks(tmp_path):
     order=st.sampled_from([1, -1]),
 )
 def test_round_trip(tmp_path_factory, rows, start, marks, form, encoding, title, order):
-    rows = [(0.5, 1.5, 2.5), *rows]
+    rows = [(0.5, 1.5, 2.5), *rows, (3.5, 2.5, 1.5)]
     table = pd.DataFrame(rows, pd.date_range(start, periods=len(rows), name="day"), [0, 0.5, 2])
     text = table.iloc[::order].to_csv(sep=marks[0], decimal=marks[1], date_format=form)
     path = tmp_path_factory.getbasetemp() / "round-trip.csv"

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ..._rows.base import Rows
+from ..._sktime.of_panels import Pooling
 from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import DensityRowForecaster, RowForecaster
 from ..._sktime.simulating import Simulating
@@ -28,7 +29,7 @@ def _baselines() -> dict[str, Any]:
     }
 
 
-class AutoDensityForecaster(DensityRowForecaster):
+class AutoDensityForecaster(DensityRowForecaster, Pooling):
     """Mixes several density forecasters, with weights from their errors at past origins.
 
     Each candidate is fitted without the latest periods, and forecasts them one step ahead. The
@@ -53,7 +54,7 @@ class AutoDensityForecaster(DensityRowForecaster):
     masses, step, axis
         As for `DensityForecaster`. They hold for all candidates.
     pooling : "local" or "global", default "local"
-        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
+        Whether the series of a panel learn from each other.
 
     Attributes
     ----------
@@ -117,7 +118,7 @@ class AutoDensityForecaster(DensityRowForecaster):
         ]
 
 
-class AutoCurveForecaster(Simulating, RowForecaster):
+class AutoCurveForecaster(Simulating, RowForecaster, Pooling):
     """Averages several curve forecasters, with weights from their errors at past origins.
 
     It works as `AutoDensityForecaster` does, with the L² distance as the error.
@@ -136,7 +137,7 @@ class AutoCurveForecaster(Simulating, RowForecaster):
     bounds, random_state
         As for `CurveForecaster`.
     pooling : "local" or "global", default "local"
-        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
+        Whether the series of a panel learn from each other.
 
     Attributes
     ----------

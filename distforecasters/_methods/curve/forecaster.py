@@ -8,6 +8,7 @@ from ..._core.component import Stage, unwrapped
 from ..._rows.curves import Curves
 from ..._rows.wrapping import bare
 from ..._sktime.dynamics import as_dynamics
+from ..._sktime.of_panels import Pooling
 from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import RowForecaster
 from ..._sktime.simulating import Simulating
@@ -23,7 +24,7 @@ from .engine import CurveEngine
 from .models import CellModel, ScoreModel, Single
 
 
-class CurveMethod(Simulating, RowForecaster):
+class CurveMethod(Simulating, RowForecaster, Pooling):
     """A forecaster whose curves, or their amplitudes, go through a reducer and dynamics."""
 
     reducer: Any
@@ -95,7 +96,7 @@ class CurveForecaster(CurveMethod):
         Second dynamics, weighed against the first by past errors. By default
         ``KernelRegression()`` if `dynamics` is left out, and none if it is given.
     pooling : "local" or "global", default "local"
-        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
+        Whether the series of a panel learn from each other.
 
     Attributes
     ----------

@@ -15,6 +15,7 @@ from ..._rows.heights import Heights
 from ..._rows.samples import Samples
 from ..._rows.wrapping import as_given, as_seen, bare
 from ..._sktime.dynamics import as_dynamics
+from ..._sktime.of_panels import Pooling
 from ..._sktime.panels import each_series
 from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import DensityRowForecaster
@@ -31,7 +32,7 @@ from .engine import DensityEngine
 from .partner import Partnered, model_of
 
 
-class DensityForecaster(DensityRowForecaster):
+class DensityForecaster(DensityRowForecaster, Pooling):
     """Forecasts a series of densities by transform, principal components and state-space models.
 
     Each period's density becomes an unconstrained curve, by default its log quantile density. A
@@ -76,7 +77,7 @@ class DensityForecaster(DensityRowForecaster):
         Whether to carry the stages' remainders forward and blend in `SmoothingForecaster`, each as
         far as past errors warrant. By default, only if `transformer` and `dynamics` are left out.
     pooling : "local" or "global", default "local"
-        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
+        Whether the series of a panel learn from each other.
 
     Attributes
     ----------

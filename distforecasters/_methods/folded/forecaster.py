@@ -15,17 +15,18 @@ from ..._rows.curves import Curves
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
 from ..._sktime.members import member_engine
+from ..._sktime.of_panels import Pooling
 from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import RowForecaster
 from ..._sktime.simulating import Simulating
-from ..._time.folding import CalendarFolding, make_folding
+from ..._time.folding import CalendarFolding, OpenFolding, make_folding
 from ..._time.history import History
 from ..curve.forecaster import CurveForecaster
 from ..density.forecaster import DensityForecaster
 from .engine import FoldedEngine
 
 
-class FoldedForecaster(Simulating):
+class FoldedForecaster(Simulating, Pooling):
     """Cuts an ordinary series into periods, forecasts those, and answers in the original index.
 
     With a curve forecaster each period is a curve. With a density forecaster on samples, each
@@ -135,7 +136,10 @@ class FoldedForecaster(Simulating):
         return Excerpt.of(kind, kind.prepare(rows), X, _first_row(history, engine.folding))
 
     def _learn_pool(self, series: list[Excerpt], run: Run) -> Any:
-        return self.forecaster._learn_pool(series, run)
+        member = self._stage("forecaster")
+        if not isinstance(member, Pooling):
+            raise ValueError(f"{member!r} cannot learn from other series.")
+        return member._learn_pool(series, run)
 
     def _coherence(self, history: History) -> None:
         """Single values have no common drift to turn to."""
@@ -154,7 +158,8 @@ class FoldedForecaster(Simulating):
         model, engine = self._model, self._model.engine
         table = np.hstack([model.history.values, model.past_X()])
         first = _first_row(model.history, engine.folding)
-        return engine.inner, *engine.fold(table, model.state.n_rows), first
+        rows, X = engine.fold(table, model.state.n_rows)
+        return engine.inner, rows, X, first
 
     @property
     def forecaster_(self) -> Any:
@@ -193,4 +198,6 @@ class FoldedForecaster(Simulating):
 
 def _first_row(history: History, folding: Any) -> int:
     """Its number, in a count that all series share."""
+    if isinstance(folding, OpenFolding):
+        return int(folding.numbers(np.arange(1))[0][0])
     return int(history.timeline.first_number - folding.locate(np.arange(1))[1][0]) // folding.width

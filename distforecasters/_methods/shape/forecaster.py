@@ -49,7 +49,7 @@ class ShapePreservingForecaster(CurveMethod):
     bounds, partner
         As for `CurveForecaster`. The partner forecasts the amplitudes.
     pooling : "local" or "global", default "local"
-        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
+        Whether the series of a panel learn from each other.
 
     Attributes
     ----------

@@ -7,6 +7,7 @@ import pandas as pd
 from ..._core.component import Stage
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
+from ..._sktime.of_panels import Pooling
 from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import DensityRowForecaster
 from ..._time.history import History
@@ -16,7 +17,7 @@ from .canvas import POOLED_KERNEL, canvas_for
 from .engine import SmoothingEngine
 
 
-class SmoothingForecaster(DensityRowForecaster):
+class SmoothingForecaster(DensityRowForecaster, Pooling):
     """Exponential smoothing of whole distributions, with seasons and drift.
 
     It averages past cdfs or quantile functions with fading weights, over all periods or those of
@@ -33,7 +34,7 @@ class SmoothingForecaster(DensityRowForecaster):
     bounds, masses, step, axis
         As for `DensityForecaster`.
     pooling : "local" or "global", default "local"
-        Whether the series of a panel learn from each other, and `pretrain` teaches new ones.
+        Whether the series of a panel learn from each other.
 
     Attributes
     ----------

@@ -1,0 +1,122 @@
+"""The forecast command."""
+
+import pickle
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+
+from .._core.checks import check_size
+from .._sktime.forecaster import Forecaster
+from ..reading._options import Reading
+from ..reading._summary import summary
+from . import _files, _models, _output
+
+_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_MOST_PLOTTED = 6  # series of a panel
+
+
+def summarise(
+    model: Any, fh: Any, X: Any = None, levels: Sequence[float] = _LEVELS, kind: str = "series"
+) -> pd.DataFrame:
+    """The mean and quantiles of one value, a row per step; of a curve, a row per point too."""
+    names = ["mean", *(f"q{100 * level:02.6g}" for level in levels)]
+    if isinstance(model, Forecaster):  # one distribution serves both, so forecast only once
+        law = getattr(model, "predict_distribution" if kind == "densities" else "predict_proba")(
+            fh, X
+        )
+        law = law if kind == "curves" else law.iloc[:, [0]]
+        mean, quantiles = law.mean(), law.quantile(list(levels))
+    else:
+        mean, quantiles = model.predict(fh, X), model.predict_quantiles(fh, X, list(levels))
+    mean = pd.DataFrame(mean)
+    values = np.dstack([mean, quantiles.to_numpy().reshape(*mean.shape, -1)])
+    if kind != "curves":
+        return pd.DataFrame(values[:, 0], mean.index, names)
+    rows = pd.MultiIndex.from_product([mean.index, mean.columns.astype(str)])
+    return pd.DataFrame(values.reshape(len(rows), -1), rows, names)
+
+
+def _horizon(model: Any, X: Any, horizon: int | None, key: Any) -> Any:
+    """With drivers, the rows that have them and no value yet."""
+    check_size(horizon or 1, getattr(model, "_horizon_unit", "periods ahead"), "--horizon")
+    if X is None:
+        return np.arange(1, (horizon or 1) + 1)
+    ahead = X.index[X.index > model.cutoff[0]]
+    if len(ahead) < (horizon or 1):
+        whose = "The table" if key is None else f"The series {key!r}"
+        raise ValueError(
+            f"{whose} has {len(ahead)} periods with drivers and no value yet, but --x needs one "
+            "for each period to forecast. Add them below the last value."
+        )
+    return ForecastingHorizon(ahead[:horizon], is_relative=False)
+
+
+def _picture(tasks: dict[Any, tuple[Any, Any, Any]], levels: Any, path: Path) -> bytes:
+    from matplotlib.figure import Figure
+
+    from ..plotting import plot_forecast
+    from ..plotting._axes import plain
+
+    shown = list(tasks.items())[:_MOST_PLOTTED]
+    columns = min(len(shown), 2)
+    rows = -(-len(shown) // columns)
+    figure = Figure(figsize=(5 + 3 * columns, 1.5 + 3 * rows), layout="constrained")
+    coverage = sorted({round(abs(2 * level - 1), 9) for level in levels or ()} - {0}) or (0.5, 0.9)
+    for place, (key, task) in enumerate(shown, 1):
+        ax = plot_forecast(*task, coverage[-3:], figure.add_subplot(rows, columns, place))
+        ax.set_title(plain(key))
+    return _output.to_image(figure, path)
+
+
+def report(model: Any, reading: Reading, arguments: Namespace, names: list[Any]) -> None:
+    """Forecast, and write all that was asked for. `names` head the columns that name the series."""
+    kind, levels, drivers = (
+        str(reading.options.kind),
+        arguments.quantiles,
+        _models.by_series(reading.X),
+    )
+    tasks = {
+        key: (member, _horizon(member, drivers.get(key), arguments.horizon, key), drivers.get(key))
+        for key, member in _models.members(model).items()
+        if reading.X is None or key in drivers
+    }
+    is_plain = levels is None and kind in ("curves", "densities")
+    tables = {
+        key: member.predict(fh, X)
+        if is_plain
+        else summarise(member, fh, X, levels or _LEVELS, kind)
+        for key, (member, fh, X) in tasks.items()
+    }
+    text = _output.to_csv(
+        tables, [*names, "time", *["point"] * (kind == "curves" and not is_plain)]
+    )
+    files = {arguments.out: text.encode()} if arguments.out else {}
+    if arguments.plot:
+        files[arguments.plot] = _picture(tasks, levels, arguments.plot)
+    if arguments.save:  # last, so that it is replaced only once all else has been
+        results = {"names": names, "quantiles": levels, "horizon": arguments.horizon}
+        model._job = {"reading": asdict(reading.options), **results}
+        files[arguments.save] = pickle.dumps(model)
+    _files.write_all(files, "" if arguments.out else text)
+
+
+def forecast(arguments: Namespace) -> str:
+    reading = _models.read(arguments)
+    kind = str(reading.options.kind)
+    folds = kind == "series" and arguments.period is not None
+    name = arguments.model or ("folded" if folds else _models.DEFAULT_MODELS[kind][0])
+    model = _models.configure(_models.build(name, kind), arguments.set, kind, arguments.period)
+    if folds and not _models.takes(model, "period"):
+        raise ValueError(f"--period does not apply to the model {name!r} on a series.")
+    if reading.X is not None and not _models.takes_drivers(model):
+        raise ValueError(f"The model {name!r} makes no use of --x.")
+    _horizon(model, None, arguments.horizon, None)  # refuses one that is too far, before the fit
+    _models.fit(model, reading.y, reading.X, arguments)
+    report(model, reading, arguments, list(reading.y.index.names[:-1]))
+    return summary(reading)

@@ -1,0 +1,76 @@
+"""A fitted forecaster's one-step errors, for any kind of row."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from .._core.arrays import Array, column_means, interpolate_gaps, observed_rows, scatter_rows
+from .._core.densities import Densities
+from .._methods.folded.forecaster import FoldedForecaster
+from .._rows.curves import Curves
+from .._rows.heights import Heights
+from .._sktime.forecaster import Forecaster
+from .._sktime.row_forecaster import RowForecaster
+
+LEVELS = ndtr(np.linspace(-2.33, 2.33, 21))  # from 1% to 99%, at which two cdfs are compared
+_WARM_UP = 14  # periods at most, in which a model lacks its lags
+_MOST_PERIODS = 1000
+
+
+class Errors(NamedTuple):
+    """A row for each period, NaN if it is missing. Each error is in units of its usual size."""
+
+    index: pd.Index
+    vectors: Array
+    noise: Array  # the mean square that the period's few draws would give under a perfect forecast
+
+
+def one_step_errors(forecaster: Any, most: int = _MOST_PERIODS) -> Errors:
+    """Of the latest periods. Those of a folded series are its whole rows."""
+    if not isinstance(forecaster, Forecaster):
+        raise TypeError(f"Expected a forecaster of this package; got {type(forecaster).__name__}.")
+    forecaster._require_one_series()
+    model = forecaster._model
+    if isinstance(forecaster, FoldedForecaster):
+        if not isinstance(forecaster._member, RowForecaster):
+            raise TypeError("The folded forecaster must be one of this package's.")
+        errors, positions = (
+            one_step_errors(forecaster.forecaster_, most),
+            np.arange(model.history.length),
+        )
+        starts = np.searchsorted(model.engine.folding.locate(positions)[0], errors.index)
+        return errors._replace(index=model.history.timeline.labels(starts))
+    values = model.history.values
+    seen = np.flatnonzero(observed_rows(values))
+    if len(seen) < 2:
+        raise ValueError("The forecaster has seen one period only, so it has made no errors yet.")
+    rows = np.arange(seen[min(max(len(seen) // 8, 1), _WARM_UP)], len(values))[-most:]
+    known, index = observed_rows(values[rows]), model.history.timeline.labels(rows)
+    prediction, actual = model.predict(rows[known] + 1 - len(values), None), values[rows[known]]
+    vectors, noise = _compared(forecaster._rows, prediction, actual)
+    return Errors(index, scatter_rows(vectors, known), scatter_rows(noise, known))
+
+
+def _compared(kind: Any, prediction: Any, actual: Array) -> tuple[Array, Array]:
+    if isinstance(kind, Curves):
+        errors = actual - prediction.mean
+        floor = 1e-6 * column_means(errors**2).mean() + 1e-300
+        errors /= np.sqrt(prediction.variance + floor)
+        return interpolate_gaps(errors, kind.grid.points), np.zeros(len(actual))
+    laws: Densities = kind.densities(prediction)
+    if actual.shape[1] == 1:  # the normal score; on a point mass, that of its middle
+        levels = laws.cdf(actual) - laws.pmf(actual) / 2
+        return ndtri(np.clip(levels, 1e-12, 1 - 1e-12)), np.zeros(len(actual))
+    points = laws.ppf(LEVELS)
+    if isinstance(kind, Heights):
+        found, noise = kind.grid.densities(actual).cdf(points), np.zeros(len(actual))
+    else:
+        counts = (~np.isnan(actual)).sum(axis=1)
+        below = [
+            np.searchsorted(*pair, "right") for pair in zip(np.sort(actual), points, strict=True)
+        ]
+        found, noise = np.array(below) / counts[:, None], 1 / counts
+    # As in Anderson and Darling's test, the tails count as much as the middle.
+    return (found - laws.cdf(points)) / np.sqrt(LEVELS * (1 - LEVELS)), noise

@@ -1,0 +1,122 @@
+"""What each column of a table is for."""
+
+import re
+from typing import NamedTuple
+
+from ._labels import is_grid_label
+from ._layout import TOTAL, Layout, find_column, find_columns
+from ._numbers import MISSING, UNSTORED, is_number, to_number
+from ._options import Options
+from ._stamps import holds_clocks, time_columns
+from ._times import is_date
+
+_IDENTIFIER = re.compile(
+    r"(?<![a-z])(id|code|no|nr|site|station|meter|sensor|zone|lat\w*|lon\w*)(?![a-z])",
+    re.IGNORECASE,
+)
+_FEWEST_ROWS = 3  # with fewer, any column may be constant
+
+
+class Columns(NamedTuple):
+    time: list[int]
+    values: list[int]
+    id: list[int]
+    x: list[int]
+    grid: int | None
+    weight: int | None
+    identifiers: list[int]  # constant ones, which are dropped
+    dropped: list[int]
+
+
+def find_roles(layout: Layout, options: Options, is_sideways: bool) -> Columns:
+    header = layout.header
+    ids, x = find_columns(header, options.id), find_columns(header, options.x)
+    value, grid, weight = (
+        None if name is None else find_column(header, name)
+        for name in (options.value, options.grid, options.weight)
+    )
+    if is_sideways and value is None:
+        value = len(header) - 1
+    taken = [k for k in (*ids, *x, value, grid, weight) if k is not None]
+    time = time_columns(layout, options, taken)
+    if twice := [k for k in taken if taken.count(k) > 1 or (k in time and k not in x)]:
+        raise ValueError(f"Column {layout.name(twice[0])!r} cannot serve two purposes.")
+    rest = [k for k in range(len(header)) if k not in taken + time]
+    rest = [k for k in rest if header[k] or any(layout.texts(k))]
+    if is_sideways and grid is None and options.kind not in ("series", "samples"):
+        varying = [k for k in rest if len(set(layout.texts(k))) > 1]
+        if len(varying) == 1 and (options.kind or is_grid_label(layout.texts(varying[0])[0])):
+            rest.remove(grid := varying[0])
+    is_long = options.kind == "series" or any((options.period, options.grid, options.weight))
+    _check_widths(layout, is_long or value is not None or options.kind not in ("samples", None))
+    identifiers = [] if value is not None else _identifiers(layout, rest, options.dropped)
+    others = [k for k in rest if k not in identifiers]
+    values = [value] if value is not None else _value_columns(layout, others, is_long, options.kind)
+    dropped = [k for k in rest if k not in values and header[k]]
+    return Columns(time, values, ids, x, grid, weight, identifiers, dropped)
+
+
+def _check_widths(layout: Layout, is_strict: bool) -> None:
+    header = layout.header
+    labelled = max((k + 1 for k, label in enumerate(header) if label), default=len(header))
+    for row in layout.body if is_strict else []:
+        if len(row.cells) > labelled:
+            raise ValueError(
+                f"Line {row.line} has {len(row.cells)} cells; the header has {labelled}."
+            )
+
+
+def _identifiers(layout: Layout, columns: list[int], known: tuple[str, ...]) -> list[int]:
+    """Constant columns that are no values, as those of a solar plant's nights are."""
+    header = layout.header
+    constant = [k for k in columns if len(set(layout.sample(k))) == 1 == len(set(layout.texts(k)))]
+    varying = [k for k in columns if k not in constant]
+    found = [k for k in columns if layout.name(k) in known]
+    if len(layout.body) < _FEWEST_ROWS or not varying:
+        return found
+    on_grid = 2 * sum(is_grid_label(header[k]) for k in varying) > len(varying)
+    sizes = [abs(_size(text)) for k in varying for text in layout.sample(k)]
+
+    def identifies(column: int) -> bool:
+        text, label = layout.texts(column)[0], header[column]
+        if text.casefold() in MISSING or is_grid_label(label):
+            return False
+        is_apart = column < min(varying) and abs(_size(text)) > 3 * max(sizes)
+        is_named = bool(label) and (on_grid or bool(_IDENTIFIER.search(label)))
+        return column < (layout.time or 0) or not is_number(text) or is_named or is_apart
+
+    return found + [k for k in constant if k not in found and identifies(k)]
+
+
+def _size(text: str) -> float:
+    return 0.0 if text.casefold() in MISSING else to_number(text.replace(",", "."), ".") or 0.0
+
+
+def _value_columns(
+    layout: Layout, columns: list[int], is_long: bool, kind: str | None
+) -> list[int]:
+    header = layout.header
+    if any(header):  # pandas and R write row numbers without a label
+        columns = [k for k in columns if header[k] or k > (layout.time or -1)]
+    # The end of each period, beside its start.
+    columns = [
+        k for k in columns if not (holds_clocks(layout, k) or all(map(is_date, layout.sample(k))))
+    ]
+    numeric = [k for k in columns if any(is_number(t) or t == UNSTORED for t in layout.texts(k))]
+    is_long |= kind is None and len(numeric) == 1
+    if is_long:
+        columns = numeric or columns
+    elif [k for k in columns if TOTAL.fullmatch(header[k])] == columns[-1:] != columns:
+        columns.pop()  # the rows' totals
+    for k in [] if is_long else sorted(set(columns) - set(numeric)):
+        if any(text.casefold() not in MISSING for text in layout.texts(k)):
+            raise ValueError(
+                f"Column {header[k] or k + 1!r} holds text, not numbers. If it names series, use "
+                "--id; for a long table name the column of values with --value."
+            )
+    if not columns:
+        raise ValueError("The table has no column of values.")
+    if is_long and len(columns) > 1:
+        names = [header[k] or k + 1 for k in columns[:12]]
+        raise ValueError(f"Choose one of the columns {names} with --value.")
+    return columns

@@ -1,0 +1,58 @@
+"""The kind of a table that leaves no doubt of it."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ._options import Options
+from ._shaping import Lines
+from ._stamps import in_repeated_hour, usual_gap
+from ._times import MONTHS
+
+_ROUNDING = 0.02  # by which shares may miss their sum
+
+
+def _ask(doubt: str) -> ValueError:
+    return ValueError(f"{doubt}. Say which with --kind.")
+
+
+def kind_of_long(lines: Lines, options: Options, has_other_columns: bool) -> str:
+    times = lines.values.index
+    repeats = np.mean(times.duplicated() & ~in_repeated_hour(times))
+    if options.weight or (repeats > 0.5 and not has_other_columns):
+        return "samples"
+    if repeats > 0.5:
+        raise ValueError(
+            "Times repeat. If a column tells the lines apart, name it with --id or --grid; if they "
+            "are draws, use --kind samples."
+        )
+    if options.period is None:
+        return "series"
+    gaps = pd.Series(times.sort_values()).diff()
+    if isinstance(times, pd.DatetimeIndex) and np.mean(gaps == usual_gap(times)) < 0.2:
+        return "samples"  # events, which come when they will
+    raise _ask("Each period's values could be a curve, samples or a stretch of a series")
+
+
+def kind_of_wide(rows: pd.DataFrame) -> str:
+    labels, values = rows.columns, rows.dropna().to_numpy()
+    texts = [str(label).lower() for label in labels]
+    if (
+        all(re.match(r"\d\d?:\d\d", text) for text in texts)
+        or "|".join(t[:3] for t in texts) == MONTHS
+    ):
+        return "curves"
+    counts = rows.notna().sum(axis=1)
+    is_padded = (rows.notna().cummin(axis=1).sum(axis=1) == counts).all()
+    if is_padded and np.mean(counts < len(labels)) > 0.5 and counts.nunique() > 2:
+        return "samples"
+    is_binned = isinstance(labels, pd.IntervalIndex)
+    if len(values) and (values >= 0).all() and (is_binned or labels.dtype.kind in "if"):
+        area = values @ labels.length if is_binned else np.trapezoid(values, labels)
+        totals = np.array([area, values.sum(axis=1), values.sum(axis=1) / 100])
+        if (np.abs(totals - 1) < _ROUNDING).all(axis=1).any() or (
+            is_binned and not (values % 1).any()
+        ):
+            return "densities"
+    raise _ask("Each row could be a curve, a density or samples; or one column, a series")

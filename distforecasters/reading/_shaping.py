@@ -1,0 +1,176 @@
+"""From the lines of one series to a row for each period."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.offsets import BusinessDay
+
+from .._core.arrays import Array
+from .._core.checks import check_size
+from .._time.folding import fold_series
+from .._time.frequency import calendar_unit, find_step
+from .._time.opening import Opening
+from ._options import Options
+from ._samples import period_numbers
+from ._stamps import in_repeated_hour, usual_gap
+
+_FEWEST_DRAWS, _MOST_DRAWS = 100, 2000  # that stand for weighted ones, unless those are more
+
+
+class Lines(NamedTuple):
+    """All have a row for each line of the file, and the frames have its time as their index."""
+
+    values: pd.DataFrame
+    X: pd.DataFrame
+    numbers: Array
+    cells: Array | None  # places on the grid
+    weights: Array | None
+
+    def take(self, rows: Array) -> "Lines":
+        rest = (None if part is None else part[rows] for part in self[2:])
+        return Lines(self.values.iloc[rows], self.X.iloc[rows], *rest)
+
+    def at(self, times: pd.Index) -> "Lines":
+        return self._replace(values=self.values.set_axis(times), X=self.X.set_axis(times))
+
+
+def shape(lines: Lines, options: Options, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`y` and `X`, oldest first, with the rows that have no value yet."""
+    if lines.cells is not None:
+        return _on_grid(lines, options.kind == "curves")
+    if options.kind == "series" or lines.values.shape[1] > 1:
+        _refuse_repeats(lines, lines.values.index, in_repeated_hour(lines.values.index))
+        return _averaged(lines.values, notes), _per_period(lines.X)
+    if options.period is None and options.kind == "samples":
+        return _draws(lines), _per_period(lines.X)
+    if options.period is None:
+        raise ValueError(
+            f"A long table of {options.kind} needs --period, such as D for one row per day, or "
+            "--grid. For one value per period, use --kind series."
+        )
+    if not isinstance(lines.values.index, pd.DatetimeIndex):
+        raise ValueError(f"--period {options.period} needs dates. Name their column with --time.")
+    lines = _by_starts(lines, options, notes)
+    cut = _samples_by_period if options.kind == "samples" else _folded
+    return _open_days(*cut(lines, options, notes))
+
+
+def _refuse_repeats(lines: Lines, keys: pd.Index, allowed: Any = False) -> None:
+    repeated = np.flatnonzero(keys.duplicated() & ~np.asarray(allowed))
+    if len(repeated):
+        first, second = lines.numbers[keys.isin([keys[repeated[0]]])][:2]
+        place = f"Lines {first} and {second} have the same time"
+        place += "" if lines.cells is None else " and grid point"
+        raise ValueError(
+            f"{place}, {lines.values.index[repeated[0]]}. If a column tells them apart, name it "
+            "with --id, --grid or --time; for a table of draws use --kind samples with --value."
+        )
+
+
+def _averaged(values: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    if values.index.is_unique:
+        return values.sort_index()
+    others = values.index[values.index.duplicated() & ~in_repeated_hour(values.index)]
+    if len(others):
+        message = f"Values with the same time are averaged: {len(others)}, first at {others[0]}."
+        warnings.warn(message, stacklevel=6)
+    else:
+        notes.append("the hour that clocks repeat is averaged")
+    return values.groupby(level=0).mean()
+
+
+def _per_period(X: pd.DataFrame) -> pd.DataFrame:
+    if X.index.is_unique or not X.shape[1]:
+        return X[~X.index.duplicated()].sort_index()
+    return X.groupby(level=0).agg({k: "first" if X[k].dtype == object else "mean" for k in X})
+
+
+def _side_by_side(curves: dict[str, pd.DataFrame], means: pd.DataFrame) -> pd.DataFrame:
+    """Drivers that are curves, and the others, in two levels of columns."""
+    if not curves:
+        return means
+    parts = {name: curves.get(name, means[[name]].set_axis([""], axis=1)) for name in means}
+    return pd.concat(parts, axis=1)
+
+
+def _on_grid(lines: Lines, has_curves: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    keys = pd.MultiIndex.from_arrays([lines.values.index, lines.cells])
+    _refuse_repeats(lines, keys)
+    check_size(np.prod(keys.levshape), "cells", "The table")
+    numeric = lines.X.select_dtypes("number") if has_curves else {}
+    curves = {name: numeric[name].set_axis(keys).unstack() for name in numeric}
+    y = lines.values.iloc[:, 0].set_axis(keys).unstack()
+    return y, _side_by_side(curves, _per_period(lines.X))
+
+
+def _draws(lines: Lines) -> pd.DataFrame:
+    draws = lines.values.iloc[:, 0]
+    if lines.weights is not None:
+        table = pd.DataFrame({"draw": draws, "weight": lines.weights}).dropna().query("weight > 0")
+        each = {time: _evenly_weighted(*part.to_numpy().T) for time, part in table.groupby(level=0)}
+        times = pd.Index(list(each), name=draws.index.name).repeat([len(v) for v in each.values()])
+        draws = pd.Series(np.concatenate([[], *each.values()]), times)
+    draws = draws.dropna().sort_index(kind="stable")
+    places = pd.MultiIndex.from_arrays([draws.index, draws.groupby(level=0).cumcount()])
+    check_size(np.prod(places.levshape), "cells", "The table")
+    return draws.set_axis(places).unstack()
+
+
+def _evenly_weighted(draws: Array, weights: Array) -> Array:
+    """Evenly spaced quantiles. Whole weights count repeats, as long as those are not too many."""
+    count = weights.sum() if (weights % 1 == 0).all() else _FEWEST_DRAWS
+    count = int(max(len(draws), min(count, _MOST_DRAWS)))
+    return np.quantile(
+        draws, (np.arange(count) + 0.5) / count, weights=weights, method="inverted_cdf"
+    )
+
+
+def _by_starts(lines: Lines, options: Options, notes: list[str]) -> Lines:
+    """The stamp 24:00 belongs to the day that it ends. A midnight alone makes no period."""
+    times = lines.values.index
+    step = usual_gap(times)
+    if not pd.Timedelta(0) < step < pd.Timedelta(days=1):
+        return lines
+    if options.stamps == "end":
+        notes.append("stamps mark the ends of their intervals")
+        return lines.at(times - step)
+    periods, last = _periods(times, options), times.max()
+    if last == last.normalize() and (periods == periods.max()).sum() == 1 < len(times):
+        notes.append(f"the lone value at {last} is left out")
+        return lines.take(np.flatnonzero(times < last))
+    return lines
+
+
+def _periods(times: pd.DatetimeIndex, options: Options) -> pd.PeriodIndex:
+    unit = calendar_unit("--period", str(options.period))
+    numbers = period_numbers(times.tz_localize(None).to_period(unit))
+    return pd.PeriodIndex.from_ordinals(numbers * unit.n, freq=unit, name=times.name)
+
+
+def _samples_by_period(lines: Lines, options: Options, notes: list[str]) -> tuple[Any, Any]:
+    lines = lines.at(_periods(lines.values.index, options))
+    periods, y = lines.values.index, _draws(lines)
+    every = pd.period_range(periods.min(), periods.max(), name=periods.name)
+    check_size(len(every) * y.shape[1], "cells", "The table")
+    return y.reindex(every).rename_axis(columns=None), _per_period(lines.X)
+
+
+def _folded(lines: Lines, options: Options, notes: list[str]) -> tuple[Any, Any]:
+    period, X = str(options.period), _per_period(lines.X)
+    numeric = X.select_dtypes("number") if options.kind == "curves" else {}
+    curves = {name: fold_series(numeric[name], period) for name in numeric}
+    y = fold_series(_averaged(lines.values, notes).iloc[:, 0], period)
+    return y, _side_by_side(curves, _per_period(X.set_axis(_periods(X.index, options))))
+
+
+def _open_days(y: pd.DataFrame, X: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Days become dates if some weekdays are closed, so that a forecast skips those."""
+    seen = y.dropna(how="all").index.to_timestamp()
+    if y.index.freqstr != "D" or len(seen) < 2:
+        return y, X
+    if not isinstance(find_step(seen)[0], Opening | BusinessDay):
+        return y, X
+    y, X = (part[part.index.dayofweek.isin(seen.dayofweek)] for part in (y, X))
+    return y.to_timestamp(), X.to_timestamp()
