@@ -1,13 +1,17 @@
 """Draw the manual's pictures: python docs/make_figures.py"""
 
+import re
+from contextlib import chdir
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from matplotlib import pyplot
 
 import distforecasters as df
 from distforecasters import datasets, plotting
 
-FOLDER = Path(__file__).parent / "figures"
+FOLDER = Path(__file__).resolve().parent / "figures"
+GUIDES = ["load", "latency", "ages", "meters"]
 
 
 def panels(rows: int, columns: int) -> list:
@@ -43,9 +47,11 @@ if __name__ == "__main__":
     plotting.plot_forecast(shapes, ax=axes[5]).set_title("Forecast")
     save("curves")
 
-    page = (FOLDER.parent / "drivers.md").read_text("utf-8")
-    exec(page.split("```python")[1].split("```")[0], {})  # the page's own example draws it
-    save("effects")
+    for page in ["drivers", "diagnostics", *(f"guides/{name}" for name in GUIDES)]:
+        text = (FOLDER.parent / f"{page}.md").read_text("utf-8")
+        with TemporaryDirectory() as scratch, chdir(scratch):  # the page's own code draws it
+            exec("".join(re.findall(r"```python(.*?)```", text, re.DOTALL)), {})
+        save(Path(page).name)
 
     highs = datasets.load_seattle_weather()["temp_max"]
     joint = df.JointDensityForecaster().fit(highs[:-365]).update(highs[-365:], update_params=False)

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from distforecasters.cli import main
+
 ROOT = Path(__file__).parent.parent
 PAGES = [
     ROOT / "README.md",
-    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/**/*.md")),
     *sorted(ROOT.glob("plugins/*/README.md")),
 ]
 TUTORIAL = ROOT / "docs" / "plugins.md"
@@ -41,12 +43,13 @@ def test_the_code_of_a_page_runs(page, tmp_path):
     run(tmp_path, "-c", "\n".join(blocks(page, "python")))
 
 
-def test_the_commands_of_the_command_line_page_run(tmp_path):
+def test_the_commands_of_the_command_line_page_run(tmp_path, monkeypatch):
     page = ROOT / "docs" / "command-line.md"
-    run(tmp_path, "-c", "\n".join(blocks(page, "python")))
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
     lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
     for line in lines:
-        run(tmp_path, "-m", *line.split())
+        assert main(line.split()[1:]) == 0
     assert (tmp_path / "week.csv").read_text().startswith("time,mean,q05")
 
 

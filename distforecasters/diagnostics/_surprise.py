@@ -42,9 +42,9 @@ def surprise(forecaster: Any, y: Any = None, X: Any = None) -> pd.DataFrame:
         forecaster = copy(forecaster).update(y, X, update_params=False)
     index, vectors, noise = one_step_errors(forecaster, _MEMORY + judged)
     squares = pd.Series(np.mean(vectors**2, axis=1), index)
-    if np.nanmax(noise) > 0:  # so that a small batch is not surprising for being small
-        beyond = (squares - noise).expanding().median().shift().clip(lower=0).fillna(0)
-        squares /= beyond + noise
+    # The noise is allowed for, so that a small batch is not surprising for being small.
+    usual = max((squares - noise).loc[:before].median(), 0) + noise
+    squares /= np.where(usual > 0, usual, 1.0)
     seen = squares.dropna()
     earlier = seen.rolling(_MEMORY + 1, min_periods=1)
     shares = earlier.rank("max", ascending=False) / earlier.count()

@@ -14,6 +14,7 @@ from .._rows.grid import Grid
 
 _VISIBLE = 0.005  # tails lighter than this are left out of view
 _MOST_TICKS = 8
+_ENTRY_WIDTH = 1.1  # inches, of a legend's entry
 
 
 def some_axes(axes: Sequence[Axes] | None, count: int) -> list[Axes]:
@@ -92,3 +93,21 @@ def visible_range(frame: pd.DataFrame, tail: float = _VISIBLE) -> tuple[float, f
     low, high = grid.densities(frame.mean().clip(lower=0).to_numpy()[None]).ppf([tail, 1 - tail])[0]
     margin = 0.08 * (high - low)
     return max(low - margin, grid.ends[0]), min(high + margin, grid.ends[-1])
+
+
+def legend_above(ax: Axes) -> None:
+    """A legend in room that is made for it at the top, where it covers nothing."""
+    count = len(ax.get_legend_handles_labels()[1])
+    columns = max(int(ax.bbox.width / ax.figure.dpi / _ENTRY_WIDTH), 2)
+    for each in ax.get_shared_x_axes().get_siblings(ax):
+        if each.get_position().bounds == ax.get_position().bounds:  # itself, or a twin
+            low, high = each.get_ylim()
+            each.set_ylim(low, high + (high - low) * (0.06 + 0.1 * -(-count // columns)))
+    ax.legend(
+        loc="upper center",
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1,
+        handlelength=1.2,
+    )

@@ -21,6 +21,7 @@ from ..metrics._samples import apply_to_samples
 from ._axes import (
     fitted,
     grid_axis,
+    legend_above,
     one_axes,
     period_name,
     plain,
@@ -56,7 +57,7 @@ def plot_forecast(
         _draw_series(
             ax, forecaster, pd.DataFrame(forecaster.predict(fh, X)), levels, intervals[:, 0]
         )
-    ax.legend()
+    legend_above(ax)
     return ax
 
 

@@ -27,7 +27,8 @@ _CLOCK_RANGE = re.compile(r"(?<=:\d\d) ?[-–] ?\d\d?:\d\d$")
 
 
 def is_grid_label(text: str) -> bool:
-    return bool(is_number(text) or _CLOCK.match(text) or any(b.fullmatch(text) for b in _BINS))
+    forms = [*_BINS, _BUCKET]
+    return bool(is_number(text) or _CLOCK.match(text) or any(f.fullmatch(text) for f in forms))
 
 
 def _number(text: str, mark: str) -> float:

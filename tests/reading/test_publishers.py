@@ -202,6 +202,7 @@ def test_cumulative_buckets(read):
     table = read(head + "|2024-01-01,5,8,9,10|2024-01-02,4,4,7,7")
     assert [*table.columns.left, table.columns.right[-1]] == [0, 0.1, 0.5, 1, 1.5]
     assert_array_equal(table, [[5, 3, 1, 1], [4, 0, 3, 0]])
+    assert read(head + "|1,5,8,9,10|2,4,4,7,10|3,1,2,3,10").shape == (3, 4)  # a constant total
     long = "t,le,n|1,+Inf,10|1,1,9|1,0.1,5|1,0.5,8|2,+Inf,7|2,1,7|2,0.1,4|2,0.5,4"
     assert_array_equal(read(long, grid="le"), table)
     with pytest.raises(ValueError, match=r"2024-01-02.*fall"):

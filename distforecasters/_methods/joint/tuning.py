@@ -24,6 +24,7 @@ from .surface import ROWS_PER_BATCH, BasisTable, Slices, Surface
 _X_SIZES, _Y_SIZES = (4, 7, 12, 20, 35, 60), (10, 16, 25, 40, 64)
 _PERIODS_PER_FUNCTION = 10  # with fewer, a basis could win only by luck
 _LEANS = (30.0, 3.0, 300.0, 3000.0)  # observations that the simple law is worth
+_PRICE_OF_FORGETTING = 3.0  # in log likelihood; a run of zeros by chance would win about 2
 _UNSCORED_SHARE = 0.1  # the first forecasts say more of the start than of the settings
 Cost = Callable[[Forecasts, Array], Array]
 
@@ -123,7 +124,7 @@ def _search(options: tuple[Any, ...], scorer: "_Scorer") -> Tuned:
     def cost(choice: tuple[int, ...]) -> float:
         if choice not in costs:
             costs[choice] = scorer.mean_cost(build(choice))
-        return costs[choice]
+        return costs[choice] + (price if choice[gain] else 0.0)
 
     def vary(choice: tuple[int, ...], *fields: int) -> tuple[int, ...]:
         for field in fields:
@@ -135,6 +136,7 @@ def _search(options: tuple[Any, ...], scorer: "_Scorer") -> Tuned:
 
     axes, x_size, y_size, gain, _, lean = range(len(options))
     costs: dict[tuple[int, ...], float] = {}
+    price = _PRICE_OF_FORGETTING / scorer.among.sum() if scorer.cost is _log_score else 0.0
     middling = 0, len(options[y_size]) // 2, 0, 0, 0
     if all(len(values) == 1 for values in options):
         return Tuned(build((0, *middling)), [])

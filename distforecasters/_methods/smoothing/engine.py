@@ -238,7 +238,7 @@ class SmoothingEngine(Engine):
         """With the walk in the location; for heights, with what their errors do not show of it."""
         source = self.canvas.source
         if isinstance(forecast, Pointwise):
-            beyond = np.clip(2 * (steps - self.far), 0, steps)  # soon all, as drifts err too
+            beyond = np.clip(2 * (steps - self.far), 0, 1.2 * steps)  # the variants' drifts err too
             return shifted_heights(forecast, share * self.wander * beyond, source.grid)
         return shifted_laws(forecast, share * self.wander * (steps - 1), source.bounds)
 
