@@ -40,7 +40,7 @@ class OfPanels(BaseForecaster):
 class Pooling(OfPanels):
     """A forecaster whose series can learn from each other."""
 
-    _tags = {"capability:pretrain": True}
+    _tags: dict[str, object] = {"capability:pretrain": True}
 
     def _learn_pool(self, series: list[Excerpt], run: Run) -> Any:
         """What these series have in common. It has `trends`, and the rest is the method's own."""

@@ -141,9 +141,9 @@ class Timeline:
 
     def is_closed_at(self, index: pd.Index) -> bool:
         """Whether a label lies outside the working calendar that was inferred."""
-        return (
-            isinstance(self.step, Opening) and self._steps(self._conform(index, "y"), "y")[1].any()
-        )
+        if not isinstance(self.step, Opening):
+            return False
+        return bool(self._steps(self._conform(index, "y"), "y")[1].any())
 
     def _conform(self, index: pd.Index, name: str) -> pd.Index:
         anchor = self.anchor

@@ -23,7 +23,9 @@ DEFAULT_MODELS = {
 
 def read(arguments: Namespace, saved: Options | None = None) -> Reading:
     """For a series, --period is not for the reader but for a folding model."""
-    given = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
+    given: dict[str, Any] = {
+        field.name: getattr(arguments, field.name, None) for field in fields(Options)
+    }
     given = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items() if v is not None}
     options = replace(saved or Options(), **given)
     period = None if options.kind == "series" else options.period

@@ -41,7 +41,7 @@ def _spelt(table: pd.DataFrame) -> pd.DataFrame:
 
 def to_csv(tables: dict[Any, pd.DataFrame], names: list[Any]) -> str:
     """The tables of all series. `names` head the series' names, if any, and then the index."""
-    texts = []
+    texts: list[str] = []
     for key, table in tables.items():
         labels = () if key is None else key if isinstance(key, tuple) else (key,)
         spelt = _spelt(table)

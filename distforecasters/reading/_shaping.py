@@ -29,8 +29,8 @@ class Lines(NamedTuple):
     weights: Array | None
 
     def take(self, rows: Array) -> "Lines":
-        rest = (None if part is None else part[rows] for part in self[2:])
-        return Lines(self.values.iloc[rows], self.X.iloc[rows], *rest)
+        cells, weights = (None if part is None else part[rows] for part in self[3:])
+        return Lines(self.values.iloc[rows], self.X.iloc[rows], self.numbers[rows], cells, weights)
 
     def at(self, times: pd.Index) -> "Lines":
         return self._replace(values=self.values.set_axis(times), X=self.X.set_axis(times))
