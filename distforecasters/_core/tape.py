@@ -44,7 +44,8 @@ class Tape:
         if fits and self._written[0] == self._length:
             longer._buffer, longer._written = self._buffer, self._written
         else:
-            longer._buffer, longer._written = np.empty((length + length // 2, width)), [0]
+            room = length // 2 if self._length else 0  # most series of a panel never grow
+            longer._buffer, longer._written = np.empty((length + room, width)), [0]
             longer._buffer[: self._length] = widen(self.rows, width)
         longer._buffer[self._length : length] = widen(rows, width)
         longer._length = longer._written[0] = length

@@ -30,7 +30,7 @@ class FirstJointEngine(JointEngine):
             learnt = self.predictor.__dict__
             learnt.pop("_wanders", None)
             learnt |= {"effects_": "linear", "_drivers": Drivers(), "_bend": None}
-            learnt |= {"_tightness": np.inf, "_unlearnt": 0, "_rate": 0.0}
+            learnt |= {"_tightness": np.inf, "_unlearnt": 0}
             learnt["_depth"] = max(self.predictor.lags_, default=0)
 
     def _unseen(self, predictor: Predictor, y: Array, resumes: bool = False) -> Array:

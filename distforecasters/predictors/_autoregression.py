@@ -23,7 +23,6 @@ from ._terms import choose_terms, dickey_fuller, fit_terms
 _LEVEL_DRIFTS, _OTHER_DRIFTS = (0, 1e-5, 1e-4, 1e-3, 1e-2), (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 _DRIFT_PRICE = 8.0  # in deviance; high, since a false drift doubles the width of a far forecast
 _TIGHTNESSES = (np.inf, 0.5, 0.1, 0.02)  # the second lag's prior deviation; later ones' fall as 1/k
-_UNREST_RATE = 0.1  # a row's weight follows the size of about ten errors before it
 _WILD = 8.0  # deviations, past which even a heavy-tailed error is an outlier
 _FARTHEST = 1e9  # deviations from the mean at which a simulated path is stopped
 # Dickey–Fuller statistics: the 5% critical value, and one near the median of a true walk. A
@@ -42,7 +41,6 @@ class RegressionState(NamedTuple):
     n_seen: int
     wild: bool  # whether the latest error was an outlier
     recent_X: Array | None = None  # standardised
-    unrest: float = 1.0  # the recent squared errors, over the usual ones
 
 
 class AdaptiveAutoregression(Component, Predictor):
@@ -118,7 +116,7 @@ class AdaptiveAutoregression(Component, Predictor):
         self._noise = max(residuals @ residuals / max(np.count_nonzero(residuals), 1), 1e-8)
         self._size, self._depth = known.shape[1] + len(self.lags_), depth and max(depth, DEPTH)
         self._warm_up = min(depth + 2 * self._size, len(seen) // 3 + depth // 2, len(seen) // 2)
-        self._unlearnt, self._rate = int(seen[0]) + min(depth, self._warm_up), _UNREST_RATE
+        self._unlearnt = int(seen[0]) + min(depth, self._warm_up)
         self._tune(series, known)
 
         self._bend = None
@@ -213,10 +211,8 @@ class AdaptiveAutoregression(Component, Predictor):
         drift[known.shape[1] :] *= not self.unit_root_
         lags, limit = np.array(self.lags_, dtype=np.int64), _WILD * np.sqrt(self._noise)
         arrays = filled, known, lags, drift, mean, covariance
-        weighing = self._unlearnt - state.time, self._noise, self._rate, state.unrest
-        predictions, wild, unrest = kernels.online.autoregress(
-            *arrays, limit, state.wild, *weighing
-        )
+        unlearnt = self._unlearnt - state.time
+        predictions, wild = kernels.online.autoregress(*arrays, limit, state.wild, unlearnt)
         counts = state.n_seen + np.cumsum(seen)
         predictions[counts - seen < self._warm_up] = np.nan  # still too wild to learn from
         recent, time = filled[len(series) :].copy(), state.time + len(series)
@@ -226,7 +222,7 @@ class AdaptiveAutoregression(Component, Predictor):
         return (
             predictions,
             latest,
-            RegressionState(recent, mean, covariance, time, counts[-1], wild, unrest=unrest),
+            RegressionState(recent, mean, covariance, time, counts[-1], wild),
         )
 
     def _growth(self, horizon: int) -> Array:

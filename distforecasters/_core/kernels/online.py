@@ -84,10 +84,7 @@ def autoregress(
     limit: float,
     wild: bool,
     unlearnt: int,
-    noise: float,
-    rate: float,
-    recent: float,
-) -> tuple[Array, bool, float]:
+) -> tuple[Array, bool]:
     """One-step predictions from a regression whose coefficients are random walks.
 
     `series` starts with the values before the first row of `known`, the other regressors. Its gaps
@@ -95,8 +92,7 @@ def autoregress(
     An error past `limit` deviations teaches no more than one at the limit, and its value is pulled
     in too, unless the error before was as `wild`: then the series has really moved.
 
-    The first `unlearnt` rows only supply lags. A row weighs less if the `recent` errors, a moving
-    average at this `rate` of their squares over `noise`, were large.
+    The first `unlearnt` rows only supply lags.
     """
     n_rows, n_known = known.shape
     size, depth = len(mean), len(series) - n_rows
@@ -114,26 +110,24 @@ def autoregress(
             continue
         if time < unlearnt:
             continue
-        own = 0.25 + 0.75 * recent
-        variance = own
+        variance = 1.0
         for i in range(size):
             total = 0.0
             for j in range(size):
                 total += covariance[i, j] * features[j]
             cross[i] = total
             variance += features[i] * total
-        precision = 1 / max(variance, own)
+        precision = 1 / max(variance, 1.0)
         largest = limit / np.sqrt(precision)
         again, wild = wild, abs(error) > largest
         if wild:
             error = np.sign(error) * largest
             series[depth + time] = series[depth + time] if again else predictions[time] + error
-        recent += rate * (min(error**2 * precision / noise, 16.0) * own - recent)
         for i in range(size):
             mean[i] += cross[i] * error * precision
             for j in range(size):
                 covariance[i, j] -= cross[i] * cross[j] * precision
-    return predictions, wild, recent
+    return predictions, wild
 
 
 @jit()
