@@ -101,7 +101,11 @@ def report(model: Any, reading: Reading, arguments: Namespace, names: list[Any])
         files[arguments.plot] = _picture(tasks, levels, arguments.plot)
     if arguments.save:  # last, so that it is replaced only once all else has been
         results = {"names": names, "quantiles": levels, "horizon": arguments.horizon}
-        model._job = {"reading": asdict(reading.options), **results}
+        model._job = {
+            "reading": asdict(reading.options),
+            "last_lines": reading.last_lines,
+            **results,
+        }
         files[arguments.save] = pickle.dumps(model)
     _files.write_all(files, "" if arguments.out else text)
 

@@ -21,15 +21,16 @@ DEFAULT_MODELS = {
 }
 
 
-def read(arguments: Namespace, saved: Options | None = None) -> Reading:
+def read(arguments: Namespace, job: dict[str, Any] | None = None) -> Reading:
     """For a series, --period is not for the reader but for a folding model."""
+    saved = Options(**job["reading"]) if job else Options()
     given: dict[str, Any] = {
         field.name: getattr(arguments, field.name, None) for field in fields(Options)
     }
     given = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items() if v is not None}
-    options = replace(saved or Options(), **given)
+    options = replace(saved, **given | {"missing": saved.missing + given.get("missing", ())})
     period = None if options.kind == "series" else options.period
-    return read_file(arguments.file, replace(options, period=period), is_update=saved is not None)
+    return read_file(arguments.file, replace(options, period=period), job and job["last_lines"])
 
 
 def by_series(data: Any) -> dict[Any, Any]:

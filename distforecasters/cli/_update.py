@@ -5,11 +5,14 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..reading._options import Options
+from ..reading._cells import likely_codes
 from ..reading._summary import summary
 from . import _forecast, _models
+
+_LONG_GAP, _COMPARED_ROWS = 30, 200  # periods
 
 
 def _load(path: Path) -> Any:
@@ -45,30 +48,45 @@ def _on_columns(frame: pd.DataFrame, columns: Any) -> pd.DataFrame:
     return filled.reindex(columns=columns) if filled.columns.isin(columns).all() else frame
 
 
+def _check(member: Any, y: Any, is_sure: bool) -> None:
+    """Refuse rows that would spoil the model for good. Each file is too short to show that."""
+    history = member._model.history
+    if y.index[-1] < member.cutoff[0]:
+        raise ValueError(f"It ends at {y.index[-1]}, but the model has seen {member.cutoff[0]}.")
+    if is_sure:
+        return
+    advice = "If that is right, use --refit."
+    last = history.timeline.positions(y.index[-1:], "y", strict=False)[0]
+    if last - len(y) > 2 * history.length + _LONG_GAP:
+        raise ValueError(f"{y.index[-1]} comes after a gap longer than the past. {advice}")
+    past, new = history.values[-_COMPARED_ROWS:].ravel(), y.to_numpy().ravel()
+    for code in set(likely_codes(np.r_[past, new])) - set(past):
+        raise ValueError(f"{code:.10g} looks like a code: use --missing={code:.10g}. {advice}")
+
+
 def update(arguments: Namespace) -> str:
     model = _load(arguments.save)
     job, members = model._job, _models.members(model)
     for name in ("quantiles", "horizon"):
         setattr(arguments, name, getattr(arguments, name) or job[name])
-    reading = _models.read(arguments, Options(**job["reading"]))
-    y, X, options, _ = reading
-    first = next(iter(members.values()))
-    if options.time == "none":
-        raise ValueError(f"{arguments.file.name} has no column of times to place its rows by.")
-    y = _like_the_past(y, model.cutoff)
-    X = None if X is None else _like_the_past(X, model.cutoff)
+    if job["reading"]["time"] == "none":
+        raise ValueError("The model's file had no column of times, by which to place new rows.")
+    reading, first = _models.read(arguments, job), next(iter(members.values()))
+    options, cutoff = reading.options, model.cutoff
+    y = _like_the_past(reading.y.dropna(how="all"), cutoff)
+    X = None if reading.X is None else _like_the_past(reading.X, cutoff)
     if options.kind in ("curves", "densities") and (options.period or options.grid):
-        y = _on_columns(y.dropna(how="all"), first._columns)
+        y = _on_columns(y, first._columns)
         X = None if X is None else _on_columns(X, list(first._model.history.regressors.categories))
-    elif options.period:
-        y = y.dropna(how="all")
-    for key, part in _models.by_series(y).items() if len(y) else []:
-        if key in members and part.index[-1] < members[key].cutoff[0]:
-            raise ValueError(
-                f"{arguments.file.name} ends at {part.index[-1]}, but the model has seen up to "
-                f"{members[key].cutoff[0]}."
-            )
     if len(y):
+        for key, part in _models.by_series(y).items():
+            try:
+                if key in members:  # the forecaster itself refuses or skips any other
+                    _check(members[key], part, arguments.refit)
+            except ValueError as error:
+                place = arguments.file.name + ("" if key is None else f", series {key!r}")
+                raise ValueError(f"{place}: {error}") from None
         model.update(y, X, update_params=arguments.refit)
     _forecast.report(model, reading._replace(X=X), arguments, job["names"])
-    return summary(reading) if len(y) else "no new values"
+    new = y[y.index.get_level_values(-1) > cutoff[0]]
+    return summary(reading._replace(y=new)) if len(new) else "no new period"

@@ -1,6 +1,7 @@
 """The steps of reading, in order: layout, columns, lines, series and frames."""
 
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,12 @@ import pandas as pd
 from .._core.arrays import Array
 from . import _cells
 from ._buckets import histograms
+from ._carrying import continued, last_lines
 from ._columns import Columns, find_roles
 from ._kinds import kind_of_long, kind_of_wide
-from ._labels import bucket_limits, grid_labels, grid_order
-from ._layout import Layout, find_layout, trimmed
+from ._labels import bucket_limits, grid_labels, grid_order, summaries
+from ._layout import Layout, find_layout
+from ._margins import trimmed
 from ._numbers import UNSTORED
 from ._options import Options, Reading
 from ._rows import Row, read_rows
@@ -23,7 +26,7 @@ from ._stamps import read_times
 
 
 def _layout(rows: list[Row], options: Options, notes: list[str]) -> tuple[Layout, bool]:
-    if sideways := as_long(rows, options.time):
+    if sideways := as_long(rows, options.time, options.roles):
         notes.append("the periods are columns")
         return sideways, True
     try:
@@ -37,17 +40,20 @@ def _layout(rows: list[Row], options: Options, notes: list[str]) -> tuple[Layout
     return layout, False
 
 
-def assemble(path: Path, options: Options) -> Reading:
+def assemble(path: Path, options: Options, earlier: dict[Any, Any]) -> Reading:
+    """`earlier` has the last lines of the file before, for each series."""
     notes: list[str] = []
     sheet = read_rows(path, options.encoding, options.sheet)
-    rows, codes = trimmed(_cells.without_words(sheet.rows, options.missing))
+    rows, codes = trimmed(
+        _cells.without_words(sheet.rows, options.missing), bool(options.id), notes
+    )
     if codes := [code for code in codes if code not in options.missing]:
         options = replace(options, missing=(*options.missing, *codes))
         notes.append(f"{codes[0]} is missing, as stated below the table")
     layout, is_sideways = _layout(rows, options, notes)
     columns = find_roles(layout, options, is_sideways)
-    if columns.dropped:
-        names = [repr(layout.name(k)) for k in columns.dropped]
+    layout = layout if columns.grid is None else _without_totals(layout, columns.grid, notes)
+    if names := [repr(layout.name(k)) for k in columns.dropped]:
         notes.append(f"dropped {', '.join(names[:8])}{', ...' if names[8:] else ''}")
     numeric = [k for k in [*columns.x, columns.weight] if k is not None]
     numeric = columns.values + [k for k in numeric if _cells.holds_numbers(layout, k)]
@@ -56,19 +62,37 @@ def assemble(path: Path, options: Options) -> Reading:
     options = replace(options, dropped=tuple(map(layout.name, columns.identifiers)))
     series = _series(layout, columns.id)
     if options.kind is None:
-        first, others = (
-            lines.take(next(iter(series.values()))),
-            set(columns.dropped) - set(columns.identifiers),
-        )
-        options = replace(options, kind=_kind(first, labels, options, bool(others)))
-    parts = {}
+        has_others = not set(columns.dropped) <= set(columns.identifiers)
+        first = lines.take(next(iter(series.values())))
+        options = replace(options, kind=_kind(first, labels, options, has_others))
+    parts, last = {}, dict(earlier)
     for key, own in series.items():
         try:
-            parts[key] = _frames(lines.take(own), labels, options, notes)
+            parts[key], last[key] = _one_series(
+                lines.take(own), labels, options, earlier.get(key), notes
+            )
         except ValueError as error:
             raise ValueError(f"In the series {key!r}: {error}" if columns.id else error) from None
     y, X = _joined(parts, [layout.name(k) for k in columns.id], options, notes)
-    return Reading(y, X if columns.x else None, options, notes)
+    return Reading(y, X if columns.x else None, options, notes, last)
+
+
+def _without_totals(layout: Layout, grid: int, notes: list[str]) -> Layout:
+    codes, texts = layout.distinct(grid)
+    is_total = np.array(summaries(texts))
+    notes += [f"dropped the lines of {texts[k]!r}" for k in np.flatnonzero(is_total)]
+    return layout._replace(body=list(compress(layout.body, ~is_total[codes])))
+
+
+def _one_series(
+    lines: Lines, labels: list[str] | None, options: Options, earlier: Any, notes: list[str]
+) -> tuple[tuple[pd.DataFrame, pd.DataFrame], Any]:
+    """Its `y` and `X`, and its last lines."""
+    lines, starts_earlier = continued(lines, labels, earlier) if earlier else (lines, False)
+    y, X = _frames(lines, labels, options, notes)
+    if starts_earlier and options.period and len(y) > 1:  # perhaps in the middle of a period
+        y, X = y.iloc[1:], X[X.index > y.index[0]]
+    return (y, X), last_lines(lines, labels, options) or earlier
 
 
 def _lines(

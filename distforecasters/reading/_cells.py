@@ -90,5 +90,7 @@ def read_drivers(layout: Layout, columns: list[int], options: Options) -> pd.Dat
             drivers[layout.name(k)] = read_numbers(layout, [k], options)[:, 0]
         else:
             words = [None if text.casefold() in MISSING else text for text in layout.texts(k)]
+            if len(set(words) - {None}) == 1:  # a flag, which is blank when it is off
+                words = [word or "" for word in words]
             drivers[layout.name(k)] = pd.Series(words, dtype=object)
     return pd.DataFrame(drivers)

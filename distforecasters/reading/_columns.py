@@ -3,11 +3,11 @@
 import re
 from typing import NamedTuple
 
-from ._labels import is_grid_label
-from ._layout import TOTAL, Layout, find_column, find_columns
+from ._labels import is_grid_label, summaries
+from ._layout import Layout, find_column, find_columns
 from ._numbers import MISSING, UNSTORED, is_number, to_number
 from ._options import Options
-from ._stamps import holds_clocks, time_columns
+from ._time_columns import holds_clocks, time_columns
 from ._times import is_date
 
 _IDENTIFIER = re.compile(
@@ -106,8 +106,12 @@ def _value_columns(
     is_long |= kind is None and len(numeric) == 1
     if is_long:
         columns = numeric or columns
-    elif [k for k in columns if TOTAL.fullmatch(header[k])] == columns[-1:] != columns:
-        columns.pop()  # the rows' totals
+    else:
+        columns = [
+            k
+            for k, s in zip(columns, summaries([header[k] for k in columns]), strict=True)
+            if not s
+        ]
     for k in [] if is_long else sorted(set(columns) - set(numeric)):
         if any(text.casefold() not in MISSING for text in layout.texts(k)):
             raise ValueError(

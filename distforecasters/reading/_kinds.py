@@ -24,8 +24,8 @@ def kind_of_long(lines: Lines, options: Options, has_other_columns: bool) -> str
         return "samples"
     if repeats > 0.5:
         raise ValueError(
-            "Times repeat. If a column tells the lines apart, name it with --id or --grid; if they "
-            "are draws, use --kind samples."
+            f"The times in {times.name or 'the table'!r} repeat. If a column tells the lines "
+            "apart, name it with --id, --grid or --time; if they are draws, use --kind samples."
         )
     if options.period is None:
         return "series"

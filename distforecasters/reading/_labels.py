@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
+from ._layout import TOTAL
 from ._numbers import is_number, to_number
+from ._times import MONTHS
 
 _END = r"([-+]?inf|-?[\d.,]*\d(?:e[+-]?\d+)?)"
 _UNIT = r"(?: ?(?:years?|yrs?|jahre|ans|ms|s|min))?"
@@ -21,7 +23,10 @@ _BINS = [
         rf"()(?:<|under|less than|y_lt) ?{_END}{_UNIT}",
     )
 ]
-_BUCKET = re.compile(rf"(?:.*\ble[=_ ]\"?|<= ?|≤ ?)?{_END}(?:\".*)?", re.IGNORECASE)
+_BUCKET = re.compile(
+    rf"(?:.*\ble[=_ ]\"?|<= ?|≤ ?)?{_END} ?(µs|us|ms|s|mins?)?(?:\".*)?", re.IGNORECASE
+)
+_SECONDS = {"µs": 1e-6, "us": 1e-6, "ms": 1e-3, "s": 1}
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
 _CLOCK_RANGE = re.compile(r"(?<=:\d\d) ?[-–] ?\d\d?:\d\d$")
 
@@ -29,6 +34,17 @@ _CLOCK_RANGE = re.compile(r"(?<=:\d\d) ?[-–] ?\d\d?:\d\d$")
 def is_grid_label(text: str) -> bool:
     forms = [*_BINS, _BUCKET]
     return bool(is_number(text) or _CLOCK.match(text) or any(f.fullmatch(text) for f in forms))
+
+
+def summaries(texts: list[str]) -> list[bool]:
+    """Which labels sum up the others: a total at the end or among bins, or all after December."""
+    if "|".join(text[:3].lower() for text in texts[:12]) == MONTHS:
+        return [k >= 12 for k in range(len(texts))]
+    found = [bool(TOTAL.fullmatch(text)) for text in texts]
+    on_grid = 2 * sum(map(is_grid_label, texts)) > len(texts)
+    return (
+        found if sum(found) == 1 < len(texts) and (found[-1] or on_grid) else [False] * len(texts)
+    )
 
 
 def _number(text: str, mark: str) -> float:
@@ -44,9 +60,11 @@ def _ends(text: str, mark: str) -> tuple[float, float]:
 
 
 def bucket_limits(texts: list[str]) -> Array | None:
-    """The upper limits of cumulative buckets, which end in +Inf."""
-    found = [match[1] for match in map(_BUCKET.fullmatch, texts) if match]
-    limits = np.array([_number(text.replace(",", "."), ".") for text in found])
+    """The upper limits of cumulative buckets, which end in +Inf; with mixed units, in seconds."""
+    found = [match for match in map(_BUCKET.fullmatch, texts) if match]
+    limits = np.array([_number(match[1].replace(",", "."), ".") for match in found])
+    if len({match[2] for match in found} - {None}) > 1:
+        limits *= [_SECONDS.get((match[2] or "s").lower(), 60) for match in found]
     is_whole = len(limits) == len(texts) > 2 and not np.isnan(limits).any()
     return limits if is_whole and limits.max() == np.inf else None
 

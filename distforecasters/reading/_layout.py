@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ._numbers import MISSING, NINES, is_number, to_number
+from ._numbers import MISSING, is_number, to_number
 from ._rows import Row
-from ._times import TIME_LABEL, is_date, is_time
+from ._times import TIME_LABEL, YEAR, is_date, is_time
 
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|annual)\b.*", re.IGNORECASE)
 _MISTYPED_DATE = re.compile(r"\d+[-/.]\d+[-/.]\S*")
@@ -86,32 +86,9 @@ def find_columns(header: list[str], names: Sequence[str]) -> list[int]:
     return [find_column(header, part.strip()) for each in parts for part in each]
 
 
-def trimmed(rows: list[Row]) -> tuple[list[Row], list[str]]:
-    """Without an empty margin, the notes below, and a line above that gives the span of years.
-
-    A lone number among the notes is the code for missing values, as in NOAA's files.
-    """
-    if not rows:
-        raise ValueError("The file is empty.")
-    margin = min(next(k for k, text in enumerate(row.cells) if text) for row in sample_of(rows))
-    if margin and not any(any(row.cells[:margin]) and _filled(row) > 1 for row in rows):
-        rows = [Row(row.line, row.cells[margin:]) for row in rows if row.cells[margin:]]
-    data = [row for row in rows[-_HEADER_WITHIN:] if sum(map(_is_datum, row.cells[:9])) > 1]
-    data = data if 3 * len(data) > len(rows[-_HEADER_WITHIN:]) else rows
-    typical = int(np.median([_filled(row) for row in sample_of(data)]))
-    numeric = [k for k in range(min(typical, _SAMPLED_ROWS)) if _mostly(data, k, _is_datum)]
-    end = len(rows)
-    while end > 1 and _is_footer(rows[end - 1], typical, numeric):
-        end -= 1
-    first, second = rows[0].cells, rows[min(1, end - 1)].cells
-    is_span = typical > 3 and len(first) == 2 and first[0] == second[0] and is_time(first[1])
-    codes = [row.cells[0] for row in rows[end:] if NINES.fullmatch(" ".join(row.cells))]
-    return rows[int(is_span and first[1] == rows[end - 1].cells[0]) : end], codes
-
-
 def find_layout(rows: list[Row], time: str | None, others: list[str]) -> Layout:
     """`time` and `others` are the names of columns, if the user gave any."""
-    typical = int(np.median([_filled(row) for row in sample_of(rows)]))
+    typical = int(np.median([filled(row) for row in sample_of(rows)]))
     numbered = time is not None and time.casefold() == "none"
     names = [name for name in (None if numbered else time, *others) if name]
     names = [name for name in names if not name.isdecimal()]
@@ -128,12 +105,13 @@ def find_layout(rows: list[Row], time: str | None, others: list[str]) -> Layout:
     labels = labels + [""] * (max(len(row.cells) for row in body) - len(labels))
     if time is not None:
         return Layout(labels, body, None if numbered else find_columns(labels, [time])[0])
-    if dates is None:
-        dates = _counting_column(labels, body, find_columns(labels, others))
-    return Layout(labels, body, dates)
+    taken = find_columns(labels, others)
+    if dates is None or _is_constant(body, dates):  # a date of export, perhaps
+        dates = _named_column(labels, body, taken, dates)
+    return Layout(labels, body, _counting_column(labels, body, taken) if dates is None else dates)
 
 
-def _filled(row: Row) -> int:
+def filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
@@ -142,7 +120,7 @@ def sample_of(rows: list[Row]) -> list[Row]:
     return rows[len(rows) // 2 :: max(len(rows) // (2 * _SAMPLED_ROWS), 1)]
 
 
-def _mostly(rows: list[Row], column: int, test: Callable[[str], bool]) -> bool:
+def mostly(rows: list[Row], column: int, test: Callable[[str], bool]) -> bool:
     sample = sample_of(rows)
     return 2 * sum(test(cell(row, column)) for row in sample) >= len(sample)
 
@@ -150,27 +128,7 @@ def _mostly(rows: list[Row], column: int, test: Callable[[str], bool]) -> bool:
 def _first_column(rows: list[Row], test: Callable[[str], bool]) -> int | None:
     """The first column in which at least half of the cells pass the test."""
     width = max(len(row.cells) for row in sample_of(rows))
-    return next((column for column in range(width) if _mostly(rows, column, test)), None)
-
-
-def _is_datum(text: str) -> bool:
-    return is_time(text) or is_number(text)
-
-
-def _is_footer(row: Row, typical: int, numeric: list[int]) -> bool:
-    """A total; words where the table has numbers; or a lone code for missing values."""
-    first = next(text for text in row.cells if text)
-    if any(map(is_date, row.cells[:1])) or (
-        TOTAL.fullmatch(first) and any(map(is_date, row.cells))
-    ):
-        return False
-    if typical == 1 or TOTAL.fullmatch(first):
-        return bool(TOTAL.fullmatch(first))
-    if _filled(row) == 1 and _is_datum(first):
-        return typical > 2 and bool(NINES.fullmatch(first)) and first.startswith("-")
-    fits = [_is_datum(text) or text.casefold() in MISSING for text in row.cells]
-    expected = [fits[k] for k in numeric if k < len(fits)]
-    return not all(fits) and (_filled(row) == 1 or 2 * sum(expected) < len(expected))
+    return next((column for column in range(width) if mostly(rows, column, test)), None)
 
 
 def _first_data(rows: list[Row], dates: int | None, alone: bool) -> int:
@@ -205,11 +163,11 @@ def _header(above: list[Row], names: list[str], key: int, typical: int) -> Row |
         grid = len(row.cells) > 2 and bool((_steps(row.cells[1:]) > 0).all())
         return (
             sum(bool(_matches(row.cells, name)) for name in names),
-            _filled(row) >= typical - 1,
+            filled(row) >= typical - 1,
             typical > 1 and names_times(cell(row, key)),
             not any(map(is_time, row.cells)) or grid,
             grid,
-            _filled(row),
+            filled(row),
             row.line if typical == 1 else -row.line,
         )
 
@@ -249,19 +207,40 @@ def _below(header: Row | None, rows: list[Row], start: int) -> list[Row]:
     return [row for row in rows[first:] if row.cells != header.cells]
 
 
-def _counting_column(labels: list[str], body: list[Row], taken: list[int]) -> int | None:
-    """The column of times in a table without dates, where whole numbers may be times or values."""
+def _is_constant(body: list[Row], column: int) -> bool:
+    return len(body) > 2 and all(cell(row, column) == cell(body[0], column) for row in body)
+
+
+def _is_calendar(text: str) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d\d(\d\d){0,4}|\d{4}-\S+", text))
+
+
+def _named_column(
+    labels: list[str], body: list[Row], taken: list[int], dates: int | None
+) -> int | None:
+    """The first that is labelled as times and holds them, in place of constant `dates`."""
     if len(labels) == 1 or is_number(labels[0]):
-        return None
-    if names_times(labels[0]) and 0 not in taken and labels[0].lower() not in _PARTS_OF_YEARS:
+        return dates
+    free = [k for k in range(len(labels)) if k not in taken and mostly(body, k, is_time)]
+    years = [k for k in free if YEAR.fullmatch(labels[k]) or labels[k].lower() == "date"]
+    named = [k for k in free if names_times(labels[k]) and not _is_constant(body, k)]
+    if dates is not None:  # one day's file has a constant date too, beside its hours
+        return next((k for k in named if _is_calendar(cell(body[0], k))), dates)
+    if 0 in named and labels[0].lower() not in _PARTS_OF_YEARS:
         return 0
-    for column in _matches(labels, "year") + _matches(labels, "date"):
-        return column
+    is_open = 0 in taken or 0 not in free or _is_constant(body, 0)
+    is_open = is_open and not (mostly(body, 0, is_number) and 0 not in free + taken)
+    compact = [k for k in named if _is_calendar(cell(body[0], k)) and len(cell(body[0], k)) > 4]
+    return next(iter(years + (named if is_open else compact)), None)
+
+
+def _counting_column(labels: list[str], body: list[Row], taken: list[int]) -> int | None:
+    """The first column, unless it holds values. Whole numbers may be either."""
+    if len(labels) == 1 or is_number(labels[0]) or 0 in taken:
+        return None
     firsts = [row.cells[0] for row in body if row.cells[0].casefold() not in MISSING]
-    if 0 in taken or not all(map(is_number, firsts)):
-        free = [k for k in range(len(labels)) if k not in taken]
-        named = [k for k in free if names_times(labels[k]) and _mostly(body, k, is_time)]
-        return named[0] if named else None if 0 in taken else 0
+    if names_times(labels[0]) or not all(map(is_number, firsts)):
+        return 0
     if not firsts or not all(re.fullmatch(r"-?\d+([.,]0+)?", text) for text in firsts):
         return None
     steps = _steps(firsts)

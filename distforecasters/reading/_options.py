@@ -40,3 +40,4 @@ class Reading(NamedTuple):
     X: pd.DataFrame | None
     options: Options
     notes: list[str]  # what was done that the user did not ask for
+    last_lines: dict[Any, Any]  # of each series

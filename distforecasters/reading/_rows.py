@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from .._core.checks import check_size
 from ._containers import parquet_cells, unpacked, workbook_cells
+from ._numbers import is_number
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -66,11 +67,14 @@ def _without_comments(lines: list[str]) -> list[str]:
     """Blank the comments, but keep a header that is written as one, as NumPy writes it."""
     kept = ["\n" if _COMMENT.match(line) else line for line in lines]
     first = next((k for k, line in enumerate(kept) if line.strip()), 0)
-    if first and kept[first][0].isdigit():
-        header, data = lines[first - 1].lstrip("# "), kept[first]
-        mark = next((mark for mark in _DELIMITERS + " " if mark in data), None)
-        if mark and header.count(mark) == data.count(mark):
-            kept[first - 1] = header
+    data = kept[first].strip() if kept else ""
+    mark = next((mark for mark in _DELIMITERS if mark in data), None)
+    above = [k for k in range(first) if lines[k].strip()][-2:]  # names, perhaps over units
+    for k in reversed(above if data[:1].isdigit() else []):
+        header = lines[k].lstrip("# ")
+        if not 1 < len(header.split(mark)) == len(data.split(mark)):
+            break
+        kept[k] = header
     return kept
 
 
@@ -126,9 +130,12 @@ def _delimiter(lines: list[str]) -> str:
 
     def merit(delimiter: str) -> tuple[bool, float]:
         try:
-            widths = [len(cells) for cells in csv.reader(sample, delimiter=delimiter)]
+            rows = list(csv.reader(sample, delimiter=delimiter))
         except csv.Error:
             return False, 0
+        if not any(is_number(cell.strip()) for cells in rows[len(rows) // 2 :] for cell in cells):
+            return False, 0  # it only occurs within some text
+        widths = [len(cells) for cells in rows]
         split = Counter(width for width in widths if width > 1)
         most = split.total() > len(widths) / 2
         return most, delimiter != "," if most else split.total()

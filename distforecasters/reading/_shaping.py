@@ -16,6 +16,7 @@ from ._options import Options
 from ._samples import period_numbers
 from ._stamps import in_repeated_hour, usual_gap
 
+_FEWEST_STEPS = 12  # at which values come, to tell their step from chance gaps
 _FEWEST_DRAWS, _MOST_DRAWS = 100, 2000  # that stand for weighted ones, unless those are more
 
 
@@ -40,6 +41,7 @@ def shape(lines: Lines, options: Options, notes: list[str]) -> tuple[pd.DataFram
     """`y` and `X`, oldest first, with the rows that have no value yet."""
     if lines.cells is not None:
         return _on_grid(lines, options.kind == "curves")
+    lines = lines if options.kind == "samples" else _at_own_step(lines)
     if options.kind == "series" or lines.values.shape[1] > 1:
         _refuse_repeats(lines, lines.values.index, in_repeated_hour(lines.values.index))
         return _averaged(lines.values, notes), _per_period(lines.X)
@@ -55,6 +57,19 @@ def shape(lines: Lines, options: Options, notes: list[str]) -> tuple[pd.DataFram
     lines = _by_starts(lines, options, notes)
     cut = _samples_by_period if options.kind == "samples" else _folded
     return _open_days(*cut(lines, options, notes))
+
+
+def _at_own_step(lines: Lines) -> Lines:
+    """Without the lines between values that come only every so many lines."""
+    times = lines.values.index
+    seen = times[lines.values.notna().any(axis=1)]
+    if not isinstance(times, pd.DatetimeIndex) or len(seen) < _FEWEST_STEPS:
+        return lines
+    step = usual_gap(seen)
+    if not usual_gap(times) < step < pd.Timedelta(days=1):
+        return lines
+    is_on_step = (times - seen[0]) % step == pd.Timedelta(0)
+    return lines.take(np.flatnonzero(is_on_step)) if seen.isin(times[is_on_step]).all() else lines
 
 
 def _refuse_repeats(lines: Lines, keys: pd.Index, allowed: Any = False) -> None:
@@ -136,21 +151,23 @@ def _by_starts(lines: Lines, options: Options, notes: list[str]) -> Lines:
     if options.stamps == "end":
         notes.append("stamps mark the ends of their intervals")
         return lines.at(times - step)
-    periods, last = _periods(times, options), times.max()
+    periods, last = period_of(times, options), times.max()
+    if times.min() - times.min().normalize() == step:
+        notes.append("stamps are taken to start their intervals (see --stamps)")
     if last == last.normalize() and (periods == periods.max()).sum() == 1 < len(times):
         notes.append(f"the lone value at {last} is left out")
         return lines.take(np.flatnonzero(times < last))
     return lines
 
 
-def _periods(times: pd.DatetimeIndex, options: Options) -> pd.PeriodIndex:
+def period_of(times: pd.DatetimeIndex, options: Options) -> pd.PeriodIndex:
     unit = calendar_unit("--period", str(options.period))
     numbers = period_numbers(times.tz_localize(None).to_period(unit))
     return pd.PeriodIndex.from_ordinals(numbers * unit.n, freq=unit, name=times.name)
 
 
 def _samples_by_period(lines: Lines, options: Options, notes: list[str]) -> tuple[Any, Any]:
-    lines = lines.at(_periods(lines.values.index, options))
+    lines = lines.at(period_of(lines.values.index, options))
     periods, y = lines.values.index, _draws(lines)
     every = pd.period_range(periods.min(), periods.max(), name=periods.name)
     check_size(len(every) * y.shape[1], "cells", "The table")
@@ -162,7 +179,7 @@ def _folded(lines: Lines, options: Options, notes: list[str]) -> tuple[Any, Any]
     numeric = X.select_dtypes("number") if options.kind == "curves" else {}
     curves = {name: fold_series(numeric[name], period) for name in numeric}
     y = fold_series(_averaged(lines.values, notes).iloc[:, 0], period)
-    return y, _side_by_side(curves, _per_period(X.set_axis(_periods(X.index, options))))
+    return y, _side_by_side(curves, _per_period(X.set_axis(period_of(X.index, options))))
 
 
 def _open_days(y: pd.DataFrame, X: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -7,66 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from ._layout import Layout, find_columns
+from ._layout import Layout
 from ._options import Options
-from ._times import END_OF_DAY, MONTHS, day_comes_first, is_date, parse_times, plain
+from ._time_columns import CLOCK, DAY_OF_YEAR, HOUR, MINUTE, QUARTER, WEEK, holds_clocks
+from ._times import END_OF_DAY, MONTHS, day_comes_first, parse_times, plain
 
-
-def _label(words: str) -> re.Pattern[str]:
-    return re.compile(rf"#?\s*({words})\s*([(\[].*)?", re.IGNORECASE)
-
-
-_YEAR = _label("year|yr|yyyy|yy|jahr|año|ano|année|annee|anno")
-_QUARTER = _label("quarter|qtr|quartal")
-_MONTH = _label("month|mon|mo|mm|monat|mes|mois|mese")
-_DAY = _label("day|dy|dd|tag|día|dia|jour|giorno")
-_HOUR = _label(r"(\w+[ _])?(hour|hr|hh|he)([ _]?(end|begin)\w*)?|stunde|hora|heure|ora|time|zeit")
-_SLOT = _label(r"\w*[ _]?(period|periodo|interval|slot)([ _]?(no|number|id))?|sp")
-_MINUTE = _label("minute|min|mn")
 _ENDING = re.compile(r"(?<![a-z])(end|ende|ending|he|hourending|bis)(?![a-z])", re.IGNORECASE)
-_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?(-\d\d?:.*)?", re.IGNORECASE)
 _MONTH_NAMES = MONTHS.split("|")
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
-
-
-def holds_clocks(layout: Layout, column: int) -> bool:
-    """13.30 is a number, unless the column's label says otherwise."""
-    texts, is_named = layout.sample(column), _HOUR.fullmatch(layout.header[column])
-    found = [
-        _CLOCK.fullmatch(plain(t)) and (is_named or t.count(".") != 1 or ":" in t) for t in texts
-    ]
-    return 2 * sum(map(bool, found)) > len(texts)
-
-
-def time_columns(layout: Layout, options: Options, taken: list[int]) -> list[int]:
-    """The column of dates or years, and those that refine it."""
-    header, first = layout.header, layout.time
-    if first is None:
-        return []
-    if options.time and len(named := find_columns(header, [options.time])) > 1:
-        return named
-    columns, texts = [first], layout.texts(first)
-    free = [k for k in range(len(header)) if k != first and k not in taken]
-
-    def add(*labels: re.Pattern[str]) -> bool:
-        found = [
-            k for k in free if k not in columns and any(p.fullmatch(header[k]) for p in labels)
-        ]
-        columns.extend(found[:1])
-        return bool(found)
-
-    repeats = len(set(texts)) < len(texts) or len(texts) == 1
-    if _YEAR.fullmatch(header[first]) and not is_date(texts[0]):
-        if not (repeats and add(_MONTH, _QUARTER) and add(_DAY)):
-            return columns
-    elif re.search(r"[1-9]", "".join(text[10:19] for text in texts if ":" in text)):
-        return columns  # it has clocks of its own
-    beside = [k for k in free if k == max(columns) + 1 or _HOUR.fullmatch(header[k])]
-    if clocks := [k for k in beside if holds_clocks(layout, k)]:
-        return columns + clocks[:1]
-    if repeats and (len(columns) > 1 or len(texts[0]) > 4) and add(_HOUR, _SLOT):
-        add(_MINUTE)
-    return columns
 
 
 def read_times(layout: Layout, columns: list[int], options: Options) -> tuple[pd.Index, Options]:
@@ -85,14 +33,16 @@ def read_times(layout: Layout, columns: list[int], options: Options) -> tuple[pd
     times = parse_times(texts, name, options.dayfirst, place, local)[codes]
     is_ending = any(END_OF_DAY.search(plain(text)) for text in texts)
     if rest and not isinstance(times, pd.DatetimeIndex):
-        times, rest, name = _dates(layout, times, rest[:2]), rest[2:], "time"
+        used = 1 if DAY_OF_YEAR.fullmatch(layout.header[rest[0]]) else 2
+        times, rest, name = _dates(layout, times, rest[:used]), rest[used:], "time"
     if rest and holds_clocks(layout, rest[0]):
         seconds = _clock_seconds(layout, rest[0])
         times, is_ending = times + pd.to_timedelta(seconds, "s"), seconds.max() == 86_400
     elif rest:
         seconds, numbering = _numbered_seconds(layout, times, rest, options.numbering)
         times += pd.to_timedelta(seconds, "s")
-        options = replace(options, numbering=numbering, stamps="start")
+        is_ending = seconds.max() == 86_400
+        options = replace(options, numbering=numbering, stamps="start") if numbering else options
     if options.stamps is None and isinstance(times, pd.DatetimeIndex):
         is_ending |= bool(_ENDING.search(layout.header[columns[-1]])) or _ends_at_midnight(times)
         options = replace(options, stamps="end" if is_ending else "start")
@@ -114,7 +64,7 @@ def _whole_numbers(layout: Layout, column: int, low: int, high: int, what: str) 
     codes, texts = layout.distinct(column)
     numbers = []
     for text in texts:
-        match = re.fullmatch(r"[A-Z]{0,2}(\d+)(?:\.0+|[ABX*])?", text)
+        match = re.fullmatch(r"[A-Z]{0,2}(\d+)(?:\.0+|[ABX*]|\s?[-–]\s?\d\d?)?", text)
         is_month = high == 12 and text[:3].lower() in _MONTH_NAMES
         number = _MONTH_NAMES.index(text[:3].lower()) + 1 if is_month else match and int(match[1])
         if number is None or not low <= number <= high:
@@ -127,7 +77,15 @@ def _whole_numbers(layout: Layout, column: int, low: int, high: int, what: str) 
 
 
 def _dates(layout: Layout, years: pd.Index, columns: list[int]) -> pd.DatetimeIndex:
-    if _QUARTER.fullmatch(layout.header[columns[0]]):
+    name = layout.header[columns[0]]
+    if DAY_OF_YEAR.fullmatch(name):
+        counts = _whole_numbers(layout, columns[0], 1, 366, "a day of the year")
+        return pd.to_datetime(years.astype(str), format="%Y") + pd.to_timedelta(counts - 1, "D")
+    if WEEK.fullmatch(name):  # the Monday of an ISO week, of which 4 January is in the first
+        fourths = pd.to_datetime(years.astype(str) + "-01-04")
+        weeks = _whole_numbers(layout, columns[0], 1, 53, "a week")
+        return fourths + pd.to_timedelta(7 * (weeks - 1) - fourths.dayofweek, "D")
+    if QUARTER.fullmatch(name) or layout.sample(columns[0])[0].startswith("Q"):
         months = 3 * _whole_numbers(layout, columns[0], 1, 4, "a quarter") - 2
     else:
         months = _whole_numbers(layout, columns[0], 1, 12, "a month")
@@ -144,7 +102,7 @@ def _clock_seconds(layout: Layout, column: int) -> Array:
     codes, texts = layout.distinct(column)
     seconds = []
     for text in texts:
-        match = _CLOCK.fullmatch(plain(text))
+        match = CLOCK.fullmatch(plain(text))
         if not match or int(match[1]) > 24 or int(match[2]) > 59:
             raise ValueError(f"{layout.place([column], text)}: {text!r} is not a time of day.")
         hour = int(match[1]) % 12 + 12 * (match[4].upper() == "PM") if match[4] else int(match[1])
@@ -156,20 +114,22 @@ def _numbered_seconds(
     layout: Layout, dates: pd.DatetimeIndex, columns: list[int], numbering: tuple[int, int] | None
 ) -> tuple[Array, tuple[int, int] | None]:
     """When each numbered hour or period starts."""
-    label = layout.header[columns[0]]
+    name = layout.header[columns[0]]
     numbers = _whole_numbers(layout, columns[0], 0, 2400, "the number of an hour or a period")
     minutes = _whole_numbers(layout, columns[1], 0, 59, "a minute") if columns[1:] else 0
+    if columns[1:] and not MINUTE.fullmatch(layout.header[columns[1]]) and np.min(minutes) == 1:
+        minutes = (minutes - 1) * 60 // np.max(minutes)  # numbered parts of the hour
     if numbers.max() >= 100 and (numbers % 5 == 0).all() and (numbers % 100 < 60).all():  # 1330
         return 3600 * (numbers // 100) + 60 * (numbers % 100), None
     lasts = pd.Series(numbers).groupby(dates).transform("max").to_numpy()
-    usual, is_hour = int(pd.Series(lasts).mode().max()), bool(_HOUR.fullmatch(label))
+    usual, is_hour = int(pd.Series(lasts).mode().max()), bool(HOUR.fullmatch(name))
     if numbering is None and is_hour and usual <= 25:
-        numbering = int(numbers.min() > 0 and bool(usual >= 24 or _ENDING.search(label))), 24
+        numbering = int(numbers.min() > 0 and bool(usual >= 24 or _ENDING.search(name))), 24
     first, count = numbering or (min(int(numbers.min()), 1), usual + (numbers.min() == 0))
-    if 1440 % count or count == 1:
+    if 1440 % count or count == 1 or (numbering is None and numbers.min() > 1):
         raise ValueError(
-            f"Column {label or columns[0] + 1!r} counts {count} periods, which do not fill a day. "
-            "Name it with --grid, or name the columns of the time with --time."
+            f"Column {layout.name(columns[0])!r} counts from {numbers.min()} to {usual}, which "
+            "does not fill a day. Name it with --grid, or the time's columns with --time."
         )
     seconds = (numbers - first) * (86_400 // count) + 60 * minutes
     # The day of a clock change has an hour's periods more or fewer. The change comes at two.

@@ -99,7 +99,7 @@ def read_table(
         stamps=stamps,
         counters=counters,
     )
-    y, X, _, _ = read(Path(path), options)
+    y, X = read(Path(path), options)[:2]
     return y if X is None else (y, X)
 
 
@@ -111,14 +111,15 @@ def _texts(given: Any) -> tuple[str, ...]:
     return () if given is None else tuple(map(str, given if np.ndim(given) else [given]))
 
 
-def read(path: Path, options: Options, is_update: bool = False) -> Reading:
-    """An update may have no values, or a single one."""
+def read(path: Path, options: Options, earlier: dict[Any, Any] | None = None) -> Reading:
+    """An update comes with the `earlier` file's last lines, and needs no value of its own."""
+    is_update = earlier is not None
     for name, choices in [("kind", KINDS), ("decimal", (".", ",")), ("stamps", ("start", "end"))]:
         if getattr(options, name) is not None:
             check_choice(name, getattr(options, name), choices)
     try:
         _check_together(options)
-        reading = assemble(path, options)
+        reading = assemble(path, options, earlier or {})
         if not (is_update or len(reading.y)):
             raise ValueError("The table has no values.")
         if not is_update and reading.options.kind != "series" and reading.y.shape[1] == 1:

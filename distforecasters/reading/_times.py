@@ -16,6 +16,8 @@ _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")
 _CLOCK = r"(?:,?[T ]+(\d{1,2}:\d\d.*))?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?!\.\d$)[-/.M](\d{{1,2}})(?:[-/.](\d{{1,2}}){_CLOCK})?")
 _YEAR_LAST = re.compile(rf"(\d{{1,2}})[-/.] ?(\d{{1,2}})[-/.] ?(\d{{4}}|\d\d){_CLOCK}")
+_TWO_YEARS = re.compile(r"(\d{4})[-/](\d\d|\d{4})")  # a fiscal year, which counts as its first
+_BARE_HOUR = re.compile(r"(?:^|(?<=\d[ T]))(\d\d?)(?= ?[AP]M$)|(?<=-\d\dT)(\d\d)$")
 _MONTH_YEAR = re.compile(r"(\d{1,2})[-/.](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- /]?(\d{4})", re.IGNORECASE)
 _WEEK = re.compile(r"(\d{4})-?W(\d\d)", re.IGNORECASE)
@@ -25,7 +27,7 @@ _NAMED = re.compile(
 )
 _NAMED_MONTH = re.compile(rf"({MONTHS})[a-z]*[- ](\d\d)", re.IGNORECASE)
 _YEAR_NAMED = re.compile(rf"\d{{4}}[- ]({MONTHS})[a-z]*([- ]\d\d?)?", re.IGNORECASE)
-_COMPACT = re.compile(r"\d{8}T\d{4,6}Z?")
+_COMPACT = re.compile(r"(\d{8})[T:](\d{4,6}Z?)")
 _DATES = (_YEAR_FIRST, _YEAR_LAST, _MONTH_YEAR, _QUARTER, _WEEK, _NAMED, _YEAR_NAMED, _COMPACT)
 _OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
 _DATE_WORDS = re.compile("date|dat[ou]|day|time|fecha|month|week", re.IGNORECASE)
@@ -38,10 +40,19 @@ _SEASON_MARK = re.compile(
     r"(?<=\d)[AB](?=:\d\d)|(?:(?<=:\d\d)|(?<=[AP]M)) ?(?:\(?(?!GMT)[A-Z]{2,4}[TZ]\)?|[ABX*])$"
 )
 TIME_LABEL = re.compile(
-    r"(?<![a-z])(date|datum|fecha|(date)?time(stamp)?|day|week|month|quarter|year|jahr|period|^t$)"
+    r"(?<![a-z])(date|datum|fecha|(date)?time(stamp)?|day|week|month|quarter|year|jahr|period|^t$"
+    r"|yyyymm(dd)?(hh)?)"
     r"(?![a-z])",
     re.IGNORECASE,
 )
+
+
+def label(words: str) -> re.Pattern[str]:
+    """A column's label that is one of these words, perhaps with a remark in brackets."""
+    return re.compile(rf"#?\s*({words})\s*([(\[].*)?", re.IGNORECASE)
+
+
+YEAR = label("year|yr|yyyy|yy|jahr|año|ano|année|annee|anno")
 
 
 def is_time(text: str) -> bool:
@@ -53,7 +64,7 @@ def is_time(text: str) -> bool:
 
 def plain(text: str) -> str:
     """The start of a range, with colons in its clock, and without a mark of summer time."""
-    text = _SEASON_MARK.sub("", _RANGE.sub("", text))
+    text = _BARE_HOUR.sub(r"\g<0>:00", _SEASON_MARK.sub("", _RANGE.sub("", text)))
     return _DOTTED.sub(lambda match: ":".join(filter(None, match.groups())), text)
 
 
@@ -88,6 +99,12 @@ def parse_times(
     if all(map(_WHOLE.fullmatch, texts)):
         return _from_whole_numbers(np.array(texts, dtype=float).astype(np.int64))
 
+    spans = [match for match in map(_TWO_YEARS.fullmatch, texts) if match]
+    if len(spans) == len(texts) > 1 and all(
+        int(m[2]) % 100 == (int(m[1]) + 1) % 100 for m in spans
+    ):
+        return pd.Index([int(match[1]) for match in spans])
+
     dayfirst = day_comes_first(texts, place) if dayfirst is None else dayfirst
     spelt = [_year_first(plain(text), bool(dayfirst)) for text in _without_ends(texts)]
     offsets = {match[2] if (match := _OFFSET.search(text)) else "" for text in spelt}
@@ -111,10 +128,11 @@ def parse_times(
 
 
 def _from_whole_numbers(numbers: np.ndarray) -> pd.Index:
-    """20240531, 202405 and Unix times are dates. Other numbers, years too, count periods."""
+    """202405, 20240531, 2024053113 and Unix times are dates. Others, years too, count periods."""
     low, high = numbers.min(), numbers.max()
-    for form, scale in [("%Y%m%d", 10_000), ("%Y%m", 100)]:
-        if low >= 1700 * scale and high < 2200 * scale:
+    for form in ("%Y%m%d%H%M", "%Y%m%d%H", "%Y%m%d", "%Y%m"):
+        scale = 10 ** (len(form) - 2)
+        if low >= (1700 if scale < 1e6 else 1850) * scale and high < 2200 * scale:
             dates = pd.to_datetime(numbers.astype(str), format=form, errors="coerce")
             if not dates.hasnans:
                 return dates
@@ -167,6 +185,8 @@ def _year_first(text: str, dayfirst: bool) -> str:
     elif match := _WEEK.fullmatch(text):
         monday = pd.to_datetime(f"{match[1]} {match[2]} 1", format="%G %V %u", errors="coerce")
         return "" if pd.isna(monday) else monday.isoformat()
+    elif match := _COMPACT.fullmatch(text):
+        return f"{match[1]}T{match[2]}"
     elif match := _NAMED_MONTH.fullmatch(text):
         return f"1 {match[1]} {_full_year(match[2])}"
     else:

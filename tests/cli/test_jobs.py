@@ -179,3 +179,36 @@ def test_help_and_mistakes_in_flags_import_nothing_heavy(flags):
         line.split()[-1] for line in subprocess.getoutput(shlex.join(command)).splitlines() if line
     }
     assert "argparse" in imported and not imported & {"pandas", "sktime", "scipy"}
+
+
+@pytest.mark.parametrize("kind", ["curves", "samples"])
+def test_files_that_continue_a_period_give_what_one_file_gives(run, table, kind):
+    load = table[["load"]]
+    for name, rows in {"past": load[:200], "all": load[200:211], "window": load[170:211]}.items():
+        rows.to_csv(f"{name}.csv")
+    for name in "abc":
+        run(f"forecast past.csv --kind {kind} --period D --model last --save {name}")
+    for start, stop in [(200, 201), (201, 207), (205, 211)]:
+        load[start:stop].to_csv("part.csv")
+        in_parts = run("update a part.csv")
+    pd.testing.assert_frame_equal(in_parts, run("update b all.csv"))
+    pd.testing.assert_frame_equal(in_parts, run("update c window.csv"))
+
+
+def test_a_counter_advances_by_one_row(run):
+    totals = pd.DataFrame(np.cumsum([[1, 2, 4]] * 5 + [[3, 4, 4]], 0), HOURS[:6], [1, 2, "+Inf"])
+    totals[:5].to_csv("past.csv")
+    totals[5:].to_csv("new.csv")
+    run("forecast past.csv --counters --model last --save m")
+    assert_allclose(run("update m new.csv").iloc[0, 1:].astype(float), [0.75, 0.25, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("2024-02-29 00:00,-9999", "--missing=-9999"), ("2044-02-29 00:00,70", "gap")],
+)
+def test_an_update_that_would_spoil_the_model_is_refused(run, line, message):
+    run("forecast one.csv --value load --save m")
+    Path("new.csv").write_text("time,load\n" + line)
+    run("update m new.csv", 1)
+    assert message in run.said and "--refit" in run.said

@@ -294,3 +294,56 @@ def test_weights(read):
 def test_a_doubt_names_its_flag(read, text, options, flag):
     with pytest.raises(ValueError, match=flag):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "second"),
+    [
+        ("id,MESS_DATUM,v|44,2024010800,1|44,2024010801,2|44,2024010802,3", "2024-01-08 01:00"),
+        ("t,v|202401080000,1|202401080030,2", "2024-01-08 00:30"),
+        ("t,v|20240108:0000,1|20240108:0100,2", "2024-01-08 01:00"),
+        ("t,v|2024-01-08T00,1|2024-01-08T01,2", "2024-01-08 01:00"),
+        ("Date,Hours,v|2024-01-08,00 - 01,1|2024-01-08,01 - 02,2", "2024-01-08 01:00"),
+        ("Date,Hour,Interval,v|2024-01-08,0,1,1|2024-01-08,0,2,2", "2024-01-08 00:30"),
+        ("YEAR,DOY,v|2024,59,1|2024,60,2", "2024-02-29"),
+        ("year,week,v|2021,1,1|2021,2,2", "2021-01-11"),
+        (
+            "Updated,period,v|2024-05-31,2020-01,1|2024-05-31,2020-02,2|2024-05-31,2020-03,3",
+            "2020-02",
+        ),
+        ("#YY MM DD hh v|#yr mo dy hr m/s|2024 01 08 00 1|2024 01 08 01 2", "2024-01-08 01:00"),
+        ("t,zone,v|2024-01-08,a;b,1|2024-01-09,a;b,2|2024-01-10,a;b,3", "2024-01-09"),
+    ],
+)
+def test_more_ways_to_write_the_time(read, text, second):
+    series = read(text, "series", value="v")
+    assert series.index[1] == pd.Timestamp(second) and series.iloc[1] == 2
+
+
+def test_draws_are_not_split_by_a_column_that_could_refine_their_time(read):
+    rows = "|2024-01-08,5,1|2024-01-08,6,2|2024-01-09,7,1|2024-01-09,8,3"
+    assert_array_equal(read("date,v,hour" + rows, "samples", value="v"), [[5, 6], [7, 8]])
+    assert_array_equal(read("date,time|2024-01-08,5|2024-01-08,6|2024-01-08,7"), [[5, 6, 7]])
+
+
+def test_no_row_of_data_is_taken_for_a_note_or_a_total(read):
+    with pytest.raises(ValueError, match=r"Line 5.*'8\*'"):
+        read("year,a,b|2020,1,2|2021,3,4|2022,5,6|2023,8*,9*", value="a")
+    assert len(read("name,2020,2021|Births,1,2|Total,3,4", "series", id="name")) == 4
+
+
+def test_totals_and_seasons_are_no_grid_points(read):
+    months = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
+    assert read(f"Year,{months},J-D,DJF|2020{',1' * 14}|2021{',2' * 14}").shape == (2, 12)
+    assert_array_equal(read("t,Total,0-4,5-9|1,3,1,2|2,7,3,4"), [[1, 2], [3, 4]])
+    long = "t,age,v|1,Total,3|1,0-4,1|1,5-9,2|2,Total,7|2,0-4,3|2,5-9,4"
+    assert_array_equal(read(long, grid="age"), [[1, 2], [3, 4]])
+
+
+def test_buckets_with_units(read):
+    assert list(read("t,100 ms,500 ms,1 s,+Inf|1,1,2,3,4|2,1,2,4,4").columns.left) == [
+        0,
+        0.1,
+        0.5,
+        1,
+    ]

@@ -1,0 +1,55 @@
+"""The last lines of one file, carried over to the next file of a daily job.
+
+With them a new file can continue a period, give the first difference of a counter, or be too short
+to show its own step. They are saved with the model, so they are plain dictionaries.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._options import Options
+from ._shaping import Lines, period_of
+from ._stamps import usual_gap
+
+
+def last_lines(lines: Lines, labels: list[str] | None, options: Options) -> dict[str, Any] | None:
+    """Those of the last two periods that have a value."""
+    times = lines.values.index
+    if options.period:
+        is_ending = options.stamps == "end" and usual_gap(times) < pd.Timedelta(days=1)
+        times = period_of(times - usual_gap(times) if is_ending else times, options)
+    seen = times[lines.values.notna().any(axis=1)].unique().sort_values()
+    if not len(seen):
+        return None
+    kept = lines.take(np.flatnonzero(times.isin(seen[-2:])))
+    cells = None if labels is None or kept.cells is None else [labels[k] for k in kept.cells]
+    return {"values": kept.values, "X": kept.X, "cells": cells, "weights": kept.weights}
+
+
+def continued(lines: Lines, labels: list[str] | None, last: dict[str, Any]) -> tuple[Lines, bool]:
+    """The lines after the `last` ones that they do not replace; and whether they start earlier."""
+    before, times = last["values"].index, lines.values.index
+    if isinstance(times, pd.DatetimeIndex) != isinstance(before, pd.DatetimeIndex):
+        raise ValueError(f"The times, such as {times[0]}, are not like the model's {before[0]}.")
+    if getattr(times, "tz", None) is not None:  # a short file has one offset, and keeps it
+        times = times.tz_convert(before.tz) if before.tz else times.tz_localize(None)
+    elif getattr(before, "tz", None) is not None:
+        raise ValueError("The times have no offset from UTC, but the model's had.")
+    lines, kept = lines.at(times), np.asarray(before < times.min())
+    if not kept.any():
+        return lines, bool(times.min() < before.min())
+    cells, weights = lines.cells, lines.weights
+    if cells is not None:
+        places = pd.Index(labels).get_indexer(last["cells"])
+        kept &= places >= 0
+        cells = np.r_[places[kept], cells]
+    if weights is not None:
+        weights = np.r_[last["weights"][kept], weights]
+    earlier = last["values"][kept]
+    if earlier.shape[1] == lines.values.shape[1]:
+        earlier = earlier.set_axis(lines.values.columns, axis=1)
+    values = pd.concat([earlier, lines.values]).rename_axis(times.name)
+    X = pd.concat([last["X"][kept], lines.X]).set_axis(values.index)
+    return Lines(values, X, np.r_[np.zeros(kept.sum(), int), lines.numbers], cells, weights), False

@@ -1,0 +1,66 @@
+"""What surrounds a table: an empty margin, notes and totals below, and a span of years above."""
+
+from collections import Counter
+
+import numpy as np
+
+from ._layout import TOTAL, filled, mostly, sample_of
+from ._numbers import MISSING, NINES, is_number
+from ._rows import Row
+from ._times import is_date, is_time
+
+_LAST_ROWS, _FIRST_COLUMNS = 200, 25  # which show what a row of data looks like
+
+
+def trimmed(rows: list[Row], has_names: bool, notes: list[str]) -> tuple[list[Row], list[str]]:
+    """The table's rows, and a code for missing values if one stands alone below, as in NOAA's.
+
+    If the table `has_names` of series, one of them may be called Total.
+    """
+    if not rows:
+        raise ValueError("The file is empty.")
+    margin = min(next(k for k, text in enumerate(row.cells) if text) for row in sample_of(rows))
+    if margin and not any(any(row.cells[:margin]) and filled(row) > 1 for row in rows):
+        rows = [Row(row.line, row.cells[margin:]) for row in rows if row.cells[margin:]]
+    last = rows[-_LAST_ROWS:]
+    data = [row for row in last if sum(map(_is_datum, row.cells[:_FIRST_COLUMNS])) > 1]
+    data = data if 3 * len(data) > len(last) else rows
+    typical = int(np.median([filled(row) for row in sample_of(data)]))
+    numeric = [k for k in range(min(typical, _FIRST_COLUMNS)) if mostly(data, k, _is_datum)]
+    starts, end = Counter(map(_first, last)), len(rows)
+
+    def is_total(row: Row) -> bool:
+        is_name = has_names or starts[_first(row)] > 1 or any(map(is_date, row.cells))
+        return bool(TOTAL.fullmatch(_first(row))) and not is_name
+
+    while end > 1 and (is_total(rows[end - 1]) or _is_note(rows[end - 1], typical, numeric)):
+        end -= 1
+    if any(is_number(text) for row in rows[end:] for text in row.cells[1:]):
+        notes.append(f"the lines from {rows[end].line} on are taken for totals or notes")
+    first, second = rows[0].cells, rows[min(1, end - 1)].cells
+    is_span = typical > 3 and first == [second[0], rows[end - 1].cells[0]] and is_time(first[1])
+    codes = [row.cells[0] for row in rows[end:] if NINES.fullmatch(" ".join(row.cells))]
+    return rows[int(is_span) : end], codes
+
+
+def _first(row: Row) -> str:
+    return next(text for text in row.cells if text)
+
+
+def _is_datum(text: str) -> bool:
+    return is_time(text) or is_number(text)
+
+
+def _is_note(row: Row, typical: int, numeric: list[int]) -> bool:
+    """Words where the table has numbers, or a lone code for missing values."""
+    first, count = _first(row), filled(row)
+    if typical == 1 or is_date(row.cells[0]):
+        return False
+    if count == 1 and _is_datum(first):
+        return typical > 2 and bool(NINES.fullmatch(first)) and first.startswith("-")
+    fits = [_is_datum(text) or text.casefold() in MISSING for text in row.cells]
+    # A flagged value such as 80* is no note, and must be refused where it stands.
+    expected = [fits[k] or row.cells[k][0].isdigit() for k in numeric if k < len(fits)]
+    is_short = 2 * count <= typical and not _is_datum(first) and not any(map(is_date, row.cells))
+    is_short &= not any(expected)
+    return not all(fits) and (count == 1 or is_short or 2 * sum(expected) < len(expected))
