@@ -93,3 +93,9 @@ def test_candidates_share_one_kernel_estimate(examples, monkeypatch):
     monkeypatch.setattr(KernelDensity, "fit", lambda *a: calls.append(len(a[1])) or fit(*a))
     df.AutoDensityForecaster("samples", ["lqd", "sqrt", "last", "mean"]).fit(examples("samples"))
     assert calls == [40, 60]  # one for the backtest, without the periods that it holds out
+
+
+def test_a_short_backtest_does_not_choose_the_partner_of_the_final_fit(examples):
+    y = examples("curves")
+    auto = df.AutoCurveForecaster(["functional-ar"]).fit(y)
+    np.testing.assert_allclose(auto.predict(1), df.CurveForecaster().fit(y).predict(1))

@@ -16,7 +16,7 @@ _WEIGHED_ROWS = 728  # two years of days; older errors are stale
 _FEWEST_ROWS = 20  # with fewer, errors say too little to weigh by
 _SHORT = 45  # rows, under which the junior partner errs no more, and takes far less time
 _STRAYING = 10  # steps, after which a partner that strays has half of its weight
-_JUNIOR_WEIGHT = 0.8  # an autoregression's errors on so few rows flatter it
+_JUNIOR_WEIGHTS = (25, _SHORT), (0.8, 0.5)  # by rows: an autoregression's errors on few flatter it
 
 
 class BlendState(NamedTuple):
@@ -33,7 +33,7 @@ class Blend:
     partner: Single
     weight: float = 0.0
     expected: float = 0.5  # the weight before any error is seen
-    junior: CellModel | None = None  # the partner of a short series
+    choice: tuple[Single, Single] | None = None  # the partners of a short series and a long one
 
     @property
     def optimism(self) -> float:
@@ -46,8 +46,10 @@ class Blend:
     def fit(self, curves: Array, grid: Array, X: Array, **given: Any) -> tuple[Any, Pointwise]:
         state, first = self.main.fit(curves, grid, X, **given)
         rows = np.flatnonzero(observed_rows(curves))
-        if self.junior is not None and len(rows) < _SHORT:
-            self.partner, self.expected = self.junior, _JUNIOR_WEIGHT
+        expected = self.expected
+        if self.choice is not None:  # anew in each fit, since a backtest's has fewer rows
+            self.partner = self.choice[len(rows) >= _SHORT]
+            expected = float(np.interp(len(rows), *_JUNIOR_WEIGHTS))
         regression = self.partner.dynamics if isinstance(self.partner, CellModel) else None
         if not (regression.enough(curves) if regression else len(rows) >= _FEWEST_ROWS):
             return BlendState(state, None, len(curves)), first
@@ -63,7 +65,7 @@ class Blend:
         ]
         # A partner that cannot beat the usual curve would only add its noise.
         has_skill = _scatter(errors[1]) < _scatter(curves[rows])
-        self.weight = second_weight(errors[0], errors[1], self.expected) if has_skill else 0.0
+        self.weight = second_weight(errors[0], errors[1], expected) if has_skill else 0.0
         # The blend errs less than its members do, by a factor that is taken to hold at any horizon.
         together = np.mean(without_faults(self._mix(*errors)) ** 2, axis=0)
         apart = self._mix(first.variance[rows], second.variance[rows]).mean(axis=0)
@@ -150,8 +152,8 @@ def main_of(model: Any) -> Single:
 def unfitted(model: Any) -> Any:
     if not isinstance(model, Blend):
         return model.unfitted()
-    junior = model.junior and model.junior.unfitted()
-    return Blend(unfitted(model.main), model.partner.unfitted(), 0.0, model.expected, junior)
+    choice = model.choice and (model.choice[0].unfitted(), model.choice[1].unfitted())
+    return Blend(unfitted(model.main), model.partner.unfitted(), 0.0, model.expected, choice)
 
 
 def main_part(model: Any, state: Any) -> tuple[Any, float]:
@@ -171,7 +173,10 @@ class Partners(NamedTuple):
     pooled_weight: float = 0.0
 
     def join(self, main: Single) -> Any:
-        model = main if self.own is None else Blend(main, self.own, junior=self.junior)
+        """The models are not copied."""
+        model: Any = main
+        if self.own is not None:
+            model = Blend(main, self.own, choice=self.junior and (self.junior, self.own))
         if self.pooled is not None:
             model = Blend(model, self.pooled, expected=self.pooled_weight)
-        return unfitted(model)
+        return model

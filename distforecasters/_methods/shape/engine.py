@@ -14,7 +14,7 @@ from ..._rows.completion import Completion
 from ...phase import Phase
 from ...registration import Aligned, IdentityRegistration, Registration
 from ...registration._alignment import working_size
-from ..curve.blend import Partners, main_of
+from ..curve.blend import Partners, main_of, unfitted
 from .model import Fit, ShapeModel, ShapeState
 from .selection import CrossValidation, with_gaps
 
@@ -65,7 +65,7 @@ class ShapeEngine(CellEngine):
     ) -> Fit:
         """The partner and cubic interpolation join only now, which makes the choice much faster."""
         if self.partners is not None:
-            shape = replace(shape, amplitude=self.partners.join(shape.amplitude))
+            shape = replace(shape, amplitude=unfitted(self.partners.join(shape.amplitude)))
         shape = replace(shape, is_cubic=not isinstance(registration, IdentityRegistration))
         aligned = shape.split(curves, Aligned(registration.amplitudes_, registration.warps_))
         return shape.fit(with_gaps(aligned, seen), X, [])
