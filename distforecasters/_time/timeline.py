@@ -140,8 +140,8 @@ class Timeline:
         return np.where(between, -1, self.position + steps)
 
     def is_closed_at(self, index: pd.Index) -> bool:
-        """Whether a label lies outside the working calendar that was inferred."""
-        if not isinstance(self.step, Opening):
+        """Whether a label lies outside the working calendar."""
+        if not isinstance(self.step, Opening) and self.step != offsets.BusinessDay():
             return False
         return bool(self._steps(self._conform(index, "y"), "y")[1].any())
 

@@ -99,9 +99,8 @@ def _value_columns(
     if any(header):  # pandas and R write row numbers without a label
         columns = [k for k in columns if header[k] or k > (layout.time or -1)]
     # The end of each period, beside its start.
-    columns = [
-        k for k in columns if not (holds_clocks(layout, k) or all(map(is_date, layout.sample(k))))
-    ]
+    ends = [k for k in columns if holds_clocks(layout, k) or all(map(is_date, layout.sample(k)))]
+    columns = [k for k in columns if k not in ends] or columns
     numeric = [k for k in columns if any(is_number(t) or t == UNSTORED for t in layout.texts(k))]
     is_long |= kind is None and len(numeric) == 1
     if is_long:

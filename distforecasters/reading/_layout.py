@@ -212,7 +212,7 @@ def _is_constant(body: list[Row], column: int) -> bool:
 
 
 def _is_calendar(text: str) -> bool:
-    return bool(re.fullmatch(r"(19|20)\d\d(\d\d){0,4}|\d{4}-\S+", text))
+    return bool(re.fullmatch(r"(19|20)\d\d(\d\d){0,4}|1\d{9}(\d{3})?|\d{4}-\S+", text))
 
 
 def _named_column(

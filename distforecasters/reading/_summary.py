@@ -30,7 +30,8 @@ def summary(reading: Reading) -> str:
     y, kind = pd.DataFrame(reading.y), reading.options.kind
     times = y.index.get_level_values(-1).unique().sort_values()
     parts = [f"{len(y.index.droplevel(-1).unique())} series"] if y.index.nlevels > 1 else []
-    parts.append(f"{len(times)} periods from {_name(times[0])} to {_name(times[-1])}")
+    span = f"{len(times)} periods from {_name(times[0])} to " if len(times) > 1 else "the period "
+    parts.append(span + _name(times[-1]))
     if len(times) > 2:
         try:
             parts.append(f"step {_step(times)}")

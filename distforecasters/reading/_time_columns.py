@@ -60,7 +60,7 @@ def time_columns(layout: Layout, options: Options, taken: list[int]) -> list[int
         return columns  # it has clocks of its own
     named = [k for k in free if repeats and is_open and HOUR.fullmatch(header[k])]
     beside = [k for k in free if k == max(columns) + 1] + named
-    if clocks := [k for k in beside if holds_clocks(layout, k)]:
+    if clocks := [k for k in beside if holds_clocks(layout, k) and (options.value or [k] != spare)]:
         return columns + clocks[:1]
     if (len(columns) > 1 or len(texts[0]) > 4) and add(HOUR, _SLOT):
         add(MINUTE, _SLOT)

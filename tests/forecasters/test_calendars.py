@@ -52,10 +52,11 @@ def test_curves_skip_the_closed_day():
     assert forecaster.predict(1).index[0].day_name() == "Monday"
 
 
-def test_an_update_on_a_day_that_seemed_closed_reopens_it():
+@pytest.mark.parametrize("open_days", [5, 6])
+def test_an_update_on_a_day_that_seemed_closed_reopens_it(open_days):
     y = pattern(DAYS)
     X = pd.DataFrame({"x": np.random.default_rng(1).normal(size=len(y))}, y.index)
-    past = y[:-7][y.index[:-7].dayofweek < 6]
+    past = y[:-7][y.index[:-7].dayofweek < open_days]
     forecaster = df.JointDensityForecaster().fit(past, X)
     with pytest.warns(UserWarning, match="seemed closed"):
         forecaster.update(y[-8:-1], X, update_params=False)

@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import distforecasters as df
-from distforecasters._methods.smoothing.doubt import ALLOWANCE
+from distforecasters._methods.density.partner import _ALLOWANCE
 from distforecasters.dynamics import VAR, StateSpace
 from distforecasters.reducers import FPCA
 
@@ -74,6 +74,20 @@ def test_a_combination_has_the_variance_of_its_errors(random, kind):
     fitted.update(y[600:], update_params=False)
     y = y if kind == "curves" else y / 2
     squares = (fitted.predict(range(-299, 1)) - y[600:])[0] ** 2
-    squares *= 1 if kind == "curves" else ALLOWANCE
+    squares *= 1 if kind == "curves" else _ALLOWANCE
     # Each member alone has a third more.
     assert fitted.predict_var(range(-299, 1))[0].mean() == pytest.approx(squares.mean(), rel=0.2)
+
+
+def test_one_wild_period_does_not_choose_the_smoothing(monkeypatch):
+    def error():
+        found = []
+        for random in map(np.random.default_rng, range(4)):
+            level = random.normal(0, 0.5, (90, 1)).cumsum(axis=0)
+            y = pd.DataFrame(level + random.normal(size=(90, 100)) + 60 * np.eye(90)[:, [75]])
+            found.append(df.SmoothingForecaster("samples").fit(y).predict(1)[0].item() - level[-1])
+        return np.abs(found).mean()
+
+    guarded = error()
+    monkeypatch.setattr("distforecasters._methods.smoothing.engine._WILD", 1e12)
+    assert guarded < 0.8 * error()

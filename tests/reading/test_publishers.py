@@ -305,6 +305,7 @@ def test_a_doubt_names_its_flag(read, text, options, flag):
         ("t,v|2024-01-08T00,1|2024-01-08T01,2", "2024-01-08 01:00"),
         ("Date,Hours,v|2024-01-08,00 - 01,1|2024-01-08,01 - 02,2", "2024-01-08 01:00"),
         ("Date,Hour,Interval,v|2024-01-08,0,1,1|2024-01-08,0,2,2", "2024-01-08 00:30"),
+        ("id,timestamp,v|1,1704672000,1|2,1704758400,2|3,1704844800,3", "2024-01-09"),
         ("YEAR,DOY,v|2024,59,1|2024,60,2", "2024-02-29"),
         ("year,week,v|2021,1,1|2021,2,2", "2021-01-11"),
         (
@@ -324,6 +325,7 @@ def test_draws_are_not_split_by_a_column_that_could_refine_their_time(read):
     rows = "|2024-01-08,5,1|2024-01-08,6,2|2024-01-09,7,1|2024-01-09,8,3"
     assert_array_equal(read("date,v,hour" + rows, "samples", value="v"), [[5, 6], [7, 8]])
     assert_array_equal(read("date,time|2024-01-08,5|2024-01-08,6|2024-01-08,7"), [[5, 6, 7]])
+    assert list(read("date,time|2024-01-08,12.34|2024-01-09,11.05")) == [12.34, 11.05]
 
 
 def test_no_row_of_data_is_taken_for_a_note_or_a_total(read):
