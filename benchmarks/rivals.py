@@ -62,7 +62,10 @@ def autoregression(has_garch: bool, past: pd.Series) -> Any:
     errors = {"o": 1, "dist": "skewt"} if has_garch else {"vol": "constant"}
     model = arch_model(past.to_numpy(), waves[:-1], "ARX", 3, rescale=False, **errors)
     fitted = model.fit(disp="off")
-    forecast, law = fitted.forecast(x=waves[-1, :, None, None]), model.distribution
+    try:
+        forecast, law = fitted.forecast(x=waves[-1, :, None, None]), model.distribution
+    except ValueError:  # on rain, the skewed law can collapse onto the dry days
+        return autoregression(False, past)
     standard = np.linspace(-15, 15, 1501)
     shape = fitted.params.to_numpy()[len(fitted.params) - law.num_params :]
     heights = np.exp(law.loglikelihood(shape, standard, np.ones(len(standard)), individual=True))

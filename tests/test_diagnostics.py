@@ -34,7 +34,7 @@ def frame(random, persistence, kind="curves", count=120):
 def test_size_and_power(random, kind, test, null, other):
     usual = [test(frame(random, null, kind), kind).pvalue for _ in range(60)]
     assert 0.35 < np.mean(usual) < 0.65 and np.mean(np.less(usual, 0.05)) < 0.14
-    assert np.median([test(frame(random, other, kind), kind).pvalue for _ in range(9)]) < 0.05
+    assert np.mean([test(frame(random, other, kind), kind).pvalue < 0.05 for _ in range(30)]) > 0.5
 
 
 def test_a_single_column_gives_the_ordinary_autocorrelation_and_kpss(random):

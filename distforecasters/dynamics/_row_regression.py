@@ -33,7 +33,7 @@ class WindowState(NamedTuple):
 
 
 class RowRegression(Dynamics):
-    """A subclass writes `fit_and_follow` and `_predict`; this class runs them through time.
+    """A subclass writes `_fit_and_follow` and `_predict`; this class runs them through time.
 
     `X` may have the shape (n_periods, n_drivers, n_points). The rows are then curves on those
     points, and so are the drivers. Otherwise the columns are scores, each on a scale of its own.
@@ -53,16 +53,16 @@ class RowRegression(Dynamics):
         """The next row of each case. One period of `drivers` and `times` may serve all cases."""
 
     @abstractmethod
-    def enough(self, rows: Array) -> bool:
+    def _enough(self, rows: Array) -> bool:
         """Whether these rows can be fitted."""
 
     @abstractmethod
-    def fit_and_follow(self, rows: Array, X: Array | None) -> tuple[WindowState, Array]:
-        """`fit`, and then what `follow` gives for the same rows."""
+    def _fit_and_follow(self, rows: Array, X: Array | None) -> tuple[WindowState, Array]:
+        """`fit`, and then what `_follow` gives for the same rows."""
 
     def fit(self, scores: Array, X: Array | None = None) -> Self:
         """Learn from the latest rows."""
-        self.fit_and_follow(scores, X)
+        self._fit_and_follow(scores, X)
         return self
 
     def _learn_units(self, rows: Array, drivers: Array) -> None:
@@ -110,7 +110,7 @@ class RowRegression(Dynamics):
         drivers = np.clip(drivers, *(limit[:, None] for limit in self._x_limits))
         return (drivers - self._x_mean[:, None]) / self._x_scale[:, None]
 
-    def follow(
+    def _follow(
         self, rows: Array, X: Array | None, state: WindowState | None = None
     ) -> tuple[WindowState, Array]:
         """The state after the rows, and their one-step forecasts; NaN before the training rows."""
@@ -151,12 +151,12 @@ class RowRegression(Dynamics):
             paths[:, depth + step] += self._predict(pasts, *now)
         return self._offset + self._unit * paths[:, depth:]
 
-    def mean_ahead(self, state: WindowState, horizon: int, X: Array | None) -> Array:
+    def _mean_ahead(self, state: WindowState, horizon: int, X: Array | None) -> Array:
         """The forecasts of the next periods, each from the forecasts before it."""
         calm = np.zeros((horizon, len(self._mean)))
         return self._paths(state, self._standard(self._as_curves(X, calm)), calm[None])[0]
 
-    def growth(self, steps: Array) -> Array:
+    def _growth(self, steps: Array) -> Array:
         """(steps, points): the variance so many steps after an observed row, over that at one."""
         if steps.max() == 1:
             return np.ones((len(steps), 1))
@@ -166,9 +166,9 @@ class RowRegression(Dynamics):
         extra = self._wander.extra(steps, (growth - 1) * self.variance_)
         return growth + extra / np.where(self.variance_ > 0, self.variance_, np.inf)
 
-    def growth_along(self, rows: Array, state: WindowState | None) -> Array:
+    def _growth_along(self, rows: Array, state: WindowState | None) -> Array:
         """That of the forecast of each of the rows that follow the state."""
-        return self.growth(steps_since(observed_rows(rows), state.unseen if state else 0)[:-1])
+        return self._growth(steps_since(observed_rows(rows), state.unseen if state else 0)[:-1])
 
     def _responses(self, count: int) -> Array:
         """What one period's error adds to the variance of it and of each period after it."""
@@ -192,14 +192,14 @@ class RowRegression(Dynamics):
 
     def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
         """Forecast each row from the rows before it; a training row, without that row."""
-        covariances = self._covariances(self.growth_along(scores, state))
-        state, means = self.follow(scores, X, state)
+        covariances = self._covariances(self._growth_along(scores, state))
+        state, means = self._follow(scores, X, state)
         return Track(state, Gaussian(np.where(np.isnan(means), self._mean, means), covariances))
 
     def forecast(self, state: Any, horizon: int, X: Array | None = None) -> Gaussian:
         """Feed the forecasts back, and add up the effects of the errors still to come."""
-        covariances = self._covariances(self.growth(state.unseen + 1 + np.arange(horizon)))
-        return Gaussian(self.mean_ahead(state, horizon, X), covariances)
+        covariances = self._covariances(self._growth(state.unseen + 1 + np.arange(horizon)))
+        return Gaussian(self._mean_ahead(state, horizon, X), covariances)
 
     def simulate(
         self,

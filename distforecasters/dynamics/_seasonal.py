@@ -57,14 +57,14 @@ class SeasonalRegression(RowRegression):
         """Without a copy of what is shared."""
         return SeasonalRegression(self.shared, self.first_period)
 
-    def enough(self, rows: Array) -> bool:
+    def _enough(self, rows: Array) -> bool:
         return self.shared is not None or bool(observed_rows(rows).sum() > 9)
 
     @property
     def _depth(self) -> int:
         return depth_of(self._window)
 
-    def fit_and_follow(self, rows: Array, X: Array | None) -> tuple[WindowState, Array]:
+    def _fit_and_follow(self, rows: Array, X: Array | None) -> tuple[WindowState, Array]:
         standard, drivers, times, base, terms = self._cases(rows, X)
         targets = standard[self._depth :] - base
         folds = self._products(terms, targets, times)
@@ -84,7 +84,7 @@ class SeasonalRegression(RowRegression):
         recent = np.where(np.isnan(standard), self._usual, standard)[-self._depth :]
         self._end = WindowState(recent.copy(), drivers[-self._depth - 1 :].copy(), len(rows), 0)
         if np.isnan(rows).any():  # forecasts fill the gaps
-            return self.follow(rows, X)
+            return self._follow(rows, X)
         blank = np.full((self.first_time, rows.shape[1]), np.nan)
         return self._end, np.vstack([blank, self._offset + self._unit * forecasts])
 

@@ -30,13 +30,13 @@ class WindowedRegression(RowRegression):
         """The training rows are the latest so many."""
         return 4 * 364
 
-    def enough(self, rows: Array) -> bool:
+    def _enough(self, rows: Array) -> bool:
         """Whether these rows can be fitted."""
         return bool(observed_rows(rows[WEEK:]).sum() >= FEWEST_CASES)
 
-    def fit_and_follow(self, rows: Array, X: Array | None) -> tuple[WindowState, Array]:
-        """`fit`, and then what `follow` gives for the same rows."""
-        if not self.enough(rows):
+    def _fit_and_follow(self, rows: Array, X: Array | None) -> tuple[WindowState, Array]:
+        """`fit`, and then what `_follow` gives for the same rows."""
+        if not self._enough(rows):
             raise ValueError(
                 f"{self!r} needs {FEWEST_CASES} observed periods after the first {WEEK}; y has "
                 f"{observed_rows(rows).sum()} in all. Use dynamics='var' for so short a series."
@@ -66,7 +66,7 @@ class WindowedRegression(RowRegression):
         recent = filled[-self._depth :].copy(), drivers[-self._depth - 1 :].copy()
         self._end = WindowState(*recent, len(rows), 0)
         if np.isnan(standard).any():  # forecasts fill a gap better than the row before it
-            return self.follow(rows, X)
+            return self._follow(rows, X)
         blank = np.full((self.first_time, rows.shape[1]), np.nan)
         means = np.vstack([blank, self._offset + self._unit * forecasts])
         return self._end, means

@@ -4,8 +4,10 @@ import lzma
 import pickle
 import subprocess
 import sys
+from contextlib import chdir
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -15,8 +17,9 @@ from sktime.base import load
 import distforecasters as df
 from distforecasters import datasets, registry
 from distforecasters._saving import format as _saving
+from distforecasters.cli import main
 
-FOLDER = Path(__file__).parent.parent / "saved"
+FOLDER = Path(__file__).resolve().parent.parent / "saved"
 
 
 def behaviour(forecaster, later):
@@ -56,6 +59,14 @@ def test_released_models_open_whole(path):
     assert np.isfinite(forecaster.update(later, update_params=True).predict(1)).all(axis=None)
 
 
+@pytest.mark.parametrize("job", sorted(FOLDER.glob("*/job")), ids=lambda path: path.parent.name)
+def test_released_jobs_go_on(job, tmp_path):
+    (model := tmp_path / "model").write_bytes(lzma.decompress((job / "model.xz").read_bytes()))
+    assert main(["update", str(model), str(job / "new.csv"), "--out", str(tmp_path / "f.csv")]) == 0
+    found, expected = map(pd.read_csv, [tmp_path / "f.csv", job / "forecast.csv"])
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-4)
+
+
 def test_a_format_1_model_opens_in_a_process_that_has_imported_nothing():
     code = "import lzma, pickle, sys; print(pickle.load(lzma.open(sys.argv[1]))[0].cutoff[0])"
     path = FOLDER / "format-1" / "functional-ar.pickle.xz"
@@ -88,12 +99,38 @@ def write_fixtures():
         "last": (df.LastPeriodForecaster("samples"), samples[:5]),
         "mean": (df.PastMeanForecaster(), curves.set_axis(pd.date_range("2024", periods=28))),
     }
+    shop = series.set_axis(pd.bdate_range("2024", periods=60, freq="C", weekmask="1111110").values)
+    pools = [
+        df.CurveForecaster().pretrain(
+            pd.concat({1: curves, 2: 2 * curves[::-1].set_axis(curves.index)})
+        ),
+        df.SmoothingForecaster("samples").pretrain(pd.concat({1: samples, 2: 3 * samples})),
+    ]
+    models |= {
+        "folded.open-six-days": (df.FoldedForecaster(), shop),
+        "functional-ar.pretrained": (pools[0], curves[:6]),
+        "smoothing.pretrained": (pools[1], samples[:5]),
+    }
     folder = FOLDER / f"format-{_saving.FORMAT}"
     folder.mkdir(parents=True)  # fails if it exists, so that no released file is rewritten
     for name, (forecaster, y) in models.items():
         expected = behaviour(forecaster.clone().fit(y[:-2]), y[-2:])
         content = pickle.dumps((forecaster.fit(y[:-2]), y[-2:].to_numpy(), expected))
         (folder / f"{name}.pickle.xz").write_bytes(lzma.compress(content))
+    write_job(folder / "job")
+
+
+def write_job(folder):
+    """A pooled panel that the command line saved, the next file, and the forecast after it."""
+    folder.mkdir()
+    table = datasets.make_meters(2, 16).iloc[:, ::6].round(2)
+    table[-1:].to_csv(folder / "new.csv")
+    with TemporaryDirectory() as scratch, chdir(scratch):
+        table[:-1].to_csv("past.csv")
+        flags = "--kind curves --id meter --set pooling=global --quantiles 0.9 --save model"
+        main(["forecast", "past.csv", *flags.split()])
+        (folder / "model.xz").write_bytes(lzma.compress(Path("model").read_bytes()))
+        main(["update", "model", str(folder / "new.csv"), "--out", str(folder / "forecast.csv")])
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ class Blend:
             self.partner = self.choice[len(rows) >= _SHORT]
             expected = float(np.interp(len(rows), *_JUNIOR_WEIGHTS))
         regression = self.partner.dynamics if isinstance(self.partner, CellModel) else None
-        if not (regression.enough(curves) if regression else len(rows) >= _FEWEST_ROWS):
+        if not (regression._enough(curves) if regression else len(rows) >= _FEWEST_ROWS):
             return BlendState(state, None, len(curves)), first
         partner, second = self.partner.fit(curves, grid, X)
         self.start = regression.first_time if regression else 0
@@ -176,7 +176,8 @@ class Partners(NamedTuple):
         """The models are not copied."""
         model: Any = main
         if self.own is not None:
-            model = Blend(main, self.own, choice=self.junior and (self.junior, self.own))
+            choice = None if self.junior is None else (self.junior, self.own)
+            model = Blend(main, self.own, choice=choice)
         if self.pooled is not None:
             model = Blend(model, self.pooled, expected=self.pooled_weight)
         return model

@@ -118,10 +118,10 @@ class CellModel:
         return CellModel(fresh(self.dynamics))
 
     def fit(self, curves: Array, grid: Array, X: Array) -> tuple[Any, Pointwise]:
-        state, means = self.dynamics.fit_and_follow(curves, X)
+        state, means = self.dynamics._fit_and_follow(curves, X)
         self.blind: Array = column_means(curves)
         self.blind_variance = column_means((curves - self.blind) ** 2)
-        return state, self._pointwise(means, self.dynamics.growth_along(curves, None))
+        return state, self._pointwise(means, self.dynamics._growth_along(curves, None))
 
     def scores(self, curves: Array) -> Array:
         return curves
@@ -130,8 +130,8 @@ class CellModel:
         return scores
 
     def track(self, curves: Array, X: Array, state: Any = None) -> tuple[Any, Pointwise]:
-        after, means = self.dynamics.follow(curves, X, state)
-        return after, self._pointwise(means, self.dynamics.growth_along(curves, state))
+        after, means = self.dynamics._follow(curves, X, state)
+        return after, self._pointwise(means, self.dynamics._growth_along(curves, state))
 
     def _pointwise(self, means: Array, growth: Array) -> Pointwise:
         blind = np.isnan(means)
@@ -139,8 +139,8 @@ class CellModel:
         return Pointwise(np.where(blind, self.blind, means), variance)
 
     def forecast(self, state: Any, steps: Array, X: Array) -> Pointwise:
-        means = self.dynamics.mean_ahead(state, steps[-1], X)
-        variances = self.dynamics.variance_ * self.dynamics.growth(state.unseen + steps)
+        means = self.dynamics._mean_ahead(state, steps[-1], X)
+        variances = self.dynamics.variance_ * self.dynamics._growth(state.unseen + steps)
         return Pointwise(means[steps - 1], variances)
 
     def simulate(
