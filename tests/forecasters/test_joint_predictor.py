@@ -158,3 +158,11 @@ def test_explosive_lags_are_those_with_a_root_outside_the_circle(random):
     slopes, lags = random.normal(0, 0.5, (200, 3)), np.array([1, 2, 5])
     roots = [np.abs(np.roots([1, -a, -b, 0, 0, -c])).max() for a, b, c in slopes]
     np.testing.assert_array_equal(_is_explosive(slopes, lags), np.array(roots) > 1.0001)
+
+
+def test_the_simple_law_does_not_swallow_the_sales_of_a_slow_item(random):
+    ratios = []
+    for _ in range(12):
+        y = pd.Series((random.random(200) < 0.12) * (1.0 + random.poisson(2, 200)))
+        ratios.append(JointDensityForecaster().fit(y).predict(1).item() / y.mean())
+    assert np.median(ratios) == pytest.approx(1, abs=0.1)

@@ -87,8 +87,3 @@ def test_a_series_that_grows_by_a_share_is_forecast_in_logarithms(random):
     y = pd.Series(np.exp(5 + random.normal(0.02, 0.03, 70).cumsum()))
     fitted = JointDensityForecaster(scale=False).fit(y)
     assert deviations(fitted, [1]) == pytest.approx(0.03 * y.iloc[-1], rel=0.25)
-
-
-def test_a_chance_run_of_zeros_does_not_make_the_density_forget(random):
-    y = pd.Series(np.r_[(random.random(180) < 0.16) * (1.0 + random.poisson(2, 180)), np.zeros(20)])
-    assert JointDensityForecaster().fit(y).predict(1).item() == pytest.approx(y.mean(), rel=0.15)

@@ -24,7 +24,7 @@ from .surface import ROWS_PER_BATCH, BasisTable, Slices, Surface
 _X_SIZES, _Y_SIZES = (4, 7, 12, 20, 35, 60), (10, 16, 25, 40, 64)
 _PERIODS_PER_FUNCTION = 10  # with fewer, a basis could win only by luck
 _LEANS = (30.0, 3.0, 300.0, 3000.0)  # observations that the simple law is worth
-_PRICE_OF_FORGETTING = 3.0  # in log likelihood; a run of zeros by chance would win about 2
+_PILE = 0.3  # of the values: the simple law would shrink onto so many ties, and lose the rest
 _UNSCORED_SHARE = 0.1  # the first forecasts say more of the start than of the settings
 Cost = Callable[[Forecasts, Array], Array]
 
@@ -92,7 +92,8 @@ class Tuner:
             periods = [period for period, _ in source._cycles]
             scales = propose(pairs.x, errors, periods, may_follow, bool(self.scale))
             scaled = [replace(axes, scale=scale) for axes in steady for scale in scales]
-        has_law = centre is not False and self.shrinkage > 0
+        tied = np.unique(y[-5000:], return_counts=True)[1].max() / len(y[-5000:])
+        has_law = centre is not False and self.shrinkage > 0 and (tied < _PILE or len(y) < 20)
         chosen = scaled if self.scale and scaled else steady + scaled
         return [axes.spanning(pairs, self.y_basis, self.bounds, has_law) for axes in chosen]
 
@@ -124,7 +125,7 @@ def _search(options: tuple[Any, ...], scorer: "_Scorer") -> Tuned:
     def cost(choice: tuple[int, ...]) -> float:
         if choice not in costs:
             costs[choice] = scorer.mean_cost(build(choice))
-        return costs[choice] + (price if choice[gain] else 0.0)
+        return costs[choice]
 
     def vary(choice: tuple[int, ...], *fields: int) -> tuple[int, ...]:
         for field in fields:
@@ -136,7 +137,6 @@ def _search(options: tuple[Any, ...], scorer: "_Scorer") -> Tuned:
 
     axes, x_size, y_size, gain, _, lean = range(len(options))
     costs: dict[tuple[int, ...], float] = {}
-    price = _PRICE_OF_FORGETTING / scorer.among.sum() if scorer.cost is _log_score else 0.0
     middling = 0, len(options[y_size]) // 2, 0, 0, 0
     if all(len(values) == 1 for values in options):
         return Tuned(build((0, *middling)), [])
