@@ -9,7 +9,7 @@ from ._fpca import FPCA
 class DynamicFPCA(FPCA):
     """FPCA of the long-run covariance, in which directions that persist count for more.
 
-    That covariance is the sum of the autocovariances, with weights that fall to zero at `bandwidth`.
+    That covariance is the sum of the autocovariances, with weights that fall to 0 at `bandwidth`.
 
     Parameters
     ----------
