@@ -22,6 +22,8 @@ def coupled(
     `PERIODS`. `periods` numbers each step's period, and `cells` (steps, columns) are its points.
     """
     errors = np.clip(np.nan_to_num(errors), -_LARGEST, _LARGEST)
+    if not errors.any():
+        return paths
     standard = (paths - paths.mean(axis=0)) / column_scales(paths.reshape(len(paths), -1)).reshape(
         paths.shape[1:]
     )
@@ -36,8 +38,6 @@ def coupled(
             mixtures.shape
         )
         template[:, steps] = (mixtures @ errors)[:, cells[steps]]
-    if not errors.any():
-        return paths
     if whole:
         return paths[standard.mean(axis=(1, 2)).argsort()][_ranks(template.mean(axis=(1, 2)))]
     # Ties, as in a cell without past errors, are broken at random.

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.checks import check_choice
-from .panels import in_chunks, rows_for, split
+from .panels import in_chunks, rows_for, series_keys, split
 from .pooling import MOST_SERIES, Excerpt, Pretrained, evenly
 
 _NAMED = 5  # broken series, in one warning
@@ -69,9 +69,7 @@ def _tasks(owner: Any, y: pd.DataFrame, X: Any, columns: Any) -> tuple[pd.Index,
         for key, frame in ys.items()
         for part, template in zip(parts, templates, strict=True)
     ]
-    return y.index.droplevel(-1).unique() if y.index.nlevels > 1 else pd.Index(
-        ["forecasters"]
-    ), tasks
+    return series_keys(y) if y.index.nlevels > 1 else pd.Index(["forecasters"]), tasks
 
 
 def _excerpt(template: Any, y: pd.DataFrame, X: Any) -> Excerpt:

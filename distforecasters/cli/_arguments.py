@@ -119,7 +119,7 @@ def check(arguments: argparse.Namespace) -> None:
         return
     if "set" in arguments:
         arguments.set = parse_settings(arguments.set)
-    if arguments.command == "backtest" and len(arguments.quantiles or "ab") < 2:
+    if arguments.command == "backtest" and len(arguments.quantiles or ()) == 1:
         raise ValueError("--quantiles needs two levels for a backtest, to measure their coverage.")
     check_targets(arguments.file, arguments.out, arguments.plot, getattr(arguments, "save", None))
     arguments.file.stat()

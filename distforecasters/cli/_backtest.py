@@ -26,6 +26,7 @@ _METRICS = {
     "series": ("crps", SampleCRPS),
 }
 _BASELINES = ("last", "mean")
+_LEVELS = (0.05, 0.95)
 _MOST_ORIGINS, _FEWEST_TESTED = 20, 5
 
 
@@ -67,7 +68,7 @@ def _at_origin(
     else:
         past = pasts[None] if None in pasts else pd.concat(pasts, names=y.index.names)
         each = _models.members(_models.fit(model.clone(), past, X, arguments))
-    levels = arguments.quantiles or (0.05, 0.95)
+    levels = arguments.quantiles or _LEVELS
     results = [
         _judge(
             member,
@@ -111,7 +112,8 @@ def rank(
                 [*scores.mean(), (time.perf_counter() - start) / count],
                 scores[0],
             )
-    return _ranking(rows, pd.DataFrame(losses), _METRICS[kind][0], horizon), pd.DataFrame(losses)
+    by_model = pd.DataFrame(losses)
+    return _ranking(rows, by_model, _METRICS[kind][0], horizon), by_model
 
 
 def _ranking(rows: dict[str, Any], losses: pd.DataFrame, metric: str, horizon: int) -> pd.DataFrame:
@@ -175,7 +177,7 @@ def backtest(arguments: Namespace) -> str:
         {arguments.out: _output.to_csv({None: table}, ["model"]).encode()} if arguments.out else {}
     )
     if arguments.plot:
-        levels = arguments.quantiles or (0.05, 0.95)
+        levels = arguments.quantiles or _LEVELS
         files[arguments.plot] = _picture(table, losses, levels, arguments.plot)
     _files.write_all(files, show(table) + "\n")
     return summary(reading)
