@@ -31,6 +31,7 @@ _COMPACT = re.compile(r"(\d{8})[T:](\d{4,6}Z?)")
 _DATES = (_YEAR_FIRST, _YEAR_LAST, _MONTH_YEAR, _QUARTER, _WEEK, _NAMED, _YEAR_NAMED, _COMPACT)
 _OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
 _DATE_WORDS = re.compile("date|dat[ou]|day|time|fecha|month|week", re.IGNORECASE)
+_WEEK_WORDS = re.compile("week|woche|semaine|semana|yyww", re.IGNORECASE)
 END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(:00)?($|[ Z+-]))")
 _RANGE = re.compile(r"(?<=\S)(?: - | ?[–—] ?| to |/(?=\d{4}-\d\d-))\d.*")
 _TIGHT_RANGE = re.compile(r"(\d\d?):(\d\d)(?::\d\d)?(-(\d\d?):(\d\d)(?::\d\d)?)$")
@@ -97,7 +98,9 @@ def parse_times(
         days = np.array([text.replace(",", ".") for text in texts], dtype=float)
         return pd.to_datetime(days, unit="D", origin="1899-12-30").round("s")
     if all(map(_WHOLE.fullmatch, texts)):
-        return _from_whole_numbers(np.array(texts, dtype=float).astype(np.int64))
+        numbers = np.array(texts, dtype=float).astype(np.int64)
+        weeks = _numbered_weeks(numbers, name)
+        return _from_whole_numbers(numbers) if weeks is None else weeks
 
     spans = [match for match in map(_TWO_YEARS.fullmatch, texts) if match]
     if len(spans) == len(texts) > 1 and all(
@@ -125,6 +128,28 @@ def parse_times(
     if len(wrong):
         raise ValueError(f"{place(texts[wrong[0]])}: {texts[wrong[0]]!r} is not a valid date.")
     return times + pd.to_timedelta(late.astype(int), "D") if late.any() else times
+
+
+def _numbered_weeks(numbers: np.ndarray, name: str) -> pd.DatetimeIndex | None:
+    """202452 is a week under a header that says so, or if the numbers go on into another year.
+
+    The first week holds 4 January. Weeks start on Monday, as ISO's do, unless only the Sunday weeks
+    of epidemiologists give a 53rd to the years that have one here.
+    """
+    years, weeks = np.divmod(numbers, 100)
+    if not ((years >= 1700) & (years < 2200) & (weeks >= 1) & (weeks <= 53)).all():
+        return None
+    if not (_WEEK_WORDS.search(name) or (weeks.max() > 50 and np.ptp(years))):
+        return None
+    fourths = pd.to_datetime([f"{year}-01-04" for year in years])
+    for shift in (0, 1):
+        starts = fourths + pd.to_timedelta(7 * (weeks - 1) - (fourths.dayofweek + shift) % 7, "D")
+        if ((starts + pd.Timedelta(days=3)).year == years).all():
+            return starts
+    raise ValueError(
+        f"Column {name!r} has 53rd weeks that no calendar has, such as {numbers[weeks == 53][0]}. "
+        "Give each week's date instead."
+    )
 
 
 def _from_whole_numbers(numbers: np.ndarray) -> pd.Index:

@@ -349,3 +349,22 @@ def test_buckets_with_units(read):
         0.5,
         1,
     ]
+
+
+@pytest.mark.parametrize(
+    ("header", "numbers", "first"),
+    [
+        ("t", [202251, 202252, 202301], "2022-12-19"),
+        ("t", [202052, 202053, 202101], "2020-12-21"),
+        ("epiweek", [201452, 201453, 201501], "2014-12-21"),  # ISO's 2014 has 52 weeks
+        ("Week", [202401, 202402, 202403], "2024-01-01"),
+    ],
+)
+def test_a_year_and_a_week_in_one_number(read, header, numbers, first):
+    table = read("|".join([f"{header},v", *(f"{n},1.5" for n in numbers)]), "series")
+    assert list(table.index) == list(pd.date_range(first, periods=3, freq="7D"))
+
+
+def test_a_53rd_week_that_no_calendar_has_is_refused(read):
+    with pytest.raises(ValueError, match="202253"):
+        read("week,v|202252,1.5|202253,2.5|202301,3.5", "series")
