@@ -1,9 +1,9 @@
-"""Array maths that several components share."""
+"""Array maths that several components share. Helpers for columns take a batch of tables too."""
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Bounds = tuple[float, float]
@@ -31,6 +31,11 @@ def observed_rows(values: Array) -> Array:
     return np.logical_not(np.isnan(values).all(axis=1))
 
 
+def whole_rows(values: Array) -> Array:
+    """Which rows lack no number."""
+    return np.logical_not(np.isnan(values).any(axis=1))
+
+
 def enclosed(marks: Array) -> Array:
     """Everything from the first mark to the last, along the last axis."""
     return (np.cumsum(marks, axis=-1) > 0) & (np.cumsum(marks[..., ::-1], axis=-1) > 0)[..., ::-1]
@@ -55,33 +60,101 @@ def interpolate_gaps(values: Array, grid: Array) -> Array:
 
 def carry_forward(values: Array, start: Array | float) -> Array:
     """Replace each missing cell by the latest one above it, or by `start` if there is none."""
-    rows = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    rows = np.where(missing, 0, np.arange(len(values))[:, None])
     filled = np.take_along_axis(values, np.maximum.accumulate(rows, axis=0), axis=0)
     return np.where(np.isnan(filled), start, filled)
 
 
 def column_means(values: Array) -> Array:
     """The mean of each column's numbers; zero for a column that has none."""
-    sums = values.sum(axis=0)
+    sums = values.sum(axis=-2)
     if not np.isnan(sums).any():
-        return sums / max(len(values), 1)
-    return np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+        return sums / max(values.shape[-2], 1)
+    return np.nansum(values, axis=-2) / np.maximum((~np.isnan(values)).sum(axis=-2), 1)
 
 
 def column_scales(values: Array) -> Array:
     """Each column's standard deviation; 1 for a constant column."""
     mean = column_means(values)
-    deviation = np.sqrt(column_means((values - mean) ** 2))
+    deviation = np.sqrt(column_means((values - mean[..., None, :]) ** 2))
     return np.where(deviation > 1e-14 * np.abs(mean), deviation, 1.0)
 
 
-def fences(values: Array) -> Bounds:
-    """The range of the numbers, less any beyond the central 98% by three times its width."""
-    values = values[~np.isnan(values)]
-    low, high = np.quantile(values, [0.01, 0.99], method="nearest")
-    margin = 3 * (high - low) or np.inf
-    inside = values[(low - margin <= values) & (values <= high + margin)]
-    return inside.min(), inside.max()
+def centred_columns(values: Array) -> Array:
+    return values - column_means(values)[..., None, :]
+
+
+def standard_columns(values: Array) -> Array:
+    return centred_columns(values) / column_scales(values)[..., None, :]
+
+
+def all_cells(tables: Array) -> Array:
+    """The last two axes as one."""
+    return tables.reshape(*tables.shape[:-2], tables.shape[-2] * tables.shape[-1])
+
+
+def per_table(numbers: ArrayLike) -> Array:
+    """One number for each table of a batch, in a shape that broadcasts against them."""
+    return np.asarray(numbers)[..., None, None]
+
+
+def nonzero(values: Array, instead: Array | float = 1.0) -> Array:
+    """``value or instead``, for each value."""
+    return np.where(values == 0, instead, values)
+
+
+def sorted_quantiles(values: Array, levels: ArrayLike, nearest: bool = False) -> Array:
+    """Quantiles of the numbers along the last axis, which they replace; NaN where there are none.
+
+    A vectorised sort is several times faster than ``numpy.quantile``, and more so with NaN.
+    """
+    ordered, last = np.sort(values), values.shape[-1] - 1
+    is_whole = not np.isnan(ordered[..., -1]).any()
+    places = np.multiply(last if is_whole else last - np.isnan(ordered).sum(-1)[..., None], levels)
+    places = np.round(places) if nearest else places
+    below, above = (
+        ordered[..., ranks] if is_whole else np.take_along_axis(ordered, ranks, -1)
+        for ranks in (np.floor(places).astype(int), np.ceil(places).astype(int))
+    )
+    return below + (above - below) * (places % 1)
+
+
+def medians(values: Array) -> Array:
+    """Of the numbers along the last axis, which is kept."""
+    return sorted_quantiles(values, [0.5])
+
+
+def fences(values: Array) -> tuple[Any, Any]:
+    """The range along the last axis, less numbers beyond the central 98% by thrice its width."""
+    ends = sorted_quantiles(values, [0.01, 0.99], nearest=True)
+    low, high = ends[..., :1], ends[..., 1:]
+    margin = nonzero(3 * (high - low), np.inf)
+    inside = (low - margin <= values) & (values <= high + margin)
+    return np.where(inside, values, low).min(-1), np.where(inside, values, high).max(-1)
+
+
+def explained(design: Array, targets: Array, seen: Array) -> Array:
+    """The least-squares fit to every row, learnt from those `seen`."""
+    inverse = np.linalg.pinv(design[..., seen, :], rtol=1e-12)
+    return design @ (inverse @ targets[..., seen, :])
+
+
+def leading_directions(rows: Array, count: int) -> tuple[Array, Array]:
+    """Squared singular values and right singular vectors, from the smaller Gram matrix."""
+    wide = rows.shape[-2] < rows.shape[-1]
+    gram = rows @ rows.mT if wide else rows.mT @ rows
+    if gram.ndim == 2 and len(gram) > 4 * count:  # so few of them are quicker to find alone
+        from scipy.linalg import eigh  # here, so that the command line's --help answers at once
+
+        values, vectors = eigh(gram, subset_by_index=[len(gram) - count, len(gram) - 1])
+    else:
+        values, vectors = np.linalg.eigh(gram)
+    leading = slice(None, -count - 1, -1)
+    values, vectors = np.maximum(values[..., leading], 0), vectors[..., leading]
+    return values, (np.linalg.qr(rows.mT @ vectors).Q if wide else vectors).mT
 
 
 def matrix_root(covariance: Array) -> Array:

@@ -1,5 +1,6 @@
 """What all components share, and how a parameter that names a stage becomes an object."""
 
+from copy import deepcopy
 from typing import Any, ClassVar, NamedTuple, Self
 
 from skbase.base import BaseEstimator
@@ -37,6 +38,8 @@ class Staged:
             value = registry.get(stage.kind, value)()
         elif value is None:
             value = stage.default
+            if isinstance(value, Component):  # it was never fitted, and a clone is far slower
+                return deepcopy(value)
         if isinstance(value, type):
             raise TypeError(f"{name} takes an object, not a class: write {value.__name__}().")
         if stage.base is not None and not isinstance(value, stage.base):

@@ -1,20 +1,13 @@
 """Progress bars."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
-
 from tqdm.auto import tqdm
+
+from .lockstep import is_in_lockstep
 
 _PROGRESS_DELAY = 3.0  # seconds before a fit counts as long
 
 
 def progress_bar(show: bool, description: str, total: int) -> tqdm:
-    """A bar that appears only once the work has taken a while."""
+    """A bar that appears only once the work has taken a while. A batch of series has one."""
+    show = show and not is_in_lockstep()
     return tqdm(total=total, desc=description, delay=_PROGRESS_DELAY, disable=not show, leave=False)
-
-
-def with_progress(show: bool, description: str, items: Sequence[Any]) -> Iterator[Any]:
-    with progress_bar(show, description, len(items)) as bar:
-        for item in items:
-            yield item
-            bar.update()

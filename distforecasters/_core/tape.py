@@ -46,7 +46,7 @@ class Tape:
         else:
             room = length // 2 if self._length else 0  # most series of a panel never grow
             longer._buffer, longer._written = np.empty((length + room, width)), [0]
-            longer._buffer[: self._length] = widen(self.rows, width)
+            longer._buffer[: self._length] = widen(self.rows, width) if self._length else 0
         longer._buffer[self._length : length] = widen(rows, width)
         longer._length = longer._written[0] = length
         return longer

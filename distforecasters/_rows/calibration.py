@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import UNBOUNDED, Array, Bounds, observed_rows
+from .._core.arrays import UNBOUNDED, Array, Bounds, observed_rows, per_table
 from .._core.engine import CellEngine, Engine, SharedWork
 from .._core.interpolation import interpolate_rows
+from .._core.lockstep import batched
 from .._core.predictions import Pointwise, Shapes
 from .shapes import (
     LEVELS,
@@ -59,30 +60,23 @@ class Calibrated(Engine):
         state, raw = self.inner.fit_and_hindcast(values, X, np.arange(len(values)))
         seen = np.flatnonzero(observed_rows(values))
         first = seen[min(max(len(seen) // 8, 1), _WARM_UP, len(seen) - 1) :][-_MOST_ROWS:][0]
-        errors = self._errors(values, raw)
-        errors[:first] = np.nan
-        known = errors[first:] * self.inner.optimism if len(seen) > 1 else np.nan * errors[first:]
-        self.spread = Spread.learn(known, raw.mean[first:], np.sqrt(raw.variance[first:]))
-        if self.keeps_paths:  # its paths could not follow the regression
-            self.spread = replace(self.spread, weights=None)
-        recent, before = self.spread.follow(errors, None)
-        factors = self.spread.factors(before, raw.mean)
-        laws = learn_laws(known / factors[first:])
-        self.variances, self.table = table_variance(laws), standardised(laws)
-        self.shifts = np.zeros(len(laws)) if self.inner.is_mean else table_mean(laws)
-        self.first = first
+        errors = _errors(values, raw)
+        errors[: first if len(seen) > 1 else None] = np.nan
+        has_errors, optimism = observed_rows(errors[first:]), float(self.inner.optimism)
+        # Paths that keep their shapes could not follow a regression of the spread.
+        self.spread, recent, factors, laws = _learn(
+            errors, raw, has_errors, optimism, not self.keeps_paths
+        )
+        self.table, self.variances, means = laws
+        self.first, self.shifts = first, 0 * means if self.inner.is_mean else means
         self.low, self.high = self.bounds or UNBOUNDED
         if self.bounds is None and np.nanmin(values) >= 0:
-            free = self._dressed(raw[first:], factors[first:], raw.variance[first:], -np.inf)
+            free = self._resized(raw[first:], factors[first:], raw.variance[first:])
             self.low = 0.0 if self._negatives_due(free) >= _MISSED_NEGATIVES else -np.inf
         if self.keeps_paths:
             self._match_paths(raw[-_MATCHED_ROWS:])
         predicted = self._dressed(raw[rows], factors[rows], raw.variance[rows], self.low)
         return CalibratedState(state, recent, self.low), predicted
-
-    def _errors(self, values: Array, raw: Pointwise) -> Array:
-        deviations = np.sqrt(raw.variance)
-        return (values - raw.mean) / np.where(deviations > 0, deviations, np.nan)
 
     def _match_paths(self, raw: Pointwise) -> None:
         """Give the laws the variance of the engine's own paths, even after a bound has cut them."""
@@ -106,16 +100,17 @@ class Calibrated(Engine):
         if self.keeps_paths:  # errors of timing do not add up
             strength = np.ones(1)
         per_cell = np.arange(shape[1]), strength, low, self.high
-        return Pointwise(
-            raw.mean + self.shifts * factors * np.sqrt(one_step),
-            raw.variance * self.variances * factors**2,
-            Shapes(self.table, *(np.broadcast_to(part, shape) for part in per_cell)),
-        )
+        shapes = Shapes(self.table, *(np.broadcast_to(part, shape) for part in per_cell))
+        return replace(self._resized(raw, factors, one_step), shapes=shapes)
+
+    def _resized(self, raw: Pointwise, factors: Array, one_step: Array) -> Pointwise:
+        mean = raw.mean + self.shifts * factors * np.sqrt(one_step)
+        return Pointwise(mean, raw.variance * self.variances * factors**2)
 
     def _track(self, values: Array, X: Array, state: Any) -> tuple[CalibratedState, Pointwise]:
         inner, recent, low = state or (None, None, self.low)
         inner, raw = self.inner.track(values, X, inner)
-        errors = self._errors(values, raw)
+        errors = _errors(values, raw)
         errors[: self.first if state is None else 0] = np.nan
         recent, before = self.spread.follow(errors, recent)
         passed = np.r_[False, np.cumsum((values < low).any(axis=1)) > 0]
@@ -133,7 +128,7 @@ class Calibrated(Engine):
     def forecast(self, state: CalibratedState, steps: Array, X: Array) -> Pointwise:
         raw: Any = self.inner.forecast(state.inner, np.union1d(1, steps), X)
         one_step, raw = raw.variance[:1], raw[-len(steps) :]
-        factors = self.spread.factors(self.spread.ahead(state.recent, steps), raw.mean)
+        factors = self.spread.factors_ahead(state.recent, steps, raw.mean)
         forecast = self._dressed(raw, factors, one_step, state.low)
         if self.inner.is_gaussian or steps[-1] == 1:
             return forecast
@@ -149,3 +144,26 @@ class Calibrated(Engine):
             return inner.simulate(state.inner, steps, X, n_paths, random)
         noise = self.spread.base(self.spread.ahead(state.recent, steps))
         return inner.simulate(state.inner, steps, X, n_paths, random, noise)
+
+
+def _errors(values: Array, raw: Pointwise) -> Array:
+    deviations = np.sqrt(raw.variance)
+    return (values - raw.mean) / np.where(deviations > 0, deviations, np.nan)
+
+
+@batched
+def _learn(
+    errors: Array, raw: Pointwise, seen: Array, optimism: float, regresses: bool
+) -> tuple[Spread, RecentErrors, Array, tuple[Array, ...]]:
+    """The spread, its state, each row's factors; and the laws' shapes, variances and means.
+
+    `seen` covers the latest rows, which are those to learn from.
+    """
+    latest = np.s_[..., -len(seen) :, :]
+    known, forecasts = errors[latest] * per_table(optimism), raw.mean[latest]
+    spread = Spread.learn(known, seen, forecasts, np.sqrt(raw.variance[latest]))
+    spread = spread.regressed(known, seen, forecasts) if regresses else spread
+    recent, before = spread.follow(errors, None)
+    factors = spread.factors(before, raw.mean)
+    laws = learn_laws(known / factors[latest])
+    return spread, recent, factors, (standardised(laws), table_variance(laws), table_mean(laws))

@@ -42,6 +42,8 @@ def _bin(label: Any) -> pd.Interval | None:
 
 def _points(columns: pd.Index) -> Array | None:
     """What labels that are numbers or times of day stand for."""
+    if columns.dtype.kind in "fiu":
+        return columns.to_numpy(float, copy=True, na_value=np.nan)
     numbers = []
     for label in columns:
         with suppress(TypeError, ValueError):

@@ -5,7 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._core.arrays import Array, column_scales
+from .._core.arrays import (
+    Array,
+    all_cells,
+    column_scales,
+    medians,
+    nonzero,
+)
 from .._core.predictions import Pointwise
 
 # Levels by their normal scores. Straight lines between them follow a normal law to 0.01 deviations.
@@ -44,39 +50,42 @@ def learn_laws(errors: Array) -> Array:
 
     Each cell's own quantiles lean on those of all cells, and those on the normal law's.
     """
-    counts = (~np.isnan(errors)).sum(axis=0)[:, None]
-    if counts.max() < 2:
-        return np.tile(NORMAL, (errors.shape[1], 1))
-    limit = _WILDEST * max(np.nanmedian(np.abs(errors)), 0.5)
+    errors, counts = errors.mT, (~np.isnan(errors)).sum(axis=-2)[..., None]
+    most = counts.max(axis=-2, keepdims=True)
+    limit = _WILDEST * np.fmax(medians(all_cells(np.abs(errors))), 0.5)[..., None]
     errors = np.clip(errors, -limit, limit)
-    sizes = np.nansum(np.abs(errors), axis=0) / np.maximum(counts[:, 0], 1)
-    usual = np.nanmean(np.abs(errors)) or 1.0
-    relative = (counts[:, 0] * sizes + _NORMAL_ROWS * usual) / (counts[:, 0] + _NORMAL_ROWS) / usual
-    pooled = _quantiles((errors / relative).reshape(-1, 1), counts.max())
+    totals = np.nansum(np.abs(errors), axis=-1, keepdims=True)
+    usual = nonzero(totals.sum(axis=-2) / np.maximum(counts.sum(axis=-2), 1))[..., None]
+    relative = (totals / usual + _NORMAL_ROWS) / (counts + _NORMAL_ROWS)
+    pooled = _quantiles(all_cells(errors / relative)[..., None, :], most)
     own = np.where(counts > 1, _quantiles(errors, counts), 0)
     trust = np.where(counts > 1, counts / (counts + _POOLED_ROWS), 0)
-    learnt = trust * own + (1 - trust) * pooled * relative[:, None]
-    trust = counts.max() / (counts.max() + _NORMAL_ROWS)
-    return trust * np.pad(learnt, [(0, 0), (1, 1)], mode="edge") + (1 - trust) * NORMAL
+    learnt = _with_ends(trust * own + (1 - trust) * pooled * relative)
+    trust = most / (most + _NORMAL_ROWS)
+    return np.where(most > 1, trust * learnt + (1 - trust) * NORMAL, NORMAL)
+
+
+def _with_ends(quantiles: Array) -> Array:
+    """The outermost quantiles serve for the levels 0 and 1 too."""
+    return np.concatenate([quantiles[..., :1], quantiles, quantiles[..., -1:]], axis=-1)
 
 
 def _quantiles(errors: Array, n_periods: Array | int) -> Array:
-    """Of each column, as far out as so many periods show; then on as a normal law's run."""
-    ordered = np.sort(errors.T, axis=1)
-    counts = np.maximum((~np.isnan(ordered)).sum(axis=1, keepdims=True), 1)
+    """Of each row, as far out as so many periods show; then on as a normal law's run."""
+    ordered = np.sort(errors)
+    counts = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True), 1)
+    starts = np.arange(0, ordered.size, ordered.shape[-1]).reshape(counts.shape)
 
     def at(scores: Array) -> Array:
         places = np.clip(ndtr(scores) * (counts + 1) - 1, 0, counts - 1)
-        below, above = (
-            np.take_along_axis(ordered, f(places).astype(int), 1) for f in (np.floor, np.ceil)
-        )
-        return below + (above - below) * (places % 1)
+        below, above = (ordered.take(starts + f(places).astype(int)) for f in (np.floor, np.ceil))
+        return below + (above - below) * (places - np.floor(places))
 
     edge = ndtri(1 - 1 / (np.maximum(n_periods, 2) + 1))
     inside = np.clip(_SCORES, -edge, edge)
-    end = np.sign(_SCORES + 1e-9) * edge
-    slopes = (at(end) - at(end / 2)) / (end / 2)
-    return at(inside) + slopes * (_SCORES - inside)
+    ends = edge * np.array([-1, 1])
+    slopes = (at(ends) - at(ends / 2)) / (ends / 2)
+    return at(inside) + slopes[..., (_SCORES > 0).astype(int)] * (_SCORES - inside)
 
 
 def with_laws_of(paths: Array, prediction: Pointwise, rows: Array) -> Pointwise:
@@ -84,7 +93,7 @@ def with_laws_of(paths: Array, prediction: Pointwise, rows: Array) -> Pointwise:
     shapes, cells = prediction.shapes, paths[:, rows].reshape(len(paths), -1)
     assert shapes is not None
     errors = (cells - cells.mean(axis=0)) / column_scales(cells)
-    laws = np.pad(_quantiles(errors, len(paths)), [(0, 0), (1, 1)], mode="edge")
+    laws = _with_ends(_quantiles(errors.T, len(paths)))
     kind, strength = shapes.kind.copy(), np.where(rows[:, None], 1.0, shapes.strength)
     kind[rows] = len(shapes.table) + np.arange(len(laws)).reshape(rows.sum(), -1)
     table = np.vstack([shapes.table, standardised(laws + 1e-3 * NORMAL)])

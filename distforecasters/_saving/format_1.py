@@ -111,6 +111,7 @@ def _migrate_engine(engine: Any) -> None:
         # Until it is fitted again, it keeps its normal bands and its plain regressors.
         model = own["model"]
         model.dynamics, engine.takes_curves = Volatile(model.dynamics), False
+        model.unexplained = (model.remainders**2).mean(axis=0)
     elif isinstance(engine, DensityEngine):
         engine.source = own.pop("observations")
     elif isinstance(engine, FirstJointEngine):

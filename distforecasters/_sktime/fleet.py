@@ -8,13 +8,15 @@ import warnings
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._core.checks import check_choice
-from .panels import in_chunks, rows_for, series_keys, split
+from .._time.history import History
+from .chunks import in_chunks
+from .panels import rows_for, series_keys, split
 from .pooling import MOST_SERIES, Excerpt, Pretrained, evenly
 
 _NAMED = 5  # broken series, in one warning
@@ -49,6 +51,7 @@ def _twin(template: Any, pool: Any = None) -> Any:
 def _tasks(owner: Any, y: pd.DataFrame, X: Any, columns: Any) -> tuple[pd.Index, list[Task]]:
     """The series' keys, and a task for each series and each of `columns`, if those are split."""
     ys, Xs = split(y), {} if X is None else split(X)
+    owner._shape = len(ys) * (1 if columns is None else len(columns)), y.size
     parts: list[Any] = [slice(None)] if columns is None else [[k] for k in range(len(columns))]
     first, templates = next(iter(ys.values())), []
     for part in parts:
@@ -72,24 +75,37 @@ def _tasks(owner: Any, y: pd.DataFrame, X: Any, columns: Any) -> tuple[pd.Index,
     return series_keys(y) if y.index.nlevels > 1 else pd.Index(["forecasters"]), tasks
 
 
-def _excerpt(template: Any, y: pd.DataFrame, X: Any) -> Excerpt:
+class _Reading(NamedTuple):
+    """A series that has been read for a pool, and need not be read again."""
+
+    member: Any
+    history: History
+    excerpt: Excerpt
+
+
+def _read(template: Any, y: pd.DataFrame, X: Any) -> _Reading:
     member = _twin(template)
-    return member._excerpt(member._first_history(y, X))
+    history = member._first_history(y, X)
+    return _Reading(member, history, member._excerpt(history))
 
 
-def _fitted(pool: Any, fh: Any, template: Any, y: pd.DataFrame, X: Any) -> Any:
-    member = _twin(template, pool)
+def _fitted(pool: Any, fh: Any, start: Any, y: pd.DataFrame, X: Any) -> Any:
+    """From a template, or from a reading."""
+    is_read = isinstance(start, _Reading)
+    member = _twin(start.member if is_read else start, pool)
     if member.get_config()["remember_data"]:
         member._update_y_X(y, X)
     member._fh, member._is_vectorized = fh, False
-    member._fit(y, X, fh)._state = "fitted"
+    member._learn(start.history if is_read else member._first_history(y, X))
+    member._state = "fitted"
     return member
 
 
-def _pooled(owner: Any, excerpts: list[Any]) -> Pretrained | None:
+def _pooled(owner: Any, readings: list[Any]) -> Pretrained | None:
     """The pool of these series, and of any that the forecaster was pretrained on."""
     earlier = owner.pool_.series if hasattr(owner, "pool_") else []
-    series = evenly(earlier + [each for each in excerpts if not isinstance(each, str)], MOST_SERIES)
+    excerpts = [each.excerpt for each in readings if isinstance(each, _Reading)]
+    series = evenly(earlier + excerpts, MOST_SERIES)
     if not series:
         return None
     return Pretrained(owner._learn_pool(series, partial(in_chunks, owner, "Pooling")), series)
@@ -98,7 +114,7 @@ def _pooled(owner: Any, excerpts: list[Any]) -> Pretrained | None:
 def pretrain(owner: Any, y: pd.DataFrame, X: Any) -> Pretrained | None:
     columns = None if owner.get_tag("capability:multivariate") else y.columns
     tasks = evenly(_tasks(owner, y, X, columns)[1], MOST_SERIES)
-    return _pooled(owner, _run(owner, _excerpt, tasks, "Reading"))
+    return _pooled(owner, _run(owner, _read, tasks, "Reading"))
 
 
 def fit(owner: Any, y: pd.DataFrame, X: Any, fh: Any) -> None:
@@ -106,7 +122,12 @@ def fit(owner: Any, y: pd.DataFrame, X: Any, fh: Any) -> None:
     keys, tasks = _tasks(owner, y, X, y.columns if is_split else None)
     pool = owner.pool_.pool if hasattr(owner, "pool_") else None
     if owner._is_pooled:
-        learnt = _pooled(owner, _run(owner, _excerpt, evenly(tasks, MOST_SERIES), "Reading"))
+        places = evenly(range(len(tasks)), MOST_SERIES)
+        readings = _run(owner, _read, [tasks[k] for k in places], "Reading")
+        for k, reading in zip(places, readings, strict=True):
+            if isinstance(reading, _Reading):
+                tasks[k] = tasks[k][0], reading, *tasks[k][2:]
+        learnt = _pooled(owner, readings)
         pool = learnt and learnt.pool
     results = _run(owner, partial(_fitted, pool, fh), tasks, "Fitting")
     owner.skipped_ = {t[0]: r for t, r in zip(tasks, results, strict=True) if isinstance(r, str)}
@@ -118,7 +139,7 @@ def fit(owner: Any, y: pd.DataFrame, X: Any, fh: Any) -> None:
     if reasons:
         count = len(owner.skipped_)
         warnings.warn(
-            f"{count} series are left out; see skipped_. {' '.join(reasons)}", stacklevel=5
+            f"{count} series are left out; see skipped_. {' '.join(reasons)}", stacklevel=4
         )
     members = pd.DataFrame(table, keys, y.columns if is_split else ["forecasters"])
     owner.forecasters_, owner._skipped_keys = (
@@ -132,13 +153,13 @@ def _updated(pool: Any, update_params: bool, member: Any, y: pd.DataFrame, X: An
     return member.update(y, X, update_params)
 
 
-def _later_excerpt(member: Any, y: pd.DataFrame | None, X: Any) -> Excerpt:
+def _read_on(member: Any, y: pd.DataFrame | None, X: Any) -> _Reading:
     member, history = _twin(member), member._model.history
     if y is not None:
         if history.timeline.is_closed_at(y.index):
             history = history.opened_at(y.index)
         history = history.record(y.index, member._read(y, False), X)[0]
-    return member._excerpt(history)
+    return _Reading(member, history, member._excerpt(history))
 
 
 def update(owner: Any, y: pd.DataFrame, X: Any, update_params: bool) -> None:
@@ -154,7 +175,7 @@ def update(owner: Any, y: pd.DataFrame, X: Any, update_params: bool) -> None:
     pool = None
     if update_params and owner._is_pooled:
         every = [given.get(at, (None, member, None, None)) for at, member in np.ndenumerate(table)]
-        learnt = _pooled(owner, _run(owner, _later_excerpt, evenly(every, MOST_SERIES), "Reading"))
+        learnt = _pooled(owner, _run(owner, _read_on, evenly(every, MOST_SERIES), "Reading"))
         pool = learnt and learnt.pool
     results = _run(owner, partial(_updated, pool, update_params), list(given.values()), "Updating")
     for (at, task), result in zip(given.items(), results, strict=True):

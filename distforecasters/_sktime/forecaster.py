@@ -111,15 +111,15 @@ class Forecaster(Staged, Versioned, OfPanels):
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
         check_choice("pooling", self._pooling, ["local", "global"])
-        history = self._first_history(y, X)
-        inputs.warn_of_wide_steps(history.timeline, Forecaster)
-        self._learn(history)
+        self._learn(self._first_history(y, X))
         return self
 
     def _first_history(self, y: pd.DataFrame, X: pd.DataFrame | None) -> History:
         if y.empty:
             raise ValueError("y is empty.")
-        return History.start(y.index, X).record(y.index, self._read(y, True), X)[0]
+        history = History.start(y.index, X)
+        inputs.warn_of_wide_steps(history.timeline, Forecaster)
+        return history.record(y.index, self._read(y, True), X)[0]
 
     def _learn(self, history: History) -> None:
         if not observed_rows(history.values).any():

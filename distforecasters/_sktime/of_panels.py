@@ -13,6 +13,7 @@ class OfPanels(BaseForecaster):
     _config = {"broken_series": "raise"}
     _pool: Any = None  # what this series shares with others
     _skipped_keys: Any = frozenset()
+    _shape = 1, 0  # the panel's series and cells, as of the last fit
     forecasters_: Any
 
     @property
@@ -27,6 +28,11 @@ class OfPanels(BaseForecaster):
     @property
     def _shows_progress(self) -> bool:
         return getattr(self, "progress", True)
+
+    @property
+    def _runs_in_batches(self) -> bool:
+        """Whether `batched` functions take much of the time. If not, batches only stall the bar."""
+        return False
 
     def _vectorize(self, methodname: str, **kwargs: Any) -> Any:
         y, X = (kwargs.pop(name, (None, None))[0] for name in ("y", "X"))

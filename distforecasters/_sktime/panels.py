@@ -1,21 +1,18 @@
 """Panels: split one into its series, call each one's forecaster, and join the results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial, wraps
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.utils.parallel import parallelize
 
 from .._core.arrays import Array
 from .._core.densities import Densities, regrid
-from .._core.progress import with_progress
 from .._rows.marginals import join
 from .arrays import labelled
+from .chunks import in_chunks
 
-_FEWEST_CHUNKS, _LARGEST_CHUNK = 16, 50  # enough tasks to share out, and none too small to pay
 _SHARED_POINTS = 4096  # eight series' own grids; past that the pooled points are thinned
 
 
@@ -43,11 +40,15 @@ def split(frame: Any) -> dict[Any, Any]:
     keys = index[starts].droplevel(-1)
     if not keys.is_unique:  # the series are interleaved
         return split(frame.iloc[np.argsort(pd.factorize(index.droplevel(-1))[0], kind="stable")])
-    times, codes = index.levels[-1], index.codes[-1]
-    return {
-        key: frame.iloc[start:stop].set_axis(_times(times, codes[start:stop]))
-        for key, start, stop in zip(keys, starts, [*starts[1:], len(index)], strict=True)
-    }
+    codes, parts, known = index.codes[-1], {}, {}
+    frame = frame.copy(deep=False)
+    frame.index = range(len(frame))  # slicing a MultiIndex is slow
+    for key, rows in zip(keys, map(slice, starts, [*starts[1:], len(index)]), strict=True):
+        if (periods := codes[rows].tobytes()) not in known:  # most series have the same ones
+            known[periods] = _times(index.levels[-1], codes[rows])
+        parts[key] = frame.iloc[rows]
+        parts[key].index = known[periods]
+    return parts
 
 
 def _times(level: pd.Index, codes: Array) -> pd.Index:
@@ -64,30 +65,6 @@ def rows_for(members: pd.DataFrame, keys: list[Any]) -> Array:
     if (rows < 0).any():
         raise ValueError(f"y has the series {keys[int(rows.argmin())]!r}, which fit did not see.")
     return rows
-
-
-def _work_on(chunk: "_Chunk", meta: dict[str, Any]) -> list[Any]:
-    return [meta["work"](item) for item in chunk.items]
-
-
-class _Chunk:
-    """Not a list, which dask would search through for tasks of its own."""
-
-    def __init__(self, items: Sequence[Any]) -> None:
-        self.items = items
-
-
-def in_chunks(
-    owner: Any, label: str, work: Callable[[Any], Any], items: Sequence[Any]
-) -> list[Any]:
-    """`work` for each item, on the owner's parallel backend or else under a progress bar."""
-    config = owner.get_config()
-    if config["backend:parallel"] in (None, "None"):
-        return [work(item) for item in with_progress(owner._shows_progress, label, items)]
-    size = int(np.clip(len(items) // _FEWEST_CHUNKS, 1, _LARGEST_CHUNK))
-    chunks = [_Chunk(items[start : start + size]) for start in range(0, len(items), size)]
-    backend = config["backend:parallel"].removesuffix("_lazy"), config["backend:parallel:params"]
-    return list(chain.from_iterable(parallelize(_work_on, chunks, {"work": work}, *backend)))
 
 
 def _on_one_grid(table: list[list[pd.DataFrame]]) -> list[list[pd.DataFrame]]:

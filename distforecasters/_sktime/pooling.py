@@ -10,7 +10,7 @@ from .._core.arrays import Array, observed_rows
 from .._rows.base import Rows
 
 # A pool is as good as it gets from so many series, and from so many of each one's latest periods.
-MOST_SERIES, _MOST_PERIODS = 500, 200
+MOST_SERIES, _MOST_PERIODS = 300, 200
 Item = TypeVar("Item")
 Run = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]  # a map, perhaps on a cluster
 

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
-from .._core.arrays import Array, column_means, column_scales
+from .._core.arrays import Array, centred_columns, explained, standard_columns, whole_rows
 from .._core.checks import check_number
+from .._core.lockstep import batched
 
 _OVERSAMPLING = 16  # places a line so finely that its phase slips by 1/32 turn over the series
 _NEIGHBOURS = 41  # frequencies, whose median is the background of a line
@@ -29,20 +30,19 @@ def harmonics(times: Array, period: float, count: int = _MOST_HARMONICS) -> Arra
     return np.hstack([np.cos(angles), np.sin(angles[:, 2 * orders != period])])
 
 
-def _innovations(series: Array, order: int) -> Array:
+def _innovations(series: Array, whole: Array, order: int) -> Array:
     """Orthonormal columns of what each series' own first lags leave; zero where it is missing."""
-    lagged = sliding_window_view(series, order + 1, axis=0).swapaxes(0, 1)
-    known = ~np.isnan(lagged).any(axis=(0, 2))
-    errors, rows = np.zeros((len(known), len(lagged))), lagged[:, known]
-    rows = rows - rows.mean(axis=1, keepdims=True)
+    known: Any = sliding_window_view(whole, order + 1).all(axis=1)
+    rows = series.mT[..., np.flatnonzero(known)[:, None] + np.arange(order + 1)]
+    rows = rows - rows.mean(axis=-2, keepdims=True)
     products = rows.mT @ rows + 1e-12 * len(known) * np.eye(order + 1)
-    slopes = np.linalg.solve(products[:, :-1, :-1], products[:, :-1, -1:])
-    rest = rows[:, :, -1].T - (rows[:, :, :-1] @ slopes)[:, :, 0].T
-    limit = 2 * rest.std(axis=0)  # two wild periods some way apart are no season
-    rest = np.clip(rest, -limit, limit)
-    errors[known] = rest - rest.mean(axis=0)
+    slopes = np.linalg.solve(products[..., :-1, :-1], products[..., :-1, -1:])
+    rest = rows[..., -1] - (rows[..., :-1] @ slopes)[..., 0]
+    limit = 2 * rest.std(axis=-1, keepdims=True)  # two wild periods some way apart are no season
+    errors = np.zeros((*rest.shape[:-2], len(known), rest.shape[-2]))
+    errors[..., known, :] = centred_columns(np.clip(rest, -limit, limit).mT)
     basis, sizes = np.linalg.qr(errors)  # and correlated columns are one witness
-    return basis[:, np.abs(np.diag(sizes)) > 1e-6]
+    return basis * (np.abs(np.linalg.diagonal(sizes)) > 1e-6)[..., None, :]
 
 
 def detect_period(series: Array, longest: int = 60) -> int | None:
@@ -52,42 +52,45 @@ def detect_period(series: Array, longest: int = 60) -> int | None:
     means and for a peak of dependence at the seasonal lag, by BIC with a charge for searching.
     """
     series = series[:, :_SERIES_SEARCHED]
-    series = (series - column_means(series)) / column_scales(series)
-    seen = ~np.isnan(series[:, 0])
-    known = (seen[1:] & seen[:-1])[:, None]
-    if (count := known.sum()) < _FEWEST_PAIRS:
+    seen = whole_rows(series)
+    if (seen[1:] & seen[:-1]).sum() < _FEWEST_PAIRS:
         return None
-
-    def gain(explained: Array, n_parameters: Array | int) -> Array:
-        """The evidence for each period, from the shares (periods, columns) that it explains."""
-        fit = -(count - n_parameters) * np.log(np.maximum(1 - explained, 1e-6))
-        return np.maximum(fit - n_parameters * np.log(count), 0).sum(axis=1)
-
-    periods, errors = np.arange(2, min(longest, len(series) // 3) + 1), _innovations(series, 1)
-    table = np.hstack([errors, known])
-    explained = np.empty((len(periods), errors.shape[1]))
-    for row, period in enumerate(periods.tolist()):
-        sums = _season_sums(table, period)
-        explained[row] = (sums[:, :-1] ** 2 / np.maximum(sums[:, -1:], 1)).sum(axis=0)
-    evidence = gain(explained, periods[:, None] - 1)
-    if sliding_window_view(seen, _SHORT_LAGS + 1).all(axis=1).sum() >= 2 * _FEWEST_PAIRS:
-        errors = _innovations(series, _SHORT_LAGS).T.copy()
-        lags = range(_SHORT_LAGS, periods[-1] + 2)
-        echoes = np.array([np.vecdot(errors[:, lag:], errors[:, :-lag]) for lag in lags])
-        around = np.maximum((echoes[:-2] + echoes[2:]) / 2, 0)
-        long = periods > _SHORT_LAGS
-        evidence[long] = np.maximum(
-            evidence[long], gain(np.maximum(echoes[1:-1] - around, 0) ** 2, 1)
-        )
-    searching = 2 * np.log(longest * _SERIES_SEARCHED)
+    periods = np.arange(2, min(longest, len(series) // 3) + 1)
+    evidence, searching = _evidence(series, seen, periods), 2 * np.log(longest * _SERIES_SEARCHED)
     return int(periods[evidence.argmax()]) if evidence.max() > searching else None
 
 
-def _season_sums(values: Array, period: int) -> Array:
-    whole = len(values) // period * period
-    sums = values[:whole].reshape(whole // period, period, values.shape[1]).sum(axis=0)
-    sums[: len(values) - whole] += values[whole:]
-    return sums
+@batched
+def _evidence(series: Array, seen: Array, periods: Array) -> Array:
+    series, known = standard_columns(series), seen[1:] & seen[:-1]
+    count = known.sum()
+
+    def gain(shares: Array, n_parameters: Array | int) -> Array:
+        """The evidence for each period, from the shares (periods, columns) that it explains."""
+        fit = -(count - n_parameters) * np.log(np.maximum(1 - shares, 1e-6))
+        return np.maximum(fit - n_parameters * np.log(count), 0).sum(axis=-1)
+
+    errors = _innovations(series, seen, 1)
+    by_means = [_explained_by_means(errors, known, period) for period in periods.tolist()]
+    evidence = gain(np.stack(by_means, axis=-2), periods[:, None] - 1)
+    if sliding_window_view(seen, _SHORT_LAGS + 1).all(axis=1).sum() >= 2 * _FEWEST_PAIRS:
+        errors = _innovations(series, seen, _SHORT_LAGS).mT.copy()
+        lags = range(_SHORT_LAGS, periods[-1] + 2)
+        echoes = np.array([np.vecdot(errors[..., lag:], errors[..., :-lag]) for lag in lags])
+        around = np.maximum((echoes[:-2] + echoes[2:]) / 2, 0)
+        peaks = np.moveaxis(np.maximum(echoes[1:-1] - around, 0), 0, -2)
+        long = periods > _SHORT_LAGS
+        evidence[..., long] = np.maximum(evidence[..., long], gain(peaks**2, 1))
+    return evidence
+
+
+def _explained_by_means(errors: Array, known: Array, period: int) -> Array:
+    *batch, count, width = errors.shape
+    seasons, rest = divmod(count, period)
+    sums = errors[..., : count - rest, :].reshape(*batch, seasons, period, width).sum(axis=-3)
+    sums[..., :rest, :] += errors[..., count - rest :, :]
+    counts = np.bincount(np.flatnonzero(known) % period, minlength=period)
+    return 1 / np.maximum(counts, 1) @ sums**2
 
 
 def strongest_cycle(residuals: Array) -> float:
@@ -112,10 +115,9 @@ def strongest_cycle(residuals: Array) -> float:
 def resolve_period(sp: Any, series: Array, X: Array) -> float | None:
     """The period that an `sp` parameter stands for; None without seasons."""
     if isinstance(sp, str) and sp == "auto":
-        series = series[:, :_SERIES_SEARCHED] - column_means(series[:, :_SERIES_SEARCHED])
         if X.shape[1]:  # the effects of X would hide a season, or stand in for it
-            seen, design = ~np.isnan(series[:, 0]), (X - column_means(X)) / column_scales(X)
-            series = series - design @ np.linalg.lstsq(design[seen], series[seen])[0]
+            series = centred_columns(series[:, :_SERIES_SEARCHED])
+            series -= explained(standard_columns(X), series, ~np.isnan(series[:, 0]))
         return detect_period(series)
     if sp is None or sp == 1:
         return None

@@ -4,23 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array, observed_rows
+from .._core.arrays import Array
 from .._core.checks import check_count, check_number, check_positive
-from ._additive import Additive, Cases
-from ._blending import later_half, second_weight
-from ._process import Process
-from ._recent import Recent
-from ._terms import season_terms, window_mean
-from ._windowed import WindowedRegression
+from .._core.derived import derived
+from ._additive import Additive
+from ._holistic import Holistic
+from ._recent import pasts_of
+from ._windowed import Cases, WindowedRegression
 
 _MOST_CELLS = 400_000  # in the training rows; wide curves make do with fewer rows
 _FEWEST_ROWS = 120  # but never with under four months of days
 _MEMORY, _LONGEST_MEMORY = 0.5, 365.0  # a half-life: half of the rows, up to a year of days
 _LEAST_WEIGHT = 1e-6  # keeps the noise of a long-forgotten row finite
-_SUMMARY_POINTS = 24  # to which a curve is averaged down as an input of the process
-# The process's noise is half of what the additive part leaves, as it should explain some of that.
-# The floor keeps its kernel well conditioned.
-_NOISE_SHARE, _LEAST_NOISE = 0.5, 0.02
 
 
 class KernelRegression(WindowedRegression):
@@ -77,77 +72,27 @@ class KernelRegression(WindowedRegression):
         check_number("max_rows", check_count("max_rows", self.max_rows), 20, 20_000, "[]")
         return min(self.max_rows, max(_MOST_CELLS // n_points, _FEWEST_ROWS))
 
-    def _learn(self, pasts: Array, drivers: Array, times: Array, targets: Array) -> Array:
-        seen = observed_rows(targets)
+    def _weights(self, seen: Array) -> Array:
         half_life = min(_MEMORY * seen.sum(), _LONGEST_MEMORY)
         if self.half_life is not None:
             half_life = check_positive("half_life", self.half_life)
         ages = np.cumsum(seen[::-1])[::-1] - 1
-        weights = seen * np.maximum(0.5 ** (ages / half_life), _LEAST_WEIGHT)
-        targets = np.where(seen[:, None], targets, pasts[:, -1])
-        cases = Cases(pasts, drivers, times, targets, weights)
+        return seen * np.maximum(0.5 ** (ages / half_life), _LEAST_WEIGHT)
+
+    def _learn(self, cases: Cases) -> Array:
         self._additive, recent, first = Additive.fit(cases, self._window)
         self.tamed_ = self._additive.scale.tame
         self.drivers_ = [driver.column for driver in self._additive.drivers]
+        self._holistic, forecasts = Holistic.fit(self._additive, recent, first, cases)
+        return forecasts
 
-        goal = self._additive.scale.forward(targets, recent)
-        self._size = float(goal[seen].std()) or 1.0
-        linear, local = self._process_inputs(recent, drivers, times, first)
-        unexplained = np.mean((goal - first)[seen] ** 2) / self._size**2
-        noise = max(_NOISE_SHARE * unexplained, _LEAST_NOISE) / weights[seen]
-        self._process, fitted, forecasts = Process.fit(linear[seen], local[seen], goal[seen], noise)
-        second = first.copy()
-        second[seen] = forecasts
-        self._hindsight = np.zeros_like(goal)
-        self._hindsight[seen] = fitted - forecasts
-        errors = [later_half((goal - part)[seen]) for part in (first, second)]
-        self._share = second_weight(errors[0], errors[1])
-        return self._combine(recent, first, second)
-
-    def _process_inputs(
-        self, recent: Recent, drivers: Array, times: Array, first: Array
-    ) -> tuple[Array, Array]:
-        """The inputs of the linear kernel and of the local one. A whole curve has unit size."""
-        window, size = self._window, self._size
-        depth = window.depth
-        latest, second, third, season_ago, mean, first = (
-            _summary(rows) / size for rows in (*recent.lags, recent.mean, first)
-        )
-        used = drivers[1:, self.drivers_]
-        level = window_mean(used.mean(axis=2), window)
-        today, yesterday, last_season = (
-            _summary(used[depth - lag : len(used) - lag] - level[:, :, None]).reshape(
-                len(level), -1
-            )
-            for lag in (0, 1, window.season_lag)
-        )
-        last, seasons = recent.lags[0][:, -1:] / size, season_terms(times, self.sp_)
-        # What says most about the next curve has full size, and the rest about half.
-        linear = [latest, mean, first, today, yesterday, 0.3 * level]
-        linear += [half / 2 for half in (second, third, season_ago, last_season, seasons, last)]
-        local = [latest, first, today, 0.3 * last]
-        local += [half / 2 for half in (mean, yesterday, level, seasons)]
-        return _side_by_side(linear), _side_by_side(local)
+    @derived
+    def _holistic(self) -> Holistic:
+        """It is several times the size of the training rows."""
+        cases = self._cases()
+        recent = self._additive.scale.read(pasts_of(cases.rows, self._depth))
+        first = self._additive.predict(recent, cases.drivers, cases.times)
+        return Holistic.fit(self._additive, recent, first, cases)[0]
 
     def _predict(self, pasts: Array, drivers: Array, times: Array) -> Array:
-        recent = self._additive.scale.read(pasts)
-        first = self._additive.predict(recent, drivers, times)
-        second = self._process.predict(*self._process_inputs(recent, drivers, times, first))
-        return self._combine(recent, first, second - self._hindsight_at(times))
-
-    def _combine(self, recent: Recent, first: Array, second: Array) -> Array:
-        return self._additive.scale.back(first + self._share * (second - first), recent)
-
-
-def _summary(curves: Array) -> Array:
-    """Means over stretches of the last axis, scaled so that the norm is the root mean square."""
-    width = curves.shape[-1]
-    starts = np.unique(np.arange(_SUMMARY_POINTS) * width // _SUMMARY_POINTS)
-    sums = np.add.reduceat(curves, starts, axis=-1) if len(starts) < width else curves
-    return sums / np.sqrt(np.diff(starts, append=width) * width)
-
-
-def _side_by_side(blocks: list[Array]) -> Array:
-    """A block of one row serves every case."""
-    count = max(len(block) for block in blocks)
-    return np.hstack([np.broadcast_to(block, (count, block.shape[1])) for block in blocks])
+        return self._holistic.predict(self._additive, pasts, drivers, times)

@@ -5,7 +5,7 @@ centred scores at several lags. A candidate model is a subset of those columns.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,33 +39,30 @@ class Layout:
     @cached_property
     def first_lag(self) -> int:
         """The column at which the lagged scores begin."""
-        return 1 + 2 * len(self.x_mean) + self._waves(np.zeros(1)).shape[1]
-
-    def _waves(self, times: Array) -> Array:
-        return harmonics(times, self.period) if self.period else np.empty((len(times), 0))
+        return 1 + 2 * len(self.x_mean) + _fixed_features(self.period).shape[1] - 1
 
     def features(self, scores: Array, X: Array, start: int) -> Array:
         """Rows from period `start` on. `scores` begins `depth` periods earlier, and `X` one."""
         rows, X = np.arange(len(X) - 1), (X - self.x_mean) / self.x_scale
         lagged = scores[self.depth + rows[:, None] - self.lags].reshape(len(rows), -1)
-        constant = np.full((len(rows), 1), _CONSTANT_SIZE)
-        waves = _WAVE_SIZE * self._waves(start + rows)
-        return np.hstack([constant, X[1:], X[:-1], waves, lagged / self.unit])
+        fixed = _fixed_features(self.period)[(start + rows) % (self.period or 1)]
+        return np.concatenate([fixed[:, :1], X[1:], X[:-1], fixed[:, 1:], lagged / self.unit], 1)
 
     def columns(self, candidate: Candidate) -> Array:
         """The features that a candidate uses, the constant first."""
-        first_lag = self.first_lag
-        known = np.arange(first_lag if candidate.seasonal else 1 + 2 * len(self.x_mean))
-        lags = self.lags <= candidate.order
-        if self.period and candidate.seasonal == 2:
-            lags |= (self.lags == self.period) | (self.lags == self.period + 1)
-        starts = first_lag + self.n_scores * np.flatnonzero(lags)
-        return np.concatenate([known, (starts[:, None] + np.arange(candidate.dimension)).ravel()])
+        n_known = self.first_lag if candidate.seasonal else 1 + 2 * len(self.x_mean)
+        seasonal = (self.period, self.period + 1) if self.period and candidate.seasonal == 2 else ()
+        starts = [
+            self.first_lag + self.n_scores * place
+            for place, lag in enumerate(self.lags.tolist())
+            if lag <= candidate.order or lag in seasonal
+        ]
+        return _columns(n_known, candidate.dimension, *starts)
 
-    def random_walk(self) -> Array:
-        """The coefficients (features, scores) under which each score repeats itself."""
+    def random_walk(self, persistence: Array) -> Array:
+        """The coefficients (features, scores) under which each score keeps this share of itself."""
         size = self.first_lag + self.n_scores * len(self.lags)
-        return self.unit * np.eye(size, self.n_scores, k=-self.first_lag)
+        return np.eye(size, self.n_scores, k=-self.first_lag) * (self.unit * persistence)
 
     def lag_matrices(self, coefficients: Array) -> Array:
         """(regimes, lags, affected score, lagged score), without trailing lags that are unused."""
@@ -84,9 +81,22 @@ class Layout:
         for regime, matrices in zip(stable, self.lag_matrices(coefficients), strict=True):
             companion = np.eye(dimension * len(matrices), k=-dimension)
             companion[:dimension] = np.hstack(matrices[:, :dimension, :dimension])
-            radius = _explosiveness(companion)
-            regime[self.first_lag :] /= np.repeat(radius**self.lags, self.n_scores)[:, None]
+            if (radius := _explosiveness(companion)) > 1:
+                regime[self.first_lag :] /= np.repeat(radius**self.lags, self.n_scores)[:, None]
         return stable
+
+
+@lru_cache
+def _fixed_features(period: int | None) -> Array:
+    """The constant and the harmonics, for each row of a season."""
+    waves = harmonics(np.arange(period), period) if period else np.empty((1, 0))
+    return np.hstack([np.full((len(waves), 1), _CONSTANT_SIZE), _WAVE_SIZE * waves])
+
+
+@lru_cache(4096)
+def _columns(n_known: int, dimension: int, *starts: int) -> Array:
+    """The series of a panel all ask for the same ones."""
+    return np.concatenate([np.arange(n_known), *(start + np.arange(dimension) for start in starts)])
 
 
 def _explosiveness(companion: Array) -> float:

@@ -6,6 +6,7 @@ they warrant.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,9 +16,9 @@ from sklearn.cluster import KMeans
 
 from .._core.arrays import Array
 
-_SERIES_PER_KIND, _MOST_KINDS = 50, 8  # a covariance of forty coefficients needs many series
+_SERIES_PER_KIND, _MOST_KINDS = 40, 8  # a covariance needs about a series for each coefficient
 _ROUNDS = 4  # of the EM algorithm
-_LEAST_CHANCE = 0.02  # of a kind that is worth a solution of its own
+_LEAST_CHANCE = 0.1  # of being of a kind, for a series to be worth the time of teaching it
 _USUAL_SPREAD, _USUAL_WORTH = 0.03, 10  # how far like series differ, and in series, how surely
 
 
@@ -35,55 +36,63 @@ class Priors:
 
     def learnt(self, products: Array) -> "Priors":
         """These plain priors, after the kinds that many series' products show."""
-        alone = self.posteriors(products)[0][:, 0]
+        alone = self.coefficients(products)
         count = min(
             1 + len(products) // _SERIES_PER_KIND, _MOST_KINDS, len(np.unique(alone, axis=0))
         )
         kinds = np.eye(count + 1)[KMeans(count, n_init=3, random_state=0).fit_predict(alone)]
         means = np.vstack([kinds.T[:-1] @ alone / kinds.sum(axis=0)[:-1, None], self.means])
         priors = Priors(means, np.repeat(self.precisions, count + 1, axis=0), np.ones(count + 1))
-        usual = (
-            _USUAL_WORTH
-            * np.linalg.inv(self.precisions[0])
-            * _USUAL_SPREAD**2
-            * self.precisions[0, 0, 0]
-        )
+        variances = 1 / np.diag(self.precisions[0])
+        usual = _USUAL_WORTH * _USUAL_SPREAD**2 * np.diag(variances / variances[0])
         for step in range(_ROUNDS):
-            coefficients, covariances, chances = priors.posteriors(products)
-            kinds = chances if step else kinds
+            kinds = priors.chances(products) if step else kinds
             means, precisions = priors.means.copy(), priors.precisions.copy()
             for kind, weights in enumerate(kinds.T[:-1]):
+                own, weights = products[weights > _LEAST_CHANCE], weights[weights > _LEAST_CHANCE]
                 total, precision = weights.sum(), precisions[kind]
-                doubt = np.tensordot(weights, covariances[:, kind], axes=1)
+                covariances = _inverses(own[:, :-1, :-1] + precision)
+                unexplained = own[:, :-1, -1] - own[:, :-1, :-1] @ means[kind]
+                coefficients = means[kind] + np.matvec(covariances, unexplained)
+                doubt = np.tensordot(weights, covariances, axes=1)
                 # A Newton step for the mean, which plain EM would move only slowly.
-                slope = precision @ (weights @ (coefficients[:, kind] - means[kind])) - means[kind]
+                slope = precision @ (weights @ (coefficients - means[kind])) - means[kind]
                 curvature = total * precision - precision @ doubt @ precision + np.eye(len(slope))
                 means[kind] += np.linalg.solve(curvature, slope)
-                gaps = coefficients[:, kind] - means[kind]
+                gaps = coefficients - means[kind]
                 scatter = gaps.T * weights @ gaps + doubt + usual
                 precisions[kind] = np.linalg.inv(scatter / (total + _USUAL_WORTH))
             priors = Priors(means, precisions, kinds.sum(axis=0) + 0.05 * len(products) / count)
         return priors
 
-    def posteriors(self, products: Array) -> tuple[Array, Array, Array]:
-        """For each series and kind: the coefficients, their covariance, and its probability."""
-        grams, crosses = products[:, None, :-1, :-1], products[:, None, :-1, -1]
-        unexplained = crosses - np.matvec(grams, self.means)
-        covariances, diagonals = _inverses(grams + self.precisions)
-        departures = np.matvec(covariances, unexplained)
-        gains = np.vecdot(self.means, crosses + unexplained) + np.vecdot(departures, unexplained)
-        sizes = np.linalg.slogdet(self.precisions)[1] - 2 * np.log(diagonals).sum(axis=2)
-        chances = softmax((gains + sizes) / 2 + np.log(self.shares), axis=1)
-        return self.means + departures, covariances, chances
+    @cached_property
+    def _as_products(self) -> tuple[Array, Array]:
+        """Each kind as the products of made-up data, and the log of its weight."""
+        identity = np.broadcast_to(np.eye(self.means.shape[1]), self.precisions.shape)
+        rows = np.concatenate([identity, self.means[..., None]], axis=-1)
+        products = rows.mT @ self.precisions @ rows
+        products[:, -1, -1] += 1  # keeps them definite, and costs every kind the same
+        return products, np.linalg.slogdet(self.precisions)[1] / 2 + np.log(self.shares)
+
+    def chances(self, products: Array) -> Array:
+        """(series, kinds). The last pivot of a Cholesky factor is the size of the residuals."""
+        kinds, logs = self._as_products
+        pivots = np.array(
+            [np.linalg.cholesky(own + kinds).diagonal(0, 1, 2).copy() for own in products]
+        )
+        return softmax(logs - np.log(pivots[..., :-1]).sum(-1) - pivots[..., -1] ** 2 / 2, axis=1)
 
     def coefficients(self, products: Array) -> Array:
-        """The posterior mean for each set of one series' products. The fullest comes last."""
-        chances = self.posteriors(products[-1:])[2][0] if len(self.means) > 1 else np.ones(1)
-        likely = chances > _LEAST_CHANCE
-        means, grams = self.means[likely], products[:, None, :-1, :-1]
-        unexplained = products[:, None, :-1, -1] - np.matvec(grams, means)
-        departures = np.linalg.solve(grams + self.precisions[likely], unexplained[..., None])
-        return np.average(means + departures[..., 0], axis=1, weights=chances[likely])
+        """The posterior mean for each set of one series' products. The fullest comes last.
+
+        How far the others lie from it is found under one prior, made of all kinds.
+        """
+        kinds = self._as_products[0]
+        if len(kinds) == 1:
+            return _solutions(products + kinds)
+        chances = self.chances(products[-1:])[0]
+        rough = _solutions(products + np.einsum("k,kij->ij", chances, kinds))
+        return rough - rough[-1] + chances @ _solutions(products[-1] + kinds)
 
     def resized(self, shared: int, plain: "Priors") -> "Priors":
         """For a series with other terms after the first `shared`; those get their `plain` prior."""
@@ -95,9 +104,12 @@ class Priors:
         return Priors(means, np.array([block_diag(each, rest) for each in kept]), self.shares)
 
 
-def _inverses(matrices: Array) -> tuple[Array, Array]:
-    """Of positive definite matrices, in a third of the time; and their Cholesky diagonals."""
-    roots = np.linalg.cholesky(matrices)
-    inverted = [lapack.dtrtri(root.T)[0] for root in roots.reshape(-1, *roots.shape[-2:])]
-    halves = np.reshape(inverted, roots.shape)
-    return halves @ halves.mT, np.diagonal(roots, axis1=-2, axis2=-1)
+def _solutions(products: Array) -> Array:
+    return np.linalg.solve(products[:, :-1, :-1], products[:, :-1, -1:])[..., 0]
+
+
+def _inverses(matrices: Array) -> Array:
+    """Of positive definite matrices, in half the time."""
+    halves = [lapack.dtrtri(root.T)[0] for root in np.linalg.cholesky(matrices)]
+    roots = np.reshape(halves, matrices.shape)
+    return roots @ roots.mT

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import lapack
 
-from .._core.arrays import Array
+from .._core.arrays import Array, all_cells, medians, nonzero
 
 _LINEAR_SHARE = 0.2  # the linear kernel's size beside the local one
 _LENGTH = 2.0  # typical distances, over which the local kernel falls to 1/e
@@ -14,13 +14,13 @@ _BLOCK = 64  # rows of the kernel, which then stay in the processor's cache
 
 
 def _distances(first: Array, second: Array) -> Array:
-    squares = first @ (-2 * second.T)
-    squares += np.vecdot(first, first)[:, None]
-    squares += np.vecdot(second, second)
+    squares = first @ (-2 * second.mT)
+    squares += np.vecdot(first, first)[..., :, None]
+    squares += np.vecdot(second, second)[..., None, :]
     return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
 
 
-def _local_kernel(distances: Array, length: float) -> Array:
+def _local_kernel(distances: Array, length: Array) -> Array:
     """exp(−distance / length), in place."""
     return np.exp(np.multiply(distances, -1 / length, out=distances), out=distances)
 
@@ -32,7 +32,7 @@ class Process:
     intercept: Array
     slopes: Array
     places: Array  # the local inputs of the training cases
-    length: float
+    length: Array
     duals: Array
 
     @classmethod
@@ -40,29 +40,43 @@ class Process:
         cls, linear: Array, local: Array, targets: Array, noise: Array
     ) -> tuple["Process", Array, Array]:
         """The process, each case's fitted row, and its forecast from the cases before it."""
-        centre, mean = linear.mean(axis=0), targets.mean(axis=0)
+        centre, mean = linear.mean(axis=-2, keepdims=True), targets.mean(axis=-2, keepdims=True)
         linear = np.sqrt(_LINEAR_SHARE) * (linear - centre)
-        some = local[:: 1 + len(local) // _LENGTH_CASES]
-        length = _LENGTH * float(np.median(_distances(some, some))) or 1.0
-        kernel = np.zeros((len(local), len(local)))
-        for start in range(0, len(local), _BLOCK):  # the factorisation reads one triangle only
-            rows, later = slice(start, start + _BLOCK), slice(start, None)
-            distances = _distances(local[rows], local[later])
-            np.fill_diagonal(distances, 0)
-            block = _local_kernel(distances, length)
-            block += linear[rows] @ linear[later].T
-            np.add(block, 1, out=kernel[rows, later])
-        kernel[np.diag_indices_from(kernel)] += noise
-        root = lapack.dpotrf(kernel.T, lower=True, clean=False, overwrite_a=True)[0]
-        whitened = solve_triangular(root, targets - mean, lower=True, check_finite=False)
-        duals = solve_triangular(root, whitened, lower=True, trans="T", check_finite=False)
-        # The Cholesky factor turns each target into its error given the cases before it.
-        forecasts = targets - np.diagonal(root)[:, None] * whitened
-        slopes = np.sqrt(_LINEAR_SHARE) * linear.T @ duals
-        intercept = mean + duals.sum(axis=0) - centre @ slopes
+        some = local[..., :: 1 + local.shape[-2] // _LENGTH_CASES, :]
+        length = nonzero(_LENGTH * medians(all_cells(_distances(some, some))))[..., None]
+        duals, errors = _solve(_kernel(linear, local, length, noise), targets - mean)
+        slopes = np.sqrt(_LINEAR_SHARE) * linear.mT @ duals
+        intercept = mean + duals.sum(axis=-2, keepdims=True) - centre @ slopes
         process = cls(intercept, slopes, local, length, duals)
-        return process, targets - noise[:, None] * duals, forecasts
+        return process, targets - noise[..., None] * duals, targets - errors
 
     def predict(self, linear: Array, local: Array) -> Array:
         nearness = _local_kernel(_distances(local, self.places), self.length)
         return self.intercept + linear @ self.slopes + nearness @ self.duals
+
+
+def _kernel(linear: Array, local: Array, length: Array, noise: Array) -> Array:
+    """Its upper triangle, which is all that the factorisation reads."""
+    count = noise.shape[-1]
+    kernel = np.zeros((*noise.shape, count))
+    for start in range(0, count, _BLOCK):
+        rows, later = np.s_[..., start : start + _BLOCK, :], np.s_[..., start:, :]
+        distances = _distances(local[rows], local[later])
+        own = np.arange(distances.shape[-2])
+        distances[..., own, own] = 0
+        block = _local_kernel(distances, length)
+        block += linear[rows] @ linear[later].mT
+        np.add(block, 1, out=kernel[rows][..., start:])
+    kernel[..., np.arange(count), np.arange(count)] += noise
+    return kernel
+
+
+def _solve(kernel: Array, targets: Array) -> tuple[Array, Array]:
+    """The kernel's inverse times the targets; and each one's error, given the cases before it."""
+    duals, errors = np.empty_like(targets), np.empty_like(targets)
+    for series in np.ndindex(kernel.shape[:-2]):
+        root = lapack.dpotrf(kernel[series].T, lower=True, clean=False, overwrite_a=True)[0]
+        whitened = lapack.dtrtrs(root, targets[series], lower=True)[0]
+        duals[series] = lapack.dtrtrs(root, whitened, lower=True, trans=True)[0]
+        errors[series] = np.diagonal(root)[:, None] * whitened
+    return duals, errors

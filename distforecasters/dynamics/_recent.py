@@ -6,12 +6,13 @@ An inverse hyperbolic sine then tames spikes.
 
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core.arrays import UNBOUNDED, Array, Bounds, fences
+from .._core.arrays import UNBOUNDED, Array, all_cells, fences, medians, nonzero, per_table
+from .._core.lockstep import batched
 
 WEEK = 7
 _LENGTHS = range(5, 15)  # of a window; shorter ones are noisy, and longer ones slow
@@ -42,43 +43,61 @@ class Window(NamedTuple):
         return max(self.length, self.season_lag)
 
 
+class Frame(NamedTuple):
+    """Each case's own scale. All have the shape (cases, 1)."""
+
+    level: Array
+    spread: Array
+    height: Array  # the level, from its usual value
+
+
 class Recent(NamedTuple):
-    """One case per row. Rows of values are on the case's own scale."""
+    """Rows (cases, points) of the past, on each case's own scale."""
 
-    level: Array  # (cases, 1)
-    spread: Array  # (cases, 1)
-    height: Array  # (cases, 1): the level, from its usual value
-    lags: Array = np.empty(0)  # (4, cases, points): 1, 2 and 3 periods back, and one season back
-    mean: Array = np.empty(0)  # (cases, points): the window's mean row
+    frame: Frame
+    latest: Array
+    second: Array
+    third: Array
+    season_ago: Array
+    mean: Array  # of the window
+
+    def of_cases(self, cases: slice) -> "Recent":
+        frame = Frame(*(part[..., cases, :] for part in self.frame))
+        return Recent(frame, *(part[..., cases, :] for part in self[1:]))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scale:
-    """The moving scale. If it does not `tame`, only the level moves."""
+    """The moving scale. If it does not `tame`, only the level moves. Its numbers are (1, 1)."""
 
     window: Window
     tame: bool
-    usual_level: float
-    usual_spread: float
-    widest: float
-    farthest: float
-    limits: Bounds = UNBOUNDED  # of a forecast on this scale
+    usual_level: Array
+    usual_spread: Array
+    widest: Array
+    farthest: Array
+    limits: tuple[Any, Any] = UNBOUNDED  # of a forecast on this scale
 
     @classmethod
-    def learn(cls, pasts: Array, targets: Array, window: Window) -> list[tuple["Scale", Recent]]:
+    @batched
+    def learn(cls, rows: Array, targets: Array, window: Window) -> list[tuple["Scale", Recent]]:
         """The scale that tames and one that does not, each with its reading of the cases."""
+        pasts = pasts_of(rows, window.depth)
         level, spread = _level_and_spread(pasts, window.length)
         # Where most cells are tied, as in a curve that is zero all night, the MAD is no spread.
-        usual, overall = max(np.median(spread), np.median(targets.std(axis=1)) / 2), targets.std()
-        usual = float(usual if usual > 1e-12 * overall else overall or 1.0)
-        centre = float(np.median(level))
-        widest, farthest = _REACH * max(spread.max(), usual), _REACH * np.abs(level - centre).max()
-        options = []
+        usual = np.maximum(medians(spread.mT), medians(targets.std(axis=-1)[..., None, :]) / 2)
+        overall = targets.std(axis=(-2, -1), keepdims=True)
+        usual, centre = (
+            np.where(usual > 1e-12 * overall, usual, nonzero(overall)),
+            medians(level.mT),
+        )
+        widest = _REACH * np.maximum(spread, usual).max(axis=-2, keepdims=True)
+        farthest = _REACH * np.abs(level - centre).max(axis=-2, keepdims=True)
+        extremes, options = np.stack([targets.min(axis=-1), targets.max(axis=-1)], axis=-1), []
         for tame in (True, False):
             scale = cls(window, tame, centre, usual, widest, farthest)
             recent = scale._read(pasts, level, spread)
-            extremes = np.column_stack([targets.min(axis=1), targets.max(axis=1)])
-            low, high = fences(scale.forward(extremes, recent))
+            low, high = map(per_table, fences(all_cells(scale.forward(extremes, recent.frame))))
             margin = (_REACH - 1) * (high - low)
             options.append((replace(scale, limits=(low - margin, high + margin)), recent))
         return options
@@ -92,39 +111,29 @@ class Scale:
         share = _USUAL_SHARE if self.tame else 1.0
         spread = share * self.usual_spread + (1 - share) * np.minimum(spread, self.widest)
         height = np.clip(level - self.usual_level, -self.farthest, self.farthest)
-        frame = Recent(level, spread, height / self.usual_spread)
-        rows = {
-            lag: self.forward(pasts[:, -lag], frame) for lag in {*range(1, length + 1), season_lag}
-        }
-        return frame._replace(
-            lags=np.array([rows[lag] for lag in (1, 2, 3, season_lag)]),
-            mean=reduce(np.add, (rows[lag] for lag in range(1, length + 1))) / length,
-        )
+        frame, lags = Frame(level, spread, height / self.usual_spread), range(1, length + 1)
+        rows = {lag: self.forward(pasts[..., -lag, :], frame) for lag in {*lags, season_lag}}
+        mean = reduce(np.add, (rows[lag] for lag in lags)) / length
+        return Recent(frame, rows[1], rows[2], rows[3], rows[season_lag], mean)
 
-    def forward(self, rows: Array, recent: Recent) -> Array:
+    def forward(self, rows: Array, frame: Frame) -> Array:
         if not self.tame:
-            return (rows - recent.level) / recent.spread
-        return _KNEE * np.arcsinh((rows - recent.level) / (_KNEE * recent.spread))
+            return (rows - frame.level) / frame.spread
+        return _KNEE * np.arcsinh((rows - frame.level) / (_KNEE * frame.spread))
 
-    def back(self, forecasts: Array, recent: Recent) -> Array:
+    def back(self, forecasts: Array, frame: Frame) -> Array:
         forecasts = np.clip(forecasts, *self.limits)
         standard = _KNEE * np.sinh(forecasts / _KNEE) if self.tame else forecasts
-        return recent.level + recent.spread * standard
+        return frame.level + frame.spread * standard
 
 
 def pasts_of(rows: Array, depth: int) -> Array:
     """A view (cases, depth, points) of the rows before each row from `depth` on."""
-    return sliding_window_view(rows[:-1], depth, axis=0).swapaxes(1, 2)
+    return sliding_window_view(rows[..., :-1, :], depth, axis=-2).mT
 
 
 def _level_and_spread(pasts: Array, window: int) -> tuple[Array, Array]:
-    stride = -(-pasts.shape[2] // _MOST_CELLS)
-    values = pasts[:, -window:, ::stride].reshape(len(pasts), -1)
-    level = _medians(values)
-    return level, _MAD_TO_DEVIATION * _medians(np.abs(values - level))
-
-
-def _medians(values: Array) -> Array:
-    """Of each row. A vectorised sort is several times faster than ``numpy.median``."""
-    ordered, size = np.sort(values, axis=1), values.shape[1]
-    return (ordered[:, [(size - 1) // 2]] + ordered[:, [size // 2]]) / 2
+    stride = -(-pasts.shape[-1] // _MOST_CELLS)
+    values = all_cells(pasts[..., -window:, ::stride])
+    level = medians(values)
+    return level, _MAD_TO_DEVIATION * medians(np.abs(values - level))

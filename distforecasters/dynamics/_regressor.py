@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array, observed_rows
+from .._core.arrays import Array
 from .._core.component import fresh
 from ._recent import Recent, Scale
 from ._terms import DriverTerms, own_terms, season_terms
-from ._windowed import WindowedRegression
+from ._windowed import Cases, WindowedRegression, hindsight_at
 
 _STRETCHES = 24  # the hours of a day
 _N_FOLDS = 4  # runs of consecutive periods; each costs one more fit
@@ -27,12 +27,12 @@ class RegressorDynamics(WindowedRegression):
         self.sp = sp
         super().__init__()
 
-    def _learn(self, pasts: Array, drivers: Array, times: Array, targets: Array) -> Array:
-        seen = observed_rows(targets)
-        filled = np.where(seen[:, None], targets, pasts[:, -1])
-        self._scale, recent = Scale.learn(pasts, filled, self._window)[1]
+    def _learn(self, cases: Cases) -> Array:
+        _, drivers, times, seen, _ = cases
+        self._scale, recent = Scale.learn(cases.rows, cases.targets, self._window)[1]
         self._drivers = [DriverTerms.of(drivers, k, levels=()) for k in range(drivers.shape[1])]
-        features, goal = self._features(recent, drivers, times), self._scale.forward(filled, recent)
+        features = self._features(recent, drivers, times)
+        goal = self._scale.forward(cases.targets, recent.frame)
         is_linear = type(self.regressor).__module__.startswith("sklearn.linear_model")
         count = (_STRETCHES if is_linear else 1) if self._are_curves else goal.shape[1]
         self._groups = np.array_split(np.arange(goal.shape[1]), min(count, goal.shape[1]))
@@ -44,7 +44,7 @@ class RegressorDynamics(WindowedRegression):
         self._models = self._fitted(features[seen], goal[seen])
         self.wrapped_ = self._models[0] if len(self._models) == 1 else self._models
         self._hindsight = self._apply(self._models, features) - forecasts
-        return self._scale.back(forecasts, recent)
+        return self._scale.back(forecasts, recent.frame)
 
     def _most_cases(self, n_points: int) -> int:
         return max(_MOST_EXAMPLES // n_points, 60)
@@ -74,7 +74,8 @@ class RegressorDynamics(WindowedRegression):
     def _predict(self, pasts: Array, drivers: Array, times: Array) -> Array:
         recent = self._scale.read(pasts)
         fitted = self._apply(self._models, self._features(recent, drivers, times))
-        return self._scale.back(fitted - self._hindsight_at(times), recent)
+        hindsight = hindsight_at(self._hindsight, times - self.first_time)
+        return self._scale.back(fitted - hindsight, recent.frame)
 
 
 def _examples(features: Array, cells: Array) -> Array:

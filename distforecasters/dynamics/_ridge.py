@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
+from .._core import kernels
 from .._core.arrays import Array
 
 # Candidate penalties per observation, for regressors of about unit size. The last means "none
@@ -22,7 +22,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, design: Array, targets: Array) -> "Moments":
-        squares = np.einsum("ij,ij->j", targets, targets)
+        squares = (targets * targets).sum(axis=0)
         return cls(design.T @ design, design.T @ targets, squares, len(design))
 
     def subset(self, features: Array) -> "Moments":
@@ -30,41 +30,41 @@ class Moments(NamedTuple):
 
 
 class Regression(NamedTuple):
-    coefficients: Array  # (features, equations)
     squared_error: Array  # (equations,)
     freedom: Array  # (equations,): the effective number of parameters
-    evidence: Array  # (equations,): the log marginal likelihood
+    weights: Array  # (versions, equations)
+    mirrors: Array
+    slopes: Array  # of each target, on the features as the mirrors have turned them
+
+    def coefficients(self) -> Array:
+        """(features, equations). A search needs those of few regressions."""
+        return kernels.ridge.coefficients(self.weights, self.mirrors, self.slopes)
 
 
-def regress(moments: Moments, penalty: float | None) -> Regression:
-    """Ridge regression; least squares if `penalty` is zero.
+def regress(
+    moments: Moments, penalty: float | None, features: Array | None = None, n_versions: int = 1
+) -> Regression:
+    """Ridge regression on the `features`, or on all.
 
-    With None, each equation averages over penalties, weighted by their marginal likelihood.
+    With None, each equation averages over penalties, weighted by their marginal likelihood. If the
+    targets are several versions of the equations, side by side, it averages over those too.
     """
-    values, vectors = np.linalg.eigh(moments.gram)
-    keep = values > 1e-11 * values.max(initial=0)
-    values, vectors = values[keep], vectors[:, keep]
-    projections = vectors.T @ moments.cross
-    explained = projections**2 / values[:, None]
+    features = np.arange(len(moments.gram)) if features is None else features
+    penalties = _PENALTIES if penalty is None else np.array([float(penalty)])
+    size, count = len(features), len(moments.squares) // n_versions
+    shapes = (count,), (count,), (n_versions, count), (size, size), (size, n_versions * count)
+    fields = tuple(np.zeros(shape) for shape in shapes)
+    kernels.ridge.regress(*moments, features, penalties, fields)
+    return Regression(*fields)
 
-    penalties = moments.n_rows * (_PENALTIES if penalty is None else np.array([penalty]))
-    shares = values / (values + penalties[:, None])
-    left = np.maximum(moments.squares - shares @ explained, 1e-14 * moments.squares + 1e-300)
-    complexity = -np.log(np.maximum(1 - shares, 1e-300)).sum(axis=1)
-    evidence = -0.5 * (moments.n_rows * np.log(left) + complexity[:, None])
-    kept = shares.T @ softmax(evidence, axis=0)
 
-    squared_error = moments.squares - ((2 - kept) * kept * explained).sum(axis=0)
-    return Regression(
-        vectors @ (kept * projections / values[:, None]),
-        np.maximum(squared_error, 0),
-        kept.sum(axis=0),
-        evidence.max(axis=0),
-    )
+def error_factors(freedom: Array, count: int) -> Array:
+    """(N + k) / N times the unbiased residual variance, for a squared error of 1."""
+    return (count + freedom) / (count * (count - freedom))
 
 
 def final_prediction_error(squared_error: Array, freedom: Array, count: int) -> Array:
-    """(N + k) / N times the unbiased residual variance; infinite if k leaves none."""
-    spare = count - freedom
-    error = (count + freedom) / max(count, 1) * squared_error / np.maximum(spare, 1e-9)
-    return np.where(spare >= 1, error, np.inf)
+    """Infinite if the parameters leave no row to spare."""
+    errors, spare = np.full(len(freedom), np.inf), count - freedom >= 1
+    errors[spare] = squared_error[spare] * error_factors(freedom[spare], count)
+    return errors

@@ -7,12 +7,16 @@ import numpy as np
 
 from .._core.arrays import (
     Array,
+    all_cells,
     column_means,
     column_scales,
     fences,
+    medians,
+    nonzero,
     observed_rows,
     steps_since,
 )
+from .._core.lockstep import batched
 from .._time.seasons import resolve_period
 from ..filters import Gaussian
 from ._base import Dynamics, Track
@@ -66,23 +70,11 @@ class RowRegression(Dynamics):
         return self
 
     def _learn_units(self, rows: Array, drivers: Array) -> None:
-        self._mean = column_means(rows)
-        pooled = rows.reshape(-1, 1) if self._are_curves else rows
-        self._offset, self._unit = column_means(pooled), column_scales(pooled)
-        pooled = drivers.swapaxes(1, 2).reshape(len(drivers) * drivers.shape[2], -1)
-        # A faulty reading would set the scale of its driver, and hide the driver's effect.
-        low, high = np.reshape([fences(column) for column in pooled.T], (-1, 2)).T
-        self._x_limits = low - (high - low) / 2, high + (high - low) / 2
-        pooled = np.clip(pooled, *self._x_limits)
-        self._x_mean, self._x_scale = column_means(pooled), column_scales(pooled)
+        self._mean, self._offset, self._unit = _units(rows, self._are_curves)
+        self._x_limits, self._x_mean, self._x_scale = _driver_units(drivers)
 
     def _learn_season(self, rows: Array, drivers: Array) -> None:
-        """A season shows in a curve's mean and in its slowest waves, once spikes are tamed."""
-        if self._are_curves:
-            waves = np.cos(np.outer(np.linspace(0, np.pi, rows.shape[1]), np.arange(4)))
-            centred = rows - self._mean
-            typical = np.nanmedian(np.abs(centred)) or 1.0
-            rows = np.arcsinh(centred / (2 * typical)) @ waves[:, : rows.shape[1]]
+        rows = _slow_waves(rows - self._mean) if self._are_curves else rows
         found = resolve_period(self.sp, rows, drivers.mean(axis=2))
         if found is not None and found != int(found):
             raise ValueError(f"sp must be a whole number; got {found!r}.")
@@ -212,3 +204,29 @@ class RowRegression(Dynamics):
         """Run past errors, drawn at random, through the regression."""
         shocks = random.choice(self._errors, (n_paths, horizon))
         return self._paths(state, self._standard(self._as_curves(X, shocks[0])), shocks)
+
+
+@batched
+def _units(rows: Array, are_curves: bool) -> tuple[Array, Array, Array]:
+    """The mean row, and the offset and unit of each score or of all cells."""
+    pooled = all_cells(rows)[..., None] if are_curves else rows
+    return column_means(rows), column_means(pooled), column_scales(pooled)
+
+
+@batched
+def _driver_units(drivers: Array) -> tuple[tuple[Array, Array], Array, Array]:
+    """Each driver's limits, mean and scale. A faulty reading would hide the driver's effect."""
+    pooled = all_cells(drivers.swapaxes(-3, -2))
+    low, high = fences(pooled)
+    low, high = low - (high - low) / 2, high + (high - low) / 2
+    pooled = np.clip(pooled, low[..., None], high[..., None]).mT
+    return (low, high), column_means(pooled), column_scales(pooled)
+
+
+@batched
+def _slow_waves(centred: Array) -> Array:
+    """A season shows in a curve's mean and in its slowest waves, once spikes are tamed."""
+    width = centred.shape[-1]
+    waves = np.cos(np.outer(np.linspace(0, np.pi, width), np.arange(min(width, 4))))
+    typical = nonzero(medians(all_cells(np.abs(centred))))[..., None]
+    return np.arcsinh(centred / (2 * typical)) @ waves

@@ -1,12 +1,14 @@
 """A regression on averages of like periods. It needs few rows, and can learn from other series."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array, column_means, observed_rows
+from .._core.arrays import Array, all_cells, column_means, observed_rows, per_table
 from .._core.interpolation import stretched
+from .._core.lockstep import batched
 from ._likes import N_OWN_TERMS, depth_of, like_terms
 from ._priors import Priors
 from ._recent import Window, pasts_of
@@ -18,6 +20,7 @@ _FOLDS = 4
 _WORTH_OF_A_ROW = 1.5  # in independent values, since its cells err together
 _OWN_SPREAD, _DRIVER_SPREAD = 0.2, 1.0  # of a coefficient, before any series is seen
 _CALM = 1.5  # of the mean absolute error; a larger error weighs less, as in least absolute errors
+_LEAST_ERROR = 1e-4  # in deviations; beside the weight of an exact fit, any prior would round away
 _MEMORY = 0.3  # of the rows, over which their weight halves
 _NEIGHBOURS = 10  # like series, from which a new one borrows its season
 _BORROWED_ROWS = 3  # what the size of their errors is worth
@@ -67,16 +70,17 @@ class SeasonalRegression(RowRegression):
     def _fit_and_follow(self, rows: Array, X: Array | None) -> tuple[WindowState, Array]:
         standard, drivers, times, base, terms = self._cases(rows, X)
         targets = standard[self._depth :] - base
-        folds = self._products(terms, targets, times)
-        priors = plain_priors(terms.shape[1])
+        folds = _products(terms, targets, times)
+        priors = plain_priors(len(terms))
         if self.shared and self.shared.priors:
             priors = self.shared.priors.resized(N_OWN_TERMS, priors)
         # A row for each fold that is left out, and a last one for none.
         whole = folds.sum(axis=0, keepdims=True)
         self._coefficients = priors.coefficients(np.concatenate([whole - folds, whole]))
-        self._trained, self._limit = len(rows), 3 * np.nanmax(np.abs(targets), initial=1)
+        has_unit = np.nanmax(rows) > np.nanmin(rows)  # without one, a pool's effects have no size
+        self._trained, self._limit = len(rows), 3 * has_unit * np.nanmax(np.abs(targets), initial=1)
 
-        forecasts = base + self._departures(terms, times)
+        forecasts = _forecasts(base, terms, self._coefficients_at(times), self._limit)
         self._learn_errors(standard[self._depth :] - forecasts)
         self._wander = Wander.learn(
             rows[-MOST_ROWS:], self._as_curves(X, rows)[-MOST_ROWS:].mean(axis=2), self.sp_
@@ -102,7 +106,7 @@ class SeasonalRegression(RowRegression):
     def products(self, rows: Array, X: Array) -> Array:
         """What a pool needs of these rows to learn its priors."""
         standard, _, times, base, terms = self._cases(rows, X)
-        return self._products(terms, standard[self._depth :] - base, times).sum(axis=0)
+        return _products(terms, standard[self._depth :] - base, times).sum(axis=0)
 
     def _cases(self, rows: Array, X: Array | None) -> tuple[Array, Array, Array, Array, Array]:
         """The cases' rows and drivers, each after those before them; their times and terms."""
@@ -114,7 +118,7 @@ class SeasonalRegression(RowRegression):
         else:
             self.sp_, self._window = self.shared.period, Window.of(self.shared.period)
         season, depth, first = self._window.season_lag, self._depth, int(seen.argmax())
-        most = int(np.clip(_MOST_CELLS // rows.shape[1], 3 * season, MOST_ROWS))
+        most = min(max(_MOST_CELLS // rows.shape[1], 3 * season), MOST_ROWS)
         # A case that lacks a season before it would teach other coefficients.
         self.first_time = max(
             first + min(season + 1, (len(rows) - first + 1) // 2), late.start, len(rows) - most
@@ -127,7 +131,7 @@ class SeasonalRegression(RowRegression):
         drivers, times = self._standard(drivers[earlier]), np.arange(self.first_time, len(rows))
         if not len(times):  # the terms of no case, in their shape
             base, terms = like_terms(padded[None], np.vstack([drivers, drivers[-1:]]), self._window)
-            return padded, drivers, times, base[:0], terms[:0]
+            return padded, drivers, times, base[:0], terms[:, :0]
         return padded, drivers, times, *like_terms(pasts_of(padded, depth), drivers, self._window)
 
     def _borrow(self, standard: Array, first: int) -> None:
@@ -136,22 +140,18 @@ class SeasonalRegression(RowRegression):
         if not (self.shared and self.shared.portraits):
             return
         shapes, seasons, errors = self.shared.portraits
-        shapes, width, season = (
-            stretched(shapes, standard.shape[1]),
-            standard.shape[1],
-            seasons.shape[1],
-        )
+        width, season = standard.shape[1], seasons.shape[1]
         phases = (self.first_period + np.flatnonzero(observed_rows(standard))) % season
         if len(phases) > 2 * season:
             return
-        looks = shapes + stretched(seasons[:, phases].mean(axis=1), width)
+        looks = stretched(shapes + seasons[:, phases].mean(axis=1), width)
         looks, own = looks - looks.mean(axis=1, keepdims=True), column_means(standard)
         sizes = np.maximum(looks @ own, 0) / np.maximum(np.vecdot(looks, looks), 1e-12)
         alike = np.argsort(((own - sizes[:, None] * looks) ** 2).sum(axis=1))[:_NEIGHBOURS]
         self._likely_error = float(np.mean(sizes[alike] * errors[alike]))
         if len(standard) <= season + 1:
-            departures = stretched(np.tensordot(sizes[alike], seasons[alike], 1), width) / len(
-                alike
+            departures = stretched(
+                np.tensordot(sizes[alike] / len(alike), seasons[alike], 1), width
             )
             before = (self.first_period + np.arange(-self._depth, 0)) % season
             self._borrowed = own + departures[before] - departures[phases].mean(axis=0)
@@ -160,46 +160,67 @@ class SeasonalRegression(RowRegression):
     def _before(self) -> Array:
         return super()._before() if self._borrowed is None else self._borrowed
 
-    def _products(self, terms: Array, targets: Array, times: Array) -> Array:
-        """Those of each fold. Old rows and large errors weigh less."""
-        seen, size = observed_rows(targets), terms.shape[1] + 1
-        if not seen.any():
-            return np.zeros((_FOLDS, size, size))
-        table, times = np.concatenate([terms, targets[:, None]], axis=1)[seen], times[seen]
-        recency = 0.5 ** ((times[-1] - times) / max(_MEMORY * len(times), 5))[:, None]
-        errors, plain = table[:, -1], plain_priors(size - 1)
-        for _ in range(2):
-            usual = max(np.abs(errors).mean(), 1e-4 * np.abs(table[:, -1]).mean(), 1e-9)
-            weights = recency / (usual * np.maximum(np.abs(errors), _CALM * usual))
-            each = (table * (_WORTH_OF_A_ROW / table.shape[2] * weights[:, None])) @ table.mT
-            total = each.sum(axis=0)
-            slopes = np.linalg.solve(total[:-1, :-1] + plain.precisions[0] / 10, total[:-1, -1])
-            errors = table[:, -1] - slopes @ table[:, :-1]
-        return np.tensordot(times % _FOLDS == np.arange(_FOLDS)[:, None], each, axes=1)
-
     def _learn_errors(self, errors: Array) -> None:
         errors = errors[observed_rows(errors)]
         squares, count = (errors**2).sum(axis=0), len(errors)
         if self._likely_error is not None:
-            squares, count = (
-                squares + _BORROWED_ROWS * self._likely_error**2,
-                count + _BORROWED_ROWS,
-            )
+            squares += _BORROWED_ROWS * self._likely_error**2
+            count += _BORROWED_ROWS
         self.variance_ = squares / max(count, 1) * self._unit**2
         if len(errors) < 3:  # too few to draw from
             errors = np.sqrt(squares / max(count, 1)) * np.array([[-1.0], [1.0]])
         self._errors = errors[-60:] - errors[-60:].mean(axis=0)
 
-    def _departures(self, terms: Array, times: Array) -> Array:
-        """A training row's comes from the other folds. The limit keeps a path from exploding."""
-        coefficients = self._coefficients[np.where(times < self._trained, times % _FOLDS, -1)]
-        return np.clip(np.vecmat(coefficients, terms), -self._limit, self._limit)
+    def _coefficients_at(self, times: Array) -> Array:
+        """A training row's come from the other folds."""
+        return self._coefficients[np.where(times < self._trained, times % _FOLDS, -1)]
 
     def _predict(self, pasts: Array, drivers: Array, times: Array) -> Array:
         unknown = times[:, None] - np.arange(self._depth, 0, -1) < self._known_from
-        base, terms = like_terms(np.where(unknown[..., None], np.nan, pasts), drivers, self._window)
-        return base + self._departures(terms, times)
+        pasts = np.where(unknown[..., None], np.nan, pasts) if unknown.any() else pasts
+        return _next_rows(pasts, drivers, self._window, self._coefficients_at(times), self._limit)
 
 
+@batched
+def _next_rows(
+    pasts: Array, drivers: Array, window: Window, coefficients: Array, limit: Any
+) -> Array:
+    return _forecasts(*like_terms(pasts, drivers, window), coefficients, limit)
+
+
+def _forecasts(base: Array, terms: Array, coefficients: Array, limit: Any) -> Array:
+    """The limit keeps a path from exploding."""
+    departures = np.vecmat(coefficients, np.moveaxis(terms, 0, -2))
+    return base + np.clip(departures, -per_table(limit), per_table(limit))
+
+
+def _products(terms: Array, targets: Array, times: Array) -> Array:
+    """The cross products of each fold. Old rows and large errors weigh less."""
+    seen, size, width = np.flatnonzero(observed_rows(targets)), len(terms) + 1, targets.shape[1]
+    if not len(seen):
+        return np.zeros((_FOLDS, size, size))
+    folds, ages = times[seen] % _FOLDS, times[seen[-1]] - times[seen]
+    order = np.argsort(folds, kind="stable")
+    table = np.empty((size, len(seen), width))  # weighted in place, since it is large
+    terms.take(seen[order], axis=1, out=table[:-1], mode="clip")
+    table[-1] = targets[seen[order]]
+    table = all_cells(table)
+    recency = np.repeat(0.5 ** (ages[order] / max(_MEMORY * len(seen), 5)), width)
+
+    def root_weights(errors: Array) -> Array:
+        usual = max(np.abs(errors).mean(), _LEAST_ERROR)
+        calm = np.maximum(np.abs(errors), _CALM * usual)
+        return np.sqrt(_WORTH_OF_A_ROW / width / usual * recency / calm)
+
+    table *= (roots := root_weights(table[-1]))
+    total = table @ table.T
+    ridge = total[:-1, :-1] + plain_priors(size - 1).precisions[0] / 10
+    errors = (table[-1] - np.linalg.solve(ridge, total[:-1, -1]) @ table[:-1]) / roots
+    table *= root_weights(errors) / roots
+    stops = width * np.cumsum(np.bincount(folds, minlength=_FOLDS))
+    return np.array([part @ part.T for part in np.split(table, stops[:-1], axis=1)])
+
+
+@cache
 def plain_priors(n_terms: int) -> Priors:
     return Priors.plain(np.where(np.arange(n_terms) < N_OWN_TERMS, _OWN_SPREAD, _DRIVER_SPREAD))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, all_cells, per_table
 from .._time.seasons import harmonics
 from ._recent import Recent, Window
 
@@ -28,12 +28,12 @@ def season_terms(times: Array, period: int | None) -> Array:
 
 def own_terms(recent: Recent, seasons: Array) -> list[Array]:
     """The same cell in earlier rows, summaries of those rows, and the season."""
-    latest = recent.lags[0]
-    ending = latest[:, -max(int(_ENDING * latest.shape[1]), 1) :]
-    summaries = [latest[:, -1], ending.mean(axis=1), latest.max(axis=1), latest.min(axis=1)]
-    summaries += [*recent.lags[[0, 1, 3]].mean(axis=2), recent.mean.mean(axis=1), *seasons.T]
-    cells = [*recent.lags[[0, 1, 3]], recent.mean]
-    return [np.ones((1, 1)), _LEVEL_SIZE * recent.height, *cells, *(s[:, None] for s in summaries)]
+    latest, cells = recent.latest, [recent.latest, recent.second, recent.season_ago, recent.mean]
+    ending = latest[..., -max(int(_ENDING * latest.shape[-1]), 1) :]
+    summaries = [latest[..., -1], ending.mean(axis=-1), latest.max(axis=-1), latest.min(axis=-1)]
+    summaries += [*(rows.mean(axis=-1) for rows in cells), *seasons.T]
+    level = _LEVEL_SIZE * recent.frame.height
+    return [np.ones((1, 1)), level, *cells, *(summary[..., None] for summary in summaries)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,39 +57,42 @@ class DriverTerms:
     def terms(self, drivers: Array, window: Window) -> list[Array]:
         """For the periods of `drivers` after the first `depth` + 1."""
         depth, season_lag = window.depth, window.season_lag
-        values = drivers[:, self.column, : None if self.varies else 1]
-        versions = [values[1:], _trailing_mean(values)] if self.varies else [values[1:]]
-        terms = []
-        for version in versions:
-            for hinge, size in zip(_hinges(version, self.knots), self.sizes, strict=True):
-                hinge = hinge / (2 * size)
+        values = drivers[..., self.column, : None if self.varies else 1]
+        now, last_season = slice(depth, None), slice(depth - season_lag, -season_lag)
+        terms, versions = [], [_trailing_mean(values)] if self.varies else []
+        values = values[..., 1:, :]
+        for version in [values, *versions]:
+            for k, hinge in enumerate(_hinges(version, self.knots)):
+                hinge = hinge / (2 * per_table(self.sizes[..., k]))
                 usual = window_mean(hinge, window)
-                level = usual.mean(axis=1, keepdims=True)
-                terms += [hinge[depth:] - level, hinge[depth - 1 : -1] - level, _LEVEL_SIZE * level]
-                terms += [usual - level] if self.varies else []
-        values = values[1:]
-        level = window_mean(values, window).mean(axis=1, keepdims=True)
-        terms.append(values[depth - season_lag : len(values) - season_lag] - level)
+                level = usual.mean(axis=-1, keepdims=True)
+                terms += [hinge[..., now, :] - level, hinge[..., depth - 1 : -1, :] - level]
+                terms += [_LEVEL_SIZE * level, *([usual - level] if self.varies else [])]
+        level = window_mean(values, window).mean(axis=-1, keepdims=True)
+        terms.append(values[..., last_season, :] - level)
         if self.varies:
-            today, ending = values[depth:].mean(axis=1, keepdims=True), values[depth - 1 : -1, -1:]
-            terms += [today - level, ending - level]
+            today = values[..., now, :].mean(axis=-1, keepdims=True)
+            terms += [today - level, values[..., depth - 1 : -1, -1:] - level]
         return terms
 
 
 def _hinges(values: Array, knots: Array) -> list[Array]:
     """The values, and how far they lie beyond each knot, away from the middle."""
-    return [values, *(np.maximum(values - k if k > 0 else k - values, 0) for k in knots)]
+    places = map(per_table, np.moveaxis(knots, -1, 0))
+    return [values, *(np.maximum(np.where(k > 0, 1, -1) * (values - k), 0) for k in places)]
 
 
 def _trailing_mean(values: Array) -> Array:
     """Over the cells up to each one, for all rows but the first."""
-    width = values.shape[1]
-    span, sums = max(round(_LINGERING * width), 2), np.cumsum(values)
-    return ((sums[width:] - sums[width - span : -span]) / span).reshape(-1, width)
+    width = values.shape[-1]
+    span, sums = max(round(_LINGERING * width), 2), np.cumsum(all_cells(values), axis=-1)
+    means = (sums[..., width:] - sums[..., width - span : -span]) / span
+    return means.reshape(*values.shape[:-2], -1, width)
 
 
 def window_mean(values: Array, window: Window) -> Array:
     """For each row from the window's depth on, the mean of the window before it."""
     depth, length = window.depth, window.length
-    sums = np.cumsum(np.concatenate([np.zeros_like(values[:1]), values[:-1]]), axis=0)
-    return (sums[depth:] - sums[depth - length : -length]) / length
+    before = np.concatenate([np.zeros_like(values[..., :1, :]), values[..., :-1, :]], axis=-2)
+    sums = np.cumsum(before, axis=-2)
+    return (sums[..., depth:, :] - sums[..., depth - length : -length, :]) / length

@@ -15,19 +15,20 @@ from .._core.arrays import (
     steps_since,
 )
 from .._core.checks import check_count, check_number
+from .._core.derived import derived
 from .._time.seasons import resolve_period
 from ..filters import Gaussian
 from ._base import Dynamics, Track, covariances, no_regressors
 from ._lagged import Layout
 from ._ridge import final_prediction_error
 from ._var_estimation import (
+    Shrunken,
     average,
     least_squares,
     order_weights,
     refine,
     residuals,
     search,
-    shrunken,
 )
 from ._wander import Wander, add_variances, walks
 
@@ -140,7 +141,7 @@ class VAR(Dynamics):
         self._mean, seen = column_means(scores), observed_rows(scores)
         centred = scores - self._mean
         layout, axes = self._lay_out(centred, X, exhaustive=penalty == 0)
-        padded = np.pad(carry_forward(centred, 0.0), [(layout.depth, 0), (0, 0)])
+        padded = np.vstack([np.zeros((layout.depth, layout.n_scores)), carry_forward(centred, 0.0)])
         rows = _usable_rows(seen, layout.depth)
         design, targets = layout.features(padded, np.vstack([X[:1], X]), 0)[rows], centred[rows]
         groups = regimes[rows].argmax(axis=1) == np.arange(regimes.shape[1])[:, None]
@@ -150,11 +151,12 @@ class VAR(Dynamics):
             tried = search(estimate, axes, len(rows), exhaustive=True)
             fitted = estimate(next(iter(tried)))
         else:
-            estimate = shrunken(layout, design, targets, penalty)
-            tried = search(estimate, axes, len(rows), exhaustive=False)
+            shrunken = Shrunken(layout, design, targets, penalty)
+            tried = search(shrunken.regression, axes, len(rows), exhaustive=False)
             weights = order_weights(tried, len(rows))
             fits = [
-                refine(layout, design, targets, groups, penalty, c, estimate(c)) for c in weights
+                refine(layout, design, targets, groups, penalty, c, shrunken.estimate(c))
+                for c in weights
             ]
             fitted = average(layout, weights, fits)
 
@@ -165,14 +167,26 @@ class VAR(Dynamics):
         self._wander = Wander.learn(centred, X, layout.period) if penalty is None else None
         in_sample = np.sum(errors**2) / max(len(rows), 1)
         self._optimism = float(np.sqrt(variances.sum() / in_sample)) if in_sample > 0 else 1.0
-        self._layout, self._coefficients = layout, fitted.coefficients
+        self._layout = layout
+        self._is_used: Any = fitted.coefficients.any(axis=(0, 2))
+        self._used, self._coefficients = fitted.coefficients[:, self._is_used], fitted.coefficients
         best = next(iter(tried))
         self.order_, self.dimension_, self.sp_ = best.order, best.dimension, layout.period
         self.ffpe_ = {(c.order, c.dimension): value for c, value in reversed(tried.items())}
         self.covariance_ = covariances(variances[None], correlation(errors))[0]
-        matrices = layout.lag_matrices(fitted.coefficients)
-        self.coefficients_ = matrices[0] if len(matrices) == 1 else matrices
         return self
+
+    @derived
+    def _coefficients(self) -> Array:
+        """(regimes, features, scores). Most features are not used."""
+        coefficients = np.zeros((len(self._used), len(self._is_used), len(self._mean)))
+        coefficients[:, self._is_used] = self._used
+        return coefficients
+
+    @property
+    def coefficients_(self) -> Array:
+        matrices = self._layout.lag_matrices(self._coefficients)
+        return matrices[0] if len(matrices) == 1 else matrices
 
     def _lay_out(self, centred: Array, X: Array, exhaustive: bool) -> tuple[Layout, dict[str, Any]]:
         """The features, and the values to try for each field of a candidate."""
@@ -209,9 +223,7 @@ class VAR(Dynamics):
         state = state or LagState(np.zeros((self._layout.depth, len(self._mean))), X[:1], 0, 0)
         X = np.vstack([state.exogenous, X])
         padded, seen = np.vstack([state.recent, scores - self._mean]), observed_rows(scores)
-        for row in np.flatnonzero(~seen):
-            features = self._layout.features(padded[row:], X[row : row + 2], state.time + row)
-            padded[self._layout.depth + row] = regimes[row] @ (features[0] @ self._coefficients)
+        self._fill(padded, np.flatnonzero(~seen), X, state.time, regimes)
         by_regime = self._layout.features(padded, X, state.time) @ self._coefficients
         mean = self._mean + np.einsum("nr,rns->ns", regimes, by_regime)
         recent, unseen = (
@@ -221,10 +233,20 @@ class VAR(Dynamics):
         return LagState(recent, X[-1:], state.time + len(seen), int(unseen)), mean
 
     def _mean_ahead(self, state: Any, X: Array, regimes: Array) -> Array:
-        return self._advance(np.full((len(X), len(self._mean)), np.nan), state, X, regimes)[1]
+        padded = np.vstack([state.recent, np.empty((len(X), len(self._mean)))])
+        self._fill(padded, range(len(X)), np.vstack([state.exogenous, X]), state.time, regimes)
+        return self._mean + padded[self._layout.depth :]
+
+    def _fill(self, padded: Array, rows: Any, X: Array, start: int, regimes: Array) -> None:
+        """Put forecasts in these rows, which count from the end of the state's."""
+        for row in rows:
+            features = self._layout.features(padded[row:], X[row : row + 2], start + row)
+            padded[self._layout.depth + row] = regimes[row] @ (features[0] @ self._coefficients)
 
     def _spreads(self, regimes: Array) -> tuple[Array, Array]:
         """At each step after an observed row: the covariance, and what wandering adds to it."""
+        if len(regimes) == 1:
+            return self.covariance_[None], np.zeros((1, len(self._mean)))
         shocks = np.zeros((len(regimes), *self.covariance_.shape))
         shocks[0] = matrix_root(self.covariance_)
         responses = self._respond(shocks, regimes)

@@ -4,16 +4,15 @@ The cross products are computed once and shared by all candidates.
 """
 
 from collections.abc import Callable
-from functools import cache
 from itertools import product
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
-from .._core.arrays import Array
+from .._core.arrays import Array, all_cells
 from ._lagged import Candidate, Layout
-from ._ridge import Moments, final_prediction_error, regress
+from ._ridge import Moments, Regression, error_factors, regress
 
 _PRIOR_PERSISTENCE = np.array([0.0, 0.5, 1.0])  # from white noise to a random walk
 _MOST_FREEDOM = 0.4  # parameters per period, past which the fFPE is too noisy to trust
@@ -28,10 +27,9 @@ class Estimate(NamedTuple):
     freedom: Array  # (scores,)
 
 
-Estimator = Callable[[Candidate], Estimate]
-
-
-def least_squares(layout: Layout, design: Array, targets: Array, groups: Array) -> Estimator:
+def least_squares(
+    layout: Layout, design: Array, targets: Array, groups: Array
+) -> Callable[[Candidate], Estimate]:
     """One regression per regime for the leading scores; the other scores stay at their mean.
 
     A regime with too few periods for its coefficients takes those of all periods.
@@ -46,7 +44,8 @@ def least_squares(layout: Layout, design: Array, targets: Array, groups: Array) 
         squared_error = np.zeros(layout.n_scores)
         for regime, part in enumerate(parts):
             starved = len(columns) > _MOST_FREEDOM * part.n_rows
-            slopes = regress((pooled if starved else part).subset(columns), 0.0).coefficients
+            gram, cross, *_ = (pooled if starved else part).subset(columns)
+            slopes = np.linalg.pinv(gram, 1e-11, hermitian=True) @ cross
             slopes, own = slopes * leading, part.subset(columns)
             coefficients[regime, columns] = slopes
             left = own.squares - ((2 * own.cross - own.gram @ slopes) * slopes).sum(axis=0)
@@ -56,32 +55,39 @@ def least_squares(layout: Layout, design: Array, targets: Array, groups: Array) 
     return estimate
 
 
-def shrunken(
-    layout: Layout, design: Array, targets: Array, penalty: float | None, used: Array | None = None
-) -> Estimator:
+class Shrunken:
     """One ridge regression for all regimes, averaged over what each score is shrunk toward.
 
     `used` may list the only features that any candidate will ask for.
     """
-    walk, used = layout.random_walk(), np.arange(design.shape[1]) if used is None else used
-    previous = layout.unit * design[:, layout.first_lag :][:, : layout.n_scores]
-    goals = np.hstack([targets - p * previous for p in _PRIOR_PERSISTENCE])
-    moments = Moments.of(design.take(used, axis=1), goals)
 
-    @cache
-    def estimate(candidate: Candidate) -> Estimate:
-        columns = layout.columns(candidate)
-        fit = regress(moments.subset(np.searchsorted(used, columns)), penalty)
-        weights = softmax(fit.evidence.reshape(-1, layout.n_scores), axis=0)
+    def __init__(
+        self,
+        layout: Layout,
+        design: Array,
+        targets: Array,
+        penalty: float | None,
+        used: Array | None = None,
+    ) -> None:
+        self._layout, self._penalty = layout, penalty
+        self._used = np.arange(design.shape[1]) if used is None else used
+        previous = layout.unit * design[:, None, layout.first_lag :][..., : layout.n_scores]
+        goals = all_cells(targets[:, None] - _PRIOR_PERSISTENCE[:, None] * previous)
+        self._moments = Moments.of(design if used is None else design[:, used], goals)
+        self._tried: dict[Candidate, Regression] = {}
 
-        def blend(values: Array) -> Array:
-            return (values.reshape(*values.shape[:-1], *weights.shape) * weights).sum(axis=-2)
+    def regression(self, candidate: Candidate) -> Regression:
+        if candidate not in self._tried:
+            features = self._used.searchsorted(self._layout.columns(candidate))
+            versions = len(_PRIOR_PERSISTENCE)
+            self._tried[candidate] = regress(self._moments, self._penalty, features, versions)
+        return self._tried[candidate]
 
-        coefficients = walk * (_PRIOR_PERSISTENCE @ weights)
-        coefficients[columns] += blend(fit.coefficients)
-        return Estimate(coefficients[None], blend(fit.squared_error), blend(fit.freedom))
-
-    return estimate
+    def estimate(self, candidate: Candidate) -> Estimate:
+        fit = self.regression(candidate)
+        coefficients = self._layout.random_walk(_PRIOR_PERSISTENCE @ fit.weights)
+        coefficients[self._layout.columns(candidate)] += fit.coefficients()
+        return Estimate(coefficients[None], fit.squared_error, fit.freedom)
 
 
 def refine(
@@ -103,23 +109,24 @@ def refine(
         errors = targets - design @ pooled.coefficients[0]
         for regime, group in enumerate(groups):
             own = regress(Moments.of(design[group][:, columns], errors[group]), penalty)
-            coefficients[regime, columns] += own.coefficients
+            coefficients[regime, columns] += own.coefficients()
             freedom = freedom + own.freedom
         return Estimate(coefficients, pooled.squared_error, freedom)
 
     fit = by_regime(first, design, targets)
-    squares = (residuals(fit, design, targets, groups) ** 2).sum(axis=1)
-    if penalty is not None or not len(squares) or np.median(squares) == 0:
+    errors = residuals(fit, design, targets, groups)
+    squares = np.vecdot(errors, errors)
+    if penalty is not None or not len(squares) or not (usual := median(squares.tolist())):
         return fit
-    weights = 1 / (1 + squares / (_WILD_ERROR * np.median(squares)))
-    roots = np.sqrt(weights / weights.mean())[:, None]
+    weights = 1 / (1 + squares / (_WILD_ERROR * usual))
+    roots = np.sqrt(weights * len(weights) / weights.sum())[:, None]
     design, targets = design * roots, targets * roots
-    pooled = shrunken(layout, design, targets, penalty, columns)(candidate)
+    pooled = Shrunken(layout, design, targets, penalty, columns).estimate(candidate)
     return by_regime(pooled, design, targets)
 
 
 def residuals(fit: Estimate, design: Array, targets: Array, groups: Array) -> Array:
-    return targets - np.einsum("rn,rns->ns", groups, design @ fit.coefficients)
+    return targets - (groups[..., None] * (design @ fit.coefficients)).sum(axis=0)
 
 
 def order_weights(tried: dict[Candidate, float], count: int) -> dict[Candidate, float]:
@@ -135,14 +142,17 @@ def order_weights(tried: dict[Candidate, float], count: int) -> dict[Candidate, 
 
 def average(layout: Layout, weights: dict[Candidate, float], fits: list[Estimate]) -> Estimate:
     """The weighted mean of the fits, made stable."""
-    fields = zip(*fits, strict=True)
-    mean = Estimate(*(np.average(field, 0, list(weights.values())) for field in fields))
+    fields, shares = zip(*fits, strict=True), np.array(list(weights.values()))
+    mean = Estimate(*(np.einsum("k,k...->...", shares, field) for field in fields))
     dimension = max(candidate.dimension for candidate in weights)
     return mean._replace(coefficients=layout.stabilised(mean.coefficients, dimension))
 
 
 def search(
-    estimate: Estimator, axes: dict[str, Any], count: int, exhaustive: bool
+    estimate: Callable[[Candidate], Estimate | Regression],
+    axes: dict[str, Any],
+    count: int,
+    exhaustive: bool,
 ) -> dict[Candidate, float]:
     """The fFPE of the candidates tried, best first.
 
@@ -152,9 +162,9 @@ def search(
 
     def criterion(candidate: Candidate) -> tuple[float, Candidate]:
         if candidate not in tried:
-            _, squared_error, freedom = estimate(candidate)
-            value = final_prediction_error(squared_error, freedom, count).sum()
-            tried[candidate] = float(value) if freedom.max() <= _MOST_FREEDOM * count else np.inf
+            fit, tried[candidate] = estimate(candidate), np.inf
+            if max(fit.freedom.tolist()) <= min(_MOST_FREEDOM * count, count - 1):
+                tried[candidate] = float(fit.squared_error @ error_factors(fit.freedom, count))
         return tried[candidate], candidate
 
     if exhaustive:

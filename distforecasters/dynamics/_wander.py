@@ -12,13 +12,22 @@ import numpy as np
 from scipy.special import softmax
 
 from .._core import kernels
-from .._core.arrays import Array, column_means, column_scales
+from .._core.arrays import (
+    Array,
+    centred_columns,
+    column_scales,
+    explained,
+    leading_directions,
+    standard_columns,
+    whole_rows,
+)
+from .._core.lockstep import batched
 from .._time.seasons import harmonics
 
 _FEWEST_ROWS, _MOST_ROWS, _MOST_DIRECTIONS = 12, 600, 6  # later ones hold little of the variance
 _RETURNS = 10  # times that a series must have had room to return, to count as steady
 _ALLOWANCE = 1.25  # for the doubt about a walk's steps, which gives its errors heavy tails
-_FREE, _NONE = np.ones(3, dtype=bool), -16.0
+_NONE = -16.0
 # Logs of the walk's and the autoregression's variance over the noise's, and the coefficient.
 _STEADY = [(_NONE, _NONE, 0), *product([_NONE], (-3, -1, 1, 5), (0.4, 0.7, 0.85, 0.93, 0.97, 0.99))]
 _WALKS = [
@@ -36,19 +45,8 @@ class Wander:
     def learn(cls, series: Array, X: Array, period: float | None) -> "Wander":
         """What `X` and the season explain is no wandering."""
         series, X = series[-_MOST_ROWS:], X[-_MOST_ROWS:]
-        seen, steps = ~np.isnan(series).any(axis=1), np.zeros(series.shape[1])
-        waves = harmonics(np.arange(len(X)), period) if period else X[:, :0]
-        design = np.hstack([(X - column_means(X)) / column_scales(X), waves])
-        if seen.sum() >= _FEWEST_ROWS + 2 * design.shape[1]:
-            rest = series - column_means(series)
-            rest -= design @ np.linalg.lstsq(design[seen], rest[seen])[0]
-            # Principal components would set apart the direction that wandered least by chance.
-            changes = np.diff(rest[seen][-200:], axis=0)
-            directions = np.linalg.svd(changes, full_matrices=False)[2][:_MOST_DIRECTIONS]
-            scores = directions @ rest.T
-            scales = column_scales(scores.T)[:, None]
-            steps = _step_variances(scores / scales, seen.sum()) @ (scales * directions) ** 2
-        return cls(steps, int(seen.sum()))
+        seen = whole_rows(series)
+        return cls(_step_variances(series, X, seen, period), int(seen.sum()))
 
     def extra(self, steps: Array, growth: Array) -> Array:
         """(steps, columns) to add to variances that have grown so much since the first step.
@@ -60,16 +58,38 @@ class Wander:
         return lacking + np.minimum(lacking, self.steps * self.n_rows / 3)
 
 
-def _step_variances(series: Array, count: int) -> Array:
-    """The posterior mean for each row. Walks and steady models are as likely a priori."""
+@batched
+def _step_variances(series: Array, X: Array, seen: Array, period: float | None) -> Array:
+    design, rest = standard_columns(X), centred_columns(series)
+    if period is not None:
+        waves = harmonics(np.arange(len(seen)), period)
+        design = np.concat([design, np.broadcast_to(waves, (*X.shape[:-1], waves.shape[1]))], -1)
+    if seen.sum() < _FEWEST_ROWS + 2 * design.shape[-1]:
+        return np.zeros_like(series[..., 0, :])
+    rest -= explained(design, rest, seen)
+    # Principal components would set apart the direction that wandered least by chance.
+    changes = np.diff(rest[..., np.flatnonzero(seen)[-200:], :], axis=-2)
+    directions = leading_directions(changes, _MOST_DIRECTIONS)[1]
+    scores = rest @ directions.mT
+    scales = column_scales(scores)
+    standard = np.moveaxis(scores / scales[..., None, :], -2, 0).reshape(len(seen), -1)
+    return np.vecmat(_of_walks(standard, seen).reshape(scales.shape) * scales**2, directions**2)
+
+
+def _of_walks(series: Array, seen: Array) -> Array:
+    """The posterior mean for each column. Walks and steady models are as likely a priori."""
+    count = seen.sum()
     steady = [model for model in _STEADY if model[2] <= 0.4 or (1 - model[2]) * count >= _RETURNS]
     priors = np.repeat([1 / len(steady), 1 / len(_WALKS)], [len(steady), len(_WALKS)])
     models = np.array(steady + _WALKS, dtype=float)
     models[:, 2] = np.arctanh(models[:, 2])
-    deviances, squares = kernels.structural.compare(series, models, _FREE)
+    series = np.ascontiguousarray(np.where(seen[:, None], series, 0))
+    logs, squares = kernels.structural.compare(series, seen, models)
+    scales = squares / (count - 1)
+    deviances = (count - 1) * np.log(np.maximum(scales, 1e-24)) + logs
     ratios = np.exp(models[:, :2]) * (models[:, :2] > _NONE)
-    variances = squares / (count - 1) * ratios[:, 0] / (1 + ratios.sum(axis=1))
-    return np.vecdot(softmax(np.log(priors) - deviances / 2, axis=1), variances) * _ALLOWANCE
+    chances = softmax(np.log(priors)[:, None] - deviances / 2, axis=0)
+    return ratios[:, 0] / (1 + ratios.sum(axis=1)) @ (chances * scales) * _ALLOWANCE
 
 
 def add_variances(covariances: Array, extra: Array) -> Array:

@@ -1,30 +1,44 @@
 """The base of regressions whose every case has a full window of rows before it."""
 
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Array, carry_forward, column_means, observed_rows
+from .._core.lockstep import batched
 from ._blending import later_half, without_faults
-from ._recent import WEEK, pasts_of
+from ._recent import WEEK
 from ._row_regression import FEWEST_CASES, RowRegression, WindowState
 from ._wander import Wander
 
 _KEPT_ERRORS = 365  # a year of days shows every season
 
 
+class Cases(NamedTuple):
+    """The training cases, in standard units. A missing row repeats the one before it."""
+
+    rows: Array  # those of the cases, after `depth` earlier ones
+    drivers: Array  # one period more of them
+    times: Array
+    seen: Array
+    weights: Array
+
+    @property
+    def targets(self) -> Array:
+        return self.rows[..., -len(self.times) :, :]
+
+
 class WindowedRegression(RowRegression):
     """A subclass writes `_learn` and `_predict`."""
 
-    _hindsight: Array  # `_learn` sets it, with a row per case
-
     @abstractmethod
-    def _learn(self, pasts: Array, drivers: Array, times: Array, targets: Array) -> Array:
-        """Fit, and return a forecast of each target that was made without it.
+    def _learn(self, cases: Cases) -> Array:
+        """Fit, and return a forecast of each target that was made without it."""
 
-        `pasts` is (cases, depth, points), and `targets` may have rows of NaN. `drivers` holds the
-        periods of the cases, after `depth` + 1 earlier ones.
-        """
+    def _weights(self, seen: Array) -> Array:
+        """Of each case."""
+        return 1.0 * seen
 
     def _most_cases(self, n_points: int) -> int:
         """The training rows are the latest so many."""
@@ -49,30 +63,41 @@ class WindowedRegression(RowRegression):
         self.first_time = start + self._depth
         self._wander = Wander.learn(rows[start:], drivers[start:].mean(axis=2), self.sp_)
 
-        standard, drivers = (
-            (rows[start:] - self._offset) / self._unit,
-            self._standard(drivers[start:]),
-        )
-        filled, drivers = (
-            carry_forward(standard, column_means(standard)),
-            np.concatenate([drivers[:1], drivers]),
-        )
-        times, targets = np.arange(self.first_time, len(rows)), standard[self._depth :]
-        forecasts = self._learn(pasts_of(filled, self._depth), drivers, times, targets)
-        errors = later_half((targets - forecasts)[observed_rows(targets)])[-_KEPT_ERRORS:]
-        errors = without_faults(errors)
-        self._errors = errors - errors.mean(axis=0)
-        self.variance_ = np.mean(errors**2, axis=0) * self._unit**2
-        recent = filled[-self._depth :].copy(), drivers[-self._depth - 1 :].copy()
+        self._training = rows[start:], drivers[start:]
+        cases = self._cases()
+        forecasts = self._learn(cases)
+        kept = later_half(np.flatnonzero(cases.seen))[-_KEPT_ERRORS:]
+        errors, squares = _errors_and_squares((cases.targets - forecasts)[kept])
+        # They only show how errors move together, for which single precision is ample.
+        self._errors, self.variance_ = errors.astype(np.float32), squares * self._unit**2
+        recent = cases.rows[-self._depth :].copy(), cases.drivers[-self._depth - 1 :].copy()
         self._end = WindowState(*recent, len(rows), 0)
-        if np.isnan(standard).any():  # forecasts fill a gap better than the row before it
+        if np.isnan(rows[start:]).any():  # forecasts fill a gap better than the row before it
             return self._follow(rows, X)
         blank = np.full((self.first_time, rows.shape[1]), np.nan)
         means = np.vstack([blank, self._offset + self._unit * forecasts])
         return self._end, means
 
-    def _hindsight_at(self, times: Array) -> Array:
-        """What a training row and later ones add to its fit, and no forecast of it could have."""
-        places = times - self.first_time
-        trained = (places >= 0) & (places < len(self._hindsight))
-        return trained[:, None] * self._hindsight[np.where(trained, places, 0)]
+    def _cases(self) -> Cases:
+        rows, drivers = self._training
+        rows, drivers = (rows - self._offset) / self._unit, self._standard(drivers)
+        seen = observed_rows(rows[self._depth :])
+        return Cases(
+            carry_forward(rows, column_means(rows)),
+            np.concatenate([drivers[:1], drivers]),
+            self.first_time + np.arange(len(seen)),
+            seen,
+            self._weights(seen),
+        )
+
+
+@batched
+def _errors_and_squares(errors: Array) -> tuple[Array, Array]:
+    errors = without_faults(errors)
+    return errors - errors.mean(axis=-2, keepdims=True), np.mean(errors**2, axis=-2)
+
+
+def hindsight_at(hindsight: Array, places: Array) -> Array:
+    """What a training case and later ones add to its fit, and no forecast of it could have."""
+    trained = (places >= 0) & (places < hindsight.shape[-2])
+    return trained[:, None] * hindsight[..., np.where(trained, places, 0), :]

@@ -4,9 +4,8 @@ from numbers import Integral
 from typing import Self
 
 import numpy as np
-from scipy.linalg import eigh
 
-from .._core.arrays import Array, quadrature_weights
+from .._core.arrays import Array, leading_directions, quadrature_weights
 from .._core.checks import check_count, check_number
 from ._base import Projection
 
@@ -71,7 +70,7 @@ class FPCA(Projection):
         self.mean_ = curves[0] + importance @ (curves - curves[0])
         roots = np.sqrt(self.weights_)
         centred = self._varying(np.sqrt(importance)[:, None] * (curves - self.mean_) * roots)
-        variances, vectors = _leading_directions(centred, most)
+        variances, vectors = leading_directions(centred, most)
 
         total = np.vdot(centred, centred)
         shares = variances / total if total > 0 else variances
@@ -85,12 +84,3 @@ class FPCA(Projection):
         self.explained_variance_ = variances[:count]
         self.explained_variance_ratio_ = shares[:count]
         return self
-
-
-def _leading_directions(rows: Array, count: int) -> tuple[Array, Array]:
-    """Squared singular values and right singular vectors, from the smaller Gram matrix."""
-    wide = rows.shape[0] < rows.shape[1]
-    gram = rows @ rows.T if wide else rows.T @ rows
-    values, vectors = eigh(gram, subset_by_index=[max(len(gram) - count, 0), len(gram) - 1])
-    values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1]
-    return values, (np.linalg.qr(rows.T @ vectors).Q if wide else vectors).T

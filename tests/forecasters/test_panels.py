@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 from scipy import stats
+from scipy.signal import lfilter
 
 import distforecasters as df
+from distforecasters.dynamics import _likes
 
 GRID = np.linspace(0, 1, 12)
 DAY = 2 + np.sin(2 * np.pi * GRID)
@@ -160,10 +162,107 @@ def test_a_broken_series_is_named_and_may_be_skipped(random, pooling):
     np.testing.assert_allclose(forecast.loc["constant"], 5)
 
 
-def test_a_panel_gives_what_a_loop_gives(random):
-    parts = [meter(random, n)[0] for n in (20, 50, 60)]
-    each = panel([df.CurveForecaster().fit(y).predict_interval([1, 3]) for y in parts])
-    assert_frame_equal(df.CurveForecaster().fit(panel(parts)).predict_interval([1, 3]), each)
+def assorted(random, n_days, flaw=None):
+    """Series of one shape that make different choices, with a driver each."""
+    ys, Xs = [], []
+    for k in range(6):
+        y, heat = meter(random, n_days)[0], random.normal(size=(n_days + 3, 12 if k else 1))
+        heat = np.broadcast_to(heat, (n_days + 3, 12))
+        walk = random.normal(size=(n_days, 1)).cumsum(axis=0)
+        ys.append([y, y, y + walk * y.mean(axis=None), 0 * y + 5, y**3, -y][k])
+        ys[-1] += (k < 3) * 0.2 * y.mean(axis=None) * heat[:n_days] ** 2
+        columns = pd.MultiIndex.from_product([["heat"], GRID])
+        Xs.append(pd.DataFrame(heat, range(70 - n_days, 73), columns))
+        if flaw == "shared gaps":
+            ys[-1].iloc[[5, 6, -1]] = ys[-1].iloc[9, 3:] = np.nan
+        elif flaw == "own gaps":
+            ys[-1].iloc[random.choice(n_days, 3), k:] = np.nan
+    return ys, Xs
+
+
+@pytest.mark.parametrize("pooling", ["local", "global"])
+@pytest.mark.parametrize("has_driver", [False, True])
+def test_series_without_noise_are_continued_exactly(random, pooling, has_driver):
+    days, flat = np.arange(43.0)[:, None], np.ones((43, 12))
+    exact = np.array([*(c * flat for c in (0, 0.3, 1.1, 230.1)), DAY * flat, 12 * days + GRID])
+    y = panel([*map(pd.DataFrame, exact), *(pd.DataFrame(random.random((43, 12))) for _ in "ab")])
+    X = panel([pd.DataFrame(1.0 * (days % 7 > 4))] * 8) if has_driver else None
+    forecaster = df.CurveForecaster(pooling=pooling).fit(y.drop(42, level="day"), X)
+    quantiles = forecaster.predict_quantiles(1, X).to_numpy().reshape(8, 12, 2)[:6]
+    np.testing.assert_allclose(quantiles, exact[:, -1, :, None] * [1, 1], rtol=0.01, atol=1e-6)
+
+
+def test_a_flat_new_series_takes_no_effect_of_a_driver_from_its_pool(random):
+    heat = pd.DataFrame(random.normal(size=(41, 1)))
+    parts = [pd.DataFrame(DAY + heat.values[:40] + random.normal(0, 0.1, (40, 12))) for _ in "abcd"]
+    y = panel([*parts, 0 * parts[0][-3:] + 1e-3])
+    forecast = df.CurveForecaster(pooling="global").fit(y, panel([heat] * 5)).predict(1)
+    np.testing.assert_allclose(forecast.loc[4], 1e-3)
+
+
+@pytest.mark.parametrize("flaw", [None, "shared gaps", "own gaps", "drivers"])
+@pytest.mark.parametrize("n_days", [20, 60])
+def test_a_panel_gives_what_a_loop_gives(random, n_days, flaw):
+    ys, Xs = assorted(random, n_days, flaw)
+    X, Xs = (panel(Xs), Xs) if flaw == "drivers" else (None, [None] * len(ys))
+
+    def outputs(y, X):
+        early = y[y.index.get_level_values(-1) < 68]
+        forecaster = df.CurveForecaster().fit(early, X).update(y, X, update_params=False)
+        return forecaster.predict_interval([-1, 1, 3], X)
+
+    assert_frame_equal(outputs(panel(ys), X), panel(map(outputs, ys, Xs)))
+
+
+@pytest.mark.parametrize("pooling", ["local", "global"])
+def test_batches_do_not_change_a_folded_panel(random, monkeypatch, pooling):
+    y, X = (
+        panel(pd.DataFrame({"v": part.to_numpy().ravel()[:-5]}) for part in parts)
+        for parts in assorted(random, 50)
+    )
+    forecaster = df.FoldedForecaster(df.CurveForecaster(pooling=pooling), 12)
+    together = forecaster.fit(y, X).predict_interval(range(1, 20), X)
+    monkeypatch.setattr("distforecasters._sktime.chunks._BATCH_CELLS", 1)
+    assert_frame_equal(forecaster.fit(y, X).predict_interval(range(1, 20), X), together)
+
+
+def test_like_series_share_their_array_steps(random, monkeypatch):
+    calls, sort = [], np.sort
+    monkeypatch.setattr(np, "sort", lambda *args, **kw: calls.append(1) or sort(*args, **kw))
+    parts = [meter(random, 60)[0] for _ in range(20)]
+    df.CurveForecaster().fit(parts[0])
+    alone = len(calls)
+    df.CurveForecaster().fit(panel(parts))
+    assert len(calls) - alone < 5 * alone
+
+
+def test_a_huge_panel_keeps_less_and_forecasts_the_same(random, monkeypatch):
+    y, found = panel([meter(random, 200)[0] for _ in range(3)]), []
+    for limit in np.inf, 0:
+        monkeypatch.setattr("distforecasters._sktime.chunks._HUGE_CELLS", limit)
+        forecaster = df.CurveForecaster().fit(y.drop(69, level="day"))
+        forecast = forecaster.update(y, update_params=False).predict_interval([1, 4])
+        saved = pickle.dumps(forecaster)
+        found.append((len(saved), forecast, pickle.loads(saved).simulate(2, n_paths=3)))
+    (large, *usual), (small, *lean) = found
+    assert small < 0.6 * large
+    for one, other in zip(usual, lean, strict=True):
+        assert_frame_equal(one, other)
+
+
+def test_a_pool_carries_a_hot_spell_in_the_usual_shape(random, monkeypatch):
+    """Yesterday's cells are too noisy to copy, and a change in level would miss the peaks."""
+    shape = 1 + np.sin(np.linspace(0, 8 * np.pi, 48))
+    heat = lfilter([1], [1, -0.7], random.normal(size=(40, 40)))
+    y = panel(map(pd.DataFrame, (30 + heat[..., None]) * shape + random.normal(0, 2, (40, 40, 48))))
+
+    def loss():
+        forecast = df.CurveForecaster(pooling="global").fit(y).predict(1).to_numpy()
+        return np.abs(forecast - (30 + 0.7 * heat[:, -1:]) * shape).mean()
+
+    with_swings, swings = loss(), _likes._swings
+    monkeypatch.setattr(_likes, "_swings", lambda *rows: 0 * swings(*rows))
+    assert with_swings < 0.97 * loss()
 
 
 @pytest.mark.parametrize("share", [0.0, 0.7])

@@ -65,6 +65,8 @@ def test_composites_that_would_be_wrong_are_explained(random, recwarn):
     assert df.JointDensityForecaster().fit(y).predict(1).index[0] == 1850 and not recwarn.list
     with pytest.warns(UserWarning, match="steps of 5"):
         (Differencer() * df.JointDensityForecaster()).fit(y)
+    with pytest.warns(UserWarning, match="steps of 5"):  # from the coroutine of a series too
+        (Differencer() * df.FoldedForecaster(period=3)).fit(pd.concat({1: y, 2: y}).to_frame())
     members = [("a", df.PastMeanForecaster()), ("b", df.LastPeriodForecaster())]
     with pytest.warns(UserWarning, match="column by column"):
         AutoEnsembleForecaster(members).fit(pd.DataFrame(random.random((20, 2))), fh=1)

@@ -5,9 +5,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from . import alignment, online, rows, structural
+    from . import alignment, online, ridge, rows, structural
 
-__all__ = ["alignment", "online", "rows", "structural"]
+__all__ = ["alignment", "online", "ridge", "rows", "structural"]
 
 
 def __getattr__(name: str) -> ModuleType:

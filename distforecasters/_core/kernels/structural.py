@@ -119,15 +119,36 @@ def whiten(series: Array, parameters: Array, free: Array, slope: bool, out: Arra
     return count * np.log(max(squares / max(count, 1), 1e-24)) + logs + np.log(product)
 
 
-@jit()
-def compare(series: Array, models: Array, free: Array) -> Array:
-    """(2, series, models): the deviances, and the sums of squared standardised errors."""
-    out, errors = np.zeros((2, len(series), len(models))), np.empty(series.shape[1])
-    for row in range(len(series)):
-        for model in range(len(models)):
-            out[0, row, model] = whiten(series[row], models[model], free, False, errors)
-            for error in errors:
-                out[1, row, model] += error * error
+@jit(fastmath=True)
+def compare(series: Array, seen: Array, models: Array) -> Array:
+    """(2, models, columns): the sums of log variances, and of squared standardised errors.
+
+    As `whiten` without a slope, for columns with the same gaps, which therefore share their gains.
+    """
+    out, free = np.zeros((2, len(models), series.shape[1])), np.ones(3, dtype=np.bool_)
+    for model in range(len(models)):
+        noise, level_noise, companion_noise, damping = unpack(models[model], free, False)
+        level, companion = np.zeros(series.shape[1]), np.zeros(series.shape[1])
+        level_var, shared, companion_var = VAGUE, 0.0, companion_noise / (1 - damping**2)
+        counts, logs, product, squares = 0.0, 0.0, 1.0, out[1, model]
+        for time in range(len(series)):
+            with_level, with_companion = level_var + shared, shared + companion_var
+            variance = with_level + with_companion + noise
+            precision = seen[time] / variance
+            for k in range(len(level)):
+                error = series[time, k] - level[k] - companion[k]
+                level[k] += with_level * precision * error
+                companion[k] = damping * (companion[k] + with_companion * precision * error)
+                squares[k] += counts * precision * error * error
+            if seen[time]:
+                product, counts = product * (variance if counts else 1.0), 1.0
+                if not 1e-100 < product < 1e100:
+                    logs, product = logs + np.log(product), 1.0
+            level_var += level_noise - with_level * with_level * precision
+            shared = damping * (shared - with_level * with_companion * precision)
+            companion_var -= with_companion * with_companion * precision
+            companion_var = damping * damping * companion_var + companion_noise
+        out[0, model] = logs + np.log(product)
     return out
 
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array, observed_rows
+from ..._core.arrays import Array, medians, observed_rows, per_table
+from ..._core.lockstep import batched
 from ..._core.predictions import Pointwise
 from ..._rows.paths import pooled_paths
 from ...dynamics._blending import later_half, second_weight, without_faults
@@ -59,17 +60,9 @@ class Blend:
         if len(rows) < 3:
             self.weight, self.gain = 1.0, np.ones(1)  # only what other series taught gets here
             return BlendState(state, partner, len(curves)), second
-        errors = [
-            model.optimism * (curves[rows] - predicted.mean[rows])
-            for model, predicted in [(self.main, first), (self.partner, second)]
-        ]
-        # A partner that cannot beat the usual curve would only add its noise.
-        has_skill = _scatter(errors[1]) < _scatter(curves[rows])
-        self.weight = second_weight(errors[0], errors[1], expected) if has_skill else 0.0
-        # The blend errs less than its members do, by a factor that is taken to hold at any horizon.
-        together = np.mean(without_faults(self._mix(*errors)) ** 2, axis=0)
-        apart = self._mix(first.variance[rows], second.variance[rows]).mean(axis=0)
-        self.gain = together / np.where(apart > 0, apart, np.inf)
+        optimism = self.main.optimism, self.partner.optimism
+        weight, self.gain = _weigh(curves, (first, second), optimism, rows, expected)
+        self.weight = float(weight)
         return BlendState(state, partner, len(curves)), self._both(
             first, second, np.arange(len(curves))
         )
@@ -141,8 +134,29 @@ class Blend:
         )
 
 
-def _scatter(values: Array) -> float:
-    return np.abs(values - np.median(values, axis=0)).sum()
+@batched
+def _weigh(
+    curves: Array, forecasts: tuple[Pointwise, ...], optimism: Any, rows: Array, expected: Any
+) -> tuple[Array, Array]:
+    """The second forecast's weight, and the factor by which the blend errs less than its members.
+
+    That factor is taken to hold at any horizon.
+    """
+    curves, forecasts = curves[..., rows, :], tuple(each[..., rows, :] for each in forecasts)
+    first, second = (
+        per_table(factor) * (curves - each.mean)
+        for factor, each in zip(optimism, forecasts, strict=True)
+    )
+    # A partner that cannot beat the usual curve would only add its noise.
+    weight = (_scatter(second) < _scatter(curves)) * second_weight(first, second, expected)
+    together = np.mean(without_faults(first + per_table(weight) * (second - first)) ** 2, axis=-2)
+    first, second = (each.variance.mean(axis=-2) for each in forecasts)
+    apart = first + weight[..., None] * (second - first)
+    return weight, together / np.where(apart > 0, apart, np.inf)
+
+
+def _scatter(values: Array) -> Array:
+    return np.abs(values.mT - medians(values.mT)).sum(axis=(-2, -1))
 
 
 def main_of(model: Any) -> Single:

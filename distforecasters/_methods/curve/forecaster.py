@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..._core.component import Stage, unwrapped
+from ..._core.component import Component, Stage, unwrapped
 from ..._rows.curves import Curves
 from ..._rows.wrapping import bare
 from ..._sktime.dynamics import as_dynamics
@@ -139,6 +139,11 @@ class CurveForecaster(CurveMethod):
         self.partner = partner
         self.pooling = pooling
         super().__init__()
+
+    @property
+    def _runs_in_batches(self) -> bool:
+        stages = self.reducer, self.dynamics, self.partner
+        return all(isinstance(stage, Component | str | bool | None) for stage in stages)
 
     def _make_engine(self, history: History, rows: Curves, columns: pd.Index) -> CurveEngine:
         main, partners = self._curve_model(), self._partners(history)

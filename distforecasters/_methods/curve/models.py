@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._core.arrays import Array, column_means, matrix_root, observed_rows, scatter_rows
 from ..._core.component import fresh
+from ..._core.derived import derived
 from ..._core.engine import period_means
 from ..._core.predictions import Pointwise
 from ...dynamics import VAR
@@ -40,16 +41,25 @@ class ScoreModel:
     def fit(self, curves: Array, grid: Array, X: Array, **given: Any) -> tuple[Any, Pointwise]:
         """Learn the parameters, and return what `track` gives."""
         self.n_anchors = int(self.last_value and isinstance(self.dynamics, VAR) and len(grid) > 2)
-        known = curves[observed_rows(curves)]
-        self.reducer.fit(known, grid)
-        reduced = self.reducer.transform(known)
-        self.n_scores = self.n_anchors + reduced.shape[1]
-        self.remainders = (known - self.reducer.inverse_transform(reduced))[-_KEPT_REMAINDERS:]
+        seen = observed_rows(curves)
+        self.reducer.fit(curves[seen], grid)
         scores, X = self.scores(curves), period_means(X)
+        self.n_scores = scores.shape[1]
+        self._latest = curves[np.flatnonzero(seen)[-_KEPT_REMAINDERS:][0] :]
+        self.unexplained = np.mean(self._remainders() ** 2, axis=0)
         self.dynamics.fit(scores, X, **given)
         state, predicted = self.dynamics.track(scores, X, None, **given)
         self.optimism, self.is_mean = self.dynamics._optimism, self.dynamics._is_mean
         return state, self._pointwise(predicted)
+
+    def _remainders(self) -> Array:
+        """What the reducer drops from the latest training rows."""
+        known = self._latest[observed_rows(self._latest)]
+        return known - self.reducer.inverse_transform(self.reducer.transform(known))
+
+    @derived
+    def remainders(self) -> Array:
+        return self._remainders()
 
     def scores(self, curves: Array) -> Array:
         seen = observed_rows(curves)
@@ -86,7 +96,7 @@ class ScoreModel:
             steps = ((self.curves(m + root) - self.curves(m - root)) / 2 for m, root in roots)
             variance = np.array([(step**2).sum(axis=0) for step in steps])
         curves = self.curves(mean)
-        variance = np.maximum(variance, 0) + np.mean(self.remainders**2, axis=0)
+        variance = np.maximum(variance, 0) + self.unexplained
         return Pointwise(curves, np.broadcast_to(variance, curves.shape))
 
     def simulate(

@@ -24,4 +24,4 @@ def correction(past: Array, errors: Array) -> tuple[Array, Array]:
     fit = regress(moments, None)
     left = final_prediction_error(fit.squared_error, fit.freedom, len(past)) * len(past)
     kept = np.where(moments.squares > 0, left / np.maximum(moments.squares, 1e-300), 1)
-    return design[len(past) :] @ fit.coefficients, np.minimum(kept, 1)
+    return design[len(past) :] @ fit.coefficients(), np.minimum(kept, 1)

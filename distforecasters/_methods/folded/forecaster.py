@@ -129,6 +129,10 @@ class FoldedForecaster(Simulating, Pooling):
     def _shows_progress(self) -> bool:
         return getattr(self.forecaster, "progress", True)
 
+    @property
+    def _runs_in_batches(self) -> bool:
+        return getattr(self._stage("forecaster"), "_runs_in_batches", False)
+
     def _excerpt(self, history: History) -> Excerpt:
         engine = self._whole_engine(history)
         rows, X = engine.complete_rows(history.values, history.exogenous(0, history.length))
