@@ -2,12 +2,13 @@
 
 Each path is a random mixture of past periods, and all series draw the same mixtures from one seed.
 A series' errors in those periods give a Gaussian template with the right covariance to every other
-series. Its own simulated values are then put in that template's order, which keeps their law.
+series. A period follows from the one before as it does in the series' own simulated paths. Their
+values are then put in that template's order, which keeps their law.
 """
 
 import numpy as np
 
-from .._core.arrays import Array, column_scales
+from .._core.arrays import Array, nonzero, standard_columns
 
 PERIODS = 100  # of past errors; they fix the deviation of a total to within 7%
 _LARGEST = 5.0  # standardised error: one wild period must not decide
@@ -24,25 +25,26 @@ def coupled(
     errors = np.clip(np.nan_to_num(errors), -_LARGEST, _LARGEST)
     if not errors.any():
         return paths
-    standard = (paths - paths.mean(axis=0)) / column_scales(paths.reshape(len(paths), -1)).reshape(
-        paths.shape[1:]
-    )
-    random, template = np.random.default_rng(seed), np.empty_like(paths)
-    mixtures, before = np.zeros((len(paths), PERIODS)), np.zeros(len(paths))
+    errors = errors / nonzero(np.linalg.norm(errors, axis=0))
+    standard = standard_columns(paths.reshape(len(paths), -1))
+    random, template = np.random.default_rng(seed), np.empty_like(standard)
+    own = made = np.zeros((len(paths), 1))
     for period in np.unique(periods):
-        steps = periods == period
-        level = standard[:, steps].mean(axis=(1, 2))
-        level /= np.linalg.norm(level) or 1.0
-        memory, before = float(np.clip(level @ before, -1, 1)), level
-        mixtures = memory * mixtures + np.sqrt(1 - memory**2) * random.standard_normal(
-            mixtures.shape
-        )
-        template[:, steps] = (mixtures @ errors)[:, cells[steps]]
+        now = np.repeat(periods == period, cells.shape[1])
+        slopes = np.linalg.lstsq(own, standard[:, now])[0]
+        news = random.standard_normal((len(paths), PERIODS)) @ errors[:, cells.ravel()[now]]
+        template[:, now] = made @ slopes + news * (standard[:, now] - own @ slopes).std(axis=0)
+        own, made = _level_and_end(standard[:, now]), _level_and_end(template[:, now])
     if whole:
-        return paths[standard.mean(axis=(1, 2)).argsort()][_ranks(template.mean(axis=(1, 2)))]
+        return paths[standard.mean(axis=1).argsort()][_ranks(template.mean(axis=1))]
     # Ties, as in a cell without past errors, are broken at random.
     template += 1e-9 * random.standard_normal(template.shape)
-    return np.take_along_axis(np.sort(paths, axis=0), _ranks(template), axis=0)
+    return np.take_along_axis(np.sort(paths, axis=0), _ranks(template).reshape(paths.shape), axis=0)
+
+
+def _level_and_end(values: Array) -> Array:
+    """What a period hands on to the next."""
+    return np.stack([values.mean(axis=1), values[:, -1]], axis=1)
 
 
 def _ranks(values: Array) -> Array:

@@ -283,6 +283,17 @@ def test_paths_add_up_to_the_right_band_of_a_total(random, share, folded):
     assert paths.sum(axis=0).std(axis=0).mean() == pytest.approx(truth, rel=0.12)
 
 
+def test_coupled_paths_run_on_from_one_period_to_the_next(random):
+    shocks = 0.8 * random.normal(size=1800) + 0.6 * random.normal(size=(4, 1800))
+    y = panel(pd.DataFrame({"v": values}) for values in lfilter([1], [1, -0.9], shocks))
+    paths = df.FoldedForecaster(period=12).fit(y).simulate(range(1, 37), n_paths=300)
+    paths = paths.to_numpy().reshape(4, 300, 36)
+    assert np.diff(paths)[..., [11, 23]].std() < 1.5  # the truth is 1.03, and a fresh start 3.2
+    assert paths.sum(axis=0).std(axis=0).mean() / paths.std(axis=1).mean() == pytest.approx(
+        np.sqrt(16 * 0.64 + 4 * 0.36), rel=0.05
+    )
+
+
 def test_a_long_fit_shows_progress(random, monkeypatch, capsys):
     monkeypatch.setattr("distforecasters._core.progress._PROGRESS_DELAY", 0)
     y = panel([meter(random, 10)[0] for _ in range(3)])
