@@ -24,11 +24,11 @@ def forecast(y: pd.DataFrame, pooling: str = "local") -> pd.DataFrame:
 def loop() -> None:
     y = make_meters(500, 60)
     each = [part.droplevel(0) for _, part in y.groupby(level=0)]
-    slow = seconds(lambda: [forecast(part) for part in each], 2)
-    rows = [["a loop", f"{slow:.1f}", "1"]]
-    for pooling in POOLINGS:
-        taken = seconds(partial(forecast, y, pooling), 2)
-        rows.append([f'`pooling="{pooling}"`', f"{taken:.1f}", f"{slow / taken:.1f}"])
+    works: dict[str, Any] = {"a loop": lambda: [forecast(part) for part in each]}
+    works |= {f'`pooling="{pooling}"`': partial(forecast, y, pooling) for pooling in POOLINGS}
+    # They take turns, so that a change in the machine's load meets all alike.
+    times = np.median([[seconds(work, 1) for work in works.values()] for _ in range(5)], axis=0)
+    rows = [[name, f"{t:.1f}", f"{times[0] / t:.1f}"] for name, t in zip(works, times, strict=True)]
     publish("speed panel", ["500 series of 60 days", "Seconds", "Times faster"], rows)
 
 
