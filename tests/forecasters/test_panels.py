@@ -162,6 +162,12 @@ def test_a_broken_series_is_named_and_may_be_skipped(random, pooling):
     np.testing.assert_allclose(forecast.loc["constant"], 5)
 
 
+def test_a_panel_of_unequal_lengths_gives_what_a_loop_gives(random):
+    parts = [meter(random, n)[0] for n in (20, 50, 60)]
+    each = panel([df.CurveForecaster().fit(y).predict_interval([1, 3]) for y in parts])
+    assert_frame_equal(df.CurveForecaster().fit(panel(parts)).predict_interval([1, 3]), each)
+
+
 def assorted(random, n_days, flaw=None):
     """Series of one shape that make different choices, with a driver each."""
     ys, Xs = [], []
