@@ -27,6 +27,11 @@ def register_forecasters(register: Register) -> None:
 
 
 @_hookspec
+def register_members(register: Register) -> None:
+    """Offer subclasses of ``members.Member``: forecasts of whole rows, to be combined."""
+
+
+@_hookspec
 def register_estimators(register: Register) -> None:
     """Offer subclasses of ``estimators.Estimator``: samples to densities."""
 

@@ -26,6 +26,7 @@ __all__ = ["Entry", "PluginWarning", "entries", "get", "kinds", "names", "regist
 _PROJECT = "distforecasters"
 _HOOKS = {
     "forecaster": "register_forecasters",
+    "member": "register_members",
     "estimator": "register_estimators",
     "transformer": "register_transformers",
     "reducer": "register_reducers",

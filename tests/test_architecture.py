@@ -15,14 +15,16 @@ LAYERS = [
     {"plotting", "reading", "testing", "datasets", "diagnostics"},
     {"_methods"},
     {"_sktime", "metrics"},
+    {"_panel", "_members"},
     {"_rows"},
     {"bases", "costs", "dynamics", "estimators", "filters", "gains", "phase", "predictors"}
     | {"reducers", "registration", "transformers", "distributions"},
-    {"_time", "_saving"},
+    {"_time", "_saving", "_combination", "_calibration", "members"},
     {"_core", "registry", "hookspecs"},
 ]
-# The package's face, and the migration, which is imported only once all that it needs has been.
-ON_TOP = {("__init__",), ("_saving", "format_1"), ("_saving", "joint_1")}
+# The package's face, and the migrations, which are imported only once all that they need has been.
+ON_TOP = {("__init__",), ("_saving", "fitted")}
+ON_TOP |= {("_saving", path.stem) for path in ROOT.glob("_saving/*_[0-9].py")}
 
 
 def imports():

@@ -88,3 +88,8 @@ def test_any_mix_of_masses_and_a_density_agrees_with_brute_force(heights, masses
         assert law.cdf(quantile) - law.pmf(quantile) - 1e-9 <= level <= law.cdf(quantile) + 1e-9
     np.random.seed(0)  # noqa: NPY002
     assert (law.sample(1000)[0] <= x).mean() == pytest.approx(law.cdf(x), abs=0.06)
+
+
+def test_a_mask_selects_its_rows():
+    three = GriddedDistribution([[0, 1], [0, 2], [0, 4]], np.ones((3, 2)))
+    np.testing.assert_allclose(three.loc[np.array([True, False, True])].mean(), [[0.5], [2]])

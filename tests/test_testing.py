@@ -8,6 +8,7 @@ from distforecasters import (
     estimators,
     filters,
     gains,
+    members,
     phase,
     reducers,
     registration,
@@ -90,6 +91,40 @@ class Eager(gains.ForgettingGain):
         return np.full(len(observed), 0.1), None
 
 
+class Persistent(members.Member):
+    forecasts = ("curves", "densities")
+
+    def fit(self, rows, X, context):
+        return self.observe(rows, X)
+
+    def observe(self, rows, X, state=None):
+        seen = rows[~np.isnan(rows[:, 0])]
+        return seen[-1] if len(seen) else state
+
+    def forecast(self, state, steps, X):
+        return members.Pointwise(np.tile(state, (len(steps), 1)), np.outer(steps, 1 + 0 * state))
+
+
+def test_three_methods_make_a_member():
+    assert check_component(Persistent) is None
+
+
+class Gullible(Persistent):
+    def observe(self, rows, X, state=None):
+        return rows[-1]
+
+
+class Bare(Persistent):
+    def forecast(self, state, steps, X):
+        return super().forecast(state, steps, X).mean
+
+
+class Clairvoyant(Persistent):
+    def cross_validate(self, rows, X, context, targets):
+        seen = [members.Pointwise(rows[t.periods] / 2, rows[t.periods] ** 2) for t in targets]
+        return members.Validation(self.fit(rows, X, context), seen)
+
+
 class Shortsighted(CurveForecaster):
     """Has no example, and forecasts nothing."""
 
@@ -112,6 +147,9 @@ class Shortsighted(CurveForecaster):
         (Overconfident, "sum to 1"),
         (WrongArea, "evaluate's integral"),
         (Eager, "must be 0"),
+        (Gullible, "must be finite"),
+        (Bare, "must give a Pointwise"),
+        (Clairvoyant, "have not seen it"),
         (Shortsighted, "check_estimator on Shortsighted"),
         (dict, "must derive from"),
     ],

@@ -1,9 +1,11 @@
-"""Array maths that several components share. Helpers for columns take a batch of tables too."""
+"""Array maths that several components share."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from . import kernels
 
 Array = NDArray[Any]
 Bounds = tuple[float, float]
@@ -70,35 +72,21 @@ def carry_forward(values: Array, start: Array | float) -> Array:
 
 def column_means(values: Array) -> Array:
     """The mean of each column's numbers; zero for a column that has none."""
-    sums = values.sum(axis=-2)
+    sums = values.sum(axis=0)
     if not np.isnan(sums).any():
-        return sums / max(values.shape[-2], 1)
-    return np.nansum(values, axis=-2) / np.maximum((~np.isnan(values)).sum(axis=-2), 1)
+        return sums / max(len(values), 1)
+    return np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
 
 
 def column_scales(values: Array) -> Array:
     """Each column's standard deviation; 1 for a constant column."""
     mean = column_means(values)
-    deviation = np.sqrt(column_means((values - mean[..., None, :]) ** 2))
+    deviation = np.sqrt(column_means((values - mean) ** 2))
     return np.where(deviation > 1e-14 * np.abs(mean), deviation, 1.0)
 
 
-def centred_columns(values: Array) -> Array:
-    return values - column_means(values)[..., None, :]
-
-
 def standard_columns(values: Array) -> Array:
-    return centred_columns(values) / column_scales(values)[..., None, :]
-
-
-def all_cells(tables: Array) -> Array:
-    """The last two axes as one."""
-    return tables.reshape(*tables.shape[:-2], tables.shape[-2] * tables.shape[-1])
-
-
-def per_table(numbers: ArrayLike) -> Array:
-    """One number for each table of a batch, in a shape that broadcasts against them."""
-    return np.asarray(numbers)[..., None, None]
+    return (values - column_means(values)) / column_scales(values)
 
 
 def nonzero(values: Array, instead: Array | float = 1.0) -> Array:
@@ -111,15 +99,13 @@ def sorted_quantiles(values: Array, levels: ArrayLike, nearest: bool = False) ->
 
     A vectorised sort is several times faster than ``numpy.quantile``, and more so with NaN.
     """
-    ordered, last = np.sort(values), values.shape[-1] - 1
-    is_whole = not np.isnan(ordered[..., -1]).any()
-    places = np.multiply(last if is_whole else last - np.isnan(ordered).sum(-1)[..., None], levels)
-    places = np.round(places) if nearest else places
-    below, above = (
-        ordered[..., ranks] if is_whole else np.take_along_axis(ordered, ranks, -1)
-        for ranks in (np.floor(places).astype(int), np.ceil(places).astype(int))
-    )
-    return below + (above - below) * (places % 1)
+    ordered = np.array(values, dtype=float, order="C")
+    ordered.sort()
+    wanted = np.array(levels, dtype=float)
+    quantiles = np.empty((*values.shape[:-1], len(wanted)))
+    rows = ordered.reshape(-1, values.shape[-1])
+    kernels.linear.quantiles_of_sorted(rows, wanted, nearest, quantiles.reshape(-1, len(wanted)))
+    return quantiles
 
 
 def medians(values: Array) -> Array:
@@ -136,25 +122,38 @@ def fences(values: Array) -> tuple[Any, Any]:
     return np.where(inside, values, low).min(-1), np.where(inside, values, high).max(-1)
 
 
-def explained(design: Array, targets: Array, seen: Array) -> Array:
-    """The least-squares fit to every row, learnt from those `seen`."""
-    inverse = np.linalg.pinv(design[..., seen, :], rtol=1e-12)
-    return design @ (inverse @ targets[..., seen, :])
+def without_faults(errors: Array) -> Array:
+    """The errors, cut at ten times their 99% quantile: a larger one is a faulty reading."""
+    limit = 10 * sorted_quantiles(np.abs(errors).ravel(), [0.99])[0] or np.inf
+    return np.minimum(np.maximum(errors, -limit), limit)
+
+
+def regression_residuals(targets: Array, design: Array, seen: Array) -> Array:
+    """What a constant and the design leave of the targets in the rows `seen`; NaN in the others."""
+    table = np.ones((1 + design.shape[1] + targets.shape[1], len(seen)))
+    for rows, columns in (
+        (table[1 : -targets.shape[1]], design),
+        (table[-targets.shape[1] :], targets),
+    ):
+        rows[:] = np.where(
+            seen, (columns - columns[seen.argmax()]).T, 0
+        )  # keeps an offset's digits
+    kernels.linear.orthogonalise(table, 1.0 * seen, 1 + design.shape[1])
+    return np.where(seen, table[-targets.shape[1] :], np.nan).T
 
 
 def leading_directions(rows: Array, count: int) -> tuple[Array, Array]:
     """Squared singular values and right singular vectors, from the smaller Gram matrix."""
-    wide = rows.shape[-2] < rows.shape[-1]
-    gram = rows @ rows.mT if wide else rows.mT @ rows
-    if gram.ndim == 2 and len(gram) > 4 * count:  # so few of them are quicker to find alone
+    wide = rows.shape[0] < rows.shape[1]
+    gram = rows @ rows.T if wide else rows.T @ rows
+    if len(gram) > 4 * count:  # so few of them are quicker to find alone
         from scipy.linalg import eigh  # here, so that the command line's --help answers at once
 
         values, vectors = eigh(gram, subset_by_index=[len(gram) - count, len(gram) - 1])
     else:
         values, vectors = np.linalg.eigh(gram)
-    leading = slice(None, -count - 1, -1)
-    values, vectors = np.maximum(values[..., leading], 0), vectors[..., leading]
-    return values, (np.linalg.qr(rows.mT @ vectors).Q if wide else vectors).mT
+    values, vectors = np.maximum(values[::-1][:count], 0), vectors[:, ::-1][:, :count]
+    return values, (np.linalg.qr(rows.T @ vectors).Q if wide else vectors).T
 
 
 def matrix_root(covariance: Array) -> Array:
@@ -165,7 +164,7 @@ def matrix_root(covariance: Array) -> Array:
 
 def correlation(errors: Array) -> Array:
     """Correlation about zero of the complete rows; the identity if there are too few."""
-    errors = errors[~np.isnan(errors).any(axis=1)]
+    errors = errors[whole_rows(errors)]
     if len(errors) < 3:
         return np.eye(errors.shape[1])
     unit = errors / np.maximum(np.linalg.norm(errors, axis=0), np.finfo(float).tiny)
@@ -186,4 +185,4 @@ def steps_since(seen: Array, unseen: int) -> Array:
     `unseen` rows came just before the first.
     """
     rows = np.arange(len(seen) + 1)
-    return rows - np.maximum.accumulate(np.where(np.r_[False, seen], rows - 1, -1 - unseen))
+    return rows - np.maximum.accumulate(np.where(np.append(False, seen), rows - 1, -1 - unseen))

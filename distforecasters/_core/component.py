@@ -8,6 +8,8 @@ from sklearn.base import clone
 
 from .. import registry
 
+_IS_DEFAULT = "is_default_stage"  # in a stage's config, which clones and pickles keep
+
 
 def fresh(estimator: Any) -> Any:
     """An unfitted copy of an sktime, scikit-learn or distforecasters object."""
@@ -32,6 +34,13 @@ class Staged:
         """A new, unfitted object for the stage."""
         return self._resolve(name, getattr(self, name))
 
+    def _is_named(self, name: str) -> bool:
+        """Whether the user chose the stage, and did not merely set parameters of the default."""
+        stage = getattr(self, name)
+        if isinstance(stage, BaseEstimator):
+            return not stage.get_config().get(_IS_DEFAULT)
+        return stage is not None
+
     def _resolve(self, name: str, value: Any) -> Any:
         stage = self._stages[name]
         if isinstance(value, str):
@@ -52,13 +61,17 @@ class Staged:
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``stage__parameter`` works even if the stage is a name or the default.
 
-        An object that was passed in is copied, never changed.
+        An object that was passed in is copied, never changed. A default stage stays the default,
+        in clones too, so that all else is as it was.
         """
         for name in self._stages:
             prefix = f"{name}__"
             keys = [key for key in params if key.startswith(prefix)]
             if keys:
-                stage = self._resolve(name, params.get(name, getattr(self, name)))
+                given = params.get(name, getattr(self, name))
+                stage = self._resolve(name, given)
+                if given is None and isinstance(stage, BaseEstimator):
+                    stage.set_config(**{_IS_DEFAULT: True})
                 nested = {key.removeprefix(prefix): params.pop(key) for key in keys}
                 params[name] = stage.set_params(**nested)
         return super().set_params(**params)  # type: ignore[misc]
@@ -69,6 +82,9 @@ class Component(Staged, BaseEstimator):
 
     Attributes that ``fit`` learns end in an underscore, and no other method changes them.
     """
+
+    def __sklearn_clone__(self) -> Self:
+        return self.clone()
 
     @property
     def _is_fitted(self) -> bool:

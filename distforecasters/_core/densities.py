@@ -80,8 +80,8 @@ class Densities:
     def _evaluate(self, x: ArrayLike, function: int) -> Array:
         x = kernel_rows(x)
         out = np.empty((len(self), x.shape[1]))
-        laws = map(kernel_rows, (self.grid, self.heights, point_masses(self)))
-        kernels.rows.evaluate(x, *laws, function, out)
+        arrays = map(kernel_rows, (self.grid, self.heights, point_masses(self)))
+        kernels.rows.evaluate(x, *arrays, function, out)
         return out
 
 

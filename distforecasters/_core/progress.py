@@ -1,13 +1,19 @@
 """Progress bars."""
 
+from collections.abc import Iterable
+from typing import TypeVar
+
 from tqdm.auto import tqdm
 
-from .lockstep import is_in_lockstep
-
+Item = TypeVar("Item")
 _PROGRESS_DELAY = 3.0  # seconds before a fit counts as long
 
 
-def progress_bar(show: bool, description: str, total: int) -> tqdm:
-    """A bar that appears only once the work has taken a while. A batch of series has one."""
-    show = show and not is_in_lockstep()
+def counter(show: bool, description: str, total: int) -> tqdm:
+    """A bar that appears only once the work has taken a while."""
     return tqdm(total=total, desc=description, delay=_PROGRESS_DELAY, disable=not show, leave=False)
+
+
+def progress_bar(show: bool, description: str, items: Iterable[Item]) -> Iterable[Item]:
+    """The items, under such a bar."""
+    return tqdm(items, description, delay=_PROGRESS_DELAY, leave=False) if show else items

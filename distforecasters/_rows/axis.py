@@ -15,7 +15,7 @@ from .._core.checks import check_choice
 from .._core.densities import Densities
 from .values import Values, sample_of
 
-# The upper tenth's distance from the median over the lower's. An exponential law has 2.7.
+# The upper tenth's distance from the median over the lower's. An exponential distribution has 2.7.
 _SKEW = 2.0
 _LEAST_GAIN = 0.02  # per period, for a logarithm that growth alone calls for
 _FARTHEST = 150.0  # on a logarithmic axis, which keeps a variance finite
@@ -37,15 +37,15 @@ class Axis:
         knee = None
         if form == "log" and np.nanmin(rows) < 0:
             raise ValueError(f"axis='log' takes no negative value, but y has {np.nanmin(rows):g}.")
-        bends = form == "log" or (form == "auto" and (_is_heavy(rest, values) or _grows(rows)))
-        if bends and not on_steps and (rest > 0).any():
+        takes_logs = form == "log" or (form == "auto" and (_is_heavy(rest, values) or _grows(rows)))
+        if takes_logs and not on_steps and (rest > 0).any():
             knee = float(np.quantile(rest[rest > 0], 0.01)) / 4
         axis = cls(values, knee, np.empty(0))
         if on_steps:
             return axis
         shares = [max(np.mean(draws == point), 0.01) for point in values.points]
         widths = [
-            _width(axis._bent(point), axis._bent(rest), share * len(draws) / max(len(rest), 1))
+            _width(axis._asinh(point), axis._asinh(rest), share * len(draws) / max(len(rest), 1))
             for point, share in zip(values.points, shares, strict=True)
         ]
         return cls(values, knee, np.array(widths))
@@ -87,16 +87,16 @@ class Axis:
         if self.values.only_points:
             return np.interp(places, np.arange(len(self.values.points)), self.values.points)
         inner = self.values.points[: len(self.widths)]
-        bent = places + self._below
+        smooth = places + self._below
         for start, width in zip(self._place(inner, np.zeros(len(inner))), self.widths, strict=True):
-            bent = bent - np.clip(places - start, 0, width)
-        return bent if self.knee is None else self.knee * np.sinh(bent)
+            smooth = smooth - np.clip(places - start, 0, width)
+        return smooth if self.knee is None else self.knee * np.sinh(smooth)
 
     def slope(self, y: Array) -> Array:
         """How much of this axis a unit of y covers, between masses."""
         return np.ones(y.shape) if self.knee is None else 1 / np.hypot(y, self.knee)
 
-    def _bent(self, y: Any) -> Any:
+    def _asinh(self, y: Any) -> Any:
         return y if self.knee is None else np.arcsinh(y / self.knee)
 
     def _place(self, y: Array, shares: Array) -> Array:
@@ -106,7 +106,7 @@ class Axis:
             return y + values.step * (shares - 0.5)
         if values.only_points:
             return np.where(np.isnan(y), np.nan, np.searchsorted(values.points, y) + shares - 0.5)
-        places = self._bent(y) - self._below
+        places = self._asinh(y) - self._below
         for point, width in zip(values.points, self.widths, strict=True):
             places = places + width * np.where(y == point, shares, y > point)
         return places
@@ -114,7 +114,7 @@ class Axis:
     def forward(self, rows: Array) -> Array:
         """Rows of draws on this axis, in no particular order."""
         if not self.values.has_masses:
-            return self._bent(rows)
+            return self._asinh(rows)
         ordered, columns = np.sort(rows, axis=1), np.arange(rows.shape[1])
         changes = np.diff(ordered) != 0
         first = np.maximum.accumulate(np.pad(changes, [(0, 0), (1, 0)]) * columns, axis=1)
@@ -123,7 +123,7 @@ class Axis:
         return self._place(ordered, (columns - first + 0.5) / (last - first + 1))
 
     def back(self, densities: Densities) -> Densities:
-        """Laws on the data's own axis."""
+        """Distributions on the data's own axis."""
         if self.values.only_points:
             points = self.values.points
             return as_masses(densities, points, np.arange(len(points) - 1) + 0.5)
@@ -171,7 +171,7 @@ class Axis:
 
 
 def _with_width(grid: Array, heights: Array, masses: Array, bounds: Bounds) -> Densities:
-    """A law that is all in one point still needs a range, by which its faint tails are measured."""
+    """A lone point mass still needs a range, by which its faint tails are measured."""
     room = 1e-3 * np.maximum(np.abs(grid[:, :1]), 1) * (np.ptp(grid, axis=1, keepdims=True) == 0)
     ends = np.clip(np.hstack([grid[:, :1] - room, grid[:, -1:] + room]), *bounds)
     grid = np.hstack([ends[:, :1], grid, ends[:, 1:]])
@@ -186,7 +186,7 @@ def as_masses(densities: Densities, points: Array, cuts: Array) -> Densities:
 
 
 def rounded(densities: Densities, values: Values) -> Densities:
-    """The laws of the nearest multiple of the step. Thousands of steps are left as they are."""
+    """Rounded to the nearest multiple of the step, unless there are thousands of steps."""
     ends = densities.ppf([1e-9, 1 - 1e-9])
     points = values.lattice(ends.min(), ends.max())
     if points is None or len(points) < 2:

@@ -7,11 +7,17 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array, Bounds
+from .._core.arrays import Array, Bounds, column_means, observed_rows
+from .._core.context import Context, Hints
 from .._core.densities import Densities
 from .._core.engine import Engine
+from .._core.member import Member, period_means
+from .._core.validation import Targets, plan_targets
+from .._time.seasons import find_season, slow_waves
 from ..estimators import Estimator
 from .sources import Source
+
+_SEARCHED_ROWS = 1500  # the latest, in which a season is sought: four years of days
 
 
 class Rows(ABC):
@@ -19,6 +25,10 @@ class Rows(ABC):
 
     name: ClassVar[str]  # as the parameter `observations` spells it
     is_pointwise: ClassVar[bool] = True  # whether each cell has a place and a forecast of its own
+    # Errors are measured on so many of the latest periods, since each costs a forecast; and a step
+    # further ahead for every so many periods of the series.
+    _most_targets: ClassVar[int] = 100
+    _periods_per_step: ClassVar[int] = 5
     bounds: Bounds
 
     @classmethod
@@ -26,7 +36,7 @@ class Rows(ABC):
     def of(cls, columns: pd.Index, bounds: Any, **settings: Any) -> Self:
         """The rows of a frame with these columns, under the user's parameters."""
 
-    # From the user's frame to an engine.
+    # From the user's frame to a member.
 
     @abstractmethod
     def check(self, y: pd.DataFrame, values: Array) -> None:
@@ -41,7 +51,7 @@ class Rows(ABC):
         return self
 
     def prepare(self, values: Array) -> Array:
-        """The rows as engines take them."""
+        """The rows as members take them."""
         return values
 
     def source(self, estimator: Estimator) -> Source | None:
@@ -56,11 +66,33 @@ class Rows(ABC):
         """Rows of this kind that are near to any forecast rows."""
         return values
 
-    # From an engine's prediction to the user.
+    # What members are told.
 
-    def engine(self, make: Callable[[Any], Engine], values: Array) -> Engine:
-        """The engine that `make` gives for a kind of row, with whatever this kind adds to any."""
-        return make(self)
+    def context(self, values: Array, X: Array, hints: Hints) -> Context:
+        """The fit's one search for a season. Failing one, that of related series serves."""
+        late = slice(-_SEARCHED_ROWS, None)
+        season = find_season(self._seasonal_series(values[late]), _filled(period_means(X[late])))
+        if season is None and hints.season and observed_rows(values).sum() >= 2 * hints.season:
+            season = hints.season
+        return Context(self, season, hints.saves_memory)
+
+    def _seasonal_series(self, values: Array) -> Array:
+        """A few columns in which a season would show."""
+        return slow_waves(values)
+
+    def targets(self, values: Array) -> list[Targets]:
+        """The periods on which members are tested, near and far."""
+        return plan_targets(observed_rows(values), self._most_targets, self._periods_per_step)
+
+    # From a member's prediction to the user.
+
+    @abstractmethod
+    def engine(self, make: Callable[[Any], Member], values: Array) -> Engine:
+        """The engine around the member that `make` gives for a kind of row."""
+
+    def valid(self, prediction: Any) -> Any:
+        """The prediction, made into one of this kind if a member has strayed from that."""
+        return prediction
 
     @abstractmethod
     def distribution(self, prediction: Any, index: pd.Index, columns: pd.Index) -> Any:
@@ -71,7 +103,7 @@ class Rows(ABC):
         return prediction.mean
 
     def densities(self, prediction: Any) -> Densities:
-        """The law of the variable that each row describes."""
+        """The distribution of the variable that each row describes."""
         raise ValueError("Curves have no density. Set observations='densities' or 'samples'.")
 
     # Scores.
@@ -83,3 +115,7 @@ class Rows(ABC):
     def score(self, mean_loss: Array) -> Array:
         """A mean loss, as users are shown it."""
         return mean_loss
+
+
+def _filled(X: Array) -> Array:
+    return np.where(np.isnan(X), column_means(X), X) if X.size else X

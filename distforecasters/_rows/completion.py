@@ -1,4 +1,7 @@
-"""Fill the missing cells of a curve from its observed ones."""
+"""Fill the missing cells of a curve from its observed ones.
+
+The filling is the conditional mean under probabilistic PCA (Tipping and Bishop 1999).
+"""
 
 from dataclasses import dataclass
 
@@ -6,13 +9,13 @@ import numpy as np
 
 from .._core.arrays import (
     Array,
+    column_means,
     interpolate_gaps,
     leading_directions,
     observed_rows,
     quadrature_weights,
     scatter_rows,
 )
-from .._core.lockstep import batched
 
 _SHARE = 0.99  # of the variance, which the components explain
 _ROUNDS = 4  # the filling has all but settled by then
@@ -44,8 +47,16 @@ class Completion:
 
     @classmethod
     def _of(cls, curves: Array, grid: Array) -> "Completion":
-        mean, loadings, noise = _components(curves, np.sqrt(quadrature_weights(grid)))
-        return cls(grid, mean, loadings[loadings.any(axis=1)], float(noise))
+        count, roots = len(curves), np.sqrt(quadrature_weights(grid))
+        mean = curves[0] + column_means(curves - curves[0])
+        centred = (curves - mean) * roots
+        most = min(max(count // 4, 1), 10)  # four curves to each component
+        squares, vectors = leading_directions(centred, most)
+        kept = (squares.cumsum() - squares < _SHARE * np.vdot(centred, centred)) & (squares > 0)
+        variances, vectors = squares[kept] / count, vectors[kept]
+        rest = (centred - centred @ vectors.T @ vectors) / roots
+        noise = max(np.vdot(rest, rest) / rest.size + 1e-3 * variances.sum(), np.finfo(float).tiny)
+        return cls(grid, mean, np.sqrt(variances)[:, None] * vectors / roots, float(noise))
 
     def fill(self, values: Array) -> Array:
         """Complete the partial rows. Observed cells and empty rows stay as they are."""
@@ -60,22 +71,3 @@ class Completion:
             rest = interpolate_gaps((values[row] - fitted)[None], self.grid)[0]
             curves[row, ~known] = (fitted + rest)[~known]
         return curves
-
-
-@batched
-def _components(curves: Array, roots: Array) -> tuple[Array, Array, Array]:
-    """The mean; loadings, zero past those that explain enough; and the variance of the rest."""
-    count, roots = curves.shape[-2], roots[..., None, :]
-    mean = curves[..., 0, :] + (curves - curves[..., :1, :]).mean(axis=-2)
-    centred = (curves - mean[..., None, :]) * roots
-    most = min(max(count // 4, 1), 10)  # four curves to each component
-    squares, vectors = leading_directions(centred, most)
-    is_kept = squares.cumsum(axis=-1) - squares < _SHARE * (centred**2).sum((-2, -1))[..., None]
-    variances, vectors = is_kept * squares / count, is_kept[..., None] * vectors
-    rest = (centred - centred @ vectors.mT @ vectors) / roots
-    noise = np.mean(rest**2, axis=(-2, -1)) + 1e-3 * variances.sum(axis=-1)
-    return (
-        mean,
-        np.sqrt(variances)[..., None] * vectors / roots,
-        np.maximum(noise, np.finfo(float).tiny),
-    )

@@ -3,7 +3,7 @@
 Each path is a random mixture of past periods, and all series draw the same mixtures from one seed.
 A series' errors in those periods give a Gaussian template with the right covariance to every other
 series. A period follows from the one before as it does in the series' own simulated paths. Their
-values are then put in that template's order, which keeps their law.
+values are then put in that template's order, which keeps their distribution.
 """
 
 import numpy as np

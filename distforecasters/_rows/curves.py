@@ -6,16 +6,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._calibration.calibrated import Calibrated
+from .._calibration.error_distribution import bounded_mean
 from .._core.arrays import UNBOUNDED, Array, Bounds, quadrature_weights
 from .._core.cells import refuse_outside
-from .._core.checks import check_bounds, check_size
+from .._core.checks import check_bounds
 from .._core.predictions import Pointwise
 from . import marginals
 from .base import Rows
-from .calibration import Calibrated
 from .grid import Grid
-from .shapes import LEVELS, bounded_mean, quantile_table
-from .tabulated import TabulatedDistribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +22,8 @@ class Curves(Rows):
     """The loss is the squared L² distance."""
 
     name = "curves"
+    _most_targets = 728  # two years of days: enough for a 99% quantile, and not yet stale
+    _periods_per_step = 20
     grid: Grid
     bounds: Bounds = UNBOUNDED
     stated: bool = False  # whether the user has said what the bounds are
@@ -35,7 +36,7 @@ class Curves(Rows):
         refuse_outside(y, values, self.bounds)
 
     def engine(self, make: Any, values: Array) -> Calibrated:
-        return Calibrated(make(self), self.bounds if self.stated else None)
+        return Calibrated(make(self), self, self.bounds if self.stated else None)
 
     def feasible(self, values: Array) -> Array:
         return np.clip(values, *self.bounds)
@@ -44,10 +45,7 @@ class Curves(Rows):
         self.grid.check_same(columns, fitted)
 
     def distribution(self, prediction: Pointwise, index: pd.Index, columns: pd.Index) -> Any:
-        if prediction.shapes is None:  # profiles of a folded series, and models of release 0.1
-            return marginals.normal(prediction, index, columns)
-        check_size(prediction.mean.size * len(LEVELS), "cells", "The forecast's quantiles")
-        return TabulatedDistribution(quantile_table(prediction), index, columns)
+        return marginals.tabulated(prediction, index, columns)
 
     def mean(self, prediction: Pointwise, n_columns: int) -> Array:
         return bounded_mean(prediction)

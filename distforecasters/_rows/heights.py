@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._calibration.calibrated import Calibrated
 from .._core.arrays import Array, Bounds
 from .._core.cells import refuse_cells
 from .._core.densities import Densities
@@ -19,7 +20,7 @@ from .sources import GivenDensities
 
 @dataclass(frozen=True, eq=False)
 class Heights(Rows):
-    """Engines see rows that integrate to 1. The loss is the Cramér distance."""
+    """Members see rows that integrate to 1. The loss is the Cramér distance."""
 
     name = "densities"
     grid: Grid
@@ -55,8 +56,18 @@ class Heights(Rows):
     def feasible(self, values: Array) -> Array:
         return np.maximum(values, 0)
 
+    def engine(self, make: Any, values: Array) -> Calibrated:
+        return Calibrated(make(self), self, (0.0, np.inf), follows=False)
+
+    def valid(self, prediction: Pointwise) -> Pointwise:
+        mean, widths = prediction.mean, self.grid.widths
+        if mean.min() >= 0 and np.abs(mean @ widths - 1).max() < 1e-9:
+            return prediction
+        mean = np.maximum(mean, 1e-12 / widths.sum())
+        return Pointwise(mean / (mean @ widths)[:, None], prediction.variance)
+
     def distribution(self, prediction: Pointwise, index: pd.Index, columns: pd.Index) -> Any:
-        return marginals.gamma(prediction, index, columns)
+        return marginals.tabulated(prediction, index, columns)
 
     def densities(self, prediction: Pointwise) -> Densities:
         return self.grid.densities(prediction.mean)

@@ -6,26 +6,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from skpro.distributions import Gamma, Normal
 
+from .._calibration.error_distribution import LEVELS, quantile_table
 from .._core.arrays import Array, Bounds
+from .._core.checks import check_size
 from .._core.densities import Densities, guard, stack
 from .._core.predictions import Pointwise
 from ..distributions import GriddedDistribution, MixedDistribution
 from .tabulated import TabulatedDistribution, quantiles_at
 
 
-def normal(forecast: Pointwise, index: pd.Index, columns: pd.Index) -> Normal:
-    """A certain value gets the least spread that floats can hold."""
-    floor = np.maximum(1e-15 * np.abs(forecast.mean), 1e-150)
-    return Normal(forecast.mean, np.maximum(np.sqrt(forecast.variance), floor), index, columns)
-
-
-def gamma(forecast: Pointwise, index: pd.Index, columns: pd.Index) -> Gamma:
-    """Heights of densities are skewed and never negative."""
-    mean = np.maximum(forecast.mean, 1e-30 * forecast.mean.max())
-    shape = np.clip(mean**2 / np.maximum(forecast.variance, 1e-300), 0.01, 1e12)
-    return Gamma(shape, shape / mean, index, columns)
+def tabulated(forecast: Pointwise, index: pd.Index, columns: pd.Index) -> TabulatedDistribution:
+    check_size(forecast.mean.size * len(LEVELS), "cells", "The forecast's quantiles")
+    return TabulatedDistribution(quantile_table(forecast), index, columns)
 
 
 def gridded(densities: Densities, bounds: Bounds, index: pd.Index, columns: pd.Index) -> Any:
@@ -33,16 +26,16 @@ def gridded(densities: Densities, bounds: Bounds, index: pd.Index, columns: pd.I
     return _wrapped(guard(densities, bounds), slice(None), index, columns)
 
 
-def _wrapped(laws: Densities, cells: Any, index: pd.Index, columns: pd.Index) -> Any:
-    if laws.masses is None:
-        return GriddedDistribution(laws.grid[cells], laws.heights[cells], index, columns)
+def _wrapped(densities: Densities, cells: Any, index: pd.Index, columns: pd.Index) -> Any:
+    if densities.masses is None:
+        return GriddedDistribution(densities.grid[cells], densities.heights[cells], index, columns)
     return MixedDistribution(
-        laws.grid[cells], laws.heights[cells], laws.masses[cells], index, columns
+        densities.grid[cells], densities.heights[cells], densities.masses[cells], index, columns
     )
 
 
 def quantiles(distribution: Any, levels: Sequence[float]) -> Array:
-    """(rows, columns, levels). A gridded law is integrated once for all levels."""
+    """(rows, columns, levels). A gridded distribution is integrated once for all levels."""
     if isinstance(distribution, TabulatedDistribution):
         return np.moveaxis(
             quantiles_at(distribution.quantiles, np.reshape(levels, (-1, 1, 1))), 0, 2

@@ -1,17 +1,15 @@
-"""Whole simulated curves that agree with the law of each cell, and bands that hold them."""
+"""Simulated curves that agree with the distribution of each cell, and bands that hold them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from .._calibration.error_distribution import quantile_table
 from .._core.arrays import Array
-from .._core.predictions import Pointwise
-from .shapes import quantile_table
 from .tabulated import quantiles_at
 
 _FEWEST_RANKED = 200  # paths, so that ranks tell a cell's levels apart
-_FEWEST_POOLED = 30  # of one member, to measure their spread by
 _BAND_LEVEL = 0.995  # about where a simultaneous band lies, so its skew is read there
 
 
@@ -21,7 +19,7 @@ def draw(
     """Paths (n_paths, steps, cells), and the quantile table of the cells.
 
     The engine's paths say how the cells move together. Each value then takes the quantile of its
-    cell's law that matches its rank among the paths.
+    cell's distribution that matches its rank among the paths.
     """
     engine, state, forecast = model.engine, model.state, model.forecast(steps, X)
     table = quantile_table(forecast)
@@ -33,24 +31,6 @@ def draw(
     rough = engine.simulate(state, steps, X, max(n_paths, _FEWEST_RANKED), random)
     ranks = rough.argsort(axis=0, kind="stable").argsort(axis=0)[:n_paths]
     return quantiles_at(table, (ranks + random.random((n_paths, 1, 1))) / len(rough)), table
-
-
-def pooled_paths(
-    members: Sequence[Callable[[int], Array]],
-    weights: Sequence[float],
-    target: Pointwise,
-    n_paths: int,
-    random: np.random.Generator,
-) -> Array:
-    """Each path from one member, chosen by weight, and moved to the target's mean and variance."""
-    parts = []
-    for simulate, count in zip(members, random.multinomial(n_paths, weights), strict=True):
-        if count:
-            paths = simulate(max(count, _FEWEST_POOLED))
-            deviations = paths.std(axis=0)
-            standard = (paths - paths.mean(axis=0)) / np.where(deviations > 0, deviations, np.inf)
-            parts.append(standard[:count])
-    return target.mean + np.sqrt(target.variance) * random.permutation(np.concatenate(parts))
 
 
 def band(paths: Array, table: Array, periods: Array, coverages: Sequence[float]) -> Array:

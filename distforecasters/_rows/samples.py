@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array, Bounds, quadrature_weights, shares_below
+from .._core.arrays import Array, Bounds, quadrature_weights, shares_below, sorted_quantiles
 from .._core.cells import refuse_outside
 from .._core.checks import check_bounds
 from .._core.densities import Densities, guard, mean, stack
@@ -33,7 +33,7 @@ class Samples(Rows):
     masses: Any = "auto"
     step: float | None = None
     axis: str = "auto"
-    may_bend: bool = True  # whether "auto" may take logarithms
+    may_take_logs: bool = True  # whether "auto" may take logarithms
     is_mapped: bool = False  # whether the draws are on an `Axis`; `masses` then says if it has any
 
     @classmethod
@@ -43,11 +43,16 @@ class Samples(Rows):
     def engine(self, make: Any, values: Array) -> Engine:
         found = Values.find(values, self.bounds, self.masses, self.step, self.axis == "auto")
         axis = Axis.learn(
-            values, found, self.axis if self.may_bend or self.axis != "auto" else "linear"
+            values, found, self.axis if self.may_take_logs or self.axis != "auto" else "linear"
         )
-        if axis.is_plain and axis.bounds == self.bounds:
-            return make(self)
-        return OnAxis(make(Samples(axis.bounds, found.has_masses, is_mapped=True)), axis)
+        is_plain = axis.is_plain and axis.bounds == self.bounds
+        kind = self if is_plain else Samples(axis.bounds, found.has_masses, is_mapped=True)
+        return OnAxis(make(kind), axis, kind)
+
+    def _seasonal_series(self, values: Array) -> Array:
+        """The median, the width and the skew."""
+        low, middle, high = sorted_quantiles(values, [0.1, 0.5, 0.9]).T
+        return np.column_stack([middle, high - low, high + low - 2 * middle])
 
     def check(self, y: pd.DataFrame, values: Array) -> None:
         refuse_outside(y, values, self.bounds)

@@ -1,13 +1,11 @@
 """Where a density method gets each period's density: it is given, or estimated from samples."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Array, Bounds, observed_rows
 from .._core.densities import Densities
-from .._core.engine import SharedWork
 from .._core.mixtures import mix
 from .._core.predictions import Pointwise
 from ..estimators import Estimator
@@ -24,9 +22,6 @@ class GivenDensities:
 
     grid: Grid
     estimator = None
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, GivenDensities) and np.array_equal(self.grid.ends, other.grid.ends)
 
     @property
     def bounds(self) -> Bounds:
@@ -63,13 +58,6 @@ class EstimatedDensities:
     bounds: Bounds
     n_points = _WORKING_POINTS[0]
 
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, EstimatedDensities)
-            and type(self.estimator) is type(other.estimator)
-            and (self.estimator, self.bounds) == (other.estimator, other.bounds)
-        )
-
     def fit(self, values: Array) -> None:
         values = values[observed_rows(values)]
         self.estimator.fit(values, self.bounds)
@@ -90,9 +78,3 @@ class EstimatedDensities:
 
 
 Source = GivenDensities | EstimatedDensities
-
-
-def estimate(work: SharedWork, source: Source) -> tuple[Any, Densities]:
-    """The fitted source, and the densities of the rows that are not empty."""
-    source.fit(work.values)
-    return source, source.densities(work.values)

@@ -6,28 +6,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._calibration.error_distribution import LEVELS, table_mean, table_variance
 from .._core.arrays import Array
 from .._core.indexing import Indexed
-from .shapes import LEVELS, table_mean, table_variance
 
 _MASSES = np.diff(LEVELS)
 
 
 def quantiles_at(table: Array, levels: Array) -> Array:
-    """One level for each law of the table, which may have leading axes of its own."""
+    """One level for each distribution of the table, which may have leading axes of its own."""
     places = np.interp(levels, LEVELS, np.arange(len(LEVELS)))
     cells = np.minimum(np.nan_to_num(places).astype(int), len(LEVELS) - 2)
-    laws = np.indices(table.shape[:-1], sparse=True)
-    left, right = table[(*laws, cells)], table[(*laws, cells + 1)]
+    rows = np.indices(table.shape[:-1], sparse=True)
+    left, right = table[(*rows, cells)], table[(*rows, cells + 1)]
     return left + (right - left) * (places - cells)
 
 
 class TabulatedDistribution(Indexed):
-    """Laws whose quantiles run straight between fixed levels. Tied quantiles are a point mass.
+    """Quantiles that run straight between fixed levels. Tied quantiles are a point mass.
 
     Parameters
     ----------
-    quantiles : array of shape (n_rows, n_columns, n_levels), or (n_levels,) for a scalar law
+    quantiles : array of shape (n_rows, n_columns, n_levels), or (n_levels,) for a scalar
     index, columns : pandas.Index, optional
 
     Examples
@@ -63,7 +63,7 @@ class TabulatedDistribution(Indexed):
         return np.minimum(self._shares_below(x) @ _MASSES, 1)
 
     def _pdf(self, x: ArrayLike) -> Array:
-        """A point mass counts as spread over a thousandth of the law's deviation."""
+        """A point mass counts as spread over a thousandth of the distribution's deviation."""
         x, left, right = (
             np.asarray(x, float)[..., None],
             self.quantiles[..., :-1],

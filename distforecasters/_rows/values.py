@@ -150,7 +150,7 @@ def _piled_ends(distinct: Array, counts: Array, points: Array) -> Array:
 
 
 def _is_near_zero(rows: Array, values: Array) -> bool:
-    """Whether values that are never negative come so near zero that a smooth law would pass it."""
+    """Whether values that are never negative come so near zero that a kernel would pass it."""
     if len(values) < 2.5 * _FEWEST_VALUES:
         return False
     full = rows[(~np.isnan(rows)).sum(axis=1) >= 5][-50:]

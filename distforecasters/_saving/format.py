@@ -7,14 +7,16 @@ cloudpickle can still store a lambda, and dask can still send arrays without a c
 
 import io
 import pickle
+from importlib import import_module
 from types import MethodType, NoneType
 from typing import Any, Self
 
 import numpy as np
 
+from . import former_names
 from .plain import as_plain
 
-FORMAT = 2
+FORMAT = 3
 _DATA = {NoneType, bool, int, float, str, bytes, range, tuple, list, set, dict, MethodType}
 
 
@@ -29,6 +31,8 @@ def _check_format(saved: int) -> None:
 def restore(cls: type, saved: int) -> Any:
     """An empty object for pickle to fill, unless its parts may be classes that are unknown here."""
     _check_format(saved)
+    if saved < FORMAT:
+        former_names.offer()
     return object.__new__(cls)
 
 
@@ -81,12 +85,13 @@ class Versioned:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         _check_format(state["format"])
+        # The migrations know every method, and those all import this module.
         if state["format"] == 1:
-            from .format_1 import migrate  # it knows every method, and they all import this module
-
-            migrate(self, state["attributes"])
+            import_module(".format_1", __package__).migrate(self, state["attributes"])
         else:
             self.__dict__.update(_Unpacker(state["packed"], state["aside"]).load())
+        if state["format"] <= 2:
+            import_module(".format_2", __package__).migrate(self)
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))

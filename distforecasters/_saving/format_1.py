@@ -7,19 +7,27 @@ from typing import Any
 
 import pandas as pd
 
-from .._core.arrays import UNBOUNDED
-from .._methods.auto.engine import AutoEngine
-from .._methods.curve.engine import CurveEngine
-from .._methods.density.engine import DensityEngine
+from .._core.arrays import UNBOUNDED, Array
+from .._members.baseline import Baseline
+from .._members.curves import ScorePipeline
+from .._methods.curve.engine import CurveModel
+from .._methods.density.engine import DensityPipeline
+from .._methods.density.remainders import CORRECTIONS
 from .._methods.folded.engine import FoldedEngine
-from .._methods.shape.engine import ShapeEngine
+from .._methods.shape.engine import ShapePreservingModel
+from .._methods.shape.model import ShapeModel
 from .._rows.base import Rows
 from .._rows.curves import Curves
 from .._rows.heights import Heights
 from .._rows.samples import Samples
+from .._sktime.dynamics import SktimeDynamics
 from .._sktime.model import Model
-from ..dynamics._volatility import Volatile
+from ..dynamics import SwitchingVAR
+from ..predictors import AdaptiveAutoregression
+from .auto_2 import AutoEngine
+from .format_2 import parts_of
 from .joint_1 import FirstJointEngine
+from .volatility_2 import Volatile
 
 
 def restore(cls: type, saved: int) -> Any:
@@ -67,13 +75,15 @@ def _set_times(array: Any, state: Any) -> None:
 
 
 def migrate(forecaster: Any, attributes: dict[str, Any]) -> None:
-    """Give the forecaster these attributes, in today's arrangement."""
+    """Give the forecaster these attributes, in the arrangement of format 2."""
     if forecaster is _AskForPyarrow.opening:  # not merely one inside it
         _AskForPyarrow.withdraw()
     forecaster.__dict__.update(attributes)
     own = forecaster.__dict__
     for name, parameter in signature(type(forecaster)).parameters.items():
         own.setdefault(name, parameter.default)  # parameters that have come since
+    for part in parts_of(forecaster):
+        _migrate_stage(part)
     if "_series_levels" in own:
         own["_series_levels"] = list(own["_series_levels"])
     if "_engine" not in own:  # unfitted, or a panel of forecasters that migrate themselves
@@ -83,11 +93,11 @@ def migrate(forecaster: Any, attributes: dict[str, Any]) -> None:
     rows, grid = forecaster._make_rows(own["_columns"]), own.pop("_grid", None)
     own["_rows"] = rows if grid is None else _kind(rows.name, grid, rows.bounds)
     _migrate_engine(engine)
-    if isinstance(engine, DensityEngine):
-        own["weights_"] = forecaster._describe(engine)["weights_"]
+    if isinstance(engine, DensityPipeline):
+        own["weights_"] = pd.Series([1.0, 0, 0, 0], [*CORRECTIONS, "smoothing"])
     if isinstance(engine, FirstJointEngine):
         own["scale_"] = []
-    if isinstance(engine, CurveEngine | ShapeEngine):
+    if isinstance(engine, CurveModel | ShapePreservingModel):
         own |= {"partner_": None, "partner_weight_": 0.0}
 
 
@@ -107,12 +117,60 @@ def _migrate_engine(engine: Any) -> None:
     elif isinstance(engine, FoldedEngine):
         engine.kind = _kind(own.pop("kind"), own.pop("grid"), UNBOUNDED)
         _migrate_engine(engine.inner)
-    elif isinstance(engine, CurveEngine | ShapeEngine):
+    elif isinstance(engine, CurveModel | ShapePreservingModel):
         # Until it is fitted again, it keeps its normal bands and its plain regressors.
         model = own["model"]
         model.dynamics, engine.takes_curves = Volatile(model.dynamics), False
-        model.unexplained = (model.remainders**2).mean(axis=0)
-    elif isinstance(engine, DensityEngine):
+        model.__class__, model.dropped = FirstScorePipeline, vars(model).pop("remainders")
+        model.unexplained = (model.dropped**2).mean(axis=0)
+    elif isinstance(engine, DensityPipeline):
         engine.source = own.pop("observations")
+    elif isinstance(engine, Baseline):
+        walk = 0.0 if engine.samples else (1 - engine.decay) ** 2 / engine.period
+        own |= {"wander": walk, "heights": None, "errors": None}
     elif isinstance(engine, FirstJointEngine):
         engine.migrate()
+
+
+def _migrate_stage(part: Any) -> None:
+    own = vars(part)
+    if isinstance(part, AdaptiveAutoregression):
+        own.setdefault("effects", "auto")
+    elif type(part) is SwitchingVAR and "_layout" in own:
+        part.__class__ = FirstSwitchingVAR
+    elif type(part) is SktimeDynamics:
+        part.__class__, part._first = FirstSktimeDynamics, 0
+    elif type(part) is ShapeModel:
+        object.__setattr__(part, "__class__", FirstShapeModel)
+
+
+class FirstScorePipeline(ScorePipeline):
+    """It kept its remainders, and not the rows that they come from."""
+
+    dropped: Array
+
+    def remainders(self) -> Array:
+        return self.dropped
+
+
+class FirstSwitchingVAR(SwitchingVAR):
+    """Its binary predictor took the likeliest regime at every step ahead."""
+
+    def _inputs(
+        self, n_rows: int, X: Array | None, regimes: Array | None, ahead: bool = False
+    ) -> tuple[Array, Array]:
+        return super()._inputs(n_rows, X, regimes)
+
+
+class FirstShapeModel(ShapeModel):
+    """Its paths did not follow regimes of their own."""
+
+    def _switches(self, warping: Any) -> bool:
+        return False
+
+
+class FirstSktimeDynamics(SktimeDynamics):
+    """It took the forecaster's own variances as they were."""
+
+    def _from_own(self, own: Array, measured: Array) -> Array:
+        return own

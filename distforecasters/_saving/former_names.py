@@ -4,7 +4,10 @@ pickle imports each name from the module that had it, so those modules are offer
 """
 
 import sys
+from functools import cache
+from importlib import import_module
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
@@ -13,16 +16,16 @@ _PACKAGE = "distforecasters"
 
 # Former module: (the module today, its names). "old>new" is a name that has changed too, and
 # "old>module:new" one that has gone its own way.
-FORMER_NAMES: dict[str, tuple[str, str]] = {
+_FORMAT_1: dict[str, tuple[str, str]] = {
     "_densities": ("_core.densities", "Densities"),
-    "_engines.auto": ("_methods.auto.engine", "AutoEngine"),
-    "_engines.baseline": ("_methods.baseline.engine", "BaselineEngine"),
+    "_engines.auto": ("_saving.auto_2", "AutoEngine"),
+    "_engines.baseline": ("_members.baseline", "BaselineEngine>Baseline"),
     "_engines.completion": ("_rows.completion", "Completion"),
     "_engines.curve": (
         "_methods.curve.engine",
-        "CurveEngine CurveModel>_methods.curve.models:ScoreModel",
+        "CurveEngine>CurveModel CurveModel>_members.curves:ScorePipeline",
     ),
-    "_engines.density": ("_methods.density.engine", "DensityEngine"),
+    "_engines.density": ("_methods.density.engine", "DensityEngine>DensityPipeline"),
     "_engines.folded": ("_methods.folded.engine", "FoldedEngine _State>FoldedState"),
     "_engines.foreign": ("_sktime.foreign", "ForeignCells ForeignSamples"),
     "_engines.joint": (
@@ -30,8 +33,8 @@ FORMER_NAMES: dict[str, tuple[str, str]] = {
         "JointEngine>_saving.joint_1:FirstJointEngine _State>JointState",
     ),
     "_engines.observations": ("_rows.sources", "Heights>GivenDensities Samples>EstimatedDensities"),
-    "_engines.scenarios": ("_methods.density.scenarios", "Shocks"),
-    "_engines.shape": ("_methods.shape.engine", "ShapeEngine"),
+    "_engines.scenarios": ("_calibration.scenarios", "Shocks"),
+    "_engines.shape": ("_methods.shape.engine", "ShapeEngine>ShapePreservingModel"),
     "_engines.shape_model": ("_methods.shape.model", "ShapeModel State>ShapeState"),
     "_engines.shape_selection": ("_methods.shape.selection", "CrossValidation"),
     "_engines.support": ("_methods.density.support", "Support"),
@@ -40,11 +43,11 @@ FORMER_NAMES: dict[str, tuple[str, str]] = {
         "Axes>_methods.joint.axes:Axes Learnt Surface Table>BasisTable",
     ),
     "_engines.surface_tuning": ("_methods.joint.tuning", "_log_score"),
-    "_engines.volatility": ("dynamics._volatility", "State>VolatilityState"),
+    "_engines.volatility": ("_saving.volatility_2", "State>VolatilityState"),
     "_grid": ("_rows.grid", "Grid"),
     "_rolling": ("_sktime.rolling", "Rolling"),
     "_samples": ("reading._samples", "to_samples"),
-    "_tape": ("_core.tape", "Tape"),
+    "_tape": ("_core.buffer", "Tape>AppendOnlyBuffer"),
     "dynamics._sktime": ("_sktime.dynamics", "SktimeDynamics"),
     "dynamics._state_space": ("dynamics._state_space", "_State>FilterState"),
     "dynamics._var": ("dynamics._var", "_State>LagState"),
@@ -67,6 +70,54 @@ FORMER_NAMES: dict[str, tuple[str, str]] = {
     "predictors._autoregression": ("predictors._autoregression", "_State>RegressionState"),
     "predictors._sktime": ("_sktime.predictor", "Forecasted"),
 }
+_FORMAT_2: dict[str, tuple[str, str]] = {
+    "_core.tape": ("_core.buffer", "Tape>AppendOnlyBuffer"),
+    "_methods.auto.engine": ("_saving.auto_2", "AutoEngine"),
+    "_methods.baseline.engine": ("_members.baseline", "BaselineEngine>Baseline"),
+    "_methods.curve.blend": ("_saving.blend_2", "Blend BlendState Partners"),
+    "_methods.curve.engine": ("_methods.curve.engine", "CurveEngine>CurveModel"),
+    "_methods.curve.models": ("_members.curves", "ScoreModel>ScorePipeline CellModel>WholeCurves"),
+    "_methods.density.engine": ("_methods.density.engine", "DensityEngine>DensityPipeline"),
+    "_methods.density.partner": ("_saving.partnered_2", "Partnered PartneredState Remainders"),
+    "_methods.density.scenarios": ("_calibration.scenarios", "Shocks"),
+    "_methods.joint.distant": ("_methods.joint.long_horizon", "Distant>LongHorizonModel"),
+    "_methods.joint.engine": ("_methods.joint.engine", "JointEngine>JointDensity"),
+    "_methods.shape.engine": ("_methods.shape.engine", "ShapeEngine>ShapePreservingModel"),
+    "_methods.smoothing.canvas": (
+        "_members.smoothing.cdf_grid",
+        "Cells>FixedCdfGrid Draws>AdaptiveCdfGrid",
+    ),
+    "_methods.smoothing.doubt": ("_calibration.variance_function", "HeightErrors"),
+    "_methods.smoothing.engine": ("_members.smoothing.member", "SmoothingEngine>Smoothing Past"),
+    "_methods.smoothing.variants": (
+        "_members.smoothing.variants",
+        "Lessons>PooledStatistics Variant",
+    ),
+    "_rows.calibration": ("_calibration.calibrated", "Calibrated CalibratedState"),
+    "_rows.spread": ("_calibration.scale", "Spread>ConditionalScale RecentErrors"),
+    "_sktime.pooling": ("_panel.pooling", "Excerpt Pretrained"),
+    "dynamics._additive": ("dynamics._regression.additive", "Additive"),
+    "dynamics._cellwise": (
+        "dynamics._regression.varying_coefficients",
+        "Cellwise>VaryingCoefficients",
+    ),
+    "dynamics._holistic": ("dynamics._regression.whole_curves", "Holistic>WholeCurveRegression"),
+    "dynamics._lagged": ("dynamics._autoregression.design", "Layout"),
+    "dynamics._priors": ("dynamics._regression.priors", "Priors"),
+    "dynamics._process": ("dynamics._regression.gaussian_process", "Process>GaussianProcess"),
+    "dynamics._recent": ("dynamics._regression.moving_scale", "Scale>MovingScale Window"),
+    "dynamics._regressor": ("dynamics._regression.sklearn", "RegressorDynamics"),
+    "dynamics._row_regression": ("dynamics._regression.base", "WindowState"),
+    "dynamics._seasonal": (
+        "dynamics._regression.seasonal",
+        "SeasonalRegression Shared>PooledStatistics Portraits>SeasonalProfiles",
+    ),
+    "dynamics._terms": ("dynamics._regression.features", "DriverTerms"),
+    "dynamics._volatility": ("_saving.volatility_2", "Volatile VolatilityState"),
+    "dynamics._wander": ("_calibration.local_level", "Wander>LocalLevel"),
+    "predictors._bend": ("predictors._nonlinear", "Bend>NonlinearCorrection"),
+}
+FORMER_NAMES = [*_FORMAT_1.items(), *_FORMAT_2.items()]
 
 
 class _Finder:
@@ -74,7 +125,9 @@ class _Finder:
 
     @classmethod
     def find_spec(cls, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        is_former = any(f"{_PACKAGE}.{former}.".startswith(f"{name}.") for former in FORMER_NAMES)
+        is_former = any(
+            f"{_PACKAGE}.{former}.".startswith(f"{name}.") for former, _ in FORMER_NAMES
+        )
         return ModuleSpec(name, cls) if is_former else None  # type: ignore[arg-type]
 
     @staticmethod
@@ -83,7 +136,7 @@ class _Finder:
 
     @staticmethod
     def exec_module(module: ModuleType) -> None:
-        _offer()
+        offer()
 
 
 def offer_on_demand() -> None:
@@ -91,9 +144,10 @@ def offer_on_demand() -> None:
     sys.meta_path.append(_Finder)
 
 
-def _offer() -> None:
+@cache
+def offer() -> None:
     """Make every former name importable."""
-    for former, (today, names) in FORMER_NAMES.items():
+    for former, (today, names) in FORMER_NAMES:
         for name in names.split():
             old, _, new = name.partition(">")
             target = new if ":" in new else f"{today}:{new or old}"
@@ -102,8 +156,15 @@ def _offer() -> None:
 
 def _module(name: str) -> ModuleType:
     """The module of that name; an empty one if it is gone."""
+    if name not in sys.modules and _exists(name):
+        import_module(name)
     if name not in sys.modules:
         parent, _, own = name.rpartition(".")
         sys.modules[name] = ModuleType(name)
         setattr(_module(parent), own, sys.modules[name])
     return sys.modules[name]
+
+
+def _exists(name: str) -> bool:
+    path = Path(__file__).parents[2].joinpath(*name.split("."))
+    return path.with_suffix(".py").exists() or (path / "__init__.py").exists()

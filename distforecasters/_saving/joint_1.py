@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from .._core.arrays import Array
 from .._core.densities import Densities, stack
 from .._core.mixtures import mix
-from .._methods.joint.engine import JointEngine, JointState
+from .._methods.joint.engine import JointDensity, JointState
 from .._methods.joint.tuning import Tuner
 from .._sktime.predictor import Forecasted
 from ..predictors import AdaptiveAutoregression
@@ -20,16 +20,16 @@ _N_PATHS = 256
 Draw = Callable[[Array], Array]
 
 
-class FirstJointEngine(JointEngine):
+class FirstJointEngine(JointDensity):
     def migrate(self) -> None:
-        own = vars(self)
+        own: Any = vars(self)
         names = "x_basis", "y_basis", "gain", "cost", "centre", "shrinkage", "bounds"
-        self.tuner, self.distant = Tuner(*map(own.pop, names)), []
-        self.predictors, self.has_distant = [self.predictor], False
+        self.tuner, self.long_horizon = Tuner(*map(own.pop, names)), []
+        self.predictors, self.has_long_horizon = [self.predictor], False
         if isinstance(self.predictor, AdaptiveAutoregression):
             learnt = self.predictor.__dict__
             learnt.pop("_wanders", None)
-            learnt |= {"effects_": "linear", "_drivers": Drivers(), "_bend": None}
+            learnt |= {"effects_": "linear", "_drivers": Drivers(), "_correction": None}
             learnt |= {"_tightness": np.inf, "_unlearnt": 0}
             learnt["_depth"] = max(self.predictor.lags_, default=0)
 
@@ -72,13 +72,15 @@ def _autoregress(model: Any, state: Any, X: Array, draw: Draw) -> Iterator[Array
     fixed, slopes = np.split(state.mean, [known.shape[1]])
     paths, lags = state.recent[:, None], np.array(model.lags_, dtype=int)
     latest = np.r_[known[0], state.recent[-lags]]
-    doubt = model._noise * np.array([max(latest @ state.covariance @ latest, 0), model.drift_[0]])
+    variances = model._noise * np.array(
+        [max(latest @ state.covariance @ latest, 0), model.drift_[0]]
+    )
     random, level = np.random.default_rng(1), np.zeros(1)
     for step, part in enumerate(known @ fixed):
         predicted = part + level + slopes @ paths[-lags]
         values = model._centres[0] + model._scales[0] * predicted
         yield values
-        shocks = np.sqrt(doubt[min(step, 1)]) * random.standard_normal(_N_PATHS // 2)
+        shocks = np.sqrt(variances[min(step, 1)]) * random.standard_normal(_N_PATHS // 2)
         level = level + np.r_[shocks, -shocks]
         if len(lags) and step + 1 < len(X):
             errors = (draw(values) - values) / model._scales[0]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.tape import widen
+from .._core.buffer import widen
 
 
 def labelled(forecaster: Any, data: Any, name: str) -> Any:

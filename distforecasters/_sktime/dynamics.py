@@ -15,13 +15,15 @@ from .._core.arrays import (
     observed_rows,
     steps_since,
 )
+from .._core.validation import Targets, Validation
 from ..dynamics._base import Dynamics, Track, covariances, no_regressors
-from ..dynamics._regressor import RegressorDynamics
+from ..dynamics._regression.sklearn import RegressorDynamics
 from ..filters import Gaussian
-from .rolling import Rolling
+from .rolling import Rolling, StageError
 
-# For a forecaster whose in-sample predictions are no forecasts: a deviation to within a tenth.
-_ROLLED_ORIGINS = 50
+# Each costs an update, and fifty fix a deviation to within a tenth. A forecaster that has to be
+# fitted again at each gets fewer.
+ROLLED_ORIGINS, _REFITTED_ORIGINS = 50, 20
 
 
 class SktimeDynamics(Dynamics):
@@ -30,8 +32,6 @@ class SktimeDynamics(Dynamics):
     Variances are no smaller than its one-step errors show. They grow as its own do or, if it has
     none, as the scores' own h-step changes do.
     """
-
-    _first, _honest = 0, False  # as in a model of release 0.1
 
     def __init__(self, forecaster: Any, labels: Any = pd.Index, columns: Any = None) -> None:
         self.forecaster = forecaster
@@ -43,20 +43,54 @@ class SktimeDynamics(Dynamics):
         return Rolling.fit(self.forecaster, scores, X, self.labels, self.columns)
 
     def fit(self, scores: Array, X: Array | None = None) -> Self:
+        self._learn(scores, no_regressors(len(scores), X), [])
+        return self
+
+    def cross_validate(self, scores: Array, X: Array | None, targets: list[Targets]) -> Validation:
+        """One fit to the earlier rows, rolled through the latest ones."""
         X = no_regressors(len(scores), X)
+        rolled = self._learn(scores, X, [step for _, step in targets])
+        state, (_, covariance) = self.track(scores, X)
+        forecasts = []
+        for periods, step in targets:
+            periods = periods[~np.isnan(rolled[step][periods, 0])]
+            found = Gaussian(rolled[step][periods], covariance[periods])
+            forecasts.append(found if len(periods) else None)
+        return Validation(state, forecasts)
+
+    def _learn(self, scores: Array, X: Array, steps: list[int]) -> dict[int, Array]:
+        """Fit, and return rolled forecasts of the rows from each of these steps before."""
         self._scores, self._X = scores.copy(), X.copy()
         self._rolling = self._start(scores, X)
         self.wrapped_ = self._rolling.forecaster
-        fitted, self._first, self._honest = self._rolling.fitted_values(), 0, True
-        if fitted is None:
-            self._first = start = max(len(scores) - _ROLLED_ORIGINS, (len(scores) + 1) // 2)
-            early = self._start(scores[:start], X[:start])
-            fitted = np.full_like(scores, np.nan)
-            fitted[start:] = _roll(early, scores[start:], X[start:])[1]
+        count = ROLLED_ORIGINS if self._rolling.listens else _REFITTED_ORIGINS
+        start = max(len(scores) - count, (len(scores) + 1) // 2)
+        fitted, self._first = self._rolling.fitted_values(), 0
+        if fitted is None:  # its in-sample predictions are no forecasts
+            rolled = self._rolled(scores, X, start, [1, *steps])
+            fitted, self._first = rolled[1], start
+        else:
+            try:
+                rolled = self._rolled(scores, X, start, steps)
+            except StageError:  # it needs more rows than that
+                rolled = dict.fromkeys(steps, np.full_like(scores, np.nan))
         errors = (scores - fitted)[1:]
         self._fitted = np.where(np.isnan(fitted), column_means(scores), fitted)
         self._variance, self._correlation = column_means(errors**2), correlation(errors)
-        return self
+        return rolled
+
+    def _rolled(self, scores: Array, X: Array, start: int, steps: list[int]) -> dict[int, Array]:
+        found = {step: np.full_like(scores, np.nan) for step in steps}
+        if steps:
+            rolling = self._start(scores[:start], X[:start])
+        for row in range(start, len(scores) if steps else 0):
+            reach = min(max(steps), len(scores) - row)
+            ahead = rolling.mean(reach, X[row : row + reach])
+            for step in (step for step in found if step <= reach):
+                found[step][row + step - 1] = ahead[step - 1]
+            now = np.where(np.isnan(scores[row]), ahead[0], scores[row])
+            rolling = rolling.advance(now[None], X[row : row + 1])
+        return found
 
     def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
         X, mean = no_regressors(len(scores), X), self._fitted[:0]
@@ -83,9 +117,12 @@ class SktimeDynamics(Dynamics):
         own = state.variance(horizon, X)
         variances = self._variance * self._growth(state.unseen + 1 + np.arange(horizon))
         if own is not None and (own[0] > 0).all():
-            # Its own say how errors grow, and may say that they are larger than those measured.
-            variances = own * np.maximum(variances[0] / own[0], 1) if self._honest else own
+            variances = self._from_own(own, variances[0])
         return Gaussian(state.mean(horizon, X), covariances(variances, self._correlation))
+
+    def _from_own(self, own: Array, measured: Array) -> Array:
+        """Its own variances say how errors grow, and may say that they are larger than measured."""
+        return own * np.maximum(measured / own[0], 1)
 
     def _growth(self, steps: Array) -> Array:
         scores = self._scores
@@ -105,13 +142,18 @@ def _roll(rolling: Rolling, scores: Array, X: Array) -> tuple[Rolling, Array]:
     return rolling, mean
 
 
+def is_dynamics(candidate: Any) -> bool:
+    """Whether `as_dynamics` takes it."""
+    return isinstance(candidate, Dynamics) or all(hasattr(candidate, n) for n in ("fit", "predict"))
+
+
 def as_dynamics(candidate: Any) -> Dynamics:
     """The object itself if it is `Dynamics`, or else another library's wrapped as such."""
     if isinstance(candidate, Dynamics):
         return candidate
     if isinstance(candidate, BaseForecaster):
         return SktimeDynamics(candidate)
-    if hasattr(candidate, "fit") and hasattr(candidate, "predict"):
+    if is_dynamics(candidate):
         return RegressorDynamics(candidate)
     raise TypeError(
         "dynamics must be Dynamics, an sktime forecaster or a scikit-learn regressor; "

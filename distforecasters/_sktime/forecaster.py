@@ -13,25 +13,28 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 
+from .._combination.combination import reporting
 from .._core.arrays import Array, column_means, observed_rows
 from .._core.cells import cell_values
 from .._core.checks import check_choice, check_size
 from .._core.component import Staged
+from .._core.context import Hints
 from .._core.engine import Engine
+from .._core.member import Member
+from .._panel import fitting, frames
+from .._panel.pooling import Excerpt
 from .._rows import marginals
 from .._rows.base import Rows
-from .._rows.wrapping import bare
 from .._saving.format import Versioned
 from .._time.history import History
-from . import arrays, inputs, panels
+from . import arrays, inputs
+from .explaining import Explaining
 from .model import Model
-from .of_panels import OfPanels
-from .pooling import Excerpt
-from .windows import predict_windows
+from .windows import Windows, roll
 
 
-class Forecaster(Staged, Versioned, OfPanels):
-    """A subclass says what kind of row it takes, which engine it runs, and what that learnt."""
+class Forecaster(Staged, Versioned, Explaining):
+    """A subclass says what kind of row it takes, which member it runs, and what that learnt."""
 
     _tags = {
         "authors": "distforecasters developers",
@@ -45,18 +48,16 @@ class Forecaster(Staged, Versioned, OfPanels):
         "X-y-must-have-same-index": False,
     }
     _horizon_unit = "periods ahead"
-    _series_levels: Any = None  # the names of a panel's outer levels, which sktime forgets
     _y_metadata: dict[str, Any]
     _y_mtype_last_seen: str
     _converter_store_y: dict[Any, Any]
     _fh: Any
     _rows: Rows
-    _model: Model
 
     def _make_rows(self, columns: pd.Index) -> Rows:
         raise NotImplementedError
 
-    def _make_engine(self, history: History, rows: Any, columns: pd.Index) -> Engine:
+    def _make_member(self, history: History, rows: Any, columns: pd.Index) -> Member:
         raise NotImplementedError
 
     def _describe(self, engine: Any) -> dict[str, Any]:
@@ -77,10 +78,10 @@ class Forecaster(Staged, Versioned, OfPanels):
     def _check_frames(self, X: Any, y: Any, *args: Any, **kwargs: Any) -> Any:
         inputs.check_indexes(y, X)
         y = inputs.numeric(y)
-        if panels.is_panel(y):
+        if frames.is_panel(y):
             self._series_levels = list(y.index.names[:-1])
             if X is not None:
-                panels.require_series(X, panels.series_keys(y))
+                frames.require_series(X, frames.series_keys(y))
         if not (inputs.is_wide(y) and self.get_tag("capability:multivariate")):
             return super()._check_X_y(X, y, *args, **kwargs)
         metadata = inputs.column_metadata(y)
@@ -111,6 +112,7 @@ class Forecaster(Staged, Versioned, OfPanels):
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
         check_choice("pooling", self._pooling, ["local", "global"])
+        self._pool = self._pretrained_pool
         self._learn(self._first_history(y, X))
         return self
 
@@ -124,9 +126,8 @@ class Forecaster(Staged, Versioned, OfPanels):
     def _learn(self, history: History) -> None:
         if not observed_rows(history.values).any():
             raise ValueError(f"y has no observation up to {history.timeline.latest[0]}.")
-        if self._pool is None and hasattr(self, "pool_"):
-            self._pool = self.pool_.pool
-        model = Model.learn(history, self._whole_engine(history))
+        hints = Hints(self._pool and self._pool.season, self._saves_memory)
+        model = Model.learn(history, self._make_engine(history), hints)
         if self._pool is not None and self._pool.trends.groups:
             model = replace(model, coherence=self._coherence(history))
         self._install(model)
@@ -141,8 +142,10 @@ class Forecaster(Staged, Versioned, OfPanels):
         )
         return Excerpt.of(self._rows, history.values, X, history.timeline.first_number)
 
-    def _whole_engine(self, history: History) -> Engine:
-        make = partial(self._make_engine, history, columns=self._columns)
+    def _make_engine(self, history: History) -> Engine:
+        def make(rows: Rows) -> Member:
+            return reporting(self._make_member(history, rows, self._columns), type(self).__name__)
+
         return self._rows.engine(make, history.values)
 
     def _adopt(self, y: pd.DataFrame, X: pd.DataFrame | None, engine: Engine, state: Any) -> None:
@@ -153,7 +156,7 @@ class Forecaster(Staged, Versioned, OfPanels):
 
     def _install(self, model: Model) -> None:
         self._model, self._cutoff = model, model.history.timeline.latest
-        self.__dict__.update(self._describe(bare(model.engine)))
+        self.__dict__.update(self._describe(model.engine.inner))
 
     def _update(
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
@@ -240,17 +243,20 @@ class Forecaster(Staged, Versioned, OfPanels):
         With ``update_params=False`` the time is linear in the number of windows.
         """
         cv = ExpandingWindowSplitter(initial_window=1) if cv is None else cv
-        roll = partial(predict_windows, cv=cv, update_params=update_params)
         moving = copy(self) if reset_forecaster else self
         with moving._all_or_nothing(y):
             if not self._is_vectorized:
-                return roll(moving, y=y, X=X)
+                roll([windows := Windows(moving, y, X, cv)], update_params)
+                return windows.result()
             moving.forecasters_ = moving.forecasters_.map(copy)
             moving._remember(*moving._check_X_y(X, y)[1::-1])
             y, X = arrays.labelled(moving, y, "y"), arrays.labelled(moving, X, "X")
-            result = panels.each_series(moving, roll, in_place=True, y=y, X=X)
+            keys, table = frames.call_each(moving, partial(Windows, cv=cv), True, y=y, X=X)
+            relearns = update_params and moving._is_pooled
+            relearn = partial(fitting.pool_after, moving) if relearns else None
+            roll([one for row in table for one in row], update_params, relearn)
             moving._cutoff = max((one.cutoff for one in moving.forecasters_.iloc[:, 0]), key=max)
-            return result
+            return frames.joined(moving, keys, [[one.result() for one in row] for row in table])
 
     # Prediction.
 
@@ -265,13 +271,21 @@ class Forecaster(Staged, Versioned, OfPanels):
             return super().predict(fh, X)
         return self._predict(X=self._check_X(X)[0], fh=self._check_fh(fh))
 
-    @panels.per_series
+    @frames.per_series
     def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
         """The skpro distribution of each cell, for panels too. It is always marginal."""
         return self._predict_proba(fh, X)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """`y` less the in-sample forecasts of its periods, as in sktime."""
+        self.check_is_fitted()
+        if y is None and self.get_config()["remember_data"]:
+            y = self._y
+        if frames.is_panel(y):
+            inputs.check_layout(y, self._is_vectorized)
+            frame = y if isinstance(y, pd.DataFrame) else y.to_frame()
+            residuals = frames.each_series(self, _residuals, y=frame, X=X)
+            return residuals if y is frame else residuals.iloc[:, 0].rename(y.name)
         remembered = self._fh
         if not isinstance(y, np.ndarray):
             self._fh = None  # sktime would count steps itself, which fails on business hours
@@ -312,3 +326,7 @@ class Forecaster(Staged, Versioned, OfPanels):
         self.check_is_fitted()
         if self._is_vectorized:
             raise AttributeError("A panel has one model per series: see forecasters_.")
+
+
+def _residuals(forecaster: Forecaster, y: pd.DataFrame, X: Any) -> pd.DataFrame:
+    return forecaster.predict_residuals(y, X)

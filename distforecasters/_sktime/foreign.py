@@ -1,80 +1,72 @@
-"""Other packages' sktime forecasters as engines."""
+"""Other packages' sktime forecasters as members."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.densities import Densities, stack
-from .._core.engine import CellEngine, Engine, SharedWork
+from .._core.context import Context
+from .._core.densities import Densities
+from .._core.member import Member
 from .._core.predictions import Pointwise
+from .._core.validation import Targets, Validation
+from .._members.curves import WholeCurves
 from .._rows.completion import Completion
-from .._rows.grid import Grid
-from ..filters import Gaussian
-from .dynamics import SktimeDynamics
+from .dynamics import ROLLED_ORIGINS
 from .rolling import Rolling
 
 
 @dataclass(eq=False)
-class ForeignCells(CellEngine):
+class ForeignCells(WholeCurves):
     """Forecasts the cells of curves, or of densities, which are then clipped and normalised."""
 
-    dynamics: SktimeDynamics
-    grid: Grid
-    densities: bool
+    forecasts = ("curves", "densities")
+    takes_curves = False
 
-    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> Any:
-        self.completion, curves = Completion.learn(values, self.grid.points)
-        return self.dynamics.fit(curves, X).track(curves, X).state
+    def _learn_scores(self, rows: Array, context: Context) -> Array:
+        self.kind, columns = context._kind, self.dynamics.columns
+        if columns is not None and len(columns) != rows.shape[1]:  # amplitudes have a finer grid
+            self.dynamics.columns = pd.Index(context.grid)
+        self.completion, curves = Completion.learn(rows, self.kind.grid.points)
+        return curves
 
-    def track(self, values: Array, X: Array, state: Any = None) -> tuple[Any, Pointwise]:
-        state, predicted = self.dynamics.track(self.completion.fill(values), X, state)
-        return state, self._pointwise(predicted)
+    def scores(self, rows: Array) -> Array:
+        return self.completion.fill(rows)
 
-    def forecast(self, state: Any, steps: Array, X: Array) -> Pointwise:
-        return self._pointwise(self.dynamics.forecast(state, steps[-1], X))[steps - 1]
-
-    def simulate(
-        self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
-    ) -> Array:
-        return self.dynamics.simulate(state, steps[-1], X, n_paths, random)[:, steps - 1]
-
-    def _pointwise(self, predicted: Gaussian) -> Pointwise:
-        mean = predicted.mean
-        if self.densities:
-            mean = np.maximum(mean, 1e-12 / self.grid.widths.sum())
-            mean = mean / (mean @ self.grid.widths)[:, None]
-        return Pointwise(mean, np.diagonal(predicted.covariance, axis1=1, axis2=2))
+    def _pointwise(self, predicted: Any, rows: Any = slice(None)) -> Pointwise:
+        return self.kind.valid(super()._pointwise(predicted, rows))
 
 
 @dataclass(eq=False)
-class ForeignSamples(Engine):
+class ForeignSamples(Member):
     """A forecaster that takes frames of samples and has `predict_density`."""
 
     forecaster: Any
     labels: Callable[[Array], pd.Index]
 
-    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> Rolling:
-        return Rolling.fit(self.forecaster, values, X, self.labels, fills=False)
+    forecasts = ("samples",)
 
-    def observe(self, values: Array, X: Array, state: Any = None) -> Rolling:
-        return self.fit(values, X) if state is None else state.advance(values, X)
+    def fit(self, rows: Array, X: Array, context: Context) -> Rolling:
+        return self.observe(rows, X)
+
+    def observe(self, rows: Array, X: Array, state: Any = None) -> Rolling:
+        if state is None:
+            return Rolling.fit(self.forecaster, rows, X, self.labels, fills=False)
+        return state.advance(rows, X)
 
     def forecast(self, state: Rolling, steps: Array, X: Array) -> Densities:
         frame = state.call("predict_density", steps[-1], X)
         return Densities(frame.columns.to_numpy(float), frame.to_numpy(float))[steps - 1]
 
-    def backtest(self, values: Array, X: Array, rows: Array, past: SharedWork) -> Densities:
-        return self.hindcast(values, X, rows)
-
-    def hindcast(self, values: Array, X: Array, rows: Array) -> Densities:
-        state, done, parts = None, 0, []
-        for row in np.maximum(rows, 1):
-            if row > done:
-                state, done = self.observe(values[done:row], X[done:row], state), row
-            assert state is not None
-            parts.append(self.forecast(state, np.ones(1, dtype=int), X[row : row + 1]))
-        return stack(parts)
+    def cross_validate(
+        self, rows: Array, X: Array, context: Context, targets: list[Targets]
+    ) -> Validation:
+        """The state holds the parameters, so a hindcast fits them to the rows before its first."""
+        later = [each.periods[each.periods >= len(rows) // 2][-ROLLED_ORIGINS:] for each in targets]
+        forecasts = [
+            self.hindcast(rows, X, Targets(periods, each.step)) if len(periods) else None
+            for periods, each in zip(later, targets, strict=True)
+        ]
+        return Validation(self.fit(rows, X, context), forecasts)

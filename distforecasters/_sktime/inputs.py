@@ -1,6 +1,7 @@
 """Where sktime's handling of input needs clearer errors, more care or more speed."""
 
 import warnings
+from traceback import walk_stack
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,9 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from .._core.arrays import Array
 from .._core.cells import as_numbers
 from .._core.checks import check_size
-from .._core.lockstep import calling_frames
+from .._panel.frames import is_panel
 from .._time.history import History
 from .._time.timeline import Timeline, check_index
-from .panels import is_panel
 
 # sktime's checks and conversions take time quadratic in the columns, so they see only a few.
 _NARROW = 2
@@ -74,7 +74,7 @@ def warn_of_wide_steps(timeline: Timeline, own: type) -> None:
     """Inside one of sktime's composites, that is. `own` is the class of our forecasters."""
     if timeline.anchor.dtype.kind not in "iu" or timeline.step == 1:
         return
-    callers = (frame.f_locals.get("self") for frame in calling_frames())
+    callers = (frame.f_locals.get("self") for frame, _ in walk_stack(None))
     if any(isinstance(each, BaseForecaster) and not isinstance(each, own) for each in callers):
         warnings.warn(
             f"y's index rises in steps of {timeline.step}, but sktime's composites count a horizon "

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, column_means
+from .._core.context import Hints
 from .._core.engine import Engine
 from .._core.predictions import Prediction, concatenate
 from .._time.history import History
@@ -24,10 +25,10 @@ class Model:
     coherence: Any = None  # draws far forecasts toward those of related series
 
     @classmethod
-    def learn(cls, history: History, engine: Engine) -> "Model":
+    def learn(cls, history: History, engine: Engine, hints: Hints) -> "Model":
         """Fit the engine to the whole history."""
         model = cls(history, engine, None, column_means(history.exogenous(0, history.length)))
-        return replace(model, state=engine.fit(history.values, model.past_X()))
+        return replace(model, state=engine.fit(history.values, model.past_X(), hints))
 
     def moved(self, history: History, changed: int) -> "Model":
         """The model at the end of `history`, which differs from its own from position `changed`."""

@@ -17,11 +17,11 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from .._core.arrays import Array, carry_forward, column_means, column_scales
-from .._core.tape import Tape
+from .._core.buffer import AppendOnlyBuffer
 
 _SHOCK = 3.0  # deviations, by which a probe moves a value
 _ABSURD, _RECENT = 1e4, 1000  # so many times the range of so many rows is no forecast
-_LEANING = 0.1  # of that, by which its own fitted value may follow it; a random forest's goes 0.6
+_LEVERAGE = 0.1  # of that, by which its own fitted value may follow it; a random forest's goes 0.6
 
 
 class StageError(ValueError):
@@ -55,8 +55,8 @@ class Rolling:
     """A fitted sktime forecaster and its rows. If it `fills`, gaps repeat the row before."""
 
     forecaster: Any
-    values: Tape
-    X: Tape
+    values: AppendOnlyBuffer
+    X: AppendOnlyBuffer
     labels: Callable[[Array], pd.Index]
     columns: pd.Index | None
     fills: bool
@@ -74,7 +74,9 @@ class Rolling:
         fills: bool = True,
     ) -> "Rolling":
         values = carry_forward(values, column_means(values)) if fills else values
-        rolling = cls(forecaster, Tape(values), Tape(X), labels, columns, fills)._refit()
+        rolling = cls(
+            forecaster, AppendOnlyBuffer(values), AppendOnlyBuffer(X), labels, columns, fills
+        )._refit()
         members = [m for m in forecaster.get_params().values() if isinstance(m, BaseForecaster)]
         listens = rolling._responds() and all(map(rolling._member_responds, members))
         return replace(rolling, listens=listens)
@@ -142,19 +144,21 @@ class Rolling:
             return getattr(forecaster, method)(fh=steps, X=exogenous)
 
     def fitted_values(self) -> Array | None:
-        """Its in-sample predictions, if it makes any that do not lean on the value itself."""
+        """Its in-sample predictions, if it makes any that do not depend on the value itself."""
         values, fitted = self.values.rows, self._in_sample()
         if fitted is None:
             return None
         shock = _SHOCK * column_scales(np.diff(values, axis=0))
         try:
-            shocked = replace(self, values=Tape(np.vstack([values[:-1], values[-1] + shock])))
+            shocked = replace(
+                self, values=AppendOnlyBuffer(np.vstack([values[:-1], values[-1] + shock]))
+            )
             with _running(self.forecaster, "fit"):
                 moved = shocked._refit()._in_sample()
         except StageError:
             return None
-        leans = moved is None or not (np.abs(moved[-1] - fitted[-1]) <= _LEANING * shock).all()
-        return None if leans else fitted
+        leaks = moved is None or not (np.abs(moved[-1] - fitted[-1]) <= _LEVERAGE * shock).all()
+        return None if leaks else fitted
 
     def _in_sample(self) -> Array | None:
         if not self.forecaster.get_tag("capability:insample"):

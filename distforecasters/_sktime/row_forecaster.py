@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Array
 from .._core.checks import check_choice
+from .._panel.frames import per_series
 from .._rows import marginals
 from .._rows.base import Rows
 from .._rows.curves import Curves
@@ -15,7 +16,6 @@ from .._rows.frames import density_frame
 from .._rows.heights import Heights
 from .._rows.samples import Samples
 from .forecaster import Forecaster
-from .panels import per_series
 
 
 class RowForecaster(Forecaster):

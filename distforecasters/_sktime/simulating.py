@@ -8,9 +8,9 @@ from sktime.utils.validation.forecasting import check_alpha
 
 from .._core.arrays import Array, observed_rows
 from .._core.checks import check_count, check_size
+from .._panel.frames import per_series
 from .._rows import coupling, paths
 from .forecaster import Forecaster
-from .panels import per_series
 
 _COUPLED_PATHS = 100  # at least, so that there is an order to change
 _BAND_PATHS = 2000  # fixes a 90% band's coverage to within about 0.7%
@@ -96,8 +96,8 @@ class Simulating(Forecaster):
     def predict_band(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> pd.DataFrame:
         """Simultaneous bands: each holds all of its period's values with probability `coverage`.
 
-        A band has the skew of the cells' own laws, and simulated curves set its width. Arguments
-        and result are as for `predict_interval`.
+        A band has the skew of the cells' own distributions, and simulated curves set its width.
+        Arguments and result are as for `predict_interval`.
         """
         steps, levels = self._steps(fh), check_alpha(coverage, name="coverage")
         limits = paths.band(*self._paths(steps, X, _BAND_PATHS), self._periods(steps)[0], levels)

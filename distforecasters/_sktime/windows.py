@@ -1,34 +1,71 @@
-"""`update_predict` for one series, in time that is linear in the number of windows."""
+"""`update_predict`, in time that is linear in the number of windows."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 
-def predict_windows(forecaster: Any, y: Any, cv: Any, X: Any, update_params: bool) -> Any:
-    """Update the forecaster with each training window of `cv`, and predict from its end."""
-    X, frame = forecaster._check_X_y(X, y)[:2]
-    forecaster._move(*forecaster._model.history.with_regressors(X))
-    fh, forecasts, cutoffs, done = forecaster._check_fh(cv.get_fh()), [], [], -1
-    for window, _ in cv.split(frame.index):
-        if len(window):
-            unseen = window[window > done] if window[-1] > done else window
-            forecaster._update(frame.iloc[unseen], None, update_params)
-            done = window[-1]
-        elif done < 0:
-            _move_before(forecaster, frame)
-        forecast = forecaster._predict(fh, None)
-        as_given = forecast.iloc[:, 0].rename(y.name) if isinstance(y, pd.Series) else forecast
-        forecasts.append(as_given)
-        cutoffs.append(forecaster.cutoff[0])
-    if done >= 0:
-        forecaster._remember(frame[: done + 1], X)
-    if not forecasts:
-        return pd.DataFrame()
-    if len(fh) == 1:
-        return pd.concat(forecasts)
-    return pd.concat(forecasts, axis=1, keys=cutoffs, sort=True)
+class Windows:
+    """One series on its way through the training windows of `cv`."""
+
+    def __init__(self, forecaster: Any, y: Any, X: Any, cv: Any) -> None:
+        self.forecaster, self.y = forecaster, y
+        self.X, self.frame = forecaster._check_X_y(X, y)[:2]
+        forecaster._move(*forecaster._model.history.with_regressors(self.X))
+        self.fh = forecaster._check_fh(cv.get_fh())
+        self.windows = (window for window, _ in cv.split(self.frame.index))
+        self.forecasts: list[Any] = []
+        self.cutoffs: list[Any] = []
+        self.done = -1
+
+    def next_rows(self) -> pd.DataFrame | None:
+        """Those that the next window brings, which may be none; None after the last window."""
+        window = next(self.windows, None)
+        if window is None:
+            return None
+        if not len(window):
+            if self.done < 0:
+                _move_before(self.forecaster, self.frame)
+            return self.frame[:0]
+        unseen = window[window > self.done] if window[-1] > self.done else window
+        self.done = window[-1]
+        return self.frame.iloc[unseen]
+
+    def predict_after(self, rows: pd.DataFrame, update_params: bool) -> None:
+        if len(rows):
+            self.forecaster._update(rows, None, update_params)
+        forecast = self.forecaster._predict(self.fh, None)
+        is_series = isinstance(self.y, pd.Series)
+        self.forecasts.append(forecast.iloc[:, 0].rename(self.y.name) if is_series else forecast)
+        self.cutoffs.append(self.forecaster.cutoff[0])
+
+    def result(self) -> Any:
+        if self.done >= 0:
+            self.forecaster._remember(self.frame[: self.done + 1], self.X)
+        if not self.forecasts:
+            return pd.DataFrame()
+        if len(self.fh) == 1:
+            return pd.concat(self.forecasts)
+        return pd.concat(self.forecasts, axis=1, keys=self.cutoffs, sort=True)
+
+
+def roll(
+    series: Sequence[Windows],
+    update_params: bool,
+    relearn: Callable[[dict[int, pd.DataFrame]], Any] | None = None,
+) -> None:
+    """Take all series through their windows together.
+
+    Before each, `relearn` gets the new rows by the `id` of their forecaster, and gives a new pool.
+    """
+    while turns := [(one, rows) for one in series if (rows := one.next_rows()) is not None]:
+        new = {id(one.forecaster): rows for one, rows in turns if len(rows)}
+        pool = relearn(new) if relearn and new else None
+        for one, rows in turns:
+            one.forecaster._pool = pool or one.forecaster._pool
+            one.predict_after(rows, update_params)
 
 
 def _move_before(forecaster: Any, frame: pd.DataFrame) -> None:

@@ -14,7 +14,7 @@ from .._core.arrays import Array
 from .._core.checks import check_count, check_size
 from .frequency import calendar_unit, is_fixed
 from .opening import DAY, Opening
-from .seasons import detect_period
+from .seasons import find_season
 from .timeline import Timeline
 
 _DAY = pd.Timedelta(days=1)
@@ -212,7 +212,7 @@ def make_folding(timeline: Timeline, period: Any, values: Array) -> tuple[Any, A
         units = {"h": pd.Timedelta(minutes=1), "D": _DAY / 2, "W": _DAY, "Y": 184 * _DAY}
         period = next((unit for unit, longest in units.items() if step <= longest), None)
     if period is None:
-        period = detect_period(values[-20 * _LONGEST_DETECTED :], _LONGEST_DETECTED) or 1
+        period = find_season(values[-20 * _LONGEST_DETECTED :], None, _LONGEST_DETECTED) or 1
     folding: Any
     if isinstance(period, str):
         folding, opening = CalendarFolding.of(timeline, period), _opening(timeline)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, observed_rows
+from .._core.buffer import AppendOnlyBuffer
 from .._core.checks import check_size
-from .._core.tape import Tape
 from .regressors import Regressors
 from .timeline import Timeline
 
@@ -17,17 +17,17 @@ _SPARSE = 0.3  # with fewer of its periods present, an index has probably been m
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Rows of `y` and `X` by position. Immutable, like the tapes it holds.
+    """Rows of `y` and `X` by position. Immutable, like the buffers it holds.
 
-    sktime passes rows again, skips some, and can move the cutoff back. So the tapes may reach past
-    the cutoff; of `y`, only the first `length` rows are ever read.
+    sktime passes rows again, skips some, and can move the cutoff back. So the buffers may reach
+    past the cutoff; of `y`, only the first `length` rows are ever read.
     """
 
     timeline: Timeline
     regressors: Regressors
-    y: Tape
-    X: Tape
-    X_given: Tape  # 1 in the periods for which X has had a row
+    y: AppendOnlyBuffer
+    X: AppendOnlyBuffer
+    X_given: AppendOnlyBuffer  # 1 in the periods for which X has had a row
     length: int = 0
 
     @classmethod
@@ -44,7 +44,9 @@ class History:
             positions = timeline.positions(X.index, "X", strict=False)
             X = X[(positions >= 0) & (positions <= last)]
         regressors = Regressors.of(X)
-        y, exogenous, given = (Tape(np.empty((0, n))) for n in (0, len(regressors.sources), 1))
+        y, exogenous, given = (
+            AppendOnlyBuffer(np.empty((0, n))) for n in (0, len(regressors.sources), 1)
+        )
         return cls(timeline, regressors, y, exogenous, given)
 
     @property
@@ -78,9 +80,11 @@ class History:
         timeline = Timeline.of(known.union(index))
         positions = timeline.positions(labels, "y", strict=False)
 
-        def moved(rows: Array) -> Tape:
-            tape, places = Tape(rows[:0]), positions[: len(rows)]
-            return tape.written(places[places >= 0], rows[places >= 0])[0] if len(rows) else tape
+        def moved(rows: Array) -> AppendOnlyBuffer:
+            buffer, places = AppendOnlyBuffer(rows[:0]), positions[: len(rows)]
+            return (
+                buffer.written(places[places >= 0], rows[places >= 0])[0] if len(rows) else buffer
+            )
 
         y, X, given = map(moved, (self.values, self.X.rows, self.X_given.rows))
         return History(timeline, self.regressors, y, X, given).ending_at(len(y) - 1)
@@ -95,9 +99,9 @@ class History:
             rows, positions = self.regressors.encode(X)[positions >= 0], positions[positions >= 0]
             if len(positions):
                 check_size((positions[-1] + 1) * rows.shape[1], "cells", "X")
-                tape, changed = self.X.written(positions, rows)
+                buffer, changed = self.X.written(positions, rows)
                 given = self.X_given.written(positions, np.ones((len(positions), 1)))[0]
-                return replace(self, X=tape, X_given=given), changed
+                return replace(self, X=buffer, X_given=given), changed
         return self, self.length
 
     def exogenous(self, start: int, stop: int) -> Array:

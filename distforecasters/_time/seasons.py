@@ -1,26 +1,36 @@
-"""Find seasons, and describe them with regressors.
+"""The search for seasons, and the regressors that describe them.
 
-A season of a few whole periods, such as a week of days, may have any shape: `detect_period` tests
-each length. A long cycle, such as a year of days, is smooth and need not be whole: it shows as a
-line in the spectrum, which `strongest_cycle` finds.
+A season of a few whole periods, such as a week of days, may have any shape: `find_season` tests
+each length by BIC (Schwarz 1978). A forecaster runs it once, and its members read the result in
+their context. A long cycle, such as a year of days, is smooth and need not be whole. It shows as a
+line in the spectrum, which `strongest_cycle` finds by a test like Whittle's (1952).
 """
 
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
-from .._core.arrays import Array, centred_columns, explained, standard_columns, whole_rows
+from .._core import kernels
+from .._core.arrays import (
+    Array,
+    column_means,
+    interpolate_gaps,
+    medians,
+    regression_residuals,
+    standard_columns,
+    whole_rows,
+)
 from .._core.checks import check_number
-from .._core.lockstep import batched
+from .._core.context import Context
 
 _OVERSAMPLING = 16  # places a line so finely that its phase slips by 1/32 turn over the series
 _NEIGHBOURS = 41  # frequencies, whose median is the background of a line
-_SERIES_SEARCHED = 4  # later scores are mostly noise, and would dilute the evidence
+SERIES_SEARCHED = 4  # later scores are mostly noise, and would dilute the evidence
 _MOST_HARMONICS = 12  # span any pattern over the hours of a day
 _FEWEST_PAIRS = 8  # with fewer, no season can pass the test
 _SHORT_LAGS = 3  # dependence within these is an ordinary autoregression
+_LARGEST = 2.0  # deviations, at which a value is cut: two wild periods some way apart are no season
 
 
 def harmonics(times: Array, period: float, count: int = _MOST_HARMONICS) -> Array:
@@ -30,67 +40,70 @@ def harmonics(times: Array, period: float, count: int = _MOST_HARMONICS) -> Arra
     return np.hstack([np.cos(angles), np.sin(angles[:, 2 * orders != period])])
 
 
-def _innovations(series: Array, whole: Array, order: int) -> Array:
-    """Orthonormal columns of what each series' own first lags leave; zero where it is missing."""
-    known: Any = sliding_window_view(whole, order + 1).all(axis=1)
-    rows = series.mT[..., np.flatnonzero(known)[:, None] + np.arange(order + 1)]
-    rows = rows - rows.mean(axis=-2, keepdims=True)
-    products = rows.mT @ rows + 1e-12 * len(known) * np.eye(order + 1)
-    slopes = np.linalg.solve(products[..., :-1, :-1], products[..., :-1, -1:])
-    rest = rows[..., -1] - (rows[..., :-1] @ slopes)[..., 0]
-    limit = 2 * rest.std(axis=-1, keepdims=True)  # two wild periods some way apart are no season
-    errors = np.zeros((*rest.shape[:-2], len(known), rest.shape[-2]))
-    errors[..., known, :] = centred_columns(np.clip(rest, -limit, limit).mT)
-    basis, sizes = np.linalg.qr(errors)  # and correlated columns are one witness
-    return basis * (np.abs(np.linalg.diagonal(sizes)) > 1e-6)[..., None, :]
-
-
-def detect_period(series: Array, longest: int = 60) -> int | None:
+def find_season(series: Array, X: Array | None = None, longest: int = 60) -> int | None:
     """The period of the leading columns, if the evidence for one is strong.
 
     Each column loses its dependence on the latest values. What is left is tested for seasonal
-    means and for a peak of dependence at the seasonal lag, by BIC with a charge for searching.
+    means and for a peak of dependence at the seasonal lag, by BIC with a penalty for searching.
     """
-    series = series[:, :_SERIES_SEARCHED]
+    series = series[:, :SERIES_SEARCHED]
     seen = whole_rows(series)
-    if (seen[1:] & seen[:-1]).sum() < _FEWEST_PAIRS:
+    if _with_lags(seen, 1).sum() < _FEWEST_PAIRS:
         return None
+    if X is not None and X.shape[1]:  # the effects of X would hide a season, or stand in for it
+        series = regression_residuals(series, X, seen)
+    columns = np.ascontiguousarray(np.where(seen, standard_columns(series).T, 0))
     periods = np.arange(2, min(longest, len(series) // 3) + 1)
-    evidence, searching = _evidence(series, seen, periods), 2 * np.log(longest * _SERIES_SEARCHED)
+    evidence = np.maximum(
+        _evidence_of_means(columns, seen, periods), _evidence_of_lags(columns, seen, periods)
+    )
+    searching = 2 * np.log(longest * SERIES_SEARCHED)
     return int(periods[evidence.argmax()]) if evidence.max() > searching else None
 
 
-@batched
-def _evidence(series: Array, seen: Array, periods: Array) -> Array:
-    series, known = standard_columns(series), seen[1:] & seen[:-1]
-    count = known.sum()
-
-    def gain(shares: Array, n_parameters: Array | int) -> Array:
-        """The evidence for each period, from the shares (periods, columns) that it explains."""
-        fit = -(count - n_parameters) * np.log(np.maximum(1 - shares, 1e-6))
-        return np.maximum(fit - n_parameters * np.log(count), 0).sum(axis=-1)
-
-    errors = _innovations(series, seen, 1)
-    by_means = [_explained_by_means(errors, known, period) for period in periods.tolist()]
-    evidence = gain(np.stack(by_means, axis=-2), periods[:, None] - 1)
-    if sliding_window_view(seen, _SHORT_LAGS + 1).all(axis=1).sum() >= 2 * _FEWEST_PAIRS:
-        errors = _innovations(series, seen, _SHORT_LAGS).mT.copy()
-        lags = range(_SHORT_LAGS, periods[-1] + 2)
-        echoes = np.array([np.vecdot(errors[..., lag:], errors[..., :-lag]) for lag in lags])
-        around = np.maximum((echoes[:-2] + echoes[2:]) / 2, 0)
-        peaks = np.moveaxis(np.maximum(echoes[1:-1] - around, 0), 0, -2)
-        long = periods > _SHORT_LAGS
-        evidence[..., long] = np.maximum(evidence[..., long], gain(peaks**2, 1))
-    return evidence
+def slow_waves(curves: Array) -> Array:
+    """A season of curves shows in their means and slowest waves, once spikes are drawn in."""
+    width, centred = curves.shape[1], curves - column_means(curves)
+    centred = interpolate_gaps(centred, np.arange(width))
+    waves = np.cos(np.linspace(0, np.pi, width)[:, None] * np.arange(min(width, SERIES_SEARCHED)))
+    typical = medians(np.abs(centred).ravel())[0] or 1.0
+    return np.arcsinh(centred / (2 * typical)) @ waves
 
 
-def _explained_by_means(errors: Array, known: Array, period: int) -> Array:
-    *batch, count, width = errors.shape
-    seasons, rest = divmod(count, period)
-    sums = errors[..., : count - rest, :].reshape(*batch, seasons, period, width).sum(axis=-3)
-    sums[..., :rest, :] += errors[..., count - rest :, :]
-    counts = np.bincount(np.flatnonzero(known) % period, minlength=period)
-    return 1 / np.maximum(counts, 1) @ sums**2
+def _with_lags(seen: Array, order: int) -> Array:
+    """From the period `order` on: 1 if it was seen with so many before it, and otherwise 0."""
+    counts = np.cumsum(np.concatenate([[0], seen]))
+    return 1.0 * (counts[order + 1 :] - counts[: -order - 1] > order)
+
+
+def _innovations(columns: Array, known: Array, order: int) -> Array:
+    """Orthonormal, since correlated columns are one witness."""
+    errors = np.empty((len(columns), len(known)))
+    kernels.seasons.innovations(columns, known, order, _LARGEST, errors)
+    return errors
+
+
+def _fall_in_bic(shares: Array, count: float, n_parameters: Array | int) -> Array:
+    """For each period, from the shares (periods, columns) of the variance that it explains."""
+    fit = -(count - n_parameters) * np.log(np.maximum(1 - shares, 1e-6))
+    return np.maximum(fit - n_parameters * np.log(count), 0).sum(axis=1)
+
+
+def _evidence_of_means(columns: Array, seen: Array, periods: Array) -> Array:
+    known, shares = _with_lags(seen, 1), np.zeros((len(periods), len(columns)))
+    kernels.seasons.explained_by_means(_innovations(columns, known, 1), known, periods, shares)
+    return _fall_in_bic(shares, known.sum(), periods[:, None] - 1)
+
+
+def _evidence_of_lags(columns: Array, seen: Array, periods: Array) -> Array:
+    known = _with_lags(seen, _SHORT_LAGS)
+    if known.sum() < 2 * _FEWEST_PAIRS:
+        return np.zeros(len(periods))
+    correlations = np.empty((periods[-1] + 2, len(columns)))
+    kernels.seasons.autocovariances(_innovations(columns, known, _SHORT_LAGS), correlations)
+    around = np.maximum((correlations[periods - 1] + correlations[periods + 1]) / 2, 0)
+    peaks = np.maximum(correlations[periods] - around, 0)
+    return (periods > _SHORT_LAGS) * _fall_in_bic(peaks**2, known.sum() + _SHORT_LAGS - 1, 1)
 
 
 def strongest_cycle(residuals: Array) -> float:
@@ -104,7 +117,7 @@ def strongest_cycle(residuals: Array) -> float:
     ratios[: int(2.5 * _OVERSAMPLING)] = 0  # a cycle has to have come round a few times
     peak = int(ratios.argmax())
     # The largest of n exponential ratios passes log n + 6 about once in 400 times. The background
-    # is an estimate, though, so the ratios have an F law, and this is the same quantile of that.
+    # is an estimate, though, so the ratios are F-distributed, and this is the same quantile of F.
     worth = _NEIGHBOURS * np.log(2) ** 2  # values in a mean that is as precise as their median
     if ratios[peak] < worth * np.expm1((np.log(count) + 6) / worth):
         return 0.0
@@ -112,13 +125,13 @@ def strongest_cycle(residuals: Array) -> float:
     return _OVERSAMPLING * count / (near.start + int(fine[near].argmax()))
 
 
-def resolve_period(sp: Any, series: Array, X: Array) -> float | None:
-    """The period that an `sp` parameter stands for; None without seasons."""
+def resolve_period(sp: Any, context: Context | None, series: Array, X: Array) -> Any:
+    """The period that a component's `sp` stands for; None without seasons.
+
+    A component that is used alone has no context, and searches by itself.
+    """
     if isinstance(sp, str) and sp == "auto":
-        if X.shape[1]:  # the effects of X would hide a season, or stand in for it
-            series = centred_columns(series[:, :_SERIES_SEARCHED])
-            series -= explained(standard_columns(X), series, ~np.isnan(series[:, 0]))
-        return detect_period(series)
+        return find_season(series, X) if context is None else context.season
     if sp is None or sp == 1:
         return None
     check_number("sp", sp, 2, np.inf)

@@ -89,6 +89,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_model(add)
     _add_results(add, None)
     add("--save", type=Path, metavar="MODEL", help="keep the fitted model here, for update")
+    add("--explain", action="store_true", help="describe the fitted model, on standard error")
     _add_table(forecast)
 
     update = command("update", "show a saved model a new file, and forecast without fitting again")

@@ -41,9 +41,11 @@ def _judge(model: Any, future: Any, X: Any, kind: str, levels: Sequence[float]) 
     fh: Any = ForecastingHorizon(future.index, is_relative=False)
     fh = np.arange(1, len(future) + 1) if isinstance(model, NaiveForecaster) else fh
     metric, actual = _METRICS[kind][1](), pd.DataFrame(future).to_numpy()
-    law = model.predict_distribution(fh, X) if kind == "densities" else model.predict_proba(fh, X)
-    loss = metric(future, law if isinstance(metric, SampleCRPS) else model.predict(fh, X))
-    low, high = (law.ppf(level).to_numpy() for level in (min(levels), max(levels)))
+    distribution = (
+        model.predict_distribution(fh, X) if kind == "densities" else model.predict_proba(fh, X)
+    )
+    loss = metric(future, distribution if isinstance(metric, SampleCRPS) else model.predict(fh, X))
+    low, high = (distribution.ppf(level).to_numpy() for level in (min(levels), max(levels)))
     if kind == "densities":
         grid = Grid.of(future.columns)
         heights = grid.heights(actual)

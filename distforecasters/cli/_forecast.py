@@ -1,6 +1,7 @@
 """The forecast command."""
 
 import pickle
+import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -27,11 +28,11 @@ def summarise(
     """The mean and quantiles of one value, a row per step; of a curve, a row per point too."""
     names = ["mean", *(f"q{100 * level:02.6g}" for level in levels)]
     if isinstance(model, Forecaster):  # one distribution serves both, so forecast only once
-        law = getattr(model, "predict_distribution" if kind == "densities" else "predict_proba")(
-            fh, X
-        )
-        law = law if kind == "curves" else law.iloc[:, [0]]
-        mean, quantiles = law.mean(), law.quantile(list(levels))
+        distribution = getattr(
+            model, "predict_distribution" if kind == "densities" else "predict_proba"
+        )(fh, X)
+        distribution = distribution if kind == "curves" else distribution.iloc[:, [0]]
+        mean, quantiles = distribution.mean(), distribution.quantile(list(levels))
     else:
         mean, quantiles = model.predict(fh, X), model.predict_quantiles(fh, X, list(levels))
     mean = pd.DataFrame(mean)
@@ -120,7 +121,11 @@ def forecast(arguments: Namespace) -> str:
         raise ValueError(f"--period does not apply to the model {name!r} on a series.")
     if reading.X is not None and not _models.takes_drivers(model):
         raise ValueError(f"The model {name!r} makes no use of --x.")
+    if arguments.explain and not isinstance(model, Forecaster):
+        raise ValueError(f"The model {name!r} has no summary for --explain.")
     _horizon(model, None, arguments.horizon, None)  # refuses one that is too far, before the fit
     _models.fit(model, reading.y, reading.X, arguments)
     report(model, reading, arguments, list(reading.y.index.names[:-1]))
+    if arguments.explain:
+        print(model.summary(), file=sys.stderr)
     return summary(reading)

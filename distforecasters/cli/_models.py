@@ -7,8 +7,8 @@ from typing import Any
 from .. import registry
 from .._methods.folded.forecaster import FoldedForecaster
 from .._methods.joint.forecaster import JointDensityForecaster
+from .._panel.frames import split
 from .._sktime.forecaster import Forecaster
-from .._sktime.panels import split
 from .._sktime.row_forecaster import RowForecaster
 from ..reading._options import Options, Reading
 from ..reading._table import read as read_file

@@ -80,7 +80,7 @@ def make_warped_curves(
 def make_life_settlements(n_policies: int = 5000, random_state: int | None = 0) -> pd.DataFrame:
     """Policy holders' predicted and actual remaining years, in the order of purchase.
 
-    Lifetimes follow a Weibull law around the prediction. They outgrow it by 30% over the series,
+    Lifetimes are Weibull around the prediction. They outgrow it by 30% over the series,
     as an actuarial table ages, and one holder in ten is frail and lives a quarter as long.
 
     Returns
@@ -92,7 +92,7 @@ def make_life_settlements(n_policies: int = 5000, random_state: int | None = 0) 
     random = np.random.default_rng(random_state)
     expectancy = 2 + 18 * random.beta(2, 3, n_policies)
     factor = np.linspace(1, 1.3, n_policies) * np.where(random.random(n_policies) < 0.1, 0.25, 1)
-    years = expectancy * factor * random.weibull(3, n_policies) / 0.893  # that law's mean
+    years = expectancy * factor * random.weibull(3, n_policies) / 0.893  # that distribution's mean
     return pd.DataFrame({"expectancy": expectancy, "years": years})
 
 

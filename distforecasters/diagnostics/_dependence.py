@@ -1,7 +1,7 @@
 """Whether periods depend on earlier ones.
 
-The measure is the norm of the lagged covariance, as in Kokoszka, Rice and Shang (2017). Its law
-without dependence comes from flipping the signs of the periods' products, so calm and wild spells,
+The measure is the norm of the lagged covariance, as in Kokoszka, Rice and Shang (2017). Its null
+distribution comes from flipping the signs of the periods' products, so calm and wild spells,
 or batches of unequal size, raise no false alarm.
 """
 

@@ -59,11 +59,11 @@ def _compared(kind: Any, prediction: Any, actual: Array) -> tuple[Array, Array]:
         floor = 1e-6 * column_means(errors**2).mean() + 1e-300
         errors /= np.sqrt(prediction.variance + floor)
         return interpolate_gaps(errors, kind.grid.points), np.zeros(len(actual))
-    laws: Densities = kind.densities(prediction)
+    densities: Densities = kind.densities(prediction)
     if actual.shape[1] == 1:  # the normal score; on a point mass, that of its middle
-        levels = laws.cdf(actual) - laws.pmf(actual) / 2
+        levels = densities.cdf(actual) - densities.pmf(actual) / 2
         return ndtri(np.clip(levels, 1e-12, 1 - 1e-12)), np.zeros(len(actual))
-    points = laws.ppf(LEVELS)
+    points = densities.ppf(LEVELS)
     if isinstance(kind, Heights):
         found, noise = kind.grid.densities(actual).cdf(points), np.zeros(len(actual))
     else:
@@ -73,4 +73,4 @@ def _compared(kind: Any, prediction: Any, actual: Array) -> tuple[Array, Array]:
         ]
         found, noise = np.array(below) / counts[:, None], 1 / counts
     # As in Anderson and Darling's test, the tails count as much as the middle.
-    return (found - laws.cdf(points)) / np.sqrt(LEVELS * (1 - LEVELS)), noise
+    return (found - densities.cdf(points)) / np.sqrt(LEVELS * (1 - LEVELS)), noise

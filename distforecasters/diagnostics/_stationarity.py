@@ -18,7 +18,7 @@ def stationarity_test(
     """A small p-value says that the series trends, wanders or breaks.
 
     This is the test of Horváth, Kokoszka and Rice (2014). The statistic is the mean squared norm of
-    the centred partial sums. If the series is stationary, its law is that of Σ λᵢ ∫ Bᵢ², for
+    the centred partial sums. If the series is stationary, it is distributed as Σ λᵢ ∫ Bᵢ², for
     Brownian bridges Bᵢ and the eigenvalues λᵢ of the long-run covariance. A stationary series that
     is slow to return, for its length, is rejected too often.
 

@@ -8,10 +8,12 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.signal import fftconvolve
 
+from .._combination.paths import lingering
 from .._core.arrays import Array, matrix_root
 from .._core.component import Component
+from .._core.context import Context
+from .._core.validation import Targets, Validation
 from ..filters import Gaussian
 
 
@@ -40,9 +42,17 @@ class Dynamics(Component, ABC):
     None or has one complete row of regressors per period.
     """
 
-    _is_mean = True  # or else a forecast is a centre that discounts wild periods
-    _is_gaussian = True  # or else far forecasts have a shape that only `simulate` shows
-    _optimism = 1.0  # by which errors on new rows are larger than `track`'s on the training rows
+    takes_curves = False
+    """Whether it wants whole curves in place of their scores, and each driver as a curve, in an `X`
+    of shape (n_periods, n_drivers, n_points). It still gets scores if the user names a reducer."""
+    takes_last_value = False
+    """Whether it wants each curve's last value as one more score, placed first."""
+    corrects_bias = False
+    """Whether curves are to be moved by their mean error, as a robust fit needs."""
+    is_gaussian = True
+    """False if far forecasts have a distribution that only `simulate` shows."""
+    context: Context | None = None
+    """What the forecaster has found of the series. It is set before `fit`."""
 
     @abstractmethod
     def fit(self, scores: Array, X: Array | None = None) -> Self:
@@ -55,6 +65,16 @@ class Dynamics(Component, ABC):
     @abstractmethod
     def forecast(self, state: Any, horizon: int, X: Array | None = None) -> Gaussian:
         """The mean and covariance of the scores in each of the next `horizon` periods."""
+
+    def cross_validate(
+        self, scores: Array, X: Array | None, targets: list[Targets]
+    ) -> Validation | None:
+        """`fit`, and give a `Gaussian` for the targets from parameters that have not seen them.
+
+        Write this only if it is cheap. By default it does nothing and returns None, and the errors
+        come from fits at earlier origins, as for any `members.Member`.
+        """
+        return None
 
     def simulate(
         self,
@@ -70,12 +90,9 @@ class Dynamics(Component, ABC):
         """
         mean, covariance = self.forecast(state, horizon, X)
         variances = np.maximum(np.diagonal(covariance, axis1=1, axis2=2), np.finfo(float).tiny)
-        growth = np.maximum(np.diff(variances, axis=0, prepend=0), 0)
         first = np.sqrt(variances[0])
         root = matrix_root(covariance[0] / first / first[:, None])
-        shocks = random.standard_normal((n_paths, *mean.shape)) @ root
-        errors = fftconvolve(shocks, np.sqrt(growth)[None], axes=1)[:, :horizon]
-        return mean + errors * np.sqrt(variances / np.cumsum(growth, axis=0))
+        return mean + lingering(random.standard_normal((n_paths, *mean.shape)) @ root, variances)
 
     def denoise(self, scores: Array, X: Array | None = None, smooth: bool = False) -> Array:
         """Each period's scores without noise, given the past or, if `smooth`, all periods.

@@ -1,16 +1,20 @@
-"""Kernel regression of whole curves on their past and on drivers."""
+"""Kernel regression of whole curves on their past and on drivers.
 
+Its parts, with their sources, are in `_regression`.
+"""
+
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.checks import check_count, check_number, check_positive
-from .._core.derived import derived
-from ._additive import Additive
-from ._holistic import Holistic
-from ._recent import pasts_of
-from ._windowed import Cases, WindowedRegression
+from ._regression.additive import Additive
+from ._regression.base import Fitted, Predict
+from ._regression.moving_scale import pasts_of
+from ._regression.whole_curves import WholeCurveRegression
+from ._regression.windowed import Cases, WindowedRegression
 
 _MOST_CELLS = 400_000  # in the training rows; wide curves make do with fewer rows
 _FEWEST_ROWS = 120  # but never with under four months of days
@@ -25,13 +29,13 @@ class KernelRegression(WindowedRegression):
     each cell depends on its own past and on piecewise-linear functions of the drivers at that time
     and before, with coefficients that change smoothly along the curve. The other is a Gaussian
     process on the whole of the recent curves, the drivers and the first part's forecast. Both work
-    on a level and a spread that follow the latest periods, and tame spikes unless that raises the
-    error. A driver that does not lower the error is left out.
+    on a level and a spread that follow the latest periods, and draw spikes in by an asinh transform
+    unless that raises the error. A driver that does not lower the error is left out.
 
     Parameters
     ----------
     sp : "auto", int or None, default "auto"
-        The seasonal period, in rows. "auto" looks for one of up to 60 rows.
+        The seasonal period, in rows. "auto" takes the one that the forecaster has found.
     half_life : float, optional
         The number of periods over which a row's weight halves. By default half of the rows, and
         at most 365.
@@ -45,7 +49,7 @@ class KernelRegression(WindowedRegression):
     drivers_ : list of int
         The drivers in use, by position, the most useful first.
     tamed_ : bool
-        Whether spikes are tamed.
+        Whether the asinh transform is in use.
     variance_ : array of shape (n_points,)
         Of the one-step errors.
 
@@ -79,20 +83,24 @@ class KernelRegression(WindowedRegression):
         ages = np.cumsum(seen[::-1])[::-1] - 1
         return seen * np.maximum(0.5 ** (ages / half_life), _LEAST_WEIGHT)
 
-    def _learn(self, cases: Cases) -> Array:
+    def _learn_cases(self, cases: Cases, origin: int) -> Fitted:
         self._additive, recent, first = Additive.fit(cases, self._window)
-        self.tamed_ = self._additive.scale.tame
+        self.tamed_ = self._additive.scale.uses_asinh
         self.drivers_ = [driver.column for driver in self._additive.drivers]
-        self._holistic, forecasts = Holistic.fit(self._additive, recent, first, cases)
-        return forecasts
+        whole, early, forecasts = WholeCurveRegression.fit(
+            self._additive, recent, first, cases, origin
+        )
+        # It is several times the size of the training rows.
+        self._whole = None if self.context and self.context.saves_memory else whole
+        return Fitted(forecasts, partial(early.predict, self._additive))
 
-    @derived
-    def _holistic(self) -> Holistic:
-        """It is several times the size of the training rows."""
+    def _predictor(self) -> Predict:
+        return partial((self._whole or self._whole_again()).predict, self._additive)
+
+    def _whole_again(self) -> WholeCurveRegression:
         cases = self._cases()
         recent = self._additive.scale.read(pasts_of(cases.rows, self._depth))
         first = self._additive.predict(recent, cases.drivers, cases.times)
-        return Holistic.fit(self._additive, recent, first, cases)[0]
-
-    def _predict(self, pasts: Array, drivers: Array, times: Array) -> Array:
-        return self._holistic.predict(self._additive, pasts, drivers, times)
+        return WholeCurveRegression.fit(self._additive, recent, first, cases, cases.times[-1] + 1)[
+            0
+        ]

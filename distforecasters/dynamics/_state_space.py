@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._calibration.local_level import LocalLevel
 from .._core.arrays import (
     Array,
     column_means,
@@ -29,7 +30,6 @@ from . import _structural
 from ._base import Dynamics, Track, covariances, no_regressors
 from ._likelihood import maximise, total_log_likelihood
 from ._models import CustomModel, exponential_ar
-from ._wander import Wander
 
 _PATHS = 2000  # for the moments of a nonlinear forecast, which they fix to about 2%
 # On a linear model these have, or tend to, the Kalman filter's likelihood.
@@ -85,7 +85,7 @@ class StateSpace(Dynamics):
     """
 
     _stages = {"filter": Stage("filter", KalmanFilter(), Filter)}
-    _wander: Wander | None = None
+    _local_level: LocalLevel | None = None
 
     def __init__(self, model: Any = "auto", filter: Any = "kalman", sp: Any = "auto") -> None:
         self.model = model
@@ -105,9 +105,13 @@ class StateSpace(Dynamics):
         self._offset = np.zeros_like(self._mean) if custom else self._mean
         self._scale = np.ones_like(self._mean) if custom else self._spread
         self._x_mean, self._x_scale = column_means(X), column_scales(X)
-        self.sp_ = resolve_period(self.sp, scores, X)
+        self.sp_ = resolve_period(self.sp, self.context, scores, X)
         if self.sp_ and observed_rows(scores).sum() < 2 * self.sp_:
-            raise ValueError(f"sp={self.sp_} needs two full seasons; y has {len(scores)} periods.")
+            if self.sp != "auto":
+                raise ValueError(
+                    f"sp={self.sp} needs two full seasons; y has {len(scores)} periods."
+                )
+            self.sp_ = None
 
         standard, design = (scores - self._offset) / self._scale, self._design(X, 0, len(scores))
         if custom or self.model == "exponential-ar":
@@ -119,8 +123,8 @@ class StateSpace(Dynamics):
         run = self.filter_.run(self._system, rest)
         first = observed_rows(scores).argmax()
         can_draw = self.filter_.draw(run.belief, 1, np.random.default_rng(0)) is not None
-        self._is_gaussian = self._system.is_linear or not can_draw
-        self._wander = Wander.learn(scores, X, self.sp_) if self.model == "auto" else None
+        self.is_gaussian = self._system.is_linear or not can_draw
+        self._local_level = LocalLevel.learn(scores, X, self.sp_) if self.model == "auto" else None
         self._one_step = self._scale**2 * run.variance.min(axis=0)
         self._correlation = correlation(((rest - run.mean) / np.sqrt(run.variance))[first + 1 :])
         stretch = (observed_rows(scores).sum() - 1) * np.log(self._scale)
@@ -186,8 +190,8 @@ class StateSpace(Dynamics):
         mean, variance = known + self._scale * run.mean, self._scale**2 * run.variance
         seen = observed_rows(scores)
         steps = steps_since(seen, unseen)
-        if self._wander is not None:
-            variance += self._wander.extra(steps[:-1], variance - self._one_step)
+        if self._local_level is not None:
+            variance += self._local_level.extra(steps[:-1], variance - self._one_step)
         if not informed:  # a vague prior is no forecast: use the scores' own mean and variance
             blind = slice(seen.argmax() + 1 if seen.any() else None)
             mean[blind], variance[blind] = self._mean, self._spread**2
@@ -203,7 +207,7 @@ class StateSpace(Dynamics):
         """
         missing = np.full((horizon, len(self._mean)), np.nan)
         mean, covariance = self.track(missing, X, state).predicted
-        if not self._is_gaussian and horizon > 1:
+        if not self.is_gaussian and horizon > 1:
             paths = self.simulate(state, horizon, X, _PATHS, np.random.default_rng(0))[:, 1:]
             mean[1:] = paths.mean(axis=0)
             covariance[1:] = covariances(paths.var(axis=0), self._correlation)
@@ -218,7 +222,7 @@ class StateSpace(Dynamics):
         random: np.random.Generator,
     ) -> Array:
         """Draw states from the filter's belief, and run a nonlinear model's equations on them."""
-        if self._is_gaussian:
+        if self.is_gaussian:
             return super().simulate(state, horizon, X, n_paths, random)
         system, together = self._system, matrix_root(self._correlation)
         states: Any = self.filter_.draw(state.belief, n_paths, random)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.checks import check_choice, check_count
+from .._core.validation import Targets, Validation
 from ..filters import Gaussian
 from ._base import Track, no_regressors
 from ._var import VAR, one_regime
@@ -44,8 +45,6 @@ class SwitchingVAR(VAR):
     (2, 1, 1, 1)
     """
 
-    _mixes_ahead = False  # so that a model of release 0.1 keeps its forecasts
-
     def __init__(
         self,
         order: int | None = None,
@@ -62,8 +61,12 @@ class SwitchingVAR(VAR):
 
     def fit(self, scores: Array, X: Array | None = None, regimes: Array | None = None) -> Self:
         """As for `VAR`. `regimes` has a row per period: the probability of each regime in it."""
-        self._mixes_ahead = True
-        return self._fit(scores, *self._inputs(len(scores), X, regimes))
+        self._fit(scores, *self._inputs(len(scores), X, regimes))
+        return self
+
+    def cross_validate(self, scores: Array, X: Array | None, targets: list[Targets]) -> Validation:
+        """As for `VAR`. The regimes are the last columns of `X`."""
+        return self._cross_validate(scores, *self._inputs(len(scores), X, None), targets)
 
     def track(
         self, scores: Array, X: Array | None = None, state: Any = None, regimes: Array | None = None
@@ -105,7 +108,7 @@ class SwitchingVAR(VAR):
             raise ValueError(
                 f"n_regimes={count} needs regimes of shape {n_rows, count}; got {regimes.shape}."
             )
-        weights, known = regimes.copy(), slice(1 if ahead and self._mixes_ahead else None)
+        weights, known = regimes.copy(), slice(1 if ahead else None)
         if self.predictor == "binary":
             weights[..., known, :] = np.eye(count)[regimes[..., known, :].argmax(axis=-1)]
         return X, weights

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._calibration.local_level import LocalLevel, add_variances, walks
 from .._core.arrays import (
     Array,
     carry_forward,
@@ -15,22 +16,13 @@ from .._core.arrays import (
     steps_since,
 )
 from .._core.checks import check_count, check_number
-from .._core.derived import derived
+from .._core.ridge import final_prediction_error
+from .._core.validation import Folds, Targets, Validation
 from .._time.seasons import resolve_period
 from ..filters import Gaussian
+from ._autoregression.design import Layout
+from ._autoregression.estimation import Estimator, Sample
 from ._base import Dynamics, Track, covariances, no_regressors
-from ._lagged import Layout
-from ._ridge import final_prediction_error
-from ._var_estimation import (
-    Shrunken,
-    average,
-    least_squares,
-    order_weights,
-    refine,
-    residuals,
-    search,
-)
-from ._wander import Wander, add_variances, walks
 
 # Searched with shrinkage, beside all: steps of about √2, as the criterion is flat.
 _DIMENSIONS = (1, 2, 3, 4, 6, 8, 11, 15)
@@ -65,11 +57,11 @@ class VAR(Dynamics):
     max_order : int, default 5
     sp : "auto", int or None, default "auto"
         The seasonal period, in rows. It brings seasonal means and the lags `sp` and `sp` + 1,
-        where they lower the fFPE. "auto" looks for one of up to 60 rows.
+        where they lower the fFPE. "auto" takes the one that the forecaster has found.
     shrinkage : "auto" or float, default "auto"
         The ridge penalty. "auto" averages over penalties by marginal likelihood, for each score,
         shrinks toward white noise or a random walk as suits the score, and gives wild periods
-        less weight; far variances then allow for a level that may wander. Zero gives least squares.
+        less weight; far variances then allow for a level that may drift. Zero gives least squares.
 
     Attributes
     ----------
@@ -92,7 +84,7 @@ class VAR(Dynamics):
     2
     """
 
-    _wander: Wander | None = None
+    takes_last_value = True
 
     def __init__(
         self,
@@ -111,7 +103,12 @@ class VAR(Dynamics):
 
     def fit(self, scores: Array, X: Array | None = None) -> Self:
         """Choose the order and the dimension, and estimate the coefficients."""
-        return self._fit(scores, *one_regime(len(scores), X))
+        self._fit(scores, *one_regime(len(scores), X))
+        return self
+
+    def cross_validate(self, scores: Array, X: Array | None, targets: list[Targets]) -> Validation:
+        """Fit, and forecast each target with coefficients from the other folds of the periods."""
+        return self._cross_validate(scores, *one_regime(len(scores), X), targets)
 
     def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
         """Forecast each row from the rows before it."""
@@ -134,7 +131,7 @@ class VAR(Dynamics):
 
     # Below, `regimes` has each period's weights over the sets of coefficients.
 
-    def _fit(self, scores: Array, X: Array, regimes: Array) -> Self:
+    def _fit(self, scores: Array, X: Array, regimes: Array) -> Estimator:
         penalty = None
         if self.shrinkage != "auto":
             penalty = check_number("shrinkage, if not 'auto',", self.shrinkage, 0, np.inf)
@@ -143,42 +140,42 @@ class VAR(Dynamics):
         layout, axes = self._lay_out(centred, X, exhaustive=penalty == 0)
         padded = np.vstack([np.zeros((layout.depth, layout.n_scores)), carry_forward(centred, 0.0)])
         rows = _usable_rows(seen, layout.depth)
-        design, targets = layout.features(padded, np.vstack([X[:1], X]), 0)[rows], centred[rows]
+        design = layout.features(padded, np.vstack([X[:1], X]), 0)[rows]
         groups = regimes[rows].argmax(axis=1) == np.arange(regimes.shape[1])[:, None]
+        estimator = Estimator(layout, Sample(design, centred[rows], groups, rows), penalty, axes)
+        fitted, best = estimator.fitted, estimator.best
 
-        if penalty == 0:
-            estimate = least_squares(layout, design, targets, groups)
-            tried = search(estimate, axes, len(rows), exhaustive=True)
-            fitted = estimate(next(iter(tried)))
-        else:
-            shrunken = Shrunken(layout, design, targets, penalty)
-            tried = search(shrunken.regression, axes, len(rows), exhaustive=False)
-            weights = order_weights(tried, len(rows))
-            fits = [
-                refine(layout, design, targets, groups, penalty, c, shrunken.estimate(c))
-                for c in weights
-            ]
-            fitted = average(layout, weights, fits)
-
-        errors = residuals(fitted, design, targets, groups)
+        errors = estimator.sample.residuals(fitted)
         variances = final_prediction_error((errors**2).sum(axis=0), fitted.freedom, len(rows))
         variances = np.where(np.isfinite(variances), variances, column_means(centred**2))
-        self._is_mean = penalty is not None
-        self._wander = Wander.learn(centred, X, layout.period) if penalty is None else None
-        in_sample = np.sum(errors**2) / max(len(rows), 1)
-        self._optimism = float(np.sqrt(variances.sum() / in_sample)) if in_sample > 0 else 1.0
+        self.corrects_bias = penalty is None
+        self._local_level = LocalLevel.learn(centred, X, layout.period) if penalty is None else None
         self._layout = layout
         self._is_used: Any = fitted.coefficients.any(axis=(0, 2))
-        self._used, self._coefficients = fitted.coefficients[:, self._is_used], fitted.coefficients
-        best = next(iter(tried))
+        self._used = fitted.coefficients[:, self._is_used]
         self.order_, self.dimension_, self.sp_ = best.order, best.dimension, layout.period
-        self.ffpe_ = {(c.order, c.dimension): value for c, value in reversed(tried.items())}
+        tried = reversed(estimator.tried.items())
+        self.ffpe_ = {(candidate.order, candidate.dimension): ffpe for candidate, ffpe in tried}
         self.covariance_ = covariances(variances[None], correlation(errors))[0]
-        return self
+        return estimator
 
-    @derived
+    def _cross_validate(
+        self, scores: Array, X: Array, regimes: Array, targets: list[Targets]
+    ) -> Validation:
+        folds, seen = Folds.suited_to(len(scores)), observed_rows(scores)
+        by_fold = self._fit(scores, X, regimes).without_each_fold(folds)
+        state, features = self._advance(scores, None, X, regimes)
+        gaps, forecasts = steps_since(seen, 0), []
+        for periods, step in targets:
+            periods = periods[periods >= step]
+            mean = self._mean + by_fold.iterate(features, regimes, periods, folds.of(periods), step)
+            covariances = self._covariances(gaps[periods], regimes)
+            forecasts.append(Gaussian(mean, covariances) if len(periods) else None)
+        return Validation(state, forecasts)
+
+    @property
     def _coefficients(self) -> Array:
-        """(regimes, features, scores). Most features are not used."""
+        """(regimes, features, scores). Most features are not used, and so not stored."""
         coefficients = np.zeros((len(self._used), len(self._is_used), len(self._mean)))
         coefficients[:, self._is_used] = self._used
         return coefficients
@@ -191,7 +188,7 @@ class VAR(Dynamics):
     def _lay_out(self, centred: Array, X: Array, exhaustive: bool) -> tuple[Layout, dict[str, Any]]:
         """The features, and the values to try for each field of a candidate."""
         count, n_scores = int(observed_rows(centred).sum()), centred.shape[1]
-        found = resolve_period(self.sp, centred, X)
+        found = resolve_period(self.sp, self.context, centred, X)
         period = None if found is None else check_count("sp", found)
         if self.order is None:
             most = min(check_count("max_order", self.max_order), max(count // 10, 1))
@@ -212,25 +209,31 @@ class VAR(Dynamics):
 
     def _track(self, scores: Array, state: Any, X: Array, regimes: Array) -> Track:
         steps = steps_since(observed_rows(scores), state.unseen if state else 0)[:-1]
-        state, mean = self._advance(scores, state, X, regimes)
-        if steps.max() == 1:
-            shape = len(steps), *self.covariance_.shape
-            return Track(state, Gaussian(mean, np.broadcast_to(self.covariance_, shape)))
+        state, features = self._advance(scores, state, X, regimes)
+        mean = self._mean + np.einsum(
+            "nr,rns->ns", regimes, features[:, self._is_used] @ self._used
+        )
+        return Track(state, Gaussian(mean, self._covariances(steps, regimes)))
+
+    def _covariances(self, steps: Array, regimes: Array) -> Array:
+        """Of forecasts that lie `steps` after an observed row."""
+        if steps.max(initial=1) == 1:
+            return np.broadcast_to(self.covariance_, (len(steps), *self.covariance_.shape))
         usual = np.tile(regimes.mean(axis=0), (steps.max(), 1))
-        return Track(state, Gaussian(mean, add_variances(*self._spreads(usual))[steps - 1]))
+        return add_variances(*self._growth(usual))[steps - 1]
 
     def _advance(self, scores: Array, state: Any, X: Array, regimes: Array) -> tuple[Any, Array]:
+        """The state after the rows, and their features."""
         state = state or LagState(np.zeros((self._layout.depth, len(self._mean))), X[:1], 0, 0)
         X = np.vstack([state.exogenous, X])
         padded, seen = np.vstack([state.recent, scores - self._mean]), observed_rows(scores)
         self._fill(padded, np.flatnonzero(~seen), X, state.time, regimes)
-        by_regime = self._layout.features(padded, X, state.time) @ self._coefficients
-        mean = self._mean + np.einsum("nr,rns->ns", regimes, by_regime)
         recent, unseen = (
             padded[-self._layout.depth :].copy(),
             steps_since(seen, state.unseen)[-1] - 1,
         )
-        return LagState(recent, X[-1:], state.time + len(seen), int(unseen)), mean
+        after = LagState(recent, X[-1:], state.time + len(seen), int(unseen))
+        return after, self._layout.features(padded, X, state.time)
 
     def _mean_ahead(self, state: Any, X: Array, regimes: Array) -> Array:
         padded = np.vstack([state.recent, np.empty((len(X), len(self._mean)))])
@@ -241,10 +244,12 @@ class VAR(Dynamics):
         """Put forecasts in these rows, which count from the end of the state's."""
         for row in rows:
             features = self._layout.features(padded[row:], X[row : row + 2], start + row)
-            padded[self._layout.depth + row] = regimes[row] @ (features[0] @ self._coefficients)
+            padded[self._layout.depth + row] = regimes[row] @ (
+                features[0, self._is_used] @ self._used
+            )
 
-    def _spreads(self, regimes: Array) -> tuple[Array, Array]:
-        """At each step after an observed row: the covariance, and what wandering adds to it."""
+    def _growth(self, regimes: Array) -> tuple[Array, Array]:
+        """At each step after an observed row: the covariance, and what a local level adds to it."""
         if len(regimes) == 1:
             return self.covariance_[None], np.zeros((1, len(self._mean)))
         shocks = np.zeros((len(regimes), *self.covariance_.shape))
@@ -252,12 +257,14 @@ class VAR(Dynamics):
         responses = self._respond(shocks, regimes)
         covariance = np.cumsum(responses.mT @ responses, axis=0)
         variance = np.diagonal(covariance, axis1=1, axis2=2)
-        if self._wander is None:
+        if self._local_level is None:
             return covariance, np.zeros(variance.shape)
-        return covariance, self._wander.extra(np.arange(len(regimes)) + 1, variance - variance[0])
+        return covariance, self._local_level.extra(
+            np.arange(len(regimes)) + 1, variance - variance[0]
+        )
 
     def _forecast(self, state: Any, X: Array, regimes: Array) -> Gaussian:
-        covariance = add_variances(*self._spreads(_since_observed(state, regimes)))
+        covariance = add_variances(*self._growth(_since_observed(state, regimes)))
         return Gaussian(self._mean_ahead(state, X, regimes), covariance[state.unseen :])
 
     def _simulate(
@@ -273,10 +280,8 @@ class VAR(Dynamics):
             moves = np.einsum("ptr,rts->tps", regimes - usual, features @ self._coefficients)
             shocks[state.unseen :] += moves
         errors = self._respond(shocks, _since_observed(state, regimes)).swapaxes(0, 1)
-        if self._wander is not None:
-            errors = errors + walks(
-                self._spreads(_since_observed(state, usual))[1], n_paths, random
-            )
+        if self._local_level is not None:
+            errors = errors + walks(self._growth(_since_observed(state, usual))[1], n_paths, random)
         return mean + errors[:, state.unseen :]
 
     def _respond(self, shocks: Array, regimes: Array) -> Array:

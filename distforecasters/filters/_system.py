@@ -25,6 +25,11 @@ class Gaussian(NamedTuple):
     mean: Array
     covariance: Array
 
+    @property
+    def variance(self) -> Array:
+        """The diagonal of each covariance matrix."""
+        return np.diagonal(self.covariance, axis1=-2, axis2=-1)
+
 
 @dataclass(frozen=True, eq=False)
 class LinearMap:

@@ -9,9 +9,9 @@ from skpro.distributions import TransformedDistribution
 
 from .._core import densities as _densities
 from .._core.arrays import Array, column_means
+from .._core.buffer import widen
 from .._core.cells import cell_values
 from .._core.densities import Densities
-from .._core.tape import widen
 from ..distributions import GriddedDistribution
 from ._base import RowMetric, in_order_of
 

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from .._methods.curve.effects import driver_effects
 from .._methods.folded.forecaster import FoldedForecaster
 from .._rows.curves import Curves
-from .._rows.wrapping import bare
 from ._axes import fitted, grid_axis, plain, some_axes
 
 
@@ -40,7 +39,7 @@ def plot_effects(
     row, X = some_axes(axes, len(chosen)), model.past_X()
     for ax, name in zip(row, chosen, strict=True):
         settings, effects = driver_effects(
-            bare(model.engine), model.history.values, X, names.index(name)
+            model.engine.inner, model.history.values, X, names.index(name)
         )
         points, colours = (
             grid_axis(columns, ax),

@@ -8,14 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.stats import binom
 
+from .._combination.report import first_member
 from .._core.checks import check_count
 from .._core.densities import Densities
-from .._methods.curve.blend import main_of
 from .._methods.density.forecaster import DensityForecaster
-from .._methods.density.partner import model_of
 from .._rows.curves import Curves
 from .._rows.frames import density_frame, mass_points
-from .._rows.wrapping import as_given, bare
+from .._rows.wrapping import as_given
 from .._sktime.row_forecaster import RowForecaster
 from ..metrics._samples import apply_to_samples
 from ._axes import (
@@ -71,9 +70,9 @@ def _draw_rows(
     samples = not forecaster._rows.is_pointwise
     rows = forecaster.predict_density(fh, X) if samples else forecaster.predict(fh, X)
     rows = pd.DataFrame(rows)
-    laws = forecaster.predict_distribution(fh, X)._batch if samples else None
-    if laws is not None and laws.masses is not None:
-        _draw_mixed(ax, laws, rows, levels, limits)
+    densities = forecaster.predict_distribution(fh, X)._batch if samples else None
+    if densities is not None and densities.masses is not None:
+        _draw_mixed(ax, densities, rows, levels, limits)
         return
     points, heights = grid_axis(rows.columns, ax), rows.to_numpy()
     for row, colour in enumerate(shades(len(rows))):
@@ -94,11 +93,11 @@ def _draw_rows(
 
 
 def _draw_mixed(
-    ax: Axes, laws: Densities, rows: pd.DataFrame, levels: list[float], limits: Any
+    ax: Axes, densities: Densities, rows: pd.DataFrame, levels: list[float], limits: Any
 ) -> None:
     """Point masses as stems; beside a density, on an axis of their own."""
-    points, (low, high) = mass_points(laws), laws[:1].ppf([0.002, 0.998])[0]
-    masses, margin = laws.pmf(points), 0.05 * (high - low) or 0.5
+    points, (low, high) = mass_points(densities), densities[:1].ppf([0.002, 0.998])[0]
+    masses, margin = densities.pmf(points), 0.05 * (high - low) or 0.5
     has_density = masses.sum(axis=1).min() < 0.999
     stems = ax.twinx() if has_density else ax
     grid = np.linspace(low, high, 400)[1:-1]
@@ -108,7 +107,7 @@ def _draw_mixed(
         stems.vlines(points, 0, masses[row], color=colour)
         stems.plot(points, masses[row], "o", color=colour, label=None if has_density else label)
         if has_density:
-            ax.plot(grid, laws[[row]].pdf(grid)[0], color=colour, label=label)
+            ax.plot(grid, densities[[row]].pdf(grid)[0], color=colour, label=label)
     for rank, level in enumerate(levels):
         ax.axvspan(*limits[0, rank], **_band(level, rank))
     ax.set(xlim=(low - margin, high + margin), xlabel="value", ylim=(0, None), ylabel="density")
@@ -135,10 +134,10 @@ def _draw_series(
     ax.set_ylabel(plain(mean.columns[0] or None))
 
 
-def _spread_levels(laws: Densities, outcomes: Any) -> Any:
+def _spread_levels(densities: Densities, outcomes: Any) -> Any:
     """An outcome on a point mass takes a level within that mass, or no histogram could be flat."""
     shares = np.random.default_rng(0).random(outcomes.shape)
-    return laws.cdf(outcomes) - shares * laws.pmf(outcomes)
+    return densities.cdf(outcomes) - shares * densities.pmf(outcomes)
 
 
 def plot_calibration(distribution: Any, y: Any, ax: Axes | None = None, bins: int = 10) -> Axes:
@@ -169,7 +168,7 @@ def plot_modes(forecaster: Any, axes: Sequence[Axes] | None = None, n_modes: int
     Each score moves two standard deviations to either side. `forecaster` is a fitted
     `DensityForecaster`, `CurveForecaster` or `ShapePreservingForecaster`.
     """
-    scores, engine = forecaster.scores_, bare(forecaster._model.engine)
+    scores, engine = forecaster.scores_, first_member(forecaster._model.engine.inner)
     names = [name for name in scores if name.startswith("component")][
         : check_count("n_modes", n_modes)
     ]
@@ -179,11 +178,13 @@ def plot_modes(forecaster: Any, axes: Sequence[Axes] | None = None, n_modes: int
         steps = np.outer([-2, 0, 2], scores.std(ddof=0) * (scores.columns == name))
         moved = scores.mean().to_numpy() + steps
         if isinstance(forecaster, DensityForecaster):
-            laws = model_of(engine).within_bounds(model_of(engine).densities(moved))
-            frame = density_frame(as_given(forecaster._model.engine, laws), pd.RangeIndex(3), None)
+            densities = engine.within_bounds(engine.densities(moved))
+            frame = density_frame(
+                as_given(forecaster._model.engine, densities), pd.RangeIndex(3), None
+            )
             ax.set_xlim(visible_range(frame))
         else:
-            curves = main_of(engine.model).curves(moved)
+            curves = engine.curves(moved)
             stride = max((curves.shape[1] - 1) // max(len(forecaster._columns) - 1, 1), 1)
             frame = pd.DataFrame(curves[:, ::stride], columns=forecaster._columns)
         points = grid_axis(frame.columns, ax)

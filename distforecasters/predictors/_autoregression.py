@@ -13,22 +13,22 @@ from .._core.arrays import Array, column_means, column_scales, fences
 from .._core.checks import check_choice, check_count, check_number
 from .._core.component import Component
 from ._base import N_PATHS, Cycles, Drawn, Predictor
-from ._bend import DEPTH, Bend
-from ._doubt import draw_coefficients
+from ._coefficients import draw_coefficients
 from ._drivers import MOST_ROWS, Drivers
+from ._nonlinear import DEPTH, NonlinearCorrection
 from ._terms import choose_terms, dickey_fuller, fit_terms
 
 # A drift d remembers about 1/√d periods: from all of them down to 10 for the level, and to 30 for
 # the rest.
 _LEVEL_DRIFTS, _OTHER_DRIFTS = (0, 1e-5, 1e-4, 1e-3, 1e-2), (0, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
-_DRIFT_PRICE = 8.0  # in deviance; high, since a false drift doubles the width of a far forecast
+_DRIFT_PENALTY = 8.0  # in deviance; high, since a false drift doubles the width of a far forecast
 _TIGHTNESSES = (np.inf, 0.5, 0.1, 0.02)  # the second lag's prior deviation; later ones' fall as 1/k
 _WILD = 8.0  # deviations, past which even a heavy-tailed error is an outlier
 _FARTHEST = 1e9  # deviations from the mean at which a simulated path is stopped
 # Dickey–Fuller statistics: the 5% critical value, and one near the median of a true walk. A
-# persistent series often lies between them, and there a share of its paths wander.
+# persistent series often lies between them, and there a share of its paths are random walks.
 _NO_UNIT_ROOT, _SURE_UNIT_ROOT = -2.86, -1.4
-# Lengths of a series, and the statistic at which half wander. A coefficient of 0.9 often looks
+# Lengths of a series, and the statistic at which half are walks. A coefficient of 0.9 often looks
 # like a walk for 100 periods, and hardly ever for 200.
 _EVEN_ODDS = (50, 100, 200), (-1.4, -1.7, -2.86)
 
@@ -73,7 +73,6 @@ class AdaptiveAutoregression(Component, Predictor):
     """
 
     feeds_back = True
-    effects = "auto"  # for objects that were saved without it
 
     def __init__(
         self,
@@ -89,7 +88,7 @@ class AdaptiveAutoregression(Component, Predictor):
         super().__init__()
 
     @property
-    def _may_wander(self) -> bool:
+    def _may_be_integrated(self) -> bool:
         return self._statistic > _NO_UNIT_ROOT
 
     @property
@@ -119,12 +118,14 @@ class AdaptiveAutoregression(Component, Predictor):
         self._unlearnt = int(seen[0]) + min(depth, self._warm_up)
         self._tune(series, known)
 
-        self._bend = None
+        self._correction = None
         if self.effects == "auto" and self.lags_:
             predicted, latest, _ = self._filter(series, known, self._prior())
-            place = len(y) - len(series), self._cycles, not self._may_wander
-            self._bend = Bend.learn(series - predicted, predicted, latest, *place)
-        self.effects_ = "nonlinear" if self._drivers.function or self._bend else "linear"
+            place = len(y) - len(series), self._cycles, not self._may_be_integrated
+            self._correction = NonlinearCorrection.learn(
+                series - predicted, predicted, latest, *place
+            )
+        self.effects_ = "nonlinear" if self._drivers.function or self._correction else "linear"
         predictions, state = self._track(y, X, None)
         self._slopes = state.mean[known.shape[1] :]
         return predictions, state
@@ -133,7 +134,7 @@ class AdaptiveAutoregression(Component, Predictor):
         self._statistic = dickey_fuller(self._terms, series, regressors)
         self.unit_root_ = self._statistic > _SURE_UNIT_ROOT
         odds = 4 * (self._statistic - np.interp(len(series), *_EVEN_ODDS))
-        self._wandering = 0.0 if self.unit_root_ else float(expit(odds))
+        self._walk_share = 0.0 if self.unit_root_ else float(expit(odds))
 
     def _tune(self, series: Array, known: Array) -> None:
         """Choose the prior's tightness, and then each drift, by the absolute one-step errors."""
@@ -142,7 +143,7 @@ class AdaptiveAutoregression(Component, Predictor):
             self._tightness, self.drift_ = settings[0], settings[1:]
             errors = np.abs(series - self._filter(series, known, self._prior())[0])
             deviance = 2 * np.sum(~np.isnan(errors)) * np.log(np.nansum(errors) + 1e-300)
-            return deviance + _DRIFT_PRICE * np.count_nonzero(self.drift_)
+            return deviance + _DRIFT_PENALTY * np.count_nonzero(self.drift_)
 
         levels: tuple[float, ...] = _LEVEL_DRIFTS
         others: tuple[float, ...] = _OTHER_DRIFTS
@@ -156,12 +157,15 @@ class AdaptiveAutoregression(Component, Predictor):
     def _choose(self, series: Array, X: Array, periods: list[float] | None) -> tuple[Array, Array]:
         """Choose the terms, and return the rows of the series and of regressors that did so."""
         check_choice("effects", self.effects, ["auto", "linear"])
-        late, may_bend = slice(-MOST_ROWS, None), self.effects == "auto"
-        self._terms = choose_terms(series[late], X[late], self.order, periods)
-        self._drivers = Drivers.choose(series, X, self._terms, may_bend) if X.size else Drivers()
+        late, may_be_nonlinear = slice(-MOST_ROWS, None), self.effects == "auto"
+        season = self.context.season if self.context else None
+        self._terms = choose_terms(series[late], X[late], self.order, periods, season)
+        self._drivers = (
+            Drivers.choose(series, X, self._terms, may_be_nonlinear) if X.size else Drivers()
+        )
         regressors = self._drivers(X, 0)[late]
         if self._drivers.depth:
-            self._terms = choose_terms(series[late], regressors, self.order, periods)
+            self._terms = choose_terms(series[late], regressors, self.order, periods, season)
         return series[late], regressors
 
     def _standardise(self, y: Array, X: Array) -> tuple[Array, Array]:
@@ -197,8 +201,8 @@ class AdaptiveAutoregression(Component, Predictor):
         known, recent_X = self._known(X, state)
         times = state.time + np.arange(len(y))
         predictions, latest, state = self._filter(series, known, state)
-        if self._bend:
-            predictions += self._bend(predictions, latest, times)
+        if self._correction:
+            predictions += self._correction(predictions, latest, times)
         return self._centres[0] + self._scales[0] * predictions, state._replace(recent_X=recent_X)
 
     def _filter(
@@ -239,28 +243,28 @@ class AdaptiveAutoregression(Component, Predictor):
         lags, depth = np.array(self.lags_, dtype=int), len(state.recent)
         paths = np.repeat(state.recent[:, None], N_PATHS, axis=1)  # a ring, indexed by the step
         predicted = np.r_[known[0], state.recent[-lags]][None] @ state.mean
-        if self._bend:
-            predicted += self._bend(
+        if self._correction:
+            predicted += self._correction(
                 predicted, state.recent[::-1][:DEPTH, None], np.array([state.time])
             )
         values = self._centres[0] + self._scales[0] * predicted
         yield values
 
-        sets = draw_coefficients(state.mean, self._noise * state.covariance, lags, self._wandering)
+        sets = draw_coefficients(state.mean, self._noise * state.covariance, lags, self._walk_share)
         fixed, slopes = np.split(sets.T.copy(), [known.shape[1]])
         random, level_step = np.random.default_rng(1), np.sqrt(self._noise * self.drift_[0])
         for step in range(1, len(X)):
             if depth:
                 errors = (drawn() - values) / self._scales[0]
-                # A wandering series' errors at one level say nothing of their mean at another.
-                latest = predicted + errors - self._may_wander * errors.mean()
+                # An integrated series' errors at one level say nothing of their mean at another.
+                latest = predicted + errors - self._may_be_integrated * errors.mean()
                 paths[(step - 1) % depth] = np.clip(latest, -_FARTHEST, _FARTHEST)
             shocks = level_step * random.standard_normal(N_PATHS // 2)
             fixed[0] += np.r_[shocks, -shocks]
             own = np.einsum("lp,lp->p", slopes, paths[(step - lags) % max(depth, 1)])
             predicted = known[step] @ fixed + own
-            if self._bend:
+            if self._correction:
                 latest = paths[(step - np.arange(1, DEPTH + 1)) % depth]
-                predicted += self._bend(predicted, latest, np.array([state.time + step]))
+                predicted += self._correction(predicted, latest, np.array([state.time + step]))
             values = self._centres[0] + self._scales[0] * predicted
             yield values

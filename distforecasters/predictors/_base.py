@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.context import Context
 
 N_PATHS = 512  # stratified, so they fix a quantile's level to within about 0.5%
 Cycles = tuple[tuple[float, int], ...]  # periods, each with its number of harmonics
@@ -18,9 +19,10 @@ class Predictor(ABC):
 
     forecasts_y = True  # whether ξ is in the units of y
     feeds_back = False  # whether ξ depends on earlier values of y
+    context: Context | None = None  # set before it learns
 
     @property
-    def _may_wander(self) -> bool:
+    def _may_be_integrated(self) -> bool:
         """Whether y may have no fixed level to return to."""
         return False
 

@@ -74,10 +74,10 @@ class Drivers:
     echoes: tuple[int, ...] = ()
 
     @classmethod
-    def choose(cls, series: Array, X: Array, terms: Terms, may_bend: bool) -> "Drivers":
+    def choose(cls, series: Array, X: Array, terms: Terms, may_be_nonlinear: bool) -> "Drivers":
         """By the criterion of the autoregression with these terms."""
         forms: list[tuple[DriverFunction | None, bool]] = [(None, True)]
-        if may_bend and (~np.isnan(series[-MOST_ROWS:])).sum() >= FEWEST_ROWS:
+        if may_be_nonlinear and (~np.isnan(series[-MOST_ROWS:])).sum() >= FEWEST_ROWS:
             persistence = _persistence(series, X, terms)
             function = DriverFunction.learn(series, X, terms.cycles, False, persistence)
             forms += [(function, False), (function, True)]

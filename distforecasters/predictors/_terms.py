@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
-from .._time.seasons import detect_period, harmonics, strongest_cycle
+from .._time.seasons import harmonics, strongest_cycle
 from ._base import Cycles
 
 # Cycles for a day, a week and a year. Lags take up what the harmonics leave.
@@ -50,15 +50,17 @@ def fit_terms(terms: Terms, series: Array, X: Array, start: int) -> tuple[float,
     residuals = table[:, -1] - table[:, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1])[0]
     if count < 2 * size + 2:
         return np.inf, residuals
-    # A false cycle does lasting harm and pays BIC's price. A spare lag does little: AIC's.
+    # A false cycle does lasting harm and pays BIC's penalty. A spare lag does little: AIC's.
     doubtful = (
         size - len(terms.lags) + 2 * sum(not _is_natural(period) for period, _ in terms.cycles)
     )
-    price = doubtful * np.log(count) + 2 * len(terms.lags)
-    return count * np.log(max(residuals @ residuals / count, 1e-16)) + price, residuals
+    penalty = doubtful * np.log(count) + 2 * len(terms.lags)
+    return count * np.log(max(residuals @ residuals / count, 1e-16)) + penalty, residuals
 
 
-def choose_terms(series: Array, X: Array, order: int | None, periods: list[float] | None) -> Terms:
+def choose_terms(
+    series: Array, X: Array, order: int | None, periods: list[float] | None, season: int | None
+) -> Terms:
     """Cycles first, beside two lags; then the order; then lags one cycle back."""
     count = int((~np.isnan(series)).sum())
     most = max(min(_MOST_LAGS, count // 6), 1) if order is None else order
@@ -79,7 +81,6 @@ def choose_terms(series: Array, X: Array, order: int | None, periods: list[float
     terms = Terms((), tuple(range(1, min(most, 2) + 1)))
     for period in periods or []:
         terms = best(with_cycle(terms, period))
-    season = detect_period(series[:, None]) if periods is None else None
     for _ in range(_MOST_CYCLES if periods is None else 0):
         found = strongest_cycle(fit_terms(terms, series, X, len(terms.lags))[1])
         known = [k / period for period, count in terms.cycles for k in range(1, count + 1)]

@@ -14,6 +14,10 @@ class Reducer(Component, ABC):
     score first: an autoregression may use only the leading ones.
     """
 
+    is_supervised = True
+    """Whether it may choose scores for how well they forecast. It is then fitted again for each
+    test of its errors. Set it to False if it ignores the order of the curves."""
+
     @abstractmethod
     def fit(self, curves: Array, grid: Array) -> Self:
         """Learn from curves observed on a rising, perhaps uneven, `grid`."""

@@ -26,6 +26,8 @@ class DynamicFPCA(FPCA):
     0
     """
 
+    is_supervised = True
+
     def __init__(
         self, n_components: float = 0.999, max_components: int = 20, bandwidth: int | None = None
     ) -> None:

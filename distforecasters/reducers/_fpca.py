@@ -41,6 +41,8 @@ class FPCA(Projection):
     (3, 1)
     """
 
+    is_supervised = False
+
     def __init__(self, n_components: float = 0.999, max_components: int = 20) -> None:
         self.n_components = n_components
         self.max_components = max_components

@@ -12,6 +12,8 @@ from ._base import Reducer
 class SklearnReducer(Reducer):
     """Passes curves to a scikit-learn transformer, which knows nothing of the grid."""
 
+    is_supervised = False
+
     def __init__(self, transformer: Any) -> None:
         self.transformer = transformer
         super().__init__()

@@ -33,6 +33,8 @@ class SplineReducer(Projection):
     True
     """
 
+    is_supervised = False
+
     def __init__(self, n_components: int = 10, degree: int = 3) -> None:
         self.n_components = n_components
         self.degree = degree

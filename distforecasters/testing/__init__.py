@@ -10,16 +10,18 @@ from ..dynamics import Dynamics
 from ..estimators import Estimator
 from ..filters import Filter
 from ..gains import Gain
+from ..members import Member
 from ..phase import Phase
 from ..reducers import Reducer
 from ..registration import Registration
 from ..transformers import Transformer
-from . import _inference, _representations
+from . import _inference, _members, _representations
 from ._probe import ComponentError, attempt, check_parameters
 
 __all__ = ["ComponentError", "check_component"]
 
 _CONTRACTS: dict[type, Any] = {
+    Member: _members.check_member,
     Estimator: _representations.check_density_estimator,
     Transformer: _representations.check_transformer,
     Reducer: _representations.check_reducer,

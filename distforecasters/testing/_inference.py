@@ -1,26 +1,41 @@
 """The contracts of components that follow a series through time."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
 
+from .._core.component import fresh
+from .._core.validation import Targets
 from ..dynamics._structural import build_system
 from ..filters import KalmanFilter
-from ._probe import call, close, finite, require
+from ._probe import attempt, call, close, finite, require
 
-_IN_PARTS = "observing rows in two parts must equal observing them at once. Keep all in the state."
+IN_PARTS = "observing rows in two parts must equal observing them at once. Keep all in the state."
 
 
-def _series(n_columns: int) -> np.ndarray:
+def example_series(n_columns: int) -> np.ndarray:
     noise = np.random.default_rng(0).standard_normal((60, n_columns))
     series = lfilter([1], [1, -0.6], noise, axis=0)
     series[20] = np.nan
     return series
 
 
+def check_unseen(component: Any, cross_validate: Callable[[np.ndarray, list[Targets]], Any]) -> None:
+    """No forecast of noise can beat its mean, unless it has seen what it forecasts."""
+    noise, periods = np.random.default_rng(2).standard_normal((60, 12)), np.arange(10, 60)
+    name = f"{type(component).__name__}.cross_validate"
+    found = attempt(name, cross_validate, noise, [Targets(periods)])
+    if found is not None and (forecast := found.forecasts[0]) is not None:
+        mean = finite(component, "cross_validate's mean", forecast.mean, (None, 12))
+        actual = noise[periods[-len(mean) :]]
+        advice = "cross_validate must forecast each period with parameters that have not seen it."
+        require(component, np.mean((actual - mean) ** 2) > 0.9 * np.mean(actual**2), advice)
+
+
 def check_dynamics(dynamics: Any) -> None:
-    scores = _series(2)
+    scores = example_series(2)
     call(dynamics, "fit", scores, None)
     state, predicted = call(dynamics, "track", scores, None, None)
     what = "track's forecasts, with a missing row among the scores,"
@@ -34,7 +49,7 @@ def check_dynamics(dynamics: Any) -> None:
 
     early = call(dynamics, "track", scores[:40], None, None)[0]
     late = call(dynamics, "track", scores[40:], None, early)[0]
-    require(dynamics, close(call(dynamics, "forecast", late, 3, None).mean, mean), _IN_PARTS)
+    require(dynamics, close(call(dynamics, "forecast", late, 3, None).mean, mean), IN_PARTS)
     advice = "track's forecast of a row must be what forecast gives from the rows before it."
     require(
         dynamics,
@@ -44,11 +59,14 @@ def check_dynamics(dynamics: Any) -> None:
     finite(dynamics, "denoise's result", call(dynamics, "denoise", scores, None, True), (60, 2))
     paths = dynamics.simulate(state, 3, None, 5, np.random.default_rng(0))
     finite(dynamics, "simulate's result", paths, (5, 3, 2))
+    check_unseen(
+        dynamics, lambda noise, targets: fresh(dynamics).cross_validate(noise, None, targets)
+    )
 
 
 def check_filter(candidate: Any) -> None:
     system = build_system(["level"] * 2, np.array([[1.0, 0.5, 0.0]] * 2), np.zeros(2))
-    observations = _series(2)
+    observations = example_series(2)
     belief = call(candidate, "start", system)
     belief = call(candidate, "update_step", system, belief, observations[0], 0)[0]
     call(candidate, "predict_step", system, belief, 0)
@@ -68,7 +86,7 @@ def check_filter(candidate: Any) -> None:
     require(
         candidate,
         close(call(candidate, "run", system, observations[40:], early, 40).mean, run.mean[40:]),
-        _IN_PARTS,
+        IN_PARTS,
     )
     beliefs = call(candidate, "smooth", system, observations)
     require(candidate, len(beliefs) == 60, "smooth must give one belief per period.")
@@ -78,7 +96,7 @@ def check_filter(candidate: Any) -> None:
 
 
 def check_phase(phase: Any) -> None:
-    grid, series = np.linspace(0, 1, 21), _series(2)
+    grid, series = np.linspace(0, 1, 21), example_series(2)
     warps, amplitudes = grid ** np.exp(0.3 * series[:, :1]), series[:, 1:] * np.sin(np.pi * grid)
     warps[20] = np.nan
     call(phase, "fit", warps, amplitudes, grid)
@@ -95,7 +113,7 @@ def check_phase(phase: Any) -> None:
     require(
         phase,
         close(call(phase, "track", warps[40:], amplitudes[40:], early)[1].warps, forecast[40:]),
-        _IN_PARTS,
+        IN_PARTS,
     )
     advice = "track's forecast of a row must use only the rows before it."
     require(phase, close(call(phase, "forecast", early, 1).warps[0], forecast[40]), advice)
@@ -114,5 +132,5 @@ def check_gain(gain: Any) -> None:
         require(one, weights[20] == 0, "the gain of a period that is not observed must be 0.")
         memory = call(one, "weights", observed[:40], 0, None)[1]
         require(
-            one, close(call(one, "weights", observed[40:], 40, memory)[0], weights[40:]), _IN_PARTS
+            one, close(call(one, "weights", observed[40:], 40, memory)[0], weights[40:]), IN_PARTS
         )

@@ -39,8 +39,11 @@ def check_parameters(component: Any) -> None:
     attempt(f"Pickling {name} (worker processes need that)", pickle.dumps, component)
 
 
-def call(component: Any, method: str, *arguments: Any) -> Any:
-    """Call a method, which must not change its arguments nor, unless it is fit, the component."""
+def call(component: Any, method: str, *arguments: Any, gives_state: bool = False) -> Any:
+    """Call a method, which must not change its arguments nor, unless it is fit, the component.
+
+    A fit returns the component, unless it `gives_state`, as a member's does.
+    """
     copies = deepcopy(arguments)
     before = joblib.hash(copies), joblib.hash(vars(component))
     result = attempt(f"{type(component).__name__}.{method}", getattr(component, method), *copies)
@@ -48,7 +51,7 @@ def call(component: Any, method: str, *arguments: Any) -> Any:
         component, joblib.hash(copies) == before[0], f"{method} changes its arguments. Copy them."
     )
     if method == "fit":
-        require(component, result is component, "fit must return self.")
+        require(component, gives_state or result is component, "fit must return self.")
         attempt(f"Pickling the fitted {type(component).__name__}", pickle.dumps, component)
     else:
         unchanged = joblib.hash(vars(component)) == before[1]

@@ -29,7 +29,9 @@ def check_density_estimator(estimator: Any) -> None:
     cdf = densities.cdf(_GRID)
     require(estimator, close(cdf[:, -1] - cdf[:, 0], np.ones(6)), "keep all mass within bounds_.")
     near = np.abs(cdf[:4] - beta(2, 5).cdf(_GRID)).max() < 0.15
-    require(estimator, near, "the densities are far from the law that the samples came from.")
+    require(
+        estimator, near, "the densities are far from the distribution that the samples came from."
+    )
     require(estimator, close(call(estimator, "transform", samples[:1]).cdf(_GRID), cdf[:1]), _ALONE)
 
 

@@ -198,3 +198,11 @@ def test_csv_is_not_written_under_a_workbook_name(capsys):
     assert main(shlex.split("forecast wide.csv --kind curves --out f.xlsx")) == 1
     assert "f.csv" in capsys.readouterr().err
     assert names() == ["long.csv", "wide.csv"]
+
+
+def test_explain_prints_the_summary_beside_the_forecast(run, capsys):
+    plain = run("forecast wide.csv --kind curves")
+    assert main(shlex.split("forecast wide.csv --kind curves --explain")) == 0
+    printed = capsys.readouterr()
+    assert printed.out == plain
+    assert "FPCA + VAR" in printed.err and "Season:" in printed.err

@@ -10,8 +10,8 @@ from sklearn.linear_model import Ridge
 
 from distforecasters._core import kernels
 from distforecasters._core.arrays import fences, sorted_quantiles
-from distforecasters.dynamics._priors import Priors
-from distforecasters.dynamics._ridge import _PENALTIES, Moments, regress
+from distforecasters._core.ridge import _PENALTIES, Moments, regress
+from distforecasters.dynamics._regression.priors import Priors
 
 seeds = st.integers(0, 1000)
 

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from skpro.utils import check_estimator
 
 import distforecasters as df
-from distforecasters._rows.shapes import LEVELS
+from distforecasters._calibration.error_distribution import LEVELS
 from distforecasters._rows.tabulated import TabulatedDistribution
 from distforecasters.datasets import make_warped_curves
 

@@ -6,7 +6,6 @@ import pytest
 from scipy.signal import lfilter
 
 import distforecasters as df
-from distforecasters._methods.density.partner import _ALLOWANCE
 from distforecasters.dynamics import VAR, StateSpace
 from distforecasters.reducers import FPCA
 
@@ -74,9 +73,8 @@ def test_a_combination_has_the_variance_of_its_errors(random, kind):
     fitted.update(y[600:], update_params=False)
     y = y if kind == "curves" else y / 2
     squares = (fitted.predict(range(-299, 1)) - y[600:])[0] ** 2
-    squares *= 1 if kind == "curves" else _ALLOWANCE
     # Each member alone has a third more.
-    assert fitted.predict_var(range(-299, 1))[0].mean() == pytest.approx(squares.mean(), rel=0.2)
+    assert fitted.predict_var(range(-299, 1))[0].mean() == pytest.approx(squares.mean(), rel=0.12)
 
 
 def test_one_wild_period_does_not_choose_the_smoothing(monkeypatch):
@@ -89,5 +87,5 @@ def test_one_wild_period_does_not_choose_the_smoothing(monkeypatch):
         return np.abs(found).mean()
 
     guarded = error()
-    monkeypatch.setattr("distforecasters._methods.smoothing.engine._WILD", 1e12)
+    monkeypatch.setattr("distforecasters._combination.weights._WILD", 1e12)
     assert guarded < 0.8 * error()

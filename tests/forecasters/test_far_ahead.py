@@ -8,8 +8,8 @@ from scipy.signal import lfilter
 from sklearn.exceptions import ConvergenceWarning
 
 import distforecasters as df
+from distforecasters._calibration.local_level import LocalLevel
 from distforecasters.dynamics import VAR, NonlinearModel, StateSpace, SwitchingVAR, _likelihood
-from distforecasters.dynamics._wander import Wander
 from distforecasters.phase import MarkovWarping
 from distforecasters.registration import ElasticRegistration
 
@@ -49,8 +49,8 @@ def test_a_season_a_driver_and_a_steady_series_are_no_walk(random):
     X = random.normal(size=(300, 1)).cumsum(axis=0)
     steady = lfilter([1], [1, -0.5], random.normal(size=(300, 1)), axis=0)
     series = steady + X + 5 * np.sin(np.arange(300) * np.pi / 20)[:, None]
-    assert Wander.learn(series, X, 40).steps < 0.02
-    assert Wander.learn(steady + X, X[:, :0], None).steps == pytest.approx(1.25, rel=0.5)
+    assert LocalLevel.learn(series, X, 40).steps < 0.02
+    assert LocalLevel.learn(steady + X, X[:, :0], None).steps == pytest.approx(1.25, rel=0.5)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from distforecasters import JointDensityForecaster
 from distforecasters.bases import BSplineBasis
 from distforecasters.metrics import SampleCRPS
 from distforecasters.predictors import AdaptiveAutoregression
-from distforecasters.predictors._doubt import _is_explosive
+from distforecasters.predictors._coefficients import _is_explosive
 
 LINEAR = AdaptiveAutoregression(effects="linear")
 
@@ -83,8 +83,8 @@ def test_far_ahead_it_is_as_good_as_the_true_function_of_X(random):
 
 
 def test_a_later_row_of_X_that_holds_y_is_not_used_one_step_ahead(random):
-    y = pd.Series(autoregressive(random, 0.5, 801))
-    X = pd.DataFrame({"lagged": y.shift(), "other": random.normal(size=801)})
+    y = pd.Series(autoregressive(random, 0.5, 810))
+    X = pd.DataFrame({"lagged": y.shift(), "other": random.normal(size=810)})
     fitted = JointDensityForecaster().fit(y[:800], X[:800])
     assert fitted.predict_var(1, X[800:]).iloc[0, 0] == pytest.approx(1, rel=0.25)
 

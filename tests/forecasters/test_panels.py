@@ -1,6 +1,7 @@
 """Many series at once: pooling, new series, broken series and totals."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 from scipy import stats
 from scipy.signal import lfilter
+from sktime.split import ExpandingWindowSplitter
 
 import distforecasters as df
-from distforecasters.dynamics import _likes
+from distforecasters.dynamics._regression import similar_days
 
 GRID = np.linspace(0, 1, 12)
 DAY = 2 + np.sin(2 * np.pi * GRID)
@@ -88,6 +90,40 @@ def test_a_pretrained_pool_serves_a_new_series_of_three_days(random, folded):
         assert np.abs(forecast - truth).mean() < 0.08 * truth.mean()
     low, high = forecaster.predict_interval(fh).to_numpy().reshape(-1, 2).T
     assert 0.15 < np.mean(high - low) / truth.mean() < 0.6  # the noise alone needs 0.27
+
+
+def test_pretraining_after_a_fit_counts(random):
+    related, new = panel([meter(random, 42)[0] for _ in range(6)]), meter(random, 3)[0]
+    late = df.CurveForecaster().fit(new).pretrain(related).fit(new)
+    assert_frame_equal(late.predict(1), df.CurveForecaster().pretrain(related).fit(new).predict(1))
+    assert late.members_.weight["pool"] > 0.9
+
+
+def test_a_pretrained_forecaster_keeps_its_pool_inside_another(random):
+    pretrained = df.CurveForecaster().pretrain(panel([meter(random, 42)[0] for _ in range(6)]))
+    new = meter(random, 3, end=68)[0]  # the next day is the first of a weekend that it has not seen
+    expected = pretrained.clone().fit(new).predict(1).to_numpy().ravel()
+    series = pd.Series(new.to_numpy().ravel(), range(65 * 12, 68 * 12))
+    folded = df.FoldedForecaster(pretrained, 12).fit(series).predict(range(1, 13))
+    np.testing.assert_allclose(folded, expected, rtol=0.02)
+    auto = df.AutoCurveForecaster([pretrained]).fit(new).predict(1)
+    np.testing.assert_allclose(auto.iloc[0], expected, rtol=0.02)
+
+
+def test_update_predict_relearns_a_pool(random):
+    y = panel([meter(random, 30)[0] for _ in range(4)]).groupby(level="site")
+    past, later = y.head(23), y.tail(7)
+    rolled, direct = (df.CurveForecaster(pooling="global").fit(past) for _ in "ab")
+    np.testing.assert_allclose(
+        rolled.update_predict(later, ExpandingWindowSplitter(1, 6)),
+        direct.update(later.groupby(level="site").head(6)).predict(1),
+    )
+
+
+def test_the_residuals_of_a_panel_are_those_of_its_series(random):
+    parts = [meter(random, n)[0] for n in (20, 25)]
+    each = panel([df.CurveForecaster().fit(y).predict_residuals() for y in parts])
+    assert_frame_equal(df.CurveForecaster().fit(panel(parts)).predict_residuals(), each)
 
 
 @pytest.mark.parametrize(
@@ -228,24 +264,26 @@ def test_batches_do_not_change_a_folded_panel(random, monkeypatch, pooling):
     )
     forecaster = df.FoldedForecaster(df.CurveForecaster(pooling=pooling), 12)
     together = forecaster.fit(y, X).predict_interval(range(1, 20), X)
-    monkeypatch.setattr("distforecasters._sktime.chunks._BATCH_CELLS", 1)
+    monkeypatch.setattr("distforecasters._panel.chunks._BATCH_CELLS", 1)
     assert_frame_equal(forecaster.fit(y, X).predict_interval(range(1, 20), X), together)
 
 
-def test_like_series_share_their_array_steps(random, monkeypatch):
-    calls, sort = [], np.sort
-    monkeypatch.setattr(np, "sort", lambda *args, **kw: calls.append(1) or sort(*args, **kw))
-    parts = [meter(random, 60)[0] for _ in range(20)]
-    df.CurveForecaster().fit(parts[0])
-    alone = len(calls)
-    df.CurveForecaster().fit(panel(parts))
-    assert len(calls) - alone < 5 * alone
+def test_a_plugin_that_catches_warnings_silences_nobody_else(random):
+    class Quiet(df.dynamics.VAR):
+        def cross_validate(self, *arguments):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return super().cross_validate(*arguments)
+
+    y, before = panel([meter(random, 20)[0] for _ in range(3)]), list(warnings.filters)
+    df.CurveForecaster(dynamics=Quiet()).fit(y)
+    assert warnings.filters == before
 
 
 def test_a_huge_panel_keeps_less_and_forecasts_the_same(random, monkeypatch):
     y, found = panel([meter(random, 200)[0] for _ in range(3)]), []
     for limit in np.inf, 0:
-        monkeypatch.setattr("distforecasters._sktime.chunks._HUGE_CELLS", limit)
+        monkeypatch.setattr("distforecasters._panel.chunks._HUGE_CELLS", limit)
         forecaster = df.CurveForecaster().fit(y.drop(69, level="day"))
         forecast = forecaster.update(y, update_params=False).predict_interval([1, 4])
         saved = pickle.dumps(forecaster)
@@ -266,8 +304,10 @@ def test_a_pool_carries_a_hot_spell_in_the_usual_shape(random, monkeypatch):
         forecast = df.CurveForecaster(pooling="global").fit(y).predict(1).to_numpy()
         return np.abs(forecast - (30 + 0.7 * heat[:, -1:]) * shape).mean()
 
-    with_swings, swings = loss(), _likes._swings
-    monkeypatch.setattr(_likes, "_swings", lambda *rows: 0 * swings(*rows))
+    with_swings, swings = loss(), similar_days._swings
+    monkeypatch.setattr(
+        similar_days, "_swings", lambda *rows: {k: 0 * v for k, v in swings(*rows).items()}
+    )
     assert with_swings < 0.97 * loss()
 
 

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
 import distforecasters as df
-from distforecasters._core.tape import Tape
+from distforecasters._core.buffer import AppendOnlyBuffer
 
 
 def outlook(forecaster):
@@ -100,7 +100,7 @@ def test_an_update_touches_only_the_new_rows(case, monkeypatch):
 
 
 def test_a_tape_grows_in_place_and_leaves_older_tapes_alone():
-    first = Tape(np.zeros((100, 1))).extended(np.ones((1, 1)))
+    first = AppendOnlyBuffer(np.zeros((100, 1))).extended(np.ones((1, 1)))
     second, rival = first.extended(np.full((1, 1), 2.0)), first.extended(np.full((1, 1), 3.0))
     assert np.shares_memory(first.rows, second.rows)
     assert [tape.rows[-1, 0] for tape in (first, second, rival)] == [1, 2, 3]

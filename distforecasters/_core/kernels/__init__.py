@@ -5,9 +5,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from . import alignment, online, ridge, rows, structural
+    from . import alignment, linear, online, ridge, rows, seasons, structural, terms
 
-__all__ = ["alignment", "online", "ridge", "rows", "structural"]
+__all__ = ["alignment", "linear", "online", "ridge", "rows", "seasons", "structural", "terms"]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -156,12 +156,32 @@ def follow_errors(
 
 @jit(fastmath=True)
 def mix_shifted(edges: Array, table: Array, rows: Array, starts: Array, widths: Array) -> Array:
-    """The summed cdf at `edges` of laws that are rows of a table, each over its own interval."""
+    """The summed cdf at `edges` of some rows of a table, each over its own interval."""
     total, last = np.zeros(len(edges)), table.shape[1] - 1
-    for law in range(len(rows)):
-        cdf, start, stretch = table[rows[law]], starts[law], last / widths[law]
+    for k in range(len(rows)):
+        cdf, start, stretch = table[rows[k]], starts[k], last / widths[k]
         for k in range(len(edges)):
             place = min(max((edges[k] - start) * stretch, 0.0), last - 1e-9)
             cell = np.uint32(place)
             total[k] += cdf[cell] + (place - cell) * (cdf[cell + np.uint32(1)] - cdf[cell])
     return total
+
+
+@jit()
+def average_sizes(
+    sizes: Array, fast_kept: float, slow_kept: float, fast: Array, slow: Array
+) -> None:
+    """Fill all but the first row of two moving averages: of whole rows, and of each cell.
+
+    A missing cell counts as the rest of its row does, and a missing row as 1.
+    """
+    for time in range(len(sizes)):
+        total, count = 0.0, 0
+        for size in sizes[time]:
+            if not np.isnan(size):
+                total, count = total + size, count + 1
+        mean = total / count if count else 1.0
+        fast[time + 1, 0] = fast_kept * fast[time, 0] + (1 - fast_kept) * mean
+        for cell in range(sizes.shape[1]):
+            size = mean if np.isnan(sizes[time, cell]) else sizes[time, cell]
+            slow[time + 1, cell] = slow_kept * slow[time, cell] + (1 - slow_kept) * size

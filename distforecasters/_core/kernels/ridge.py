@@ -158,9 +158,9 @@ def _solve(
         for j in range(width):
             left[j] = squares[j]
         _unexplained(cross, lower[k], inverse[k], left, scratch)
-        price = np.exp(complexity / max(count, 1))
+        penalty_factor = np.exp(complexity / max(count, 1))
         for j in range(width):
-            costs[k, j] = price * max(left[j], 1e-14 * squares[j] + 1e-300)
+            costs[k, j] = penalty_factor * max(left[j], 1e-14 * squares[j] + 1e-300)
     shares, least = _chances(costs, count)
     freedom = np.zeros(width)
     for k in range(len(penalties)):

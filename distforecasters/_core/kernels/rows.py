@@ -44,7 +44,7 @@ def interpolate(x: Array, grid: Array, values: Array, out: Array) -> None:
 
 @jit()
 def evaluate(x: Array, grid: Array, values: Array, atoms: Array, function: int, out: Array) -> None:
-    """The pdf, cdf, integral of the cdf or quantile function of laws of unit mass.
+    """The pdf, cdf, integral of the cdf or quantile function of distributions of unit mass.
 
     `atoms` holds the point mass at each node, and `mass` below counts a node's own.
     """

@@ -1,156 +1,105 @@
-"""Combine engines by their errors at past origins."""
+"""The combination of an automatic forecaster, and how its `candidates` become members."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from ..._core.arrays import (
-    Array,
-    observed_rows,
-)
-from ..._core.densities import Densities, interleave
-from ..._core.engine import CellEngine, SharedWork, for_engine
-from ..._core.mixtures import mix
-from ..._core.predictions import Pointwise, Prediction
-from ..._core.progress import progress_bar
-from ..._core.stacking import stacking_weights
+from ... import registry
+from ..._combination.combination import Candidate, Combination
+from ..._core.arrays import Array, observed_rows
+from ..._core.checks import check_count
+from ..._core.context import Context
+from ..._core.member import Member
+from ..._core.validation import Targets
 from ..._rows.base import Rows
-from ..._rows.paths import pooled_paths
+from ..._sktime.members import as_member, told_of, with_pool
+from ..._time.history import History
+from ...dynamics import StateSpace
 
-# More origins would leave the parameters stale, and a third of fewer periods is under three.
-_MOST_ORIGINS, _FEWEST_PERIODS = 60, 9
-_PRIOR_ORIGINS = 60  # the favourites' head start weighs as much as the longest backtest
-_CLEARLY_WORSE = 3.0  # standard errors, past which a favourite loses that head start
-
-
-def favour(weights: Array, losses: Array, favourites: Array) -> Array:
-    """Shrink the weights toward the favourites that the losses (origins, candidates) allow.
-
-    A backtest is short, and it handicaps models, whose parameters miss the held-back periods.
-    """
-    excess = losses - losses[:, [losses.mean(axis=0).argmin()]]
-    allowed = excess.mean(axis=0) * np.sqrt(len(losses)) <= _CLEARLY_WORSE * excess.std(axis=0)
-    kept = favourites & allowed
-    share = _PRIOR_ORIGINS / (_PRIOR_ORIGINS + len(losses)) if kept.any() else 0.0
-    return (1 - share) * weights + share * kept / max(kept.sum(), 1)
+_FEWEST_PERIODS = 9  # with fewer, the models have too little to be tested on
+_MAIN_PRIOR = 8.0  # of a default model beside a baseline: about its mean weight on real series
 
 
 @dataclass(eq=False)
-class AutoEngine(CellEngine):
-    """`engines` is emptied of the candidates that get no weight."""
+class AutoCombination(Combination):
+    needs_first: bool = False
+    n_origins: int | None = None
 
-    engines: dict[str, Any]
-    favourites: tuple[str, ...]
-    rows: Rows
-    n_origins: int | None
-    progress: bool
+    def _judged(self, rows: Array, targets: Targets) -> Targets:
+        return targets._replace(periods=targets.periods[-(self.n_origins or len(rows)) :])
 
-    def __post_init__(self) -> None:
-        self.takes_curves = any(engine.takes_curves for engine in self.engines.values())
+    def _learn(
+        self, rows: Array, X: Array, context: Context, targets: list[Targets]
+    ) -> tuple[Any, list[list[Any]]]:
+        count = observed_rows(rows).sum()
+        if self.n_origins and self.n_origins >= count:
+            raise ValueError(
+                f"n_origins={self.n_origins} leaves none of the {count} periods to fit to."
+            )
+        self.names = [candidate.name for candidate in self.candidates]
+        if count < _FEWEST_PERIODS and not self.n_origins:
+            self.candidates = self.candidates[:1]
+        return super()._learn(rows, X, context, targets)
 
-    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> dict[str, Any]:
-        work = work or SharedWork(values)
-        return self._choose(work, X, lambda engine, X: engine.fit(values, X, work))
 
-    def fit_and_hindcast(self, values: Array, X: Array, rows: Array) -> tuple[Any, Prediction]:
-        fits = self._choose(SharedWork(values), X, lambda e, X: e.fit_and_hindcast(values, X, rows))
-        members = [(self.weights[name], engine) for name, engine in self.engines.items()]
-        self.optimism = sum(weight * getattr(e, "optimism", 1.0) for weight, e in members)
-        self.is_mean = all(getattr(engine, "is_mean", True) for _, engine in members)
-        return self._together(fits)
+@dataclass(frozen=True)
+class Defaults:
+    """The default candidates of an automatic forecaster, and how it reads a user's own."""
 
-    def _together(self, results: dict[str, tuple[Any, Any]]) -> tuple[Any, Prediction]:
-        states = {name: state for name, (state, _) in results.items()}
-        return states, self._combine([predicted for _, predicted in results.values()])
+    method: Any  # the forecaster class that takes the components which are named as candidates
+    main: dict[str, Any]
+    others: dict[str, Any]
 
-    def _choose(
-        self, work: SharedWork, X: Array, fit: Callable[[Any, Array], Any]
-    ) -> dict[str, Any]:
-        """Weigh the candidates, and `fit` those that get weight."""
-        seen = np.flatnonzero(observed_rows(work.values))
-        count = min(len(seen) // 3, _MOST_ORIGINS) if self.n_origins is None else self.n_origins
-        if count >= len(seen):
-            raise ValueError(f"n_origins={count} leaves none of the {len(seen)} periods to fit to.")
-        names = list(self.engines)
-        self.errors = dict.fromkeys(names, np.nan)
-        self.weights, self.variance_factor = {names[0]: 1.0}, 1.0
-        with progress_bar(self.progress, "Comparing", len(names) + 1) as bar:
-            if len(seen) >= _FEWEST_PERIODS or self.n_origins:
-                self._weigh(work, X, seen[-count:], bar.update)
-            self.engines = {name: self.engines[name] for name in self.weights}
-            return {
-                name: fit(engine, for_engine(engine, X)) for name, engine in self.engines.items()
-            }
-
-    def _weigh(self, work: SharedWork, X: Array, rows: Array, tick: Callable[[], Any]) -> None:
-        forecasts, failures, past = {}, [], SharedWork(work.values[: rows[0]])
-        for name, engine in self.engines.items():
-            try:
-                forecast = engine.backtest(work.values, for_engine(engine, X), rows, past)
-                cells = forecast.heights if isinstance(forecast, Densities) else forecast.mean
-                if not np.isfinite(cells).all():
-                    raise ValueError("Its forecasts are not finite.")
-                forecasts[name] = forecast
-            except (ValueError, ArithmeticError) as error:
-                failures.append(f"The candidate {name!r} failed and gets no weight. {error}")
-            tick()
-        if not forecasts:
-            raise ValueError(" ".join(failures))
-        for failure in failures:
-            warnings.warn(failure, stacklevel=2)
-        errors = self.rows.errors(list(forecasts.values()), work.values[rows])
-        losses, favourites = (errors**2).sum(axis=2), np.isin(list(forecasts), self.favourites)
-        weights, squares = favour(stacking_weights(errors), losses, favourites), losses.mean(axis=0)
-        self.errors |= dict(zip(forecasts, self.rows.score(squares), strict=True))
-        self.weights = {name: w for name, w in zip(forecasts, weights, strict=True) if w > 0}
-        if weights @ squares > 0:  # the combination errs less than its members do
-            combined = ((weights @ errors) ** 2).sum(axis=1).mean()
-            self.variance_factor = combined / (weights @ squares)
-
-    def observe(self, values: Array, X: Array, state: Any = None) -> dict[str, Any]:
-        return {
-            name: engine.observe(values, for_engine(engine, X), state and state[name])
-            for name, engine in self.engines.items()
-        }
-
-    def track(self, values: Array, X: Array, state: Any = None) -> tuple[Any, Prediction]:
-        return self._together(
-            {
-                name: engine.track(values, for_engine(engine, X), state and state[name])
-                for name, engine in self.engines.items()
-            }
+    def combination(
+        self, auto: Any, history: History, rows: Rows, columns: pd.Index
+    ) -> AutoCombination:
+        """The one that the parameters of the forecaster `auto` call for."""
+        by_default, candidates = auto.candidates is None, []
+        named = self.main | self.others if by_default else self._read(auto.candidates)
+        for name, given in named.items():
+            given = told_of(given, rows, getattr(auto, "bounds", None))
+            if isinstance(given, Member) and rows.name == "curves":  # which fills their gaps
+                member = self.method._alone(as_member(given, history, rows, columns))
+            else:
+                shares_pool = hasattr(given, "pooling") and getattr(given, "_kind", 0) is type(rows)
+                given = with_pool(given, auto._pool) if shares_pool else given
+                member = as_member(given, history, rows, columns)
+            prior = _MAIN_PRIOR if by_default and name in self.main else 1.0
+            candidates.append(Candidate(name, member, prior))
+        n_origins = None if auto.n_origins is None else check_count("n_origins", auto.n_origins)
+        return AutoCombination(
+            candidates, progress=auto.progress and not auto._is_in_panel, n_origins=n_origins
         )
 
-    def simulate(
-        self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
-    ) -> Array:
-        members = [
-            partial(engine.simulate, state[name], steps, for_engine(engine, X), random=random)
-            for name, engine in self.engines.items()
-        ]
-        combined: Any = self.forecast(state, steps, X)
-        return pooled_paths(members, list(self.weights.values()), combined, n_paths, random)
+    def _read(self, candidates: Any) -> dict[str, Any]:
+        if not isinstance(candidates, list | tuple) or not candidates:
+            raise ValueError(f"candidates must be a list of at least one; got {candidates!r}.")
+        named = {}
+        for entry in candidates:
+            label, given = entry if isinstance(entry, tuple) else (str(entry), entry)
+            if label in named:
+                raise ValueError(f"candidates has {label!r} twice.")
+            named[label] = self._named(given) if isinstance(given, str) else given
+        return named
 
-    def forecast(self, state: dict[str, Any], steps: Array, X: Array) -> Prediction:
-        return self._combine(
-            [e.forecast(state[name], steps, for_engine(e, X)) for name, e in self.engines.items()]
-        )
+    def _named(self, name: str) -> Any:
+        """The forecaster or member of that name, or the method with the component of that name."""
+        parameters = {stage.kind: key for key, stage in reversed(self.method._stages.items())}
+        kinds = ["forecaster", "member", *parameters, "filter"]
+        found = [kind for kind in kinds if name.rpartition(":")[2] in registry.names(kind)]
+        if not found:
+            known = ", ".join(known for kind in kinds for known in registry.names(kind))
+            raise ValueError(f"Unknown candidate {name!r}. Known names: {known}.")
+        if found[0] in ("forecaster", "member"):
+            return registry.get(found[0], name)()
+        if found[0] == "filter":
+            return self.method(dynamics=StateSpace(filter=name))
+        return self.method(**{parameters[found[0]]: name})
 
-    def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
-        return self._combine(
-            [e.hindcast(values, for_engine(e, X), rows) for e in self.engines.values()]
-        )
 
-    def _combine(self, forecasts: list[Any]) -> Prediction:
-        weights = np.array(list(self.weights.values()))
-        if len(forecasts) == 1:
-            return forecasts[0]
-        if isinstance(forecasts[0], Densities):
-            return mix(interleave(forecasts), weights, self.rows.bounds)
-        mean = np.tensordot(weights, [forecast.mean for forecast in forecasts], axes=1)
-        variance = np.tensordot(weights, [forecast.variance for forecast in forecasts], axes=1)
-        return Pointwise(mean, self.variance_factor * variance)
+def describe(combination: Any) -> dict[str, Any]:
+    """The fitted attributes of an automatic forecaster."""
+    table = pd.DataFrame(combination.shares).set_index("member")[["error", "weight"]]
+    table = table.reindex(combination.names).fillna({"weight": 0.0}).rename_axis("candidate")
+    return {"candidates_": table, "weights_": table["weight"]}

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..._panel.hooks import Pooling
+from ..._panel.pooling import Excerpt, Run
 from ..._rows.base import Rows
-from ..._sktime.of_panels import Pooling
-from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import DensityRowForecaster, RowForecaster
 from ..._sktime.simulating import Simulating
 from ..._time.history import History
@@ -17,8 +17,7 @@ from ..pooling.curves import CurvePool
 from ..pooling.densities import DensityPool
 from ..shape.forecaster import ShapePreservingForecaster
 from ..smoothing.forecaster import SmoothingForecaster
-from .candidates import Field, describe
-from .engine import AutoEngine
+from .engine import AutoCombination, Defaults, describe
 
 
 def _baselines() -> dict[str, Any]:
@@ -32,23 +31,24 @@ def _baselines() -> dict[str, Any]:
 class AutoDensityForecaster(DensityRowForecaster, Pooling):
     """Mixes several density forecasters, with weights from their errors at past origins.
 
-    Each candidate is fitted without the latest periods, and forecasts them one step ahead. The
-    weights minimise the mixture's Cramér distance there. Those with weight are then fitted to all
-    periods. With fewer than 9 periods the first candidate is used alone.
+    Each candidate forecasts periods that it has not seen, one step and several steps ahead. The
+    weights lower the mixture's Cramér distance there, and are shrunk toward prior weights. With
+    fewer than 9 periods the first candidate is used alone.
 
     Parameters
     ----------
     observations : "densities" or "samples", default "densities"
         As for `DensityForecaster`. It is passed on to the candidates.
     candidates : list, optional
-        Each entry is an sktime forecaster, a registered name, or a pair (label, either). The name
+        Each entry is a forecaster, a member, a registered name, or a pair (label, any). The name
         of a component stands for a `DensityForecaster` with that component. By default two
         configurations of `DensityForecaster`, `SmoothingForecaster` and three baselines; the
-        weights then lean toward the first two unless they are clearly worse.
+        first two then have most of the prior weight.
     bounds : (low, high), optional
         Limits that no sample can pass. They are passed on too.
     n_origins : int, optional
-        How many periods are held back. By default a third, and at most 60.
+        The weights go by at most so many of the latest periods. By default by all that every
+        candidate has forecast unseen.
     progress : bool, default True
         Whether a fit that takes more than a few seconds shows a progress bar.
     masses, step, axis
@@ -94,18 +94,18 @@ class AutoDensityForecaster(DensityRowForecaster, Pooling):
         self.pooling = pooling
         super().__init__()
 
-    def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> AutoEngine:
+    def _make_member(self, history: History, rows: Rows, columns: pd.Index) -> AutoCombination:
         fixed_roots = DensityForecaster(transformer="sqrt", dynamics="var", support="fixed")
-        favourites = {"lqd": DensityForecaster(), "sqrt + var": fixed_roots}
-        field = Field(
-            DensityForecaster, favourites, {"smoothing": SmoothingForecaster()} | _baselines()
+        main = {"lqd": DensityForecaster(), "sqrt + var": fixed_roots}
+        defaults = Defaults(
+            DensityForecaster, main, {"smoothing": SmoothingForecaster()} | _baselines()
         )
-        return field.engine(self, history, rows, columns)
+        return defaults.combination(self, history, rows, columns)
 
     def _learn_pool(self, series: list[Excerpt], run: Run) -> DensityPool:
         return DensityPool.learn(series, run)
 
-    def _describe(self, engine: AutoEngine) -> dict[str, Any]:
+    def _describe(self, engine: AutoCombination) -> dict[str, Any]:
         return describe(engine)
 
     @classmethod
@@ -126,12 +126,13 @@ class AutoCurveForecaster(Simulating, RowForecaster, Pooling):
     Parameters
     ----------
     candidates : list, optional
-        Each entry is an sktime forecaster, a registered name, or a pair (label, either). The name
+        Each entry is a forecaster, a member, a registered name, or a pair (label, any). The name
         of a component stands for a `CurveForecaster` with that component. By default two
         configurations of `CurveForecaster`, `ShapePreservingForecaster` and three baselines; the
-        weights then lean toward the first unless it is clearly worse.
+        first then has most of the prior weight.
     n_origins : int, optional
-        How many periods are held back. By default a third, and at most 60.
+        The weights go by at most so many of the latest periods. By default by all that every
+        candidate has forecast unseen.
     progress : bool, default True
         Whether a fit that takes more than a few seconds shows a progress bar.
     bounds, random_state
@@ -170,18 +171,18 @@ class AutoCurveForecaster(Simulating, RowForecaster, Pooling):
         self.pooling = pooling
         super().__init__()
 
-    def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> AutoEngine:
+    def _make_member(self, history: History, rows: Rows, columns: pd.Index) -> AutoCombination:
         others = {
             "state-space": CurveForecaster(dynamics="state-space"),
             "shape-preserving": ShapePreservingForecaster(shape_weight=0.0),
         }
-        field = Field(CurveForecaster, {"var": CurveForecaster()}, others | _baselines())
-        return field.engine(self, history, rows, columns)
+        defaults = Defaults(CurveForecaster, {"var": CurveForecaster()}, others | _baselines())
+        return defaults.combination(self, history, rows, columns)
 
     def _learn_pool(self, series: list[Excerpt], run: Run) -> CurvePool:
         return CurvePool.learn(series, run)
 
-    def _describe(self, engine: AutoEngine) -> dict[str, Any]:
+    def _describe(self, engine: AutoCombination) -> dict[str, Any]:
         return describe(engine)
 
     @classmethod

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.checks import check_count, check_positive
+from ..._members.baseline import Baseline
 from ..._rows.base import Rows
 from ..._rows.curves import Curves
 from ..._rows.grid import Grid
@@ -14,7 +15,6 @@ from ..._rows.samples import Samples
 from ..._sktime.row_forecaster import DensityRowForecaster
 from ..._time.history import History
 from ...estimators import KernelDensity
-from .engine import BaselineEngine
 
 
 class _Baseline(DensityRowForecaster):
@@ -25,14 +25,14 @@ class _Baseline(DensityRowForecaster):
     def _decay(self) -> float:
         return 0.0
 
-    def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> BaselineEngine:
+    def _make_member(self, history: History, rows: Rows, columns: pd.Index) -> Baseline:
         decay, period = self._decay(), check_count("sp", self.sp)
         if isinstance(rows, Samples):
             # A wide kernel would carry mass from one point's stretch into the next.
             kernel = KernelDensity(adjust=0.15 if rows.is_mapped and rows.masses else 1.0)
-            return BaselineEngine(np.empty(0), rows.source(kernel), decay, period)
+            return Baseline(np.empty(0), rows.source(kernel), decay, period)
         grid = Grid.of(columns)
-        return BaselineEngine(
+        return Baseline(
             grid.points, None, decay, period, grid if isinstance(rows, Heights) else None
         )
 

@@ -1,47 +1,67 @@
-"""Curves: fill their gaps, and run a model on them."""
+"""Curves: fill their gaps, and run a combination on them."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..._combination.report import Share
 from ..._core.arrays import Array
-from ..._core.engine import CellEngine, SharedWork
+from ..._core.context import Context
+from ..._core.member import Member
 from ..._core.predictions import Pointwise
-from ..._core.progress import progress_bar
+from ..._core.validation import Targets, Validation
 from ..._rows.completion import Completion
-from .blend import Blend, main_of
-from .models import CellModel, Single
+from .lineup import Lineup
+
+
+class OfLineup(Member):
+    """A member that makes its combination, the `model`, once it knows the rows."""
+
+    model: Any
+    takes_curves = True
+
+    @property
+    def first(self) -> Member:
+        return self.model
+
+    @property
+    def shares(self) -> list[Share]:
+        return self.model.shares
+
+    @property
+    def far_step(self) -> int:
+        return self.model.far_step
+
+    def fit(self, rows: Array, X: Array, context: Context) -> Any:
+        return self.cross_validate(rows, X, context, context._kind.targets(rows)[:1]).state
 
 
 @dataclass(eq=False)
-class CurveEngine(CellEngine):
-    grid: Array
-    model: Single | Blend
-    progress: bool
-    shortcut: CellModel | None = None  # a pool's model, which is enough for a series like its own
-    takes_curves = True
+class CurveModel(OfLineup):
+    lineup: Lineup
 
-    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> Any:
-        return self.fit_and_hindcast(values, X, np.arange(0))[0]
+    def cross_validate(
+        self, rows: Array, X: Array, context: Context, targets: list[Targets]
+    ) -> Validation:
+        self.completion, curves = Completion.learn(rows, context._kind.grid.points)
+        self.model = self.lineup.combination(curves, context)
+        found = self.model.cross_validate(curves, X, context, targets)
+        self.corrects_bias, self.is_gaussian = self.model.corrects_bias, self.model.is_gaussian
+        return found
 
-    def fit_and_hindcast(self, values: Array, X: Array, rows: Array) -> tuple[Any, Pointwise]:
-        with progress_bar(self.progress, "Fitting", 2) as bar:
-            self.completion, curves = Completion.learn(values, self.grid)
-            bar.update()
-            if self.shortcut is not None and self.shortcut.dynamics.is_like_the_pool(curves, X):
-                self.model = self.shortcut
-            state, predicted = self.model.fit(curves, self.grid, X)
-            bar.update()
-        self.optimism, self.is_mean = self.model.optimism, self.model.is_mean
-        self.is_gaussian = main_of(self.model).dynamics._is_gaussian
-        return state, predicted[rows]
+    def amplitudes(self, rows: Array) -> Array:
+        """The curves as the members get them."""
+        return self.completion.fill(rows)
 
-    def scores(self, values: Array) -> Array:
-        return main_of(self.model).scores(self.completion.fill(values))
+    def observe(self, rows: Array, X: Array, state: Any = None) -> Any:
+        return self.model.observe(self.completion.fill(rows), X, state)
 
-    def track(self, values: Array, X: Array, state: Any = None) -> tuple[Any, Pointwise]:
-        return self.model.track(self.completion.fill(values), X, state)
+    def track(self, rows: Array, X: Array, state: Any = None) -> tuple[Any, Pointwise]:
+        return self.model.track(self.completion.fill(rows), X, state)
+
+    def hindcast(self, rows: Array, X: Array, targets: Targets) -> Pointwise:
+        return self.model.hindcast(self.completion.fill(rows), X, targets)
 
     def forecast(self, state: Any, steps: Array, X: Array) -> Pointwise:
         return self.model.forecast(state, steps, X)

@@ -4,24 +4,25 @@ from typing import Any
 
 import pandas as pd
 
-from ..._core.component import Component, Stage, unwrapped
+from ..._combination.combination import Candidate
+from ..._combination.report import first_member
+from ..._core.component import Stage, unwrapped
+from ..._core.member import Member
+from ..._members.curves import ScorePipeline, WholeCurves
+from ..._panel.hooks import Pooling
+from ..._panel.pooling import Excerpt, Run
 from ..._rows.curves import Curves
-from ..._rows.wrapping import bare
 from ..._sktime.dynamics import as_dynamics
-from ..._sktime.of_panels import Pooling
-from ..._sktime.pooling import Excerpt, Run
+from ..._sktime.members import name_of, partner_candidates, partners_of
 from ..._sktime.row_forecaster import RowForecaster
 from ..._sktime.simulating import Simulating
 from ..._time.history import History
-from ...dynamics import VAR, KernelRegression
-from ...dynamics._row_regression import RowRegression
-from ...dynamics._seasonal import SeasonalRegression
+from ...dynamics import VAR, Dynamics, KernelRegression
 from ...reducers import FPCA
 from ...reducers._sklearn import as_reducer
 from ..pooling.curves import CurvePool
-from .blend import Partners, main_of
-from .engine import CurveEngine
-from .models import CellModel, ScoreModel, Single
+from .engine import CurveModel
+from .lineup import Lineup
 
 
 class CurveMethod(Simulating, RowForecaster, Pooling):
@@ -32,30 +33,43 @@ class CurveMethod(Simulating, RowForecaster, Pooling):
     partner: Any
     last_value: bool
 
-    def _curve_model(self, stage: str = "dynamics") -> Single:
-        dynamics = as_dynamics(self._stage(stage))
-        if isinstance(dynamics, RowRegression) and (stage == "partner" or self.reducer is None):
-            return CellModel(dynamics)
-        return ScoreModel(as_reducer(self._stage("reducer")), dynamics, self.last_value)
+    def _candidate(self, dynamics: Dynamics, takes_scores: bool = False) -> Candidate:
+        if dynamics.takes_curves and not takes_scores:
+            return Candidate(name_of(dynamics), WholeCurves(dynamics))
+        reducer = as_reducer(self._stage("reducer"))
+        return Candidate(
+            name_of(reducer, dynamics), ScorePipeline(reducer, dynamics, self.last_value)
+        )
 
-    def _partners(self, history: History) -> Partners | None:
-        alone = self.partner is False or (self.partner is None and self.dynamics is not None)
-        own = None if alone else self._curve_model("partner")
-        if self._pool is not None:
-            pooled = CellModel(SeasonalRegression(self._pool.shared, history.timeline.first_number))
-            return Partners(own, None, pooled, self._pool.weight)
-        junior = CellModel(SeasonalRegression()) if self.partner is None else None
-        return None if alone else Partners(own, junior)
+    def _lineup(self, history: History, rows: Curves, columns: pd.Index) -> Lineup:
+        stages = [stage for stage in self._stages if stage != "partner"]
+        is_default = not any(map(self._is_named, stages))
+        is_set = any(getattr(self, stage) is not None for stage in stages)
+        main = self._candidate(as_dynamics(self._stage("dynamics")), self.reducer is not None)
+
+        is_adjusted = self.partner is not None and not self._is_named("partner")
+        has_kernel, named = (True, []) if is_adjusted else partners_of(self.partner, is_default)
+        kernel = self._candidate(self._resolve("partner", self.partner if is_adjusted else None))
+        is_refused = self.partner is not None and not (has_kernel or named)
+        return Lineup(
+            main._replace(is_users=is_set),
+            partner_candidates(named, self._candidate, history, rows, columns),
+            kernel._replace(is_users=is_adjusted) if has_kernel else None,
+            None if is_refused else self._pool,
+            history.timeline.first_number if self._pool is not None else 0,
+            is_default and not named,
+            self.progress and not self._is_in_panel,
+        )
 
     def _learn_pool(self, series: list[Excerpt], run: Run) -> CurvePool:
         return CurvePool.learn(series, run)
 
     def _describe(self, engine: Any) -> dict[str, Any]:
-        main, weight = main_of(engine.model), getattr(engine.model, "weight", 0.0)
+        main, (partner, weight) = first_member(engine), _heaviest_partner(engine.model)
         return {
             "reducer_": unwrapped(main.reducer),
             "dynamics_": unwrapped(main.dynamics),
-            "partner_": unwrapped(engine.model.partner.dynamics) if weight else None,
+            "partner_": unwrapped(getattr(partner, "dynamics", partner)),
             "partner_weight_": weight,
         }
 
@@ -63,18 +77,27 @@ class CurveMethod(Simulating, RowForecaster, Pooling):
     def scores_(self) -> pd.DataFrame:
         """Each period's scores: the last value, if it is used, then the components."""
         self._require_one_series()
-        engine = bare(self._model.engine)
-        scores, count = engine.scores(self._model.history.values), main_of(engine.model).n_anchors
+        engine, history = self._model.engine.inner, self._model.history
+        main = first_member(engine)
+        scores, count = main.scores(engine.amplitudes(history.values)), main.n_anchors
         names = [f"component_{k + 1}" for k in range(scores.shape[1] - count)]
-        return pd.DataFrame(scores, self._model.history.index, ["last_value"] * count + names)
+        return pd.DataFrame(scores, history.index, ["last_value"] * count + names)
+
+
+def _heaviest_partner(combination: Any) -> tuple[Member | None, float]:
+    """With its weight one step ahead."""
+    weights = combination.weights[0, 1:]
+    if not weights.any():
+        return None, 0.0
+    return first_member(combination.candidates[1 + weights.argmax()].member), float(weights.max())
 
 
 class CurveForecaster(CurveMethod):
     """Forecasts a series of curves from their past and from drivers.
 
     A vector autoregression on the principal components (Aue, Dubart Norinho and Hörmann 2015) is
-    weighed by past errors against a kernel regression on the whole curves. The law of each cell
-    comes from those errors too.
+    weighed by past errors against a kernel regression on the whole curves. The distribution of each
+    cell comes from those errors too.
 
     Parameters
     ----------
@@ -82,7 +105,7 @@ class CurveForecaster(CurveMethod):
         By default ``FPCA()``.
     dynamics : str, Dynamics, sktime forecaster or scikit-learn regressor, optional
         By default ``VAR()``, which detects a seasonal period and chooses its order and dimension.
-        A regressor or a `KernelRegression` works on the whole curves, unless `reducer` is given.
+        A regressor, or dynamics that ask for it, get the whole curves, unless `reducer` is given.
     last_value : bool, default True
         Whether a `VAR` also sees each curve's last value, from which the next curve often starts.
     random_state : int or None, default 0
@@ -92,9 +115,11 @@ class CurveForecaster(CurveMethod):
     bounds : (low, high), optional
         Limits that no value can pass. Either may be None. By default zero is a floor if the curves
         plainly keep to it; ``(None, None)`` turns that off.
-    partner : as `dynamics`, or False, optional
-        Second dynamics, weighed against the first by past errors. By default
-        ``KernelRegression()`` if `dynamics` is left out, and none if it is given.
+    partner : bool, str, object or list, optional
+        The members that are combined with the pipeline of `reducer` and `dynamics`: any of a
+        registered name, a `members.Member`, dynamics, a regressor, a forecaster of curves, and True
+        for ``KernelRegression()``. False leaves the pipeline alone, without a pool's member too. By
+        default True, unless a stage is named.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
 
@@ -103,7 +128,7 @@ class CurveForecaster(CurveMethod):
     reducer_, dynamics_
         The fitted stages.
     partner_, partner_weight_
-        The fitted partner and its weight from 0 to 1; None and 0 if it plays no part.
+        The heaviest partner, fitted, and its weight; None and 0 if no partner plays a part.
 
     Examples
     --------
@@ -140,18 +165,13 @@ class CurveForecaster(CurveMethod):
         self.pooling = pooling
         super().__init__()
 
-    @property
-    def _runs_in_batches(self) -> bool:
-        stages = self.reducer, self.dynamics, self.partner
-        return all(isinstance(stage, Component | str | bool | None) for stage in stages)
+    def _make_member(self, history: History, rows: Curves, columns: pd.Index) -> CurveModel:
+        return CurveModel(self._lineup(history, rows, columns))
 
-    def _make_engine(self, history: History, rows: Curves, columns: pd.Index) -> CurveEngine:
-        main, partners = self._curve_model(), self._partners(history)
-        model = main if partners is None else partners.join(main)
-        is_default = all(stage is None for stage in (self.reducer, self.dynamics, self.partner))
-        suffices = is_default and self._pool is not None and self._pool.suffices
-        shortcut = partners.pooled if partners and suffices else None
-        return CurveEngine(rows.grid.points, model, self.progress, shortcut)
+    @staticmethod
+    def _alone(member: Member) -> CurveModel:
+        """Any member, behind the filling of gaps that it may count on."""
+        return CurveModel(Lineup(Candidate(name_of(member), member), []))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -1,51 +1,55 @@
-"""Densities: support, transformer, reducer, dynamics, and the way back.
+"""The density pipeline: support, transformer, reducer, dynamics, and the way back.
 
-The way back is not linear, so the forecast is not the density at the forecast scores. It is the
-average density over scenarios for the scores.
+With the defaults it is the log quantile density transform of Petersen and Müller (2016), principal
+components, and a state-space model of each score. The way back is not linear, so the forecast is
+not the density at the forecast scores. It is the average density over scenarios for the scores.
 """
 
-from copy import copy
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array, observed_rows, scatter_rows
+from ..._calibration.scenarios import Shocks
+from ..._core.arrays import Array, column_means, observed_rows, scatter_rows
 from ..._core.checks import check_count, check_size
+from ..._core.context import Context
 from ..._core.densities import Densities, integrate
-from ..._core.engine import Engine, SharedWork
+from ..._core.member import Member
 from ..._core.mixtures import truncate
 from ..._core.predictions import Prediction, concatenate
-from ..._rows.sources import GivenDensities, Source, estimate
+from ..._core.validation import Targets, Validation, refit_origins
+from ..._rows.sources import GivenDensities, Source
 from ...dynamics import Dynamics
-from ...dynamics._volatility import Volatile, VolatilityState, deviations
 from ...reducers import Reducer
 from ...transformers import Transformer
-from .scenarios import Shocks
-from .support import Support, choose_support
+from .scale import ScaledDynamics
+from .support import choose_support
 
-_BACKTEST_SCENARIOS = 12  # enough to rank candidates, at a twentieth of the cost
+_TRIAL_SCENARIOS = 12  # enough to weigh a forecast by, at a twentieth of the cost
+_TRIAL_PERIODS = 60  # at most, and at most a third; more would leave the parameters stale
+_MOST_OPTIMISM = 5.0  # beyond it, the held-back periods have met a break and not an overfit
 _SCENARIOS_PER_BATCH = 500  # bounds the memory
 _RECENT_ROWS = 100  # from which the error of the round trip is measured
 
 
-class _Prepared(NamedTuple):
-    """The steps that do not depend on the transformer."""
+class Trial(NamedTuple):
+    """The pipeline as fitted to the periods before `origin`, and its scores of all periods."""
 
-    source: Source
-    support: Support
-    anchors: Array
-    shapes: Array
+    pipeline: "DensityPipeline"
+    scores: Array
+    origin: int
 
 
-def _prepare(work: SharedWork, source: Source, form: str, n_points: int) -> _Prepared:
-    source, densities = work.once(estimate, source)
-    densities = densities[source.usable(work.values)[observed_rows(work.values)]]
-    return _Prepared(source, *choose_support(form, densities, source.bounds, n_points))
+class Fit(NamedTuple):
+    state: Any
+    scores: Array
+    trial: Trial | None  # None if the rows are too few
 
 
 @dataclass(eq=False)
-class DensityEngine(Engine):
+class DensityPipeline(Member):
     source: Source
     transformer: Transformer
     reducer: Reducer
@@ -54,37 +58,62 @@ class DensityEngine(Engine):
     n_points: int | None
     n_scenarios: int
 
-    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> Any:
-        return self.fit_to_scores(values, X, work)[0]
+    forecasts = ("densities", "samples")
 
-    def fit_to_scores(self, values: Array, X: Array, work: SharedWork | None) -> tuple[Any, Array]:
-        """The state after the rows, and their scores."""
-        anchors, shapes = self._prepare(work or SharedWork(values))
-        scores = self._learn(anchors, shapes, self.source.usable(values), X)
-        state, mean, deviation = self.track(scores, X)
-        self.shocks = Shocks.learn((scores - mean) / deviation, self.n_scenarios)
-        self.unexplained: Array | float = 0.0
-        if isinstance(self.source, GivenDensities):
-            recent = np.flatnonzero(observed_rows(values))[-_RECENT_ROWS:]
-            rebuilt = self.source.grid.read(self.densities(scores[recent]))
-            self.unexplained = np.mean((values[recent] - rebuilt) ** 2, axis=0)
-        return state, scores
+    def fit(self, rows: Array, X: Array, context: Context) -> Any:
+        return self.fit_with_trial(rows, X, context, context._kind.targets(rows)[0].periods).state
 
-    def backtest(self, values: Array, X: Array, rows: Array, past: SharedWork) -> Prediction:
-        self.fit(past.values, X[: rows[0]], past)
-        return self.rough_hindcast(self.scores(values), X, rows)
+    def cross_validate(
+        self, rows: Array, X: Array, context: Context, targets: list[Targets]
+    ) -> Validation:
+        state, _, trial = self.fit_with_trial(rows, X, context, targets[0].periods)
+        if trial is None:
+            return Validation(state, [None] * len(targets))
+        later = [Targets(periods[periods >= trial.origin], step) for periods, step in targets]
+        return Validation(
+            state, [trial.pipeline.hindcast_scores(trial.scores, X, t) for t in later]
+        )
 
-    def _prepare(self, work: SharedWork) -> tuple[Array, Array]:
+    def fit_with_trial(self, rows: Array, X: Array, context: Context, periods: Array) -> Fit:
+        """Fit to all rows; and before that, without the latest of the `periods`."""
         n_points = self.source.n_points if self.n_points is None else self.n_points
         check_size(check_count("n_points", n_points, least=9), "grid points", "n_points")
         check_size(n_points * check_count("n_scenarios", self.n_scenarios), "cells", "n_scenarios")
-        check_size(n_points * len(work.values), "cells", "y on the working grid")
-        self.grid = np.linspace(0, 1, n_points)
-        prepared = work.once(_prepare, self.source, self.form, n_points)
-        self.source, self.support, anchors, shapes = prepared
-        return anchors, shapes
+        check_size(n_points * len(rows), "cells", "y on the working grid")
+        self.grid, self.dynamics.context = np.linspace(0, 1, n_points), context
+        self.source.fit(rows)
+        seen = self.source.usable(rows)
+        densities = self.source.densities(rows[seen])
+        held_back = periods[len(periods) - min(seen.sum() // 3, _TRIAL_PERIODS, len(periods)) :]
+        trial = self._trial(densities, seen, X, refit_origins(seen, held_back, 1))
+        scores = self._learn(densities, seen, X)
+        state = self._calibrate(rows, scores, X, 1.0 if trial is None else _optimism(trial, X))
+        if trial is not None:
+            trial.pipeline.unexplained = self.unexplained
+        return Fit(state, scores, trial)
 
-    def _learn(self, anchors: Array, shapes: Array, seen: Array, X: Array) -> Array:
+    def _trial(self, densities: Densities, seen: Array, X: Array, origins: Array) -> Trial | None:
+        if not len(origins):
+            return None
+        origin, stages = int(origins[0]), deepcopy((self.transformer, self.reducer, self.dynamics))
+        count = min(self.n_scenarios, _TRIAL_SCENARIOS)
+        early = DensityPipeline(self.source, *stages, self.form, self.n_points, self.n_scenarios)
+        early.grid, n_early = self.grid, int(seen[:origin].sum())
+        try:
+            own = early._learn(densities[:n_early], seen[:origin], X[:origin])
+        except ValueError:  # so few rows cannot be fitted; any other fault recurs with all rows
+            return None
+        early._calibrate(None, own, X[:origin], 1.0)
+        early.shocks = early.shocks.thinned(count) if count < self.n_scenarios else early.shocks
+        if n_early == len(densities):  # the periods held back have too few draws
+            return None
+        later = scatter_rows(early._scores_of(densities[n_early:]), seen[origin:])
+        return Trial(early, np.vstack([own, later]), origin)
+
+    def _learn(self, densities: Densities, seen: Array, X: Array) -> Array:
+        """Fit the stages, and return the scores."""
+        found = choose_support(self.form, densities, self.source.bounds, len(self.grid))
+        self.support, anchors, shapes = found
         self.transformer.fit(shapes, self.grid)
         curves = self.transformer.transform(shapes)
         if not np.isfinite(curves).all():
@@ -94,6 +123,18 @@ class DensityEngine(Engine):
         self.n_scores = scores.shape[1]
         self.dynamics.fit(scores, X)
         return scores
+
+    def _calibrate(self, rows: Array | None, scores: Array, X: Array, optimism: float) -> Any:
+        """Learn the size and the shape of the scores' errors, and return the state."""
+        self.scaled: Any = ScaledDynamics.learn(self.dynamics, scores, X, optimism)
+        state, (mean, deviation) = self.scaled.track(scores, X)
+        self.shocks = Shocks.learn((scores - mean) / deviation, self.n_scenarios)
+        self.unexplained: Array | float = 0.0
+        if rows is not None and isinstance(self.source, GivenDensities):
+            recent = np.flatnonzero(observed_rows(rows))[-_RECENT_ROWS:]
+            rebuilt = self.source.grid.read(self.densities(scores[recent]))
+            self.unexplained = np.mean((rows[recent] - rebuilt) ** 2, axis=0)
+        return state
 
     def _reduce(self, anchors: Array, curves: Array) -> Array:
         return np.hstack([anchors, self.reducer.transform(curves)])
@@ -137,52 +178,33 @@ class DensityEngine(Engine):
         overlap = integrate(rebuilt, lambda x: np.minimum(rebuilt.pdf(x), originals.pdf(x)))
         return scatter_rows(np.maximum(2 - 2 * overlap, 0), seen)
 
-    def track(
-        self, scores: Array, X: Array, state: Any = None
-    ) -> tuple[VolatilityState, Array, Array]:
-        """The state after the rows, and their one-step means and deviations."""
-        state, predicted = Volatile(self.dynamics).track(scores, X, state)
-        return state, predicted.mean, deviations(predicted)
+    def observe(self, rows: Array, X: Array, state: Any = None) -> Any:
+        return self.scaled.track(self.scores(rows), X, state)[0]
 
-    def observe(self, values: Array, X: Array, state: Any = None) -> VolatilityState:
-        return self.track(self.scores(values), X, state)[0]
-
-    def forecast(self, state: VolatilityState, steps: Array, X: Array) -> Prediction:
-        dynamics = Volatile(self.dynamics)
-        predicted = dynamics.forecast(state, steps[-1], X)
-        mean, deviation = predicted.mean[steps - 1], deviations(predicted)[steps - 1]
+    def forecast(self, state: Any, steps: Array, X: Array) -> Prediction:
+        mean, deviation = self.scaled.forecast(state, steps, X)
         shocks = np.broadcast_to(self.shocks.rows, (len(steps), *self.shocks.rows.shape))
-        if not self.dynamics._is_gaussian and steps[-1] > 1:
-            paths = dynamics.simulate(
-                state, steps[-1], X, shocks.shape[1], np.random.default_rng(0)
-            )
-            own = (paths[:, steps - 1] - mean) / deviation
-            shocks = np.where(steps[:, None, None] > 1, own.swapaxes(0, 1), shocks)
+        if not self.dynamics.is_gaussian and steps[-1] > 1:
+            own = self.scaled.shocks(state, steps, X, shocks.shape[1])
+            shocks = np.where(steps[:, None, None] > 1, own, shocks)
         return self._average(mean, deviation, shocks)
 
-    def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
-        return self.hindcast_scores(self.scores(values), X, rows)
+    def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
+        return self.hindcast_scores(self.scores(rows), X, targets)
 
-    def hindcast_scores(self, scores: Array, X: Array, rows: Array) -> Prediction:
-        _, mean, deviation = self.track(scores, X)
-        return self._average(mean[rows], deviation[rows])
-
-    def rough_hindcast(self, scores: Array, X: Array, rows: Array, step: int = 1) -> Prediction:
-        """Forecasts from `step` periods before, over only enough scenarios to weigh them by."""
-        rough = copy(self)
-        if len(self.shocks.rows) > _BACKTEST_SCENARIOS:
-            rough.shocks = self.shocks.thinned(_BACKTEST_SCENARIOS)
+    def hindcast_scores(self, scores: Array, X: Array, targets: Targets) -> Prediction:
+        periods, step = targets
         if step == 1:
-            return rough.hindcast_scores(scores, X, rows)
-        dynamics, state, done, found = Volatile(self.dynamics), None, 0, []
-        for row in rows:
-            stop = max(row - step + 1, 1)
-            if stop > done:
-                state, done = dynamics.track(scores[done:stop], X[done:stop], state).state, stop
-            assert state is not None
-            predicted = dynamics.forecast(state, row - stop + 1, X[stop : row + 1])
-            found.append([predicted.mean[-1], deviations(predicted)[-1]])
-        return rough._average(*np.swapaxes(found, 0, 1))
+            mean, deviation = self.scaled.track(scores, X)[1]
+            return self._average(mean[periods], deviation[periods])
+        state, done, found = None, 0, []
+        for period in periods.tolist():
+            known = max(period - step + 1, 1)
+            if known > done:
+                state, done = self.scaled.track(scores[done:known], X[done:known], state)[0], known
+            ahead = np.array([period - known + 1])
+            found.append(self.scaled.forecast(state, ahead, X[known : period + 1]))
+        return self._average(*map(np.vstack, zip(*found, strict=True)))
 
     def _average(self, mean: Array, deviation: Array, shocks: Array | None = None) -> Prediction:
         """Each period's density, averaged over its scenarios: by default the past errors."""
@@ -195,3 +217,11 @@ class DensityEngine(Engine):
             scenarios = self.densities(scores.reshape(-1, scores.shape[2]))
             parts.append(self.source.summarise(scenarios, count, self.unexplained))
         return concatenate(parts)
+
+
+def _optimism(trial: Trial, X: Array) -> float:
+    """By how much the dynamics' errors on unseen periods exceed those in training, if they do."""
+    predicted = trial.pipeline.dynamics.track(trial.scores, X, None)[1]
+    sizes = np.abs(trial.scores - predicted.mean) / np.sqrt(np.maximum(predicted.variance, 1e-300))
+    training, unseen = map(column_means, np.split(sizes, [trial.origin]))
+    return float(np.clip(np.median(unseen / np.maximum(training, 1e-9)), 1, _MOST_OPTIMISM))

@@ -1,35 +1,40 @@
 """The LQD–FPCA–Kalman forecaster."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._core.arrays import Array, observed_rows
+from ..._combination.combination import Candidate, Combination
+from ..._combination.report import first_member
+from ..._core.arrays import Array
 from ..._core.component import Stage, fresh, unwrapped
-from ..._core.engine import Engine
+from ..._members.smoothing.cdf_grid import POOLED_KERNEL, cdf_grid_for
+from ..._members.smoothing.member import Smoothing
+from ..._panel.frames import each_series
+from ..._panel.hooks import Pooling
+from ..._panel.pooling import Excerpt, Run
 from ..._rows.base import Rows
 from ..._rows.frames import density_frame
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
-from ..._rows.wrapping import as_given, as_seen, bare
+from ..._rows.wrapping import as_given, as_seen
 from ..._sktime.dynamics import as_dynamics
-from ..._sktime.of_panels import Pooling
-from ..._sktime.panels import each_series
-from ..._sktime.pooling import Excerpt, Run
+from ..._sktime.members import name_of, partner_candidates, partners_of
 from ..._sktime.row_forecaster import DensityRowForecaster
 from ..._time.history import History
-from ...dynamics import StateSpace
+from ...dynamics import Dynamics, StateSpace
 from ...estimators import Estimator, KernelDensity
 from ...reducers import FPCA
 from ...reducers._sklearn import as_reducer
 from ...transformers import LQD, Transformer
 from ..pooling.densities import DensityPool
-from ..smoothing.canvas import POOLED_KERNEL, canvas_for
-from ..smoothing.engine import SmoothingEngine
-from .engine import DensityEngine
-from .partner import Partnered, model_of
+from .engine import DensityPipeline
+from .remainders import CORRECTIONS, CorrectedPipeline
+
+_SMOOTHING_PRIOR = 7 / 3  # beside the pipeline's 1: about its mean weight on real series
 
 
 class DensityForecaster(DensityRowForecaster, Pooling):
@@ -73,9 +78,10 @@ class DensityForecaster(DensityRowForecaster, Pooling):
     axis : "auto", "linear" or "log", default "auto"
         For samples: "auto" keeps plainly positive data above zero, and works on their logarithms if
         they have a heavy tail.
-    partner : bool, optional
-        Whether to carry the stages' remainders forward and blend in `SmoothingForecaster`, each as
-        far as past errors warrant. By default, only if `transformer` and `dynamics` are left out.
+    partner : bool, str, object or list, optional
+        The members that are combined with the pipeline, which then also carries its remainders
+        forward: any of a registered name, a `members.Member`, dynamics, a forecaster of the same
+        rows, and True for `SmoothingForecaster`. By default True, unless a stage is named.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
 
@@ -86,7 +92,7 @@ class DensityForecaster(DensityRowForecaster, Pooling):
         `dynamics_` has the variances and the log-likelihood.
     support_ : "fixed", "moving" or "pinned"
     weights_ : pandas.Series
-        Of the model alone, with its latest or its recent remainders, and of the smoothing, one
+        Of the model alone, with its latest or its recent remainders, and of each partner, one
         step ahead.
 
     Examples
@@ -119,7 +125,7 @@ class DensityForecaster(DensityRowForecaster, Pooling):
         masses: Any = "auto",
         step: float | None = None,
         axis: str = "auto",
-        partner: bool | None = None,
+        partner: Any = None,
         pooling: str = "local",
     ) -> None:
         self.observations = observations
@@ -138,26 +144,28 @@ class DensityForecaster(DensityRowForecaster, Pooling):
         self.pooling = pooling
         super().__init__()
 
-    def _make_engine(self, history: History, rows: Heights | Samples, columns: pd.Index) -> Engine:
-        dynamics, period = self._stage("dynamics"), self._pool and self._pool.lessons.period
-        if self.dynamics is None and period and observed_rows(history.values).sum() >= 2 * period:
-            dynamics.sp = period
-        model = DensityEngine(
-            rows.source(self._stage("estimator")),
-            self._stage("transformer"),
-            as_reducer(self._stage("reducer")),
-            as_dynamics(dynamics),
-            self.support,
-            self.n_points,
-            self.n_scenarios,
-        )
-        by_default = self.transformer is None and self.dynamics is None
-        if self.partner is False and self._is_pooled:
-            raise ValueError("pooling='global' works through the partner, so it needs one.")
-        if not (by_default or self._is_pooled if self.partner is None else self.partner):
-            return model
-        canvas = canvas_for(rows.source(fresh(POOLED_KERNEL)))
-        return Partnered(model, SmoothingEngine(canvas, "auto", self._pool and self._pool.lessons))
+    def _pipeline(self, rows: Heights | Samples, dynamics: Dynamics) -> Candidate:
+        transformer, reducer = self._stage("transformer"), as_reducer(self._stage("reducer"))
+        source = rows.source(self._stage("estimator"))
+        settings = self.support, self.n_points, self.n_scenarios
+        pipeline = DensityPipeline(source, transformer, reducer, dynamics, *settings)
+        return Candidate(name_of(transformer, reducer, dynamics), pipeline)
+
+    def _make_member(
+        self, history: History, rows: Heights | Samples, columns: pd.Index
+    ) -> Combination:
+        main = self._pipeline(rows, as_dynamics(self._stage("dynamics")))
+        is_default = not any(map(self._is_named, self._stages))
+        has_smoothing, named = partners_of(self.partner, is_default or self._is_pooled)
+        partners = partner_candidates(named, partial(self._pipeline, rows), history, rows, columns)
+        grids = [cdf_grid_for(rows.source(fresh(POOLED_KERNEL))) for _ in range(2)]
+        if has_smoothing:
+            smoothing = Smoothing(grids[0], "auto", self._pool and self._pool.statistics)
+            partners.append(Candidate("smoothing", smoothing, _SMOOTHING_PRIOR))
+        if partners:
+            is_set = any(getattr(self, stage) is not None for stage in self._stages)
+            main = Candidate(main.name, CorrectedPipeline(main.member, grids[1]), is_users=is_set)
+        return Combination([main, *partners])
 
     def _make_rows(self, columns: pd.Index) -> Rows:
         rows = super()._make_rows(columns)
@@ -169,27 +177,27 @@ class DensityForecaster(DensityRowForecaster, Pooling):
     def _learn_pool(self, series: list[Excerpt], run: Run) -> DensityPool:
         return DensityPool.learn(series, run)
 
-    def _describe(self, whole: Any) -> dict[str, Any]:
-        engine, names = (
-            model_of(whole),
-            ["model", "latest remainder", "recent remainder", "smoothing"],
-        )
+    def _describe(self, combination: Combination) -> dict[str, Any]:
+        engine, (main, *partners) = first_member(combination), combination.shares
+        corrections = getattr(combination.first, "weights", [[1.0, 0, 0]])[0]
+        weights = {
+            name: main.weight * share for name, share in zip(CORRECTIONS, corrections, strict=True)
+        }
+        weights |= {"smoothing": 0.0} | {share.member: share.weight for share in partners}
         return {
             "estimator_": engine.source.estimator,
             "transformer_": engine.transformer,
             "reducer_": unwrapped(engine.reducer),
             "dynamics_": unwrapped(engine.dynamics),
-            "weights_": pd.Series(
-                whole.weights[0] if whole is not engine else [1.0, 0, 0, 0], names
-            ),
+            "weights_": pd.Series(weights),
             "support_": engine.support.form,
         }
 
-    def _own_engine(self) -> tuple[DensityEngine, Array]:
+    def _own_engine(self) -> tuple[DensityPipeline, Array]:
         """The model without what is around it, and the rows as it sees them."""
         self._require_one_series()
         whole = self._model.engine
-        return model_of(bare(whole)), as_seen(whole, self._model.history.values)
+        return first_member(whole.inner), as_seen(whole, self._model.history.values)
 
     @property
     def scores_(self) -> pd.DataFrame:

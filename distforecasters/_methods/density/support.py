@@ -18,7 +18,7 @@ from ..._core.densities import Densities, regrid
 from ..._core.mixtures import equalised_grid, reach
 
 _LEVELS = np.linspace(0.06, 0.94, 23)  # location and scale ignore the tails beyond these
-_OUTLYING = 6.0  # median absolute deviations: four deviations of a normal law
+_OUTLYING = 6.0  # median absolute deviations: four deviations of a normal distribution
 _LOG_SCALE_LIMIT = 25.0  # keeps a runaway scale finite
 _TRIAL_ROWS, _TRIAL_POINTS = 40, 129  # a rough, quick look is enough to rank the forms
 _GAP = 0.25  # of the range, with under 0.5% of the mass; a single mode's widest is about 0.03

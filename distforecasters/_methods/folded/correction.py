@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._core.arrays import Array
-from ...dynamics._ridge import Moments, final_prediction_error, regress
+from ..._core.ridge import Moments, final_prediction_error, regress
 
 _SPANS = (1, 2, 4, 8, 16)  # the latest errors enter as means over this many cells
 

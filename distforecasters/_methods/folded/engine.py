@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..._core.arrays import Array, carry_forward, column_means, interpolate_gaps, observed_rows
+from ..._core.arrays import Array, carry_forward, column_means, interpolate_gaps
 from ..._core.checks import check_size
+from ..._core.context import Hints
 from ..._core.densities import Densities
-from ..._core.engine import Engine, SharedWork
+from ..._core.engine import Engine
 from ..._core.predictions import Pointwise, Prediction
 from ..._rows.base import Rows
 from .correction import correction
@@ -44,6 +45,7 @@ class FoldedEngine(Engine):
     kind: Rows
     condition: bool
     takes_missing_X = True
+    takes_curves = False  # it folds the drivers itself
 
     @property
     def X_beyond(self) -> int:
@@ -98,20 +100,21 @@ class FoldedEngine(Engine):
             raise ValueError(f"y has no complete period: one takes {self.folding.width} values.")
         return rows, row_X
 
-    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> FoldedState:
+    def fit(self, values: Array, X: Array, hints: Hints) -> FoldedState:
         rows, row_X = self.complete_rows(values, X)
         self.kind = self.kind.knowing(rows)
         inner_rows, totals = self.kind.prepare(rows), self._totals(rows, 1.0)
         self.errors = rows[:0]
-        past = np.flatnonzero(observed_rows(rows))[1:][-_ERROR_ROWS:]
-        if self.condition and self.kind.is_pointwise and len(past) >= _FEWEST_ERROR_ROWS:
-            inner, forecast = self.inner.fit_and_hindcast(inner_rows, row_X, past)
-            forecast = self._in_units(forecast, totals[past])
-            # Wild periods would otherwise decide how much the start of a calm one says of its rest.
-            sizes = np.sqrt(forecast.variance.mean(axis=1, keepdims=True))
-            self.errors = (rows[past] - forecast.mean) / np.where(sizes > 0, sizes, 1.0)
+        if not (self.condition and self.kind.is_pointwise):
+            inner = self.inner.fit(inner_rows, row_X, hints)
         else:
-            inner = self.inner.fit(inner_rows, row_X)
+            inner, (past, forecast) = self.inner.cross_validate(inner_rows, row_X, hints)
+            if len(past) >= _FEWEST_ERROR_ROWS:
+                past, forecast = past[-_ERROR_ROWS:], forecast[-_ERROR_ROWS:]
+                forecast = self._in_units(forecast, totals[past])
+                # Wild periods would otherwise decide what the start of a calm one says of its rest.
+                sizes = np.sqrt(forecast.variance.mean(axis=1, keepdims=True))
+                self.errors = (rows[past] - forecast.mean) / np.where(sizes > 0, sizes, 1.0)
         return self._state(inner, len(rows), np.hstack([values, X]), 0, totals[-1])
 
     def _state(
@@ -198,9 +201,9 @@ class FoldedEngine(Engine):
             variance[1:] = unknown * variance[1:] + (1 - unknown) * later.variance
         return replace(blind, mean=mean, variance=variance)
 
-    def hindcast(self, values: Array, X: Array, rows: Array) -> Prediction:
+    def hindcast(self, values: Array, X: Array, periods: Array) -> Prediction:
         """In sample, each value gets the forecast that was made at the end of the row before."""
-        numbers, cells = self.folding.locate(rows)
+        numbers, cells = self.folding.locate(periods)
         wanted, places = np.unique(numbers, return_inverse=True)
         folded, row_X = self.fold(np.hstack([values, X]), self._row_of(len(values) - 1) + 1)
         forecast = self.inner.hindcast(self.kind.prepare(folded), row_X, wanted)

@@ -1,24 +1,25 @@
 """Curve and density forecasters for ordinary series."""
 
 from copy import copy
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._combination.combination import reporting
 from ..._core.arrays import Array
 from ..._core.component import Stage
+from ..._core.member import Member
+from ..._panel.hooks import Pooling
+from ..._panel.pooling import Excerpt, Run
 from ..._rows.base import Rows
-from ..._rows.calibration import Calibrated
 from ..._rows.curves import Curves
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
-from ..._sktime.members import member_engine
-from ..._sktime.of_panels import Pooling
-from ..._sktime.pooling import Excerpt, Run
+from ..._sktime.members import as_member, with_pool
 from ..._sktime.row_forecaster import RowForecaster
 from ..._sktime.simulating import Simulating
+from ..._sktime.summary import Facts
 from ..._time.folding import CalendarFolding, OpenFolding, make_folding
 from ..._time.history import History
 from ..curve.forecaster import CurveForecaster
@@ -100,7 +101,7 @@ class FoldedForecaster(Simulating, Pooling):
         self._member_rows(y.columns).check(y, values)
         return values
 
-    def _make_engine(self, history: History, rows: Rows, columns: pd.Index) -> FoldedEngine:
+    def _make_engine(self, history: History) -> FoldedEngine:
         period = getattr(self, "period_", self.period)
         folding, self.period_ = make_folding(history.timeline, period, history.values)
         if isinstance(folding, CalendarFolding):
@@ -108,18 +109,30 @@ class FoldedForecaster(Simulating, Pooling):
         cells = pd.RangeIndex(folding.width)
         periods = self._member_rows(cells)
         first = 0 if self._pool is None else _first_row(history, folding)
-        if self._pool is not None:
-            self._member = copy(self._member)
-            self._member._pool = self._pool
+        if isinstance(self._member, RowForecaster):
+            self._member = with_pool(self._member, self._pool)
+            self._member._is_in_panel = self._is_in_panel
         numbered = History.start(pd.RangeIndex(first, first + 1), None)
-        make = partial(member_engine, self._member, numbered, columns=cells)
+
+        def make(rows: Rows) -> Member:
+            member = as_member(self._member, numbered, rows, cells)
+            return reporting(member, type(self._member).__name__)
+
         values = history.values[:, 0]
         roughly = np.pad(values, (0, -len(values) % len(cells)), constant_values=np.nan)
         inner = periods.engine(make, roughly.reshape(-1, len(cells)))
         return FoldedEngine(inner, folding, periods, self.condition)
 
-    def _whole_engine(self, history: History) -> FoldedEngine:
-        return self._make_engine(history, self._rows, self._columns)
+    def _running(self) -> tuple[Any, Any]:
+        return self._model.engine.inner, self._model.state.inner
+
+    def _facts(self) -> Facts:
+        facts = super()._facts()
+        return {"Values": facts.pop("Periods"), "Period": str(self.period_), **facts}
+
+    @property
+    def _pretrained_pool(self) -> Any:
+        return super()._pretrained_pool or getattr(self.forecaster, "_pretrained_pool", None)
 
     @property
     def _pooling(self) -> str:
@@ -129,12 +142,8 @@ class FoldedForecaster(Simulating, Pooling):
     def _shows_progress(self) -> bool:
         return getattr(self.forecaster, "progress", True)
 
-    @property
-    def _runs_in_batches(self) -> bool:
-        return getattr(self._stage("forecaster"), "_runs_in_batches", False)
-
     def _excerpt(self, history: History) -> Excerpt:
-        engine = self._whole_engine(history)
+        engine = self._make_engine(history)
         rows, X = engine.complete_rows(history.values, history.exogenous(0, history.length))
         kind, X = engine.kind.knowing(rows), X if X.ndim == 3 else X[:, :, None]
         return Excerpt.of(kind, kind.prepare(rows), X, _first_row(history, engine.folding))
@@ -176,7 +185,8 @@ class FoldedForecaster(Simulating, Pooling):
         self._require_one_series()
         engine, state = self._model.engine, self._model.state
         if not isinstance(self._member, RowForecaster):
-            inner = state.inner.inner if isinstance(engine.inner, Calibrated) else state.inner
+            inner = state.inner.inner if engine.kind.is_pointwise else state.inner
+            inner = inner[0] if isinstance(inner, tuple) else inner  # a combination's one member
             return copy(getattr(inner, "forecaster", None))
         history, (_, rows, X, _) = self._model.history, self._curves()
         member, names, exogenous = self._member.clone(), history.regressors.labels, None

@@ -13,7 +13,7 @@ from .scale import CALM, STEADY, Scale
 
 _PADDING = 0.1  # of the data's range, left free at each end of the y axis
 _FREEDOMS = (3, 5, 8, 15, 50)
-_LAW_REACH = 4.5  # scales of the simple law, for which the y axis has room on each side
+_STUDENT_REACH = 4.5  # scales of the Student t, for which the y axis has room on each side
 
 
 class Pairs(NamedTuple):
@@ -29,7 +29,7 @@ class Pairs(NamedTuple):
 
 
 class Student(NamedTuple):
-    """The simple law on which a short series leans."""
+    """The parametric distribution toward which a short series' conditionals are shrunk."""
 
     centre: float
     scale: float
@@ -46,7 +46,7 @@ class Student(NamedTuple):
                 scale = max(np.sqrt(weights @ (values - centre) ** 2 / weights.sum()), least_scale)
                 weights = 1 / (freedom + ((values - centre) / scale) ** 2)
             fits.append(cls(centre, scale, freedom))
-        return max(fits, key=lambda law: law.log_pdf(values).sum())
+        return max(fits, key=lambda fit: fit.log_pdf(values).sum())
 
     def log_pdf(self, values: Array) -> Array:
         squares = ((values - self.centre) / self.scale) ** 2 / self.freedom
@@ -69,7 +69,7 @@ def _span(values: Array, basis: Basis, padding: float, bounds: Bounds = UNBOUNDE
 
 @dataclass(frozen=True, eq=False)
 class Axes:
-    """The second axis is y − slope · (ξ − origin), drawn toward `centre` by the period's spread."""
+    """The second axis is y − slope · (ξ − origin), drawn toward `centre` by the period's scale."""
 
     x: Bounds
     y: Bounds
@@ -77,7 +77,7 @@ class Axes:
     origin: float
     centre: float = 0.0
     scale: Scale = STEADY
-    law: Student | None = None  # on the second axis
+    student: Student | None = None  # on the second axis
 
     @classmethod
     def around(cls, pairs: Pairs, slope: float, x_basis: Basis) -> "Axes":
@@ -89,15 +89,15 @@ class Axes:
         centre = float(np.clip(moved, *fences(moved)).mean())
         return cls(_span(x, x_basis, 0.0), (0.0, 1.0), slope, origin, centre)
 
-    def spanning(self, pairs: Pairs, y_basis: Basis, bounds: Bounds, has_law: bool) -> "Axes":
-        values = self.second(pairs.x, pairs.y, self.spreads(pairs)[0])[pairs.complete]
+    def spanning(self, pairs: Pairs, y_basis: Basis, bounds: Bounds, has_student: bool) -> "Axes":
+        values = self.second(pairs.x, pairs.y, self.scales(pairs)[0])[pairs.complete]
         bounds = UNBOUNDED if self.slope or self.scale.terms else bounds
         low, high = _span(values, y_basis, _PADDING, bounds)
-        if not has_law:
+        if not has_student:
             return replace(self, y=(low, high))
-        law = Student.fit(np.clip(values, low, high), (high - low) / 200)
-        ends = np.clip(law.centre + _LAW_REACH * law.scale * np.array([-1, 1]), *bounds)
-        return replace(self, y=(min(low, ends[0]), max(high, ends[1])), law=law)
+        student = Student.fit(np.clip(values, low, high), (high - low) / 200)
+        ends = np.clip(student.centre + _STUDENT_REACH * student.scale * np.array([-1, 1]), *bounds)
+        return replace(self, y=(min(low, ends[0]), max(high, ends[1])), student=student)
 
     def shift(self, x: Array) -> Array:
         return self.slope * (x - self.origin)
@@ -105,27 +105,27 @@ class Axes:
     def errors(self, x: Array, y: Array) -> Array:
         return y - self.shift(x) - self.centre
 
-    def spreads(self, pairs: Pairs, time: int = 0, volatility: Array = CALM) -> tuple[Array, Array]:
+    def scales(self, pairs: Pairs, time: int = 0, volatility: Array = CALM) -> tuple[Array, Array]:
         """Each period's, relative to the usual; and the volatility of the next period."""
         widening = np.broadcast_to(pairs.widening if self.slope else 1.0, pairs.x.shape)
         if not self.scale.terms:
             return widening, volatility
         errors = self.errors(pairs.x, pairs.y) / widening
-        spreads, volatility = self.scale.track(pairs.x, errors, time, volatility)
-        return spreads * widening, volatility
+        scales, volatility = self.scale.track(pairs.x, errors, time, volatility)
+        return scales * widening, volatility
 
-    def second(self, x: Array, y: Array, spreads: Any) -> Array:
-        return self.centre + self.errors(x, y) / spreads
+    def second(self, x: Array, y: Array, scales: Any) -> Array:
+        return self.centre + self.errors(x, y) / scales
 
-    def value(self, x: Array, second: Any, spreads: Any) -> Array:
+    def value(self, x: Array, second: Any, scales: Any) -> Array:
         """The inverse of `second`."""
-        return self.shift(x) + self.centre + spreads * (second - self.centre)
+        return self.shift(x) + self.centre + scales * (second - self.centre)
 
     def unit_x(self, x: Array) -> Array:
         return _unit(x, self.x)
 
-    def unit_y(self, x: Array, y: Array, spreads: Any) -> Array:
-        return _unit(self.second(x, y, spreads), self.y)
+    def unit_y(self, x: Array, y: Array, scales: Any) -> Array:
+        return _unit(self.second(x, y, scales), self.y)
 
 
 def _unit(values: Array, span: Bounds) -> Array:

@@ -1,24 +1,30 @@
-"""The dynamic joint density of a value and its predictor."""
+"""The dynamic joint density of a value and its predictor (Zes 2010), as a member."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._combination.report import Share
 from ..._core.arrays import Array, Bounds
+from ..._core.context import Context
 from ..._core.densities import Densities, interleave, stack
-from ..._core.engine import Engine, SharedWork
+from ..._core.member import Member
 from ..._core.mixtures import mix, truncate
+from ..._core.validation import Targets
+from ...costs import Forecasts
 from ...predictors._base import Predictor
 from ...predictors._drivers import REACH
 from .axes import Pairs
-from .distant import Distant, learn_distant
+from .long_horizon import LongHorizonModel, learn_long_horizon
 from .paths import Paths
 from .scale import CALM
 from .surface import Learnt, Slices
 from .tuning import Tuned, Tuner
 
 _TYPICAL_VALUES = 32  # of ξ, over which the forecast averages when ξ is missing
+_REPORTED_PERIODS = 200  # on which errors are measured for the summary, to within a tenth
+_OVERWHELMING = 1e15  # a prior sample size beside which the data count for nothing
 Part = tuple[Array, Densities]  # some places among the periods asked for, and their forecasts
 
 
@@ -40,11 +46,13 @@ class _Trial(NamedTuple):
 
 
 @dataclass(eq=False)
-class JointEngine(Engine):
+class JointDensity(Member):
     predictors: list[Predictor]  # of which the cheapest is kept
     tuner: Tuner
-    has_distant: bool  # whether a model of X alone may take over far ahead
+    has_long_horizon: bool  # whether a model of X alone may take over far ahead
+    forecasts = ("samples",)
     takes_missing_X = True
+    shares = None  # of its parts, once fitted
 
     @property
     def bounds(self) -> Bounds:
@@ -52,19 +60,43 @@ class JointEngine(Engine):
 
     @property
     def X_beyond(self) -> int:
-        return REACH if self.distant else 0
+        return REACH if self.long_horizon else 0
 
-    def fit(self, values: Array, X: Array, work: SharedWork | None = None) -> JointState:
-        end = _last_observed(values[:, 0])
-        y, waiting, X = values[:end, 0], X[end:], X[:end]
+    def fit(self, rows: Array, X: Array, context: Context) -> JointState:
+        end = _last_observed(rows[:, 0])
+        for predictor in self.predictors:
+            predictor.context = context
+        y, waiting, X = rows[:end, 0], X[end:], X[:end]
         self.predictor, state, pairs, (self.surface, self.tried) = self._cheapest(y, X)
-        self.distant: list[Distant] = []
-        if self.has_distant and self.predictor.feeds_back:
-            self.distant = learn_distant(pairs, X, self.predictor, self.tuner)
+        self.long_horizon: list[LongHorizonModel] = []
+        if self.has_long_horizon and self.predictor.feeds_back:
+            self.long_horizon = learn_long_horizon(pairs, X, self.predictor, self.tuner)
         sample = pairs.x[pairs.complete][:: max(len(y) // 10_000, 1)]
         self.typical = np.quantile(sample, (np.arange(_TYPICAL_VALUES) + 0.5) / _TYPICAL_VALUES)
         learnt, volatility = self._learn(pairs, self.surface.start(), CALM)
+        self.shares = self.shares_after(learnt, pairs if self.tried else None)
         return JointState(learnt, state, waiting, volatility, X[-REACH:].copy())
+
+    @property
+    def far_step(self) -> int | None:
+        return min((model.first_step for model in self.long_horizon), default=None)
+
+    def shares_after(self, learnt: Learnt, pairs: Pairs | None) -> list[Share]:
+        """It learns online, so each forecast of the `pairs` is of a period that it has not seen."""
+
+        def error(prior_size: float) -> float:
+            if pairs is None:
+                return np.nan
+            latest = pairs.complete & (np.cumsum(pairs.complete[::-1])[::-1] <= _REPORTED_PERIODS)
+            alone = replace(self.surface, prior_size=prior_size)
+            return replace(self.tuner, cost=Forecasts.crps).mean_cost(alone, pairs, latest)
+
+        student = self.surface.student_share(np.array([learnt.n_seen])).item()
+        far = float(not self.long_horizon)
+        shares = [Share("joint density", 1 - student, far * (1 - student), error(0))]
+        if student:
+            shares.append(Share("Student t", student, far * student, error(_OVERWHELMING)))
+        return shares + [Share("joint density on X alone", 0.0, 1.0)] * bool(self.long_horizon)
 
     def _cheapest(self, y: Array, X: Array) -> _Trial:
         trials: list[_Trial] = []
@@ -93,15 +125,15 @@ class JointEngine(Engine):
         return Pairs(x, y, np.sqrt(predictor._growth(unseen.max() + 1))[unseen])
 
     def _learn(self, pairs: Pairs, learnt: Learnt, volatility: Array) -> tuple[Learnt, Array]:
-        spreads, volatility = self.surface.axes.spreads(pairs, learnt.time, volatility)
-        return self.surface.learn(pairs.x, pairs.y, spreads, learnt)[0], volatility
+        scales, volatility = self.surface.axes.scales(pairs, learnt.time, volatility)
+        return self.surface.learn(pairs.x, pairs.y, scales, learnt)[0], volatility
 
     def predictor_values(self, values: Array, X: Array) -> Array:
         return self.predictor._track(values[:, 0], X, None)[0]
 
-    def observe(self, values: Array, X: Array, state: Any = None) -> JointState:
+    def observe(self, rows: Array, X: Array, state: Any = None) -> JointState:
         before = state or JointState(self.surface.start(), None, X[:0])
-        y = np.r_[np.full(len(before.waiting), np.nan), values[:, 0]]
+        y = np.r_[np.full(len(before.waiting), np.nan), rows[:, 0]]
         X = np.vstack([before.waiting, X])
         if not (end := _last_observed(y) or (0 if state else 1)):
             return before._replace(waiting=X)
@@ -111,20 +143,20 @@ class JointEngine(Engine):
         recent = X[:end] if before.recent_X is None else np.vstack([before.recent_X, X[:end]])
         return JointState(learnt, predictor, X[end:], volatility, recent[-REACH:].copy())
 
-    def spreads(self, x: Array, state: JointState) -> Array:
+    def scales(self, x: Array, state: JointState) -> Array:
         """Those that the next period would have at these values of ξ."""
         return state.volatility[0] * self.surface.axes.scale.foreseen(
             x, np.array([state.learnt.time])
         )
 
-    def conditionals(self, x: Array, spreads: Array, learnt: Learnt) -> Densities:
+    def conditionals(self, x: Array, scales: Array, learnt: Learnt) -> Densities:
         slices = self.surface.slices(x, learnt)
-        return truncate(self.surface.conditionals(x, spreads, slices), self.bounds)
+        return truncate(self.surface.conditionals(x, scales, slices), self.bounds)
 
     def forecast(self, state: JointState, steps: Array, X: Array) -> Densities:
         steps, X = steps + len(state.waiting), np.vstack([state.waiting, X])
         left, parts = np.ones(len(steps), dtype=bool), []
-        for model in self.distant:
+        for model in self.long_horizon:
             if (served := left & model.serves(steps, X)).any():
                 rows = np.vstack([state.recent_X, X])
                 earlier = len(rows) - len(X)
@@ -148,28 +180,33 @@ class JointEngine(Engine):
         for step, x in enumerate(ahead, start=1):
             paths.advance(self.typical if np.isnan(x).any() else x)
             if step in places and len(paths.x) == 1:
-                certain.append((places[step], paths.x[0], paths.spreads[0]))
+                certain.append((places[step], paths.x[0], paths.scales[0]))
             elif step in places:
                 mixed.append((places[step], *paths.mixture()))
         parts = []
         if certain:
-            where, x, spreads = map(np.array, zip(*certain, strict=True))
-            parts.append((where, self.conditionals(x, spreads, state.learnt)))
+            where, x, scales = map(np.array, zip(*certain, strict=True))
+            parts.append((where, self.conditionals(x, scales, state.learnt)))
         if mixed:
             where, grids, heights = map(np.array, zip(*mixed, strict=True))
             parts.append((where, truncate(Densities(grids, heights), self.bounds)))
         return _in_order(parts)
 
-    def hindcast(self, values: Array, X: Array, rows: Array) -> Densities:
+    def hindcast(self, rows: Array, X: Array, targets: Targets) -> Densities:
+        if targets.step > 1:
+            return super().hindcast(rows, X, targets)
+        return self._one_step(rows, X, targets.periods)
+
+    def _one_step(self, values: Array, X: Array, rows: Array) -> Densities:
         y = values[:, 0]
         pairs = self._pairs(self.predictor, self.predictor_values(values, X), y)
-        spreads, unknown = self.surface.axes.spreads(pairs)[0], np.isnan(pairs.x)
+        scales, unknown = self.surface.axes.scales(pairs)[0], np.isnan(pairs.x)
 
         def given(stand_in: float, wanted: Array) -> Densities:
             x, seen = np.where(unknown, stand_in, pairs.x), np.where(unknown, np.nan, y)
-            kept = self.surface.learn(x, seen, spreads, self.surface.start(), keep=True)[1]
+            kept = self.surface.learn(x, seen, scales, self.surface.start(), keep=True)[1]
             slices = Slices(*(part[wanted] for part in kept))
-            found = self.surface.conditionals(x[wanted], spreads[wanted], slices)
+            found = self.surface.conditionals(x[wanted], scales[wanted], slices)
             return truncate(found, self.bounds)
 
         blind, unseen = unknown[rows], self._unseen(self.predictor, y)[rows]

@@ -12,15 +12,15 @@ from ..._core.arrays import Array
 from ..._core.checks import check_number
 from ..._core.component import Stage
 from ..._core.densities import expectation, guard
+from ..._panel.frames import per_series
 from ..._rows.frames import density_frame, output_grid
 from ..._rows.samples import Samples
 from ..._sktime.forecaster import Forecaster
-from ..._sktime.panels import per_series
 from ..._time.history import History
 from ...bases import Basis, BSplineBasis
 from ...gains import Gain, KalmanGain
 from ...predictors import AdaptiveAutoregression
-from .engine import JointEngine
+from .engine import JointDensity
 from .predictor_choice import as_fitted, choose_predictors
 from .tuning import Tuner, find_cost
 from .views import Snapshot
@@ -51,8 +51,8 @@ class JointDensityForecaster(Forecaster):
         Whether to model y less a straight line in ξ, which lets the forecast follow a trend. By
         default both are tried, unless a steady series comes near one of the `bounds`.
     shrinkage : float, default 5.0
-        Each conditional leans on the marginal as if this many observations from it lay at ξ.
-        With 0 it leans on nothing, not on a simple law either.
+        Each conditional is shrunk toward the marginal as if this many observations from it lay
+        at ξ. With 0 it is shrunk toward nothing, not toward a Student t either.
     warm_up : int, optional
         The periods on which an sktime `predictor` is first fitted, and which the density cannot
         learn from. By default a third, or all but the last 500.
@@ -72,7 +72,8 @@ class JointDensityForecaster(Forecaster):
     scale_ : list
         What the spread follows: any of "recent", "level" and "season".
     tuning_ : pandas.DataFrame
-        The mean cost of every candidate tried; empty if nothing was open.
+        The mean cost of every candidate tried; empty if nothing was open. "lean" is the number of
+        observations that the Student t counts for.
 
     Examples
     --------
@@ -134,12 +135,17 @@ class JointDensityForecaster(Forecaster):
         finds_masses = isinstance(self.masses, str) and self.masses == "auto"
         masses = False if in_own_units and finds_masses else self.masses
         axis = "linear" if in_own_units and self.axis == "auto" else self.axis
-        may_bend = self.predictor is None and self.reducer is None
+        may_take_logs = not self._is_named("predictor") and self.reducer is None
         return Samples.of(
-            columns, self.bounds, masses=masses, step=self.step, axis=axis, may_bend=may_bend
+            columns,
+            self.bounds,
+            masses=masses,
+            step=self.step,
+            axis=axis,
+            may_take_logs=may_take_logs,
         )
 
-    def _make_engine(self, history: History, rows: Samples, columns: pd.Index) -> JointEngine:
+    def _make_member(self, history: History, rows: Samples, columns: pd.Index) -> JointDensity:
         predictors = choose_predictors(self, history)
         for name in ("centre", "scale"):
             if getattr(self, name) not in (None, True, False):
@@ -157,10 +163,10 @@ class JointDensityForecaster(Forecaster):
             self.scale,
         )
         first = predictors[0]
-        bends = isinstance(first, AdaptiveAutoregression) and first.effects == "auto"
-        return JointEngine(predictors, tuner, bends and bool(history.regressors.sources))
+        is_nonlinear = isinstance(first, AdaptiveAutoregression) and first.effects == "auto"
+        return JointDensity(predictors, tuner, is_nonlinear and bool(history.regressors.sources))
 
-    def _describe(self, engine: JointEngine) -> dict[str, Any]:
+    def _describe(self, engine: JointDensity) -> dict[str, Any]:
         chosen, tuned = engine.surface, engine.tuner.gain.tuned
         rows = [
             (
@@ -170,7 +176,7 @@ class JointDensityForecaster(Forecaster):
                 s.axes.slope != 0,
                 cost,
                 ", ".join(s.axes.scale.terms),
-                s.lean,
+                s.prior_size,
             )
             for s, cost in engine.tried
         ]

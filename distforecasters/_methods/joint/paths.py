@@ -1,4 +1,4 @@
-"""Several steps ahead: paths of y drawn from the density itself, and the law that they give."""
+"""Several steps ahead: paths of y drawn from the density itself, and their mixture."""
 
 from functools import cached_property
 
@@ -23,32 +23,32 @@ class Paths:
     def __init__(self, surface: Surface, learnt: Learnt, volatility: Array) -> None:
         self.surface, self.learnt, self.axes = surface, learnt, surface.axes
         self.volatility, self.time = volatility, learnt.time - 1
-        self.x = self.spreads = np.empty(0)
+        self.x = self.scales = np.empty(0)
         self._drawn: Array | None = None
         self._random = np.random.default_rng(0)
 
     def advance(self, x: Array) -> None:
         """Go on to the next period, in which ξ has these values."""
         if len(self.x) and "recent" in self.axes.scale.terms:
-            errors = self.axes.errors(self.x, self.drawn()) * self.volatility[0] / self.spreads
+            errors = self.axes.errors(self.x, self.drawn()) * self.volatility[0] / self.scales
             latest = np.broadcast_to(self.volatility, (2, N_PATHS))
             self.volatility = self.axes.scale.volatilities(errors[None], latest)[1]
         self.time, self._drawn = self.time + 1, None
         self.x = x if len(x) == len(self.volatility[0]) == 1 else np.repeat(x, N_PATHS // len(x))
-        self.spreads = self.axes.scale.foreseen(self.x, np.array([self.time])) * self.volatility[0]
+        self.scales = self.axes.scale.foreseen(self.x, np.array([self.time])) * self.volatility[0]
 
     @cached_property
-    def _shapes(self) -> Densities:
+    def _conditionals(self) -> Densities:
         x = np.linspace(*self.axes.x, _TABLE_ROWS)
-        return self.surface.shapes(self.surface.slices(x, self.learnt))
+        return self.surface.standard_conditionals(self.surface.slices(x, self.learnt))
 
     @cached_property
     def _quantiles(self) -> Array:
-        return self._shapes.ppf((np.arange(N_PATHS) + 0.5) / N_PATHS)
+        return self._conditionals.ppf((np.arange(N_PATHS) + 0.5) / N_PATHS)
 
     @cached_property
     def _cdfs(self) -> Array:
-        return self._shapes.cdf(self._shapes.grid[0])
+        return self._conditionals.cdf(self._conditionals.grid[0])
 
     @property
     def _rows(self) -> Array:
@@ -62,12 +62,12 @@ class Paths:
             levels[order] = (
                 _STRIDE * np.arange(N_PATHS) + self._random.integers(N_PATHS)
             ) % N_PATHS
-            self._drawn = self.axes.value(self.x, self._quantiles[self._rows, levels], self.spreads)
+            self._drawn = self.axes.value(self.x, self._quantiles[self._rows, levels], self.scales)
         return self._drawn
 
     def mixture(self) -> tuple[Array, Array]:
         """The grid and heights of the mean of the paths' conditionals in this period."""
-        starts, stops = (self.axes.value(self.x, end, self.spreads) for end in self.axes.y)
+        starts, stops = (self.axes.value(self.x, end, self.scales) for end in self.axes.y)
         low, middle, high = np.sort(self.drawn())[[N_PATHS // 10, N_PATHS // 2, -N_PATHS // 10]]
         width = (high - low) / 2  # within which the grid is even; beyond, its steps grow
         first, last = np.arcsinh((np.array([starts.min(), stops.max()]) - middle) / width)

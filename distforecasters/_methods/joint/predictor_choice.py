@@ -14,7 +14,7 @@ from ...predictors._columns import Column, Reduced
 
 def choose_predictors(forecaster: Any, history: History) -> list[Predictor]:
     """The candidates. A lone column is one, and the only one if a span or a prior describes it."""
-    is_open = forecaster.predictor is None and forecaster.reducer is None
+    is_open = not forecaster._is_named("predictor") and forecaster.reducer is None
     if not is_open or len(history.regressors.sources) != 1:
         return [_chosen(forecaster, history)]
     return [Column(0)] if _fixes_x_axis(forecaster) else [forecaster._stage("predictor"), Column(0)]

@@ -1,7 +1,8 @@
 """The conditional scale: how far y strays from its predictor, relative to the usual.
 
 It is exp(a line in the level + waves of the season) times a volatility, which follows the latest
-errors. A Student likelihood proposes a few scales; the forecaster's own cost decides among them.
+errors as in threshold GARCH (Zakoian 1994). A Student likelihood proposes a few scales; the
+forecaster's own cost decides among them.
 """
 
 from dataclasses import dataclass, field, replace
@@ -17,8 +18,8 @@ from ..._time.seasons import harmonics, strongest_cycle
 
 _FEWEST_ERRORS, _MOST_ERRORS = 40, 5000
 _FREEDOM = 6  # of the likelihood: nearly as exact as a normal one, and calm about outliers
-_STUDENT_SIZE = 0.9186  # the mean absolute value of that law
-_PRICE = 3.0  # of a parameter, in deviance: between AIC's and BIC's
+_STUDENT_SIZE = 0.9186  # the mean absolute value of that Student t
+_PENALTY = 3.0  # of a parameter, in deviance: between AIC's and BIC's
 _SEASON_HARMONICS = 2
 # The persistence, the share of it that is reaction to the latest error, the tilt and the memory.
 _FIRST_GUESS, _LIMITS = (0.93, 0.06, 0.0, 0.4), [(0.0, 0.998), (0.0, 0.9), (-2.0, 2.0), (0.0, 0.9)]
@@ -42,9 +43,9 @@ class Scale:
     def features(self, x: Array, times: Array) -> Array:
         columns = [np.empty((len(x), 0))]
         if "level" in self.terms:
-            bend = np.log if self.levels[0] > 0 else np.positive
-            low, high = bend(self.levels)
-            place = (bend(np.maximum(x, 1e-300) if self.levels[0] > 0 else x) - low) / (high - low)
+            axis = np.log if self.levels[0] > 0 else np.positive
+            low, high = axis(self.levels)
+            place = (axis(np.maximum(x, 1e-300) if self.levels[0] > 0 else x) - low) / (high - low)
             # It is trusted for half its range past either end.
             columns.append(np.nan_to_num(np.clip(2 * place - 1, -2, 2))[:, None])
         if "season" in self.terms:
@@ -115,11 +116,11 @@ def _explains(clues: Array, surprises: Array) -> bool:
     """A quick test by least squares, which spares most series the likelihood."""
     clues = clues - clues.mean(axis=0)
     explained = surprises @ clues @ np.linalg.lstsq(clues, surprises)[0]
-    return bool(explained > _PRICE * clues.shape[1] * surprises.var())
+    return bool(explained > _PENALTY * clues.shape[1] * surprises.var())
 
 
 def _fit(blank: Scale, x: Array, times: Array, errors: Array) -> tuple[float, Scale]:
-    """The deviance with the price of the parameters, and the scale of greatest likelihood."""
+    """The deviance with the penalty on the parameters, and the scale of greatest likelihood."""
     features, seen = blank.features(x, times), ~np.isnan(errors)
     count, follows = features.shape[1], "recent" in blank.terms
 
@@ -137,13 +138,13 @@ def _fit(blank: Scale, x: Array, times: Array, errors: Array) -> tuple[float, Sc
 
     def deviance(values: Array) -> float:
         scale = build(values)
-        spreads = np.exp(features @ scale.weights)
-        spreads *= scale.volatilities((errors / spreads)[:, None], CALM)[0][:, 0]
-        spreads = spreads[seen] * (scale.unit / blank.unit)
-        squares = (_STUDENT_SIZE * errors[seen] / (blank.unit * spreads)) ** 2
-        return float(np.mean(2 * np.log(spreads) + (_FREEDOM + 1) * np.log1p(squares / _FREEDOM)))
+        scales = np.exp(features @ scale.weights)
+        scales *= scale.volatilities((errors / scales)[:, None], CALM)[0][:, 0]
+        scales = scales[seen] * (scale.unit / blank.unit)
+        squares = (_STUDENT_SIZE * errors[seen] / (blank.unit * scales)) ** 2
+        return float(np.mean(2 * np.log(scales) + (_FREEDOM + 1) * np.log1p(squares / _FREEDOM)))
 
     start = np.r_[np.zeros(count + 1), _FIRST_GUESS if follows else ()]
     limits = [(-4.0, 4.0)] * (count + 1) + (_LIMITS if follows else [])
     best = minimize(deviance, start, method="SLSQP", bounds=limits, tol=0.01 / seen.sum())
-    return best.fun * seen.sum() + _PRICE * len(start), build(best.x)
+    return best.fun * seen.sum() + _PENALTY * len(start), build(best.x)

@@ -1,8 +1,9 @@
-"""The joint density ρ(ξ, y) ∝ φ(ξ)ᵀ Θ ψ(y), and the conditionals that follow from it.
+"""The joint density ρ(ξ, y) ∝ φ(ξ)ᵀ Θ ψ(y) of Zes (2010), and its conditionals.
 
-Where few observations lie near ξ, the conditional leans on the marginal, as if a few observations
-from it lay there too. A share that fades with the number of observations is spread evenly, for
-values not seen yet. Another goes to a simple law, until the data can shape their own.
+Where few observations lie near ξ, the conditional is shrunk toward the marginal, as if a few
+observations from it lay there too. A share that fades with the number of observations is uniform,
+for values not seen yet. Another goes to a Student t, as the base of a Dirichlet process prior does
+(Ferguson 1973), until the data can show their own shape.
 """
 
 from collections.abc import Callable
@@ -84,7 +85,7 @@ class Surface:
     y: BasisTable
     gain: Gain
     shrinkage: float
-    lean: float = 0.0  # the simple law counts as this many observations
+    prior_size: float = 0.0  # the Student t counts as this many observations
 
     def start(self) -> Learnt:
         shape = self.x.basis.size, self.y.basis.size
@@ -99,7 +100,7 @@ class Surface:
         self,
         x: Array,
         y: Array,
-        spreads: Array,
+        scales: Array,
         state: Learnt,
         keep: bool = False,
         local: Any = None,
@@ -120,7 +121,7 @@ class Surface:
             rows = slice(start, start + ROWS_PER_BATCH)
             at_x, at_y = local or (
                 self.x.local(self.axes.unit_x(x[rows])),
-                self.y.local(self.axes.unit_y(x[rows], y[rows], spreads[rows])),
+                self.y.local(self.axes.unit_y(x[rows], y[rows], scales[rows])),
             )
             arrays = gains[rows], self.x.areas, borrowed[rows], kept[rows]
             kernels.online.learn(theta, *at_x, *at_y, *arrays)
@@ -149,27 +150,28 @@ class Surface:
         areas = np.trapezoid(heights, dx=1 / (len(values) - 1))[:, None]
         share = self._even_share(slices.counts)
         heights = (1 - share) * heights / np.where(areas > 0, areas, 1) + share
-        return heights + self._law_share(slices.counts) * (self._law(len(values)) - heights)
+        return heights + self.student_share(slices.counts) * (self._student(len(values)) - heights)
 
-    def _law_share(self, counts: Array) -> Array:
-        return self.lean / np.maximum(self.lean + counts[:, None], 1)
+    def student_share(self, counts: Array) -> Array:
+        return self.prior_size / np.maximum(self.prior_size + counts[:, None], 1)
 
-    def _law(self, size: int) -> Array:
-        """The simple law on an even unit grid."""
-        if self.axes.law is None:
+    def _student(self, size: int) -> Array:
+        """The Student t on an even unit grid."""
+        if self.axes.student is None:
             return np.ones(size)
-        heights = np.exp(self.axes.law.log_pdf(np.linspace(*self.axes.y, size)))
+        heights = np.exp(self.axes.student.log_pdf(np.linspace(*self.axes.y, size)))
         return heights / np.trapezoid(heights, dx=1 / (size - 1))
 
-    def shapes(self, slices: Slices) -> Densities:
+    def standard_conditionals(self, slices: Slices) -> Densities:
         """The conditionals on the second axis."""
         grid = np.linspace(*self.axes.y, len(self.y.grid))
         return Densities(grid, self._heights(slices, self.y.values))
 
-    def conditionals(self, x: Array, spreads: Array, slices: Slices) -> Densities:
+    def conditionals(self, x: Array, scales: Array, slices: Slices) -> Densities:
         """The density of y at each ξ."""
-        shapes = self.shapes(slices)
-        return Densities(self.axes.value(x[:, None], shapes.grid, spreads[:, None]), shapes.heights)
+        standard = self.standard_conditionals(slices)
+        grid = self.axes.value(x[:, None], standard.grid, scales[:, None])
+        return Densities(grid, standard.heights)
 
     @property
     def _signed(self) -> bool:
@@ -177,23 +179,23 @@ class Surface:
         return self.x.signed or self.y.signed
 
     def atoms(self) -> _Atoms:
-        """What `forecasts` mixes: the y basis, a uniform and the simple law; or hat functions."""
+        """What `forecasts` mixes: the y basis, a uniform and the Student t; or hat functions."""
         if self._signed:
-            shapes = np.eye(_HATS)
+            heights = np.eye(_HATS)
         else:
-            shapes = np.vstack(
+            heights = np.vstack(
                 [
                     np.maximum(self.y.values.T, 0),
                     np.ones(len(self.y.grid)),
-                    self._law(len(self.y.grid)),
+                    self._student(len(self.y.grid)),
                 ]
             )
-        return _Atoms(Densities(np.linspace(*self.axes.y, shapes.shape[1]), shapes))
+        return _Atoms(Densities(np.linspace(*self.axes.y, heights.shape[1]), heights))
 
-    def forecasts(self, x: Array, spreads: Array, slices: Slices, atoms: _Atoms) -> Forecasts:
+    def forecasts(self, x: Array, scales: Array, slices: Slices, atoms: _Atoms) -> Forecasts:
         """The same conditionals as mixtures, which are far cheaper to score."""
         weights = self._hat_weights(slices, atoms) if self._signed else self._basis_weights(slices)
-        return Forecasts(atoms, weights, self.axes.value(x, 0.0, spreads), spreads)
+        return Forecasts(atoms, weights, self.axes.value(x, 0.0, scales), scales)
 
     def _hat_weights(self, slices: Slices, atoms: _Atoms) -> Array:
         basis_at_hats = self.y.basis.evaluate(np.linspace(0, 1, _HATS))
@@ -201,17 +203,17 @@ class Surface:
         return masses / masses.sum(axis=1)[:, None]
 
     def _basis_weights(self, slices: Slices) -> Array:
-        """Each basis function's share of the mass, then the uniform and the simple law's."""
+        """Each basis function's share of the mass, then the uniform and the Student t's."""
         totals = (slices.coefficients @ self.y.areas)[:, None]
         uniform = np.where(totals > 0, self._even_share(slices.counts), 1)
-        law = self._law_share(slices.counts)
-        weights = np.hstack([slices.coefficients, uniform, law])
+        student = self.student_share(slices.counts)
+        weights = np.hstack([slices.coefficients, uniform, student])
         weights *= np.r_[self.y.areas, 0, 0]  # whole rows are several times faster than parts
-        weights *= (1 - uniform) * (1 - law) / np.where(totals > 0, totals, 1)
-        weights[:, -2:] = np.hstack([uniform * (1 - law), law])
+        weights *= (1 - uniform) * (1 - student) / np.where(totals > 0, totals, 1)
+        weights[:, -2:] = np.hstack([uniform * (1 - student), student])
         return weights
 
-    def joint(self, x: Array, y: Array, spreads: Array, theta: Array) -> Array:
+    def joint(self, x: Array, y: Array, scales: Array, theta: Array) -> Array:
         """ρ on the product of two grids. The volume is exact, but for what a repair adds."""
         volume = self.x.areas @ theta @ self.y.areas
         if self._signed:
@@ -221,21 +223,21 @@ class Surface:
             raise ValueError("There is no joint density yet: no period has both y and a predictor.")
         axes, heights = self.axes, np.zeros((len(x), len(y)))
         for row in np.flatnonzero((axes.x[0] <= x) & (x <= axes.x[1])):
-            moved = axes.second(x[row], y, spreads[row])
+            moved = axes.second(x[row], y, scales[row])
             coefficients = self.x.basis.evaluate(axes.unit_x(x[[row]])) @ theta
-            raw = self.y.basis.evaluate(axes.unit_y(x[row], y, spreads[row])) @ coefficients[0]
+            raw = self.y.basis.evaluate(axes.unit_y(x[row], y, scales[row])) @ coefficients[0]
             heights[row] = np.where(
                 (axes.y[0] <= moved) & (moved <= axes.y[1]), np.maximum(raw, 0), 0
             )
-        return heights / (volume * np.ptp(axes.x) * np.ptp(axes.y) * spreads[:, None])
+        return heights / (volume * np.ptp(axes.x) * np.ptp(axes.y) * scales[:, None])
 
     def marginals(
-        self, theta: Array, spread: Callable[[Array], Array]
+        self, theta: Array, scale: Callable[[Array], Array]
     ) -> tuple[Densities, Densities, Array]:
         """The marginal of ξ; and slices of y with the weights that mix them into its marginal."""
         heights = np.maximum(self.x.values @ theta @ self.y.values.T, 0)
         x, weights = np.linspace(*self.axes.x, len(heights)), np.trapezoid(heights, self.y.grid)
         second = np.linspace(*self.axes.y, heights.shape[1])
-        grid = self.axes.value(x[:, None], second, spread(x)[:, None])
+        grid = self.axes.value(x[:, None], second, scale(x)[:, None])
         used = weights > 1e-6 * weights.max()
         return Densities(x, weights), Densities(grid[used], heights[used]), weights[used]

@@ -1,7 +1,7 @@
 """Choose a surface's axes, bases and gain by the cost of its one-step forecasts.
 
-The sizes are first chosen on steady axes with the slowest gain. Then the axes, the lean on the
-simple law, the gain and each size are varied in turn, until nothing changes.
+The sizes are first chosen on steady axes with the slowest gain. Then the axes, the prior sample
+size of the Student t, the gain and each size are varied in turn, until nothing changes.
 """
 
 from collections.abc import Callable
@@ -23,8 +23,8 @@ from .surface import ROWS_PER_BATCH, BasisTable, Slices, Surface
 # Steps of about 1.7, as the cost is flat near its least.
 _X_SIZES, _Y_SIZES = (4, 7, 12, 20, 35, 60), (10, 16, 25, 40, 64)
 _PERIODS_PER_FUNCTION = 10  # with fewer, a basis could win only by luck
-_LEANS = (30.0, 3.0, 300.0, 3000.0)  # observations that the simple law is worth
-_PILE = 0.3  # of the values: the simple law would shrink onto so many ties, and lose the rest
+_PRIOR_SIZES = (30.0, 3.0, 300.0, 3000.0)  # observations that the Student t is worth
+_PILE = 0.3  # of the values: the Student t would shrink onto so many ties, and lose the rest
 _UNSCORED_SHARE = 0.1  # the first forecasts say more of the start than of the settings
 Cost = Callable[[Forecasts, Array], Array]
 
@@ -72,7 +72,7 @@ class Tuner:
             [BasisTable(basis) for basis in self.y_basis.alternatives(_Y_SIZES)],
             self.gain.alternatives(),
             [self.shrinkage],
-            _LEANS if axes[0].law else [0.0],
+            _PRIOR_SIZES if axes[0].student else [0.0],
         )
         return _search(options, _Scorer(pairs, self.cost))
 
@@ -88,14 +88,14 @@ class Tuner:
         steady = [Axes.around(pairs, slope, self.x_basis) for slope in slopes]
         scaled = []
         if self.scale or (self.scale is None and centre is not False):
-            errors = steady[0].errors(pairs.x, pairs.y) / steady[0].spreads(pairs)[0]
+            errors = steady[0].errors(pairs.x, pairs.y) / steady[0].scales(pairs)[0]
             periods = [period for period, _ in source._cycles]
             scales = propose(pairs.x, errors, periods, may_follow, bool(self.scale))
             scaled = [replace(axes, scale=scale) for axes in steady for scale in scales]
         tied = np.unique(y[-5000:], return_counts=True)[1].max() / len(y[-5000:])
-        has_law = centre is not False and self.shrinkage > 0 and (tied < _PILE or len(y) < 20)
+        has_student = centre is not False and self.shrinkage > 0 and (tied < _PILE or len(y) < 20)
         chosen = scaled if self.scale and scaled else steady + scaled
-        return [axes.spanning(pairs, self.y_basis, self.bounds, has_law) for axes in chosen]
+        return [axes.spanning(pairs, self.y_basis, self.bounds, has_student) for axes in chosen]
 
     def _centring(self, source: Predictor) -> bool | None:
         """Whether the y axis follows the predictor, or None if the cost is to decide."""
@@ -108,7 +108,9 @@ class Tuner:
             return False
         if self.centre is not None:
             return bool(self.centre)
-        return True if source._may_wander else None  # such a series will leave any fixed axis
+        return (
+            True if source._may_be_integrated else None
+        )  # such a series will leave any fixed axis
 
 
 def _regression_slope(x: Array, y: Array) -> float:
@@ -135,7 +137,7 @@ def _search(options: tuple[Any, ...], scorer: "_Scorer") -> Tuned:
             choice = min([choice, *others], key=cost)
         return choice
 
-    axes, x_size, y_size, gain, _, lean = range(len(options))
+    axes, x_size, y_size, gain, _, prior_size = range(len(options))
     costs: dict[tuple[int, ...], float] = {}
     middling = 0, len(options[y_size]) // 2, 0, 0, 0
     if all(len(values) == 1 for values in options):
@@ -143,14 +145,14 @@ def _search(options: tuple[Any, ...], scorer: "_Scorer") -> Tuned:
     firsts = [k for k, each in enumerate(options[axes]) if each.scale is options[axes][0].scale]
     best, previous = min((vary((k, *middling), x_size, y_size) for k in firsts), key=cost), None
     while best != previous:
-        previous, best = best, vary(best, axes, lean, gain, x_size, y_size)
+        previous, best = best, vary(best, axes, prior_size, gain, x_size, y_size)
     if not np.isfinite(costs[best]):
         raise ValueError(f"The cost {scorer.cost!r} is not finite for any candidate.")
     return Tuned(build(best), [(build(choice), value) for choice, value in costs.items()])
 
 
 class _Scorer:
-    """Keeps what candidates share: spreads, atoms and a short series' bases at the data."""
+    """Keeps what candidates share: scales, atoms and a short series' bases at the data."""
 
     def __init__(self, pairs: Pairs, cost: Cost, among: Array | None = None) -> None:
         self.pairs, self.cost = pairs, cost
@@ -165,7 +167,7 @@ class _Scorer:
     def mean_cost(self, surface: Surface) -> float:
         axes, state, total, local = surface.axes, surface.start(), 0.0, None
         counted = self._once("counted", lambda: _after_the_start(self.among))
-        columns = *self.pairs[:2], self._once(axes, lambda: axes.spreads(self.pairs)[0])
+        columns = *self.pairs[:2], self._once(axes, lambda: axes.scales(self.pairs)[0])
         atoms = self._once(("atoms", axes, surface.y, surface.x.signed), surface.atoms)
         if len(counted) <= ROWS_PER_BATCH:
             local = (
@@ -173,11 +175,11 @@ class _Scorer:
                 self._once((axes, surface.y), lambda: surface.y.local(axes.unit_y(*columns))),
             )
         for start in range(0, len(counted), ROWS_PER_BATCH):
-            x, y, spreads, scored = (a[start : start + ROWS_PER_BATCH] for a in (*columns, counted))
-            state, slices = surface.learn(x, y, spreads, state, keep=True, local=local)
+            x, y, scales, scored = (a[start : start + ROWS_PER_BATCH] for a in (*columns, counted))
+            state, slices = surface.learn(x, y, scales, state, keep=True, local=local)
             if scored.any():
                 slices = Slices(*(part[scored] for part in slices))
-                forecasts = surface.forecasts(x[scored], spreads[scored], slices, atoms)
+                forecasts = surface.forecasts(x[scored], scales[scored], slices, atoms)
                 values = np.asarray(self.cost(forecasts, y[scored]))
                 if values.shape != y[scored].shape:
                     raise ValueError(f"cost must return one number per period; got {values.shape}.")

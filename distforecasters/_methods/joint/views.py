@@ -13,9 +13,9 @@ from ..._core.mixtures import mix
 from ..._rows.axis import Axis
 from ..._rows.frames import density_frame, output_grid
 from ..._rows.values import Values
-from ..._rows.wrapping import as_seen, bare
+from ..._rows.wrapping import as_seen
 from ..._sktime.model import Model
-from .engine import JointEngine, JointState
+from .engine import JointDensity, JointState
 
 _VIEW_POINTS = 201
 
@@ -42,11 +42,11 @@ class Snapshot:
         position = int(np.max(np.arange(len(index))[index.get_loc(at)]))
         values = as_seen(model.engine, model.history.values)
         past = slice(position + 1)
-        return cls(model, bare(model.engine).observe(values[past], model.past_X()[past]), at)
+        return cls(model, model.engine.inner.observe(values[past], model.past_X()[past]), at)
 
     @property
-    def _engine(self) -> JointEngine:
-        return bare(self.model.engine)
+    def _engine(self) -> JointDensity:
+        return self.model.engine.inner
 
     @property
     def _y_axis(self) -> Axis:
@@ -59,8 +59,8 @@ class Snapshot:
             return _PLAIN
         return replace(_PLAIN, knee=self._y_axis.knee)
 
-    def _spreads(self, x: Array) -> Array:
-        return self._engine.spreads(x, self.state)
+    def _scales(self, x: Array) -> Array:
+        return self._engine.scales(x, self.state)
 
     def predictor_values(self) -> Array:
         values = as_seen(self.model.engine, self.model.history.values)
@@ -69,9 +69,7 @@ class Snapshot:
     def joint(self, x_grid: ArrayLike | None, y_grid: ArrayLike | None) -> pd.DataFrame:
         surface, x_axis, y_axis = self._engine.surface, self._x_axis, self._y_axis
         corners = np.array(surface.axes.x)
-        ends = surface.axes.value(
-            corners, np.array(surface.axes.y)[:, None], self._spreads(corners)
-        )
+        ends = surface.axes.value(corners, np.array(surface.axes.y)[:, None], self._scales(corners))
         if x_grid is None:
             x_grid = x_axis.value(np.linspace(*surface.axes.x, _VIEW_POINTS))
         if y_grid is None:
@@ -80,7 +78,7 @@ class Snapshot:
         y = output_grid(y_grid, len(x), "y_grid")
         places = x_axis.place(x)
         heights = surface.joint(
-            places, y_axis.place(y), self._spreads(places), self.state.learnt.theta
+            places, y_axis.place(y), self._scales(places), self.state.learnt.theta
         )
         heights = heights * np.outer(x_axis.slope(x), y_axis.slope(y))
         return pd.DataFrame(heights, pd.Index(x, name="predictor"), y)
@@ -90,7 +88,7 @@ class Snapshot:
         if not self.state.learnt.theta.any():
             raise ValueError(f"Nothing had been learnt by {self.at!r}.")
         of_x, slices, weights = self._engine.surface.marginals(
-            self.state.learnt.theta, self._spreads
+            self.state.learnt.theta, self._scales
         )
         if variable == "y":
             density = self._y_axis.back(mix(slices, weights, self._engine.bounds))
@@ -101,7 +99,7 @@ class Snapshot:
     def conditional(self, x: ArrayLike, grid: ArrayLike | None) -> pd.DataFrame:
         values = output_grid(x, 1, "x")
         places = self._x_axis.place(values)
-        conditionals = self._engine.conditionals(places, self._spreads(places), self.state.learnt)
+        conditionals = self._engine.conditionals(places, self._scales(places), self.state.learnt)
         return density_frame(
             self._y_axis.back(conditionals), pd.Index(values, name="predictor"), grid
         )

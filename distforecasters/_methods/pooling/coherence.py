@@ -15,9 +15,9 @@ from ..._core.arrays import Array, observed_rows
 from ..._core.densities import Densities
 from ..._core.mixtures import truncate
 from ..._core.predictions import Pointwise
+from ..._panel.pooling import Excerpt
 from ..._rows.base import Rows
 from ..._rows.heights import Heights
-from ..._sktime.pooling import Excerpt
 
 _FEWEST_ROWS = 12
 _CLEAR = 2.5  # standard errors of a walk's mean step, past which a drift is no chance
@@ -40,13 +40,13 @@ def _drifts(series: Excerpt) -> Array | None:
     flat = _flat(series.kind, series.values[seen])
     changes = np.nan_to_num(np.diff(flat, axis=0) / np.diff(seen)[:, None])
     mean, fading = changes.mean(axis=0), 0.5 ** (np.arange(len(changes))[::-1] / _HALF_LIFE)
-    # Noise cancels in successive changes, so the doubt is measured on longer ones.
+    # Noise cancels in successive changes, so the sampling variance is measured on longer ones.
     span = max(len(changes) // 8, 1)
     sums = np.cumsum(changes - mean, axis=0)
-    doubt = np.mean((sums[span:] - sums[:-span]) ** 2, axis=0).sum() / span / len(changes)
+    variance = np.mean((sums[span:] - sums[:-span]) ** 2, axis=0).sum() / span / len(changes)
     return (
         np.array([mean, fading @ changes / fading.sum()])
-        if mean @ mean > _CLEAR**2 * doubt
+        if mean @ mean > _CLEAR**2 * variance
         else None
     )
 
@@ -90,14 +90,14 @@ class Coherence:
 
     def __call__(self, forecast: Any, steps: Array) -> Any:
         """A forecast of `steps`, of which the first is 1, moved toward the group's drift."""
-        is_law = isinstance(forecast, Densities)
-        flat = forecast.ppf([0.5]) if is_law else _flat(self.kind, forecast.mean)
+        is_density = isinstance(forecast, Densities)
+        flat = forecast.ppf([0.5]) if is_density else _flat(self.kind, forecast.mean)
         later, kept = steps[:, None] - 1, 0.5 ** (1 / _HALF_LIFE)
         own = (1 - kept**later) / (1 - kept) / np.maximum(later, 1)  # its mean weight so far
         moves = (1 - own) * (later * self.drift - (flat - flat[0]))
-        if is_law and forecast.masses is not None:  # point masses cannot move
+        if is_density and forecast.masses is not None:  # point masses cannot move
             return forecast
-        if is_law:
+        if is_density:
             return truncate(Densities(forecast.grid + moves, forecast.heights), self.kind.bounds)
         if not isinstance(self.kind, Heights):
             return replace(forecast, mean=forecast.mean + moves)

@@ -1,64 +1,86 @@
-"""A pool of curves: a season, priors for one regression, and how much else each series needs."""
+"""A pool of curves: a season, priors for one regression, and that regression's prior weight."""
 
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from ..._combination.combination import Candidate
+from ..._combination.weights import error_products, weigh
 from ..._core.arrays import Array, column_means, observed_rows
+from ..._core.context import Hints
+from ..._members.curves import ScorePipeline, WholeCurves
+from ..._panel.pooling import Excerpt, Run, evenly
 from ..._rows.completion import Completion
-from ..._sktime.pooling import Excerpt, Run, evenly
 from ...dynamics import VAR, KernelRegression
-from ...dynamics._likes import N_OWN_TERMS
-from ...dynamics._recent import Window
-from ...dynamics._seasonal import Portraits, SeasonalRegression, Shared, plain_priors
+from ...dynamics._regression.moving_scale import Window
+from ...dynamics._regression.seasonal import (
+    PooledStatistics,
+    SeasonalProfiles,
+    SeasonalRegression,
+    plain_priors,
+)
+from ...dynamics._regression.similar_days import N_OWN_FEATURES
 from ...reducers import FPCA
-from ..curve.blend import Blend
-from ..curve.models import CellModel, ScoreModel
+from ..curve.lineup import FEWEST_OWN, Lineup
 from .coherence import Trends
 
-_VOTERS, _PORTRAITS, _TRIALS = 40, 60, 12  # series; more would hardly change the result
+_VOTERS, _PROFILES, _TRIALS = 40, 60, 12  # series; more would hardly change the result
 _QUORUM = 0.3  # of the series, which must show a season for all to be given it
-_FEWEST_TRIAL_ROWS = 16  # with fewer, no model of one series alone can win
-_WEIGHTS = np.linspace(0, 1, 11)
+_HELD_BACK = 40  # periods of a trial at most, and at most a quarter
 _WORTH_THE_TIME = 0.04  # the gain in absolute error for which each series gets its own model too
 
 
 @dataclass(frozen=True, eq=False)
 class CurvePool:
-    shared: Shared
-    weight: float  # of the pooled regression beside a series' own model
+    statistics: PooledStatistics
+    weight: float  # of the pooled regression beside a series' own members
     suffices: bool  # whether that regression alone is about as good
     trends: Trends
+
+    def __deepcopy__(self, memo: Any) -> "CurvePool":
+        return self  # it never changes
+
+    @property
+    def season(self) -> int | None:
+        return self.statistics.period
+
+    def suffices_for(self, season: int | None) -> bool:
+        """Whether a series with this season can do without members of its own."""
+        return self.suffices and (season is None or bool(self.season and season % self.season == 0))
 
     @classmethod
     def learn(cls, series: list[Excerpt], run: Run) -> "CurvePool":
         series = [each._replace(values=_complete(each)) for each in series]
-        period = agreed(run(_own_period, evenly(series, _VOTERS)))
+        period = common_season(series, run)
         products = run(partial(_products, period), series)
         if len({len(each) for each in products}) > 1:  # their drivers differ
-            own = np.r_[:N_OWN_TERMS, -1]
+            own = np.r_[:N_OWN_FEATURES, -1]
             products = [each[own][:, own] for each in products]
-        shared = Shared(period, plain_priors(len(products[0]) - 1).learnt(np.array(products)))
-
+        priors = plain_priors(len(products[0]) - 1).learnt(np.array(products))
+        statistics = PooledStatistics(period, priors)
         season, width = Window.of(period).season_lag, series[-1].values.shape[1]
         long = [s for s in series if len(s.values) > season + 1 and s.values.shape[1] == width]
-        if drawn := run(partial(_portrait, shared), evenly(long, _PORTRAITS)):
-            portraits = Portraits(*map(np.array, zip(*drawn, strict=True)))
-            shared = Shared(period, shared.priors, portraits)
-        tried = [s for s in series if observed_rows(s.values).sum() >= _FEWEST_TRIAL_ROWS]
-        losses = run(partial(_losses, shared), evenly(tried, _TRIALS))
-        mean = np.mean(losses, axis=0) if losses else 1 - _WEIGHTS
-        suffices = bool(mean[-1] - mean.min() < _WORTH_THE_TIME)
-        return cls(shared, float(_WEIGHTS[mean.argmin()]), suffices, Trends.learn(series, period))
+        if drawn := run(partial(_profile, statistics), evenly(long, _PROFILES)):
+            profiles = SeasonalProfiles(*map(np.array, zip(*drawn, strict=True)))
+            statistics = PooledStatistics(period, priors, profiles)
+        tried = [s for s in series if observed_rows(s.values).sum() >= FEWEST_OWN]
+        errors = run(partial(_trial_errors, statistics), evenly(tried, _TRIALS))
+        return cls(statistics, *_weight_and_sufficiency(errors), Trends.learn(series, period))
 
 
-def agreed(periods: list[int | None]) -> int | None:
-    """The season that enough series show."""
-    votes = Counter(period for period in periods if period).most_common(1)
-    needed = max(_QUORUM * len(periods), min(len(periods), 2))
+def common_season(series: list[Excerpt], run: Run) -> int | None:
+    """The one that enough series show."""
+    seasons = run(_own_season, evenly(series, _VOTERS))
+    votes = Counter(season for season in seasons if season).most_common(1)
+    needed = max(_QUORUM * len(seasons), min(len(seasons), 2))
     return votes[0][0] if votes and votes[0][1] >= needed else None
+
+
+def _own_season(series: Excerpt) -> int | None:
+    return series.kind.context(series.values, series.X, Hints()).season
 
 
 def _complete(series: Excerpt) -> Array:
@@ -68,37 +90,48 @@ def _complete(series: Excerpt) -> Array:
     return Completion.learn(series.values, np.arange(series.values.shape[1]))[1]
 
 
-def _own_period(series: Excerpt) -> int | None:
-    return SeasonalRegression().own_period(series.values, series.X)
-
-
 def _products(period: int | None, series: Excerpt) -> Array:
-    return SeasonalRegression(Shared(period)).products(series.values, series.X)
+    return SeasonalRegression(PooledStatistics(period)).products(series.values, series.X)
 
 
-def _portrait(shared: Shared, series: Excerpt) -> tuple[Array, Array, float]:
-    regression, season = SeasonalRegression(shared), Window.of(shared.period).season_lag
+def _profile(statistics: PooledStatistics, series: Excerpt) -> tuple[Array, Array, float]:
+    regression, season = SeasonalRegression(statistics), Window.of(statistics.period).season_lag
     regression.fit(series.values, series.X)
     rows = series.values[-8 * season :]
     phases = (series.first + len(series.values) - np.arange(len(rows), 0, -1)) % season
     unit, shape = np.nanstd(rows) or 1.0, column_means(rows)
     seasons = np.array([column_means(rows[phases == phase] - shape) for phase in range(season)])
-    return (
-        (shape - shape.mean()) / unit,
-        seasons / unit,
-        np.sqrt(regression.variance_.mean()) / unit,
-    )
+    error = np.sqrt(regression.variance_.mean())
+    return (shape - shape.mean()) / unit, seasons / unit, error / unit
 
 
-def _losses(shared: Shared, series: Excerpt) -> Array:
-    """For each weight, the log of the blend's absolute error on rows that neither model saw."""
-    rows, X, errors = series.values, series.X, []
+def _trial_errors(statistics: PooledStatistics, series: Excerpt) -> Array:
+    """(periods, 2, points): of the series' own members, then the pool's, on held-back rows."""
+    rows, X = series.values, series.X
     seen = np.flatnonzero(observed_rows(rows))
-    start, grid = seen[-min(len(seen) // 4, 40)], np.linspace(0, 1, rows.shape[1])
-    own = Blend(ScoreModel(FPCA(), VAR(), True), CellModel(KernelRegression()))
-    for model in own, CellModel(SeasonalRegression(shared, series.first)):
-        state = model.fit(rows[:start], grid, X[:start])[0]
-        errors.append(rows[start:] - model.track(rows[start:], X[start:], state)[1].mean)
-    blends = errors[0] + _WEIGHTS[:, None, None] * (errors[1] - errors[0])
-    sizes = np.nanmean(np.abs(blends), axis=(1, 2))
-    return np.log(sizes + 1e-3 * sizes.max() + 1e-300)
+    held_back = seen[-min(len(seen) // 4, _HELD_BACK) :]
+    past, later = slice(held_back[0]), slice(held_back[0], None)
+    context = series.kind.context(rows[past], X[past], Hints(statistics.period))
+    main = Candidate("main", ScorePipeline(FPCA(), VAR(), True))
+    lineup = Lineup(main, [], Candidate("kernel", WholeCurves(KernelRegression())))
+    own, errors = lineup.combination(rows[past], context), []
+    near = series.kind.targets(rows[past])[:1]
+    for member in own, WholeCurves(SeasonalRegression(statistics, series.first)):
+        state = member.cross_validate(rows[past], X[past], context, near).state
+        forecast: Any = member.track(rows[later], X[later], state)[1]
+        errors.append(rows[later] - forecast.mean)
+    both = np.stack(errors, axis=1)[held_back - held_back[0]]
+    return both / (np.abs(both).mean() or 1.0)
+
+
+def _weight_and_sufficiency(errors: list[Array]) -> tuple[float, bool]:
+    if not errors:
+        return 1.0, True
+    products = np.concatenate([error_products(each) / each.shape[2] for each in errors])
+    ages = np.concatenate([np.arange(-len(each), 0) for each in errors])
+    weights = weigh(products[np.argsort(ages, kind="stable")], np.ones(2))
+    sizes = np.array(
+        [[np.abs(each[:, 1]).mean(), np.abs(weights @ each).mean()] for each in errors]
+    )
+    alone, combined = np.log(sizes + 1e-3).mean(axis=0)
+    return float(weights[1]), bool(alone - combined < _WORTH_THE_TIME)

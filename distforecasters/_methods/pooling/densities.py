@@ -5,46 +5,55 @@ from functools import partial
 
 import numpy as np
 
+from ..._combination.weights import FEWEST_PERIODS
 from ..._core.arrays import Array
 from ..._core.component import fresh
-from ..._sktime.pooling import Excerpt, Run, evenly
-from ..smoothing.canvas import POOLED_KERNEL, canvas_for
-from ..smoothing.engine import SmoothingEngine
-from ..smoothing.variants import Lessons, standard_shapes
+from ..._core.context import Context
+from ..._members.smoothing.cdf_grid import POOLED_KERNEL, cdf_grid_for
+from ..._members.smoothing.member import Smoothing
+from ..._members.smoothing.variants import PooledStatistics, standard_shapes
+from ..._panel.pooling import Excerpt, Run, evenly
 from .coherence import Trends
-from .curves import agreed
+from .curves import common_season
 
-_TEACHERS = 60  # series; each costs two fits of the smoothing
+_TEACHERS = 60  # series; each costs a fit of the smoothing
 
 
 @dataclass(frozen=True, eq=False)
 class DensityPool:
-    lessons: Lessons
+    statistics: PooledStatistics
     trends: Trends
+
+    @property
+    def season(self) -> int | None:
+        return self.statistics.period
 
     @classmethod
     def learn(cls, series: list[Excerpt], run: Run) -> "DensityPool":
         teachers = evenly(series, _TEACHERS)
-        periods, shapes = zip(*run(_season_and_shape, teachers), strict=True)
-        lessons = Lessons(agreed(list(periods)), np.median(shapes, axis=0))
-        grams = [g for g in run(partial(_grams, lessons), teachers) if g is not None]
+        shapes = run(_shape, teachers)
+        statistics = PooledStatistics(common_season(series, run), np.median(shapes, axis=0))
+        grams = [g for g in run(partial(_grams, statistics), teachers) if g is not None]
         grams = [g for g in grams if g.shape == grams[-1].shape]
-        lessons = lessons._replace(grams=np.mean(grams, axis=0) if grams else None)
-        return cls(lessons, Trends.learn(series, lessons.period))
+        statistics = statistics._replace(grams=np.mean(grams, axis=0) if grams else None)
+        return cls(statistics, Trends.learn(series, statistics.period))
 
 
-def _smoothing(series: Excerpt, lessons: Lessons | None) -> SmoothingEngine:
+def _smoothing(series: Excerpt, statistics: PooledStatistics | None) -> Smoothing:
     source = series.kind.source(fresh(POOLED_KERNEL))
     assert source is not None
-    return SmoothingEngine(canvas_for(source), "auto", lessons)
+    return Smoothing(cdf_grid_for(source), "auto", statistics)
 
 
-def _season_and_shape(series: Excerpt) -> tuple[int | None, Array]:
-    engine = _smoothing(series, None)
-    past = engine.survey(series.values)
-    return engine.period, standard_shapes(past.quantiles).mean(axis=0)
+def _shape(series: Excerpt) -> Array:
+    smoothing = _smoothing(series, None)
+    smoothing.cdf_grid.source.fit(series.values)
+    return standard_shapes(smoothing.past(series.values, np.zeros(1)).quantiles).mean(axis=0)
 
 
-def _grams(lessons: Lessons, series: Excerpt) -> Array | None:
-    trials = _smoothing(series, lessons).learn(series.values)[1]
-    return np.array([trials[0].gram, trials[-1].gram]) if trials else None
+def _grams(statistics: PooledStatistics, series: Excerpt) -> Array | None:
+    context, targets = Context(series.kind, statistics.period), series.kind.targets(series.values)
+    if len(targets[0].periods) < FEWEST_PERIODS:
+        return None
+    trials = _smoothing(series, statistics).try_variants(series.values, context, targets)[1]
+    return np.array([trials[0].gram, trials[-1].gram])

@@ -1,5 +1,6 @@
 """The shape-preserving forecaster."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ from ...phase import MarkovWarping, Phase
 from ...reducers import FPCA
 from ...registration import ElasticRegistration, Registration
 from ..curve.forecaster import CurveMethod
-from .engine import ShapeEngine
+from .engine import ShapePreservingModel
 from .selection import CrossValidation
 
 
@@ -47,7 +48,7 @@ class ShapePreservingForecaster(CurveMethod):
     progress : bool, default True
         Whether a fit that takes more than a few seconds shows a progress bar.
     bounds, partner
-        As for `CurveForecaster`. The partner forecasts the amplitudes.
+        As for `CurveForecaster`. Partners forecast the amplitudes.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
 
@@ -106,17 +107,21 @@ class ShapePreservingForecaster(CurveMethod):
         self.pooling = pooling
         super().__init__()
 
-    def _make_engine(self, history: History, rows: Curves, columns: pd.Index) -> ShapeEngine:
+    def _make_member(
+        self, history: History, rows: Curves, columns: pd.Index
+    ) -> ShapePreservingModel:
         validation = CrossValidation(
             check_count("n_splits", self.n_splits),
             check_number("shape_weight", self.shape_weight, 0, 1, "[]"),
             int(self._random().integers(2**32)),
-            self.progress,
+            self.progress and not self._is_in_panel,
         )
-        stages = self._stage("registration"), self._stage("phase"), self._curve_model()
-        return ShapeEngine(rows.grid.points, *stages, validation, self._partners(history))
+        lineup = replace(self._lineup(history, rows, columns), is_default=False)
+        return ShapePreservingModel(
+            self._stage("registration"), self._stage("phase"), lineup, validation
+        )
 
-    def _describe(self, engine: ShapeEngine) -> dict[str, Any]:
+    def _describe(self, engine: ShapePreservingModel) -> dict[str, Any]:
         columns = ["registration", "phase", "l2", "amplitude_distance", "criterion", "chosen"]
         return {
             "registration_": engine.registration,

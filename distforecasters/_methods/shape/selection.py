@@ -14,12 +14,13 @@ import numpy as np
 
 from ..._core.arrays import Array, quadrature_weights, scatter_rows
 from ..._core.component import fresh
-from ..._core.progress import progress_bar
+from ..._core.context import Context
+from ..._core.predictions import Pointwise
+from ..._core.progress import counter
 from ...dynamics import VAR
 from ...registration import Aligned, IdentityRegistration, Registration
 from ...registration._alignment import elastic_distances
 from ...registration._smoothing import choose_width, smooth
-from ..curve.models import Single
 from .model import Fit, ShapeModel
 
 # A block spans 80% of the curves, which leaves its start room to move. Each tested curve costs an
@@ -80,7 +81,13 @@ class CrossValidation:
     progress: bool
 
     def choose(
-        self, registration: Registration, shape: ShapeModel, curves: Array, seen: Array, X: Array
+        self,
+        registration: Registration,
+        shape: ShapeModel,
+        curves: Array,
+        seen: Array,
+        X: Array,
+        context: Context,
     ) -> tuple[Registration, ShapeModel, list[tuple[Any, ...]]]:
         """The fitted registration, the unfitted model to go with it, and a row per trial."""
         registrations = registration.alternatives()
@@ -89,10 +96,10 @@ class CrossValidation:
         if nothing_to_choose or len(curves) < _FEWEST_PERIODS:
             return registrations[0].fit(curves, shape.grid), shapes[0], []
 
-        blocks = _Blocks(self._splits(seen), seen, X)
+        blocks = _Blocks(self._splits(seen), seen, X, context)
         tested = np.concatenate([test for _, test in blocks.splits])
         actual = scatter_rows(curves, seen)[tested, :: shape.stride]
-        with progress_bar(self.progress, "Choosing", len(registrations) + len(shapes) - 1) as bar:
+        with counter(self.progress, "Choosing", len(registrations) + len(shapes) - 1) as bar:
 
             def run(pairs: list[Pair]) -> list[Trial]:
                 forecasts = []
@@ -111,14 +118,10 @@ class CrossValidation:
         table = [trial.summary(trial is chosen) for trial in trials]
         return chosen.registration, chosen.shape, table
 
-    def prefers(self, first: Fit, second: Fit, curves: Array, seen: Array) -> bool:
-        """Whether the first fit has the lower criterion on the latest curves."""
-        rows, shape = np.flatnonzero(seen)[-_MOST_TESTED:], first.model
-        forecasts = [
-            shape.compose(fit.parts.amplitude.mean[rows], fit.parts.warping.warps[rows])
-            for fit in (first, second)
-        ]
-        actual, grid = curves[-len(rows) :, :: shape.stride], shape.grid[:: shape.stride]
+    def prefers(self, first: Pointwise, second: Pointwise, actual: Array, grid: Array) -> bool:
+        """Whether the first forecast of the latest curves has the lower criterion."""
+        count = min(len(first), len(second), _MOST_TESTED)
+        forecasts, actual = [first.mean[-count:], second.mean[-count:]], actual[-count:]
         (*_, one), (*_, other) = self._errors(np.array(forecasts), actual, grid)
         return one < other
 
@@ -150,10 +153,12 @@ class CrossValidation:
 class _Blocks:
     """Forecasts on the test rows, with the work that candidates have in common done once."""
 
-    def __init__(self, splits: list[tuple[slice, Array]], seen: Array, X: Array) -> None:
-        self.splits, self.seen, self.X = splits, seen, X
+    def __init__(
+        self, splits: list[tuple[slice, Array]], seen: Array, X: Array, context: Context
+    ) -> None:
+        self.splits, self.seen, self.X, self.context = splits, seen, X, context
         self.fitted: dict[tuple[int, int], list[Fit]] = defaultdict(list)
-        self.settled: dict[int, Single] = {}
+        self.settled: dict[int, Any] = {}
 
     def forecast(self, registration: Registration, shape: ShapeModel) -> Array:
         aligned = with_gaps(Aligned(registration.amplitudes_, registration.warps_), self.seen)
@@ -162,7 +167,7 @@ class _Blocks:
             shape = replace(shape, amplitude=self.settled.get(key, shape.amplitude))
             known = Aligned(*(part[train] for part in aligned))
             earlier = self.fitted[key, train.start]
-            earlier.append(shape.fit(known, self.X[train], earlier))
+            earlier.append(shape.fit(known, self.X[train], self.context, earlier))
             model, state, _ = earlier[-1]
             if key not in self.settled:
                 self.settled[key] = _settle(model.amplitude)
@@ -172,7 +177,7 @@ class _Blocks:
         return np.vstack(forecasts)
 
 
-def _settle(model: Single) -> Single:
+def _settle(model: Any) -> Any:
     """Let the later blocks keep the size that an autoregression chose on the earliest."""
     var = model.dynamics
     if not isinstance(var, VAR):

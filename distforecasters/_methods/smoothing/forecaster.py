@@ -5,16 +5,16 @@ from typing import Any
 import pandas as pd
 
 from ..._core.component import Stage
+from ..._members.smoothing.cdf_grid import POOLED_KERNEL, cdf_grid_for
+from ..._members.smoothing.member import Smoothing
+from ..._panel.hooks import Pooling
+from ..._panel.pooling import Excerpt, Run
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
-from ..._sktime.of_panels import Pooling
-from ..._sktime.pooling import Excerpt, Run
 from ..._sktime.row_forecaster import DensityRowForecaster
 from ..._time.history import History
 from ...estimators import Estimator
 from ..pooling.densities import DensityPool
-from .canvas import POOLED_KERNEL, canvas_for
-from .engine import SmoothingEngine
 
 
 class SmoothingForecaster(DensityRowForecaster, Pooling):
@@ -75,16 +75,16 @@ class SmoothingForecaster(DensityRowForecaster, Pooling):
         self.pooling = pooling
         super().__init__()
 
-    def _make_engine(
+    def _make_member(
         self, history: History, rows: Heights | Samples, columns: pd.Index
-    ) -> SmoothingEngine:
-        canvas = canvas_for(rows.source(self._stage("estimator")))
-        return SmoothingEngine(canvas, self.sp, self._pool and self._pool.lessons)
+    ) -> Smoothing:
+        cdf_grid = cdf_grid_for(rows.source(self._stage("estimator")))
+        return Smoothing(cdf_grid, self.sp, self._pool and self._pool.statistics)
 
     def _learn_pool(self, series: list[Excerpt], run: Run) -> DensityPool:
         return DensityPool.learn(series, run)
 
-    def _describe(self, engine: SmoothingEngine) -> dict[str, Any]:
+    def _describe(self, engine: Smoothing) -> dict[str, Any]:
         table = pd.DataFrame(engine.variants).assign(near=engine.weights[0], far=engine.weights[1])
         return {"variants_": table[engine.weights.any(axis=0)], "sp_": engine.period}
 

@@ -1,0 +1,1 @@
+"""Where forecast errors become distributions: their size, their shape, and bounds."""

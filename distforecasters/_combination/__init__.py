@@ -1,0 +1,1 @@
+"""The only place where forecasts are weighed."""

@@ -1,0 +1,48 @@
+"""What is decided once for each fit, and handed to every member."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .arrays import Array, Bounds
+
+
+class Hints(NamedTuple):
+    """What a fit is told from outside its series."""
+
+    season: int | None = None  # that of related series
+    saves_memory: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What is known of a series before any member is fitted. The forecaster makes it.
+
+    Attributes
+    ----------
+    season : int or None
+        The seasonal period, in rows, if the series has one.
+    saves_memory : bool
+        Whether the series is one of a huge panel. Keep no large array that can be computed again.
+    """
+
+    _kind: Any  # the kind of row, which also scores forecasts
+    season: int | None = None
+    saves_memory: bool = False
+
+    def __deepcopy__(self, memo: Any) -> "Context":
+        return self  # it never changes
+
+    @property
+    def observations(self) -> str:
+        """What a row holds: "curves", "densities" or "samples"."""
+        return self._kind.name
+
+    @property
+    def grid(self) -> Array | None:
+        """The points that the columns stand for; None for samples."""
+        return self._kind.grid.points if self._kind.is_pointwise else None
+
+    @property
+    def bounds(self) -> Bounds:
+        """The limits of a curve's values, or of a distribution's variable on the working axis."""
+        return self._kind.bounds

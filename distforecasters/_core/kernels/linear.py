@@ -1,0 +1,68 @@
+"""Small linear algebra, for which a call of NumPy costs more than the arithmetic."""
+
+import numpy as np
+
+from ..arrays import Array
+from .jit import jit
+
+
+@jit(fastmath=True)
+def solve_definite(matrices: Array, vectors: Array, penalty: float) -> None:
+    """Solve each system, plus a ridge, by its Cholesky factor. Both arrays are overwritten."""
+    size = vectors.shape[1]
+    for system in range(len(vectors)):
+        lower, solution = matrices[system], vectors[system]
+        for i in range(size):
+            lower[i, i] += penalty
+            for j in range(i + 1):
+                rest = lower[i, j]
+                for k in range(j):
+                    rest -= lower[i, k] * lower[j, k]
+                # The diagonal keeps one over the pivot, which rounding must not take to zero.
+                pivot = max(rest, 1e-14 * lower[i, i])
+                lower[i, j] = 1 / np.sqrt(pivot) if i == j else rest * lower[j, j]
+            for k in range(i):
+                solution[i] -= lower[i, k] * solution[k]
+            solution[i] *= lower[i, i]
+        for i in range(size - 1, -1, -1):
+            solution[i] *= lower[i, i]
+            for k in range(i):
+                solution[k] -= lower[i, k] * solution[i]
+
+
+@jit(fastmath=True)
+def orthogonalise(vectors: Array, counted: Array, n_basis: int) -> None:
+    """Take from each row its projection on those before it, among the first `n_basis`.
+
+    This is the modified Gram–Schmidt method, with inner products over the `counted` entries, which
+    are 1 or 0. The basis rows get unit length, or become zero if they add nothing.
+    """
+    for row in range(len(vectors)):
+        vector, before, after = vectors[row], 0.0, 0.0
+        for t in range(len(vector)):
+            before += counted[t] * vector[t] * vector[t]
+        for earlier in range(min(row, n_basis)):
+            overlap = 0.0
+            for t in range(len(vector)):
+                overlap += counted[t] * vector[t] * vectors[earlier, t]
+            for t in range(len(vector)):
+                vector[t] -= overlap * vectors[earlier, t]
+        if row < n_basis:
+            for t in range(len(vector)):
+                after += counted[t] * vector[t] * vector[t]
+            factor = 1 / np.sqrt(after) if after > 1e-18 * before else 0.0
+            for t in range(len(vector)):
+                vector[t] *= factor
+
+
+@jit()
+def quantiles_of_sorted(ordered: Array, levels: Array, nearest: bool, out: Array) -> None:
+    """Of each sorted row's numbers, which come before its NaN."""
+    for row in range(len(ordered)):
+        last = ordered.shape[1] - 1
+        while last > 0 and np.isnan(ordered[row, last]):
+            last -= 1
+        for k in range(len(levels)):
+            place = np.rint(last * levels[k]) if nearest else last * levels[k]
+            below, above = ordered[row, int(place)], ordered[row, int(np.ceil(place))]
+            out[row, k] = below + (above - below) * (place - int(place))

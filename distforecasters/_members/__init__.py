@@ -1,0 +1,1 @@
+"""The built-in members that are no paper's pipeline, and adapters that make members."""

@@ -1,0 +1,123 @@
+"""Where cdfs are read, to be added up: on the user's cells, or on a grid made to suit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..._core.arrays import Array, cell_edges, enclosed, shares_below
+from ..._core.densities import Densities, regrid
+from ..._rows.grid import Grid
+from ..._rows.sources import EstimatedDensities, GivenDensities
+from ...estimators import KernelDensity
+
+# Quantile levels: even in the middle, and ever finer in the tails, out to one in 300,000.
+LEVELS = np.unique(
+    np.r_[np.linspace(0.02, 0.98, 97), ndtr(np.linspace(2.1, 4.5, 16) * [[-1], [1]]).ravel()]
+)
+# Bandwidths fall with the fifth root of the sample size, and a forecast pools up to 400 periods.
+POOLED_KERNEL = KernelDensity(adjust=0.3)
+TRIAL_POINTS, POINTS = 97, 449  # of a grid for comparing, and for a forecast
+_ROWS_PER_BATCH = 100  # bounds the memory
+_ROWS_TO_TRUST_A_GAP = 10  # fewer could leave a stretch empty by chance
+_FENCE = 20.0  # widths of the central 96%, past which a value is a fault
+
+
+@dataclass(frozen=True, eq=False)
+class FixedCdfGrid:
+    """For rows of heights. Each cell's mass is kept exactly."""
+
+    source: GivenDensities
+    is_fixed = True
+
+    @property
+    def _edges(self) -> Array:
+        grid = self.source.grid
+        return cell_edges(grid.points) if grid.edges is None else grid.edges
+
+    def densities(self, values: Array) -> Densities:
+        """Of rows that are not empty."""
+        steps = Grid(self.source.grid.points, self._edges).densities(values)
+        # A broadcast grid comes back from saving in another layout, whose sums round otherwise.
+        return Densities(steps.grid.copy(), steps.heights)
+
+    def as_observed(self, densities: Densities) -> Densities:
+        """With the steps that the rows' own densities have."""
+        return self.densities(self.source.grid.read(densities))
+
+    def batches(self, count: int) -> list[slice]:
+        """The forecasts that can share a grid."""
+        return [slice(start, start + _ROWS_PER_BATCH) for start in range(0, count, _ROWS_PER_BATCH)]
+
+    def edges(self, quantiles: Array, size: int) -> Array:
+        return self._edges
+
+    def observed(self, values: Array, edges: Array) -> Array:
+        """The cdfs that forecasts are scored against."""
+        return np.pad(np.cumsum(values * np.diff(edges), axis=1), [(0, 0), (1, 0)])
+
+    def heights(self, cdfs: Array, past: Densities | None = None) -> Array:
+        """A gap between modes that is empty in all of the `past` stays empty."""
+        masses = np.diff(rising(cdfs))
+        if past is not None and len(past) >= _ROWS_TO_TRUST_A_GAP:
+            used = past.heights[:, ::2].any(axis=0)
+            masses = masses * np.where(enclosed(used) & ~used, 1e-9, 1)
+        return masses / masses.sum(axis=-1, keepdims=True) / np.diff(self._edges)
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptiveCdfGrid:
+    """For rows of samples."""
+
+    source: EstimatedDensities
+    is_fixed = False
+
+    def densities(self, values: Array) -> Densities:
+        return self.source.densities(values)
+
+    def as_observed(self, densities: Densities) -> Densities:
+        return densities
+
+    def batches(self, count: int) -> list[slice]:
+        """A grid made for several forecasts would let each depend on the periods of the others."""
+        return [slice(start, start + 1) for start in range(count)]
+
+    def edges(self, quantiles: Array, size: int) -> Array:
+        """Points that follow these quantile functions, tails and gaps included."""
+        pooled = np.sort(quantiles, axis=None)
+        low, high = np.quantile(quantiles[:, (LEVELS >= 0.02) & (LEVELS <= 0.98)], [0.01, 0.99])
+        least, most = self.source.bounds
+        # If everything lies beyond one bound, a strip inside that bound remains.
+        first = max(min(max(pooled[0], low - _FENCE * (high - low)), most - (high - low)), least)
+        last = min(max(min(pooled[-1], high + _FENCE * (high - low)), least + (high - low)), most)
+        inside = np.r_[first, pooled[(first < pooled) & (pooled < last)], last]
+        points = np.interp(np.linspace(0, len(inside) - 1, size), np.arange(len(inside)), inside)
+        return np.unique(np.r_[points, np.linspace(first, last, size // 8)])
+
+    def observed(self, values: Array, edges: Array) -> Array:
+        return shares_below(values, edges)
+
+    def distributions(self, cdfs: Array, edges: Array) -> Densities:
+        """What lies past a bound rests beside it."""
+        below = rising(cdfs)
+        below[:, 0] *= edges[0] > self.source.bounds[0]
+        below[:, -1] = np.maximum(below[:, -1], edges[-1] >= self.source.bounds[1])
+        steps = np.repeat(np.diff(below) / np.diff(edges), 2, axis=1)
+        return regrid(Densities(np.repeat(edges, 2)[1:-1], steps), edges)
+
+
+CdfGrid = FixedCdfGrid | AdaptiveCdfGrid
+
+
+def cdf_grid_for(source: GivenDensities | EstimatedDensities) -> CdfGrid:
+    return FixedCdfGrid(source) if isinstance(source, GivenDensities) else AdaptiveCdfGrid(source)
+
+
+def rising(cdfs: Array) -> Array:
+    """The nearest thing to these rows that is a cdf: sorted, and within 0 and 1."""
+    return np.sort(np.clip(cdfs, 0, 1), axis=-1)
+
+
+def loss_scale(edges: Array) -> Array:
+    """By which errors of a cdf are multiplied, so that their squares sum to the Cramér distance."""
+    return np.sqrt(np.diff(cell_edges(edges)))

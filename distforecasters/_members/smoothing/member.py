@@ -1,0 +1,300 @@
+"""Exponential smoothing of distributions: many variants, weighed by their past errors.
+
+Each variant is simple exponential smoothing (Brown 1959), perhaps seasonal or with a drift, of the
+cdfs or the quantile functions. The package's one rule weighs them, near and far.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..._calibration.location import location_steps, shifted_distributions, shifted_heights
+from ..._calibration.variance_function import HeightErrors
+from ..._combination.report import Share
+from ..._combination.weights import (
+    FEWEST_PERIODS,
+    error_products,
+    importance,
+    weigh,
+    weigh_by_fold,
+    weights_at,
+)
+from ..._core.arrays import Array
+from ..._core.checks import check_count
+from ..._core.context import Context
+from ..._core.densities import stack
+from ..._core.interpolation import interpolate_rows
+from ..._core.member import Member
+from ..._core.predictions import Pointwise, Prediction, concatenate
+from ..._core.validation import Targets, Validation
+from ..._time.seasons import resolve_period
+from .cdf_grid import LEVELS, POINTS, TRIAL_POINTS, CdfGrid, FixedCdfGrid, loss_scale, rising
+from .variants import MEMORY, PooledStatistics, Variant, all_variants, location_and_scale
+
+_POOLED_PERIODS = 20  # what the errors of all related series count for, beside a series' own
+_LOGIT_LIMIT = 1e-9  # of a cdf, beyond which its changes are rounding
+
+
+class Trial(NamedTuple):
+    """The variants' forecasts of some periods, from some steps before."""
+
+    edges: Array
+    cdfs: Array  # (periods, variants, edges)
+    products: Array  # of their errors
+    pooled: Any  # those of related series, as a sum over periods
+
+    @property
+    def gram(self) -> Array:
+        """The mean products, over the least of the losses."""
+        gram = np.einsum("t,tij->ij", importance(self.products), self.products)
+        return gram / (gram.diagonal().min() or np.inf)
+
+
+class Past(NamedTuple):
+    """The periods that were observed, and the number of all periods so far."""
+
+    times: Array
+    densities: Any  # None until there is one
+    quantiles: Array
+    n_periods: int
+
+    @classmethod
+    def empty(cls, n_periods: int) -> "Past":
+        return cls(np.empty(0, int), None, np.empty((0, len(LEVELS))), n_periods)
+
+    def around(self, origins: Array) -> "Past":
+        """Only those that forecasts from these origins use."""
+        first, stop = np.searchsorted(self.times, [origins.min(), origins.max()], "right")
+        kept = slice(max(first - MEMORY, 0), max(stop, 1))
+        return Past(self.times[kept], self.densities[kept], self.quantiles[kept], self.n_periods)
+
+
+@dataclass(eq=False)
+class Smoothing(Member):
+    cdf_grid: Any
+    sp: Any
+    pool: PooledStatistics | None = None
+
+    forecasts = ("densities", "samples")
+    shares: Any = field(default=(), init=False)  # of the variants in use
+
+    def _past(self, values: Array, earlier: Past | None) -> Past:
+        cdf_grid: CdfGrid = self.cdf_grid
+        earlier = earlier or Past.empty(0)
+        usable, n_periods = cdf_grid.source.usable(values), earlier.n_periods + len(values)
+        if not usable.any():
+            return earlier._replace(n_periods=n_periods)
+        new = cdf_grid.densities(values[usable])
+        return Past(
+            np.r_[earlier.times, earlier.n_periods + np.flatnonzero(usable)],
+            new if earlier.densities is None else stack([earlier.densities, new]),
+            np.vstack([earlier.quantiles, new.ppf(LEVELS)]),
+            n_periods,
+        )
+
+    def past(self, values: Array, rows: Array) -> Past:
+        """What forecasts of these rows need, without estimating any other period's density."""
+        usable = np.flatnonzero(self.cdf_grid.source.usable(values))
+        if not len(usable):
+            raise ValueError("No period up to the cutoff has been observed.")
+        start = int(usable[max(np.searchsorted(usable, rows.min()) - MEMORY, 0)])
+        return self._past(values[start:], Past.empty(start))
+
+    def observe(self, rows: Array, X: Array, state: Any = None) -> Past:
+        past = self._past(rows, state)
+        return past.around(np.array([past.n_periods])) if len(past.times) else past
+
+    def fit(self, rows: Array, X: Array, context: Context) -> Past:
+        return self._learn(rows, context, context._kind.targets(rows), False).state
+
+    def cross_validate(
+        self, rows: Array, X: Array, context: Context, targets: list[Targets]
+    ) -> Validation:
+        both = [*targets, *context._kind.targets(rows)[len(targets) :]]
+        state, forecasts = self._learn(rows, context, both, True)
+        return Validation(state, forecasts[: len(targets)])
+
+    def _learn(
+        self, rows: Array, context: Context, targets: list[Targets], validates: bool
+    ) -> Validation:
+        past, trials = self.try_variants(rows, context, targets)
+        count = len(self.variants)
+        prior, losses = np.ones(count), np.full((2, count), np.nan)
+        self.weights, self.errors = np.zeros((2, count)), []
+        forecasts: list[Any] = []
+        for horizon, (trial, (periods, step)) in enumerate(zip(trials, targets, strict=True)):
+            is_tested = len(periods) >= FEWEST_PERIODS
+            if not (is_tested or np.ndim(trial.pooled)):
+                prior = np.eye(count)[0]  # the mean of the past
+            self.weights[horizon:] = weigh(trial.products, prior, step, trial.pooled)
+            if is_tested:
+                losses[horizon] = trial.products.diagonal(0, 1, 2).mean(axis=0)
+            if not (is_tested and (validates or self.cdf_grid.is_fixed)):
+                forecasts.append(None)
+                continue
+            cdfs = np.vecmat(weigh_by_fold(trial.products, prior, step, trial.pooled), trial.cdfs)
+            if self.cdf_grid.is_fixed:
+                heights = self.cdf_grid.heights(cdfs)
+                self.errors.append(HeightErrors.learn(heights, rows[periods]))
+                forecasts.append(Pointwise(heights, self.errors[-1].variance(heights)))
+            else:
+                forecasts.append(self.cdf_grid.distributions(cdfs, trial.edges))
+        self.shares = self.shares_of(losses)
+        self.level_variance = location_steps(past.densities, past.times, self.period)
+        return Validation(past.around(np.array([len(rows)])), forecasts)
+
+    def shares_of(self, losses: Array) -> list[Share]:
+        return [
+            Share(variant.name, *self.weights[:, k], *losses[:, k])
+            for k, variant in enumerate(self.variants)
+            if self.weights[:, k].any()
+        ]
+
+    def try_variants(
+        self, rows: Array, context: Context, targets: list[Targets]
+    ) -> tuple[Past, list[Trial]]:
+        """Choose the variants; return the periods that they need, and a trial for each target."""
+        self.cdf_grid.source.fit(rows)
+        self.far_step = targets[-1].step
+        past = self.past(rows, np.r_[targets[0].periods - self.far_step, len(rows)])
+        seasons = self._seasons(rows, context)
+        self.variants = all_variants(seasons, self.cdf_grid.is_fixed, bool(self.pool))
+        return past, [self._trial(past, rows, each) for each in targets]
+
+    def _seasons(self, rows: Array, context: Context) -> tuple[int, ...] | None:
+        pooled = self.pool.period if self.pool and self.sp == "auto" else None
+        period = pooled or resolve_period(self.sp, context, rows, rows[:, :0])
+        self.period = None if period is None else check_count("sp", period)
+        if self.period is None:
+            return None if isinstance(self.sp, str) else ()
+        return (self.period,)
+
+    def _trial(self, past: Past, rows: Array, targets: Targets) -> Trial:
+        periods, step = targets
+        edges = self.cdf_grid.edges(past.quantiles[-max(len(periods), 1) :], TRIAL_POINTS)
+        cdfs = errors = np.empty((0, len(self.variants), len(edges)))
+        if len(periods):
+            each = self._each(
+                past, periods - step, np.full(len(periods), step), edges, self.variants
+            )
+            cdfs = np.stack(list(each), axis=1)
+            errors = cdfs - self.cdf_grid.observed(rows[periods], edges)[:, None]
+        products = error_products(errors * loss_scale(edges))
+        grams, pooled = self.pool.grams if self.pool else None, 0.0
+        if grams is not None and grams.shape[1] == len(self.variants):
+            pooled = grams[int(step > 1)]
+            if len(periods) >= FEWEST_PERIODS:  # in the units of this series' best loss
+                best = (importance(products) @ products.diagonal(0, 1, 2)).min()
+                pooled = pooled * best * _POOLED_PERIODS / len(periods)
+        return Trial(edges, cdfs, products, pooled)
+
+    def _each(
+        self, past: Past, origins: Array, steps: Array, edges: Array, variants: list[Variant]
+    ) -> Iterator[Array]:
+        """Each variant's cdfs, of shape (forecasts, edges)."""
+        cdfs = past.densities.cdf(edges)
+        logits = (
+            logit(np.clip(cdfs, _LOGIT_LIMIT, 1 - _LOGIT_LIMIT)) if self.cdf_grid.is_fixed else None
+        )
+        # On fixed cells, what a few quantiles cannot show of the latest period is carried on.
+        latest = np.maximum(np.searchsorted(past.times, origins, "right") - 1, 0)
+        detail = (
+            cdfs[latest] - _cdfs_of(past.quantiles[latest], edges) if self.cdf_grid.is_fixed else 0
+        )
+        for variant in variants:
+            weights = variant.weights(past.times, origins, steps)
+            if variant.space == "cdf":
+                yield weights @ cdfs
+            elif variant.space == "logit":
+                yield rising(expit(weights @ logits))
+            elif variant.space == "shape":
+                yield _cdfs_of(self._shaped(weights, past), edges)
+            else:
+                yield _cdfs_of(_quantiles(weights, past), edges) + detail
+
+    def _shaped(self, weights: Array, past: Past) -> Array:
+        assert self.pool is not None
+        location, scale = location_and_scale(_quantiles(weights, past))
+        return location + scale * self.pool.shape
+
+    def _in_use(self, steps: Array) -> tuple[list[Variant], Array]:
+        """The variants that have weight, and their weights (variants, forecasts)."""
+        used = np.flatnonzero(self.weights.any(axis=0))
+        weights = weights_at(self.weights[:, used], self.far_step, steps)
+        return [self.variants[k] for k in used], weights.T
+
+    def cdfs(self, past: Past, origins: Array, steps: Array, edges: Array) -> Array:
+        variants, weights = self._in_use(steps)
+        each = self._each(past, origins, steps, edges, variants)
+        return np.einsum("vf,vfe->fe", weights, np.array(list(each)))
+
+    def reach(self, past: Past, origins: Array, steps: Array) -> Array:
+        """Quantile functions that show where these forecasts have their mass."""
+        variants, shares = self._in_use(steps)
+        moved, mixed = [], np.zeros(len(past.times))
+        for variant, share in zip(variants, shares, strict=True):
+            weights = variant.weights(past.times, origins, steps)
+            if variant.space == "quantile":
+                moved.append(_quantiles(weights, past))
+            elif variant.space == "shape":
+                moved.append(self._shaped(weights, past))
+            else:
+                mixed += share @ weights
+        return np.vstack([past.quantiles[mixed > 1e-4 * mixed.max()], *moved])
+
+    def variance(self, heights: Array, steps: Array) -> Array:
+        """It grows in a straight line between the two horizons at which it was measured."""
+        if not self.errors:
+            return np.zeros(heights.shape)
+        near, far = self.errors[0].variance(heights), self.errors[-1].variance(heights)
+        share = np.minimum((steps[:, None] - 1) / max(self.far_step - 1, 1), 1)
+        return near + share * np.maximum(far - near, 0)
+
+    def widened(self, forecast: Any, steps: Array, share: Any = 1.0) -> Prediction:
+        """With the walk in the location; for heights, with what their errors do not show of it."""
+        source = self.cdf_grid.source
+        if isinstance(forecast, Pointwise):
+            # More than a step's worth for each step, since the variants' drifts err too.
+            beyond = np.clip(2 * (steps - self.far_step), 0, 1.2 * steps)
+            return shifted_heights(forecast, share * self.level_variance * beyond, source.grid)
+        return shifted_distributions(
+            forecast, share * self.level_variance * (steps - 1), source.bounds
+        )
+
+    def _predict(self, past: Past, origins: Array, steps: Array) -> Prediction:
+        parts = []
+        for batch in self.cdf_grid.batches(len(steps)):
+            given = past.around(origins[batch]), origins[batch], steps[batch]
+            edges = self.cdf_grid.edges(self.reach(*given), POINTS)
+            cdfs = self.cdfs(*given, edges)
+            if isinstance(self.cdf_grid, FixedCdfGrid):
+                heights = self.cdf_grid.heights(cdfs, given[0].densities)
+                parts.append(Pointwise(heights, self.variance(heights, steps[batch])))
+            else:
+                parts.append(self.cdf_grid.distributions(cdfs, edges))
+        return concatenate(parts)
+
+    def forecast(self, state: Past, steps: Array, X: Array) -> Prediction:
+        if not len(state.times):
+            raise ValueError("No period up to the cutoff has been observed.")
+        forecast = self._predict(state, np.full(len(steps), state.n_periods - 1), steps)
+        return self.widened(forecast, steps)
+
+    def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
+        periods, step = targets
+        steps = np.full(len(periods), step)
+        return self.widened(
+            self._predict(self.past(rows, periods - step + 1), periods - step, steps), steps
+        )
+
+
+def _quantiles(weights: Array, past: Past) -> Array:
+    centre = past.quantiles[0, len(LEVELS) // 2]  # keeps the digits of offset data
+    return centre + np.sort(weights @ (past.quantiles - centre), axis=1)
+
+
+def _cdfs_of(quantiles: Array, edges: Array) -> Array:
+    return interpolate_rows(edges, quantiles, np.r_[0, LEVELS[1:-1], 1])

@@ -1,0 +1,92 @@
+"""The ways to smooth: each is a weighted sum of past cdfs, their logits, or quantile functions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from .cdf_grid import LEVELS
+
+MEMORY = 400  # periods; over a year of days, and it bounds the cost
+# The share of its weight that a period keeps as each later one comes: from all of them to the last.
+_KEPT = (1.0, 0.98, 0.95, 0.9, 0.8, 0.65, 0.4, 0.0)
+_KEPT_QUANTILES = (0.9, 0.65, 0.4)
+_KEPT_SEASONS = (1.0, 0.9, 0.65, 0.0)
+_DRIFT_HALF_LIVES = (2.5, 5.0, 10.0)
+_USUAL_SEASONS = (5, 7, 12)  # working days, days and months; tried if no season stands out
+
+
+class PooledStatistics(NamedTuple):
+    """What related series have shown."""
+
+    period: int | None
+    shape: Array  # their typical quantile function, standardised
+    grams: Array | None = None  # the variants' mean error products, one step ahead and far ahead
+
+
+def location_and_scale(quantiles: Array) -> tuple[Array, Array]:
+    central = quantiles[:, (LEVELS > 0.07) & (LEVELS < 0.93)]
+    return central.mean(axis=1, keepdims=True), central.std(axis=1, keepdims=True)
+
+
+def standard_shapes(quantiles: Array) -> Array:
+    location, scale = location_and_scale(quantiles)
+    return (quantiles - location) / np.where(scale > 0, scale, np.inf)
+
+
+class Variant(NamedTuple):
+    space: str  # "cdf", "logit", "quantile"; or "shape", a pool's at the own location and scale
+    kept: float
+    season: int = 1
+    drift: float | None = None  # the half-life of its memory of changes
+
+    @property
+    def name(self) -> str:
+        season = f", season {self.season}" if self.season > 1 else ""
+        drift = f", drift of half-life {self.drift:g}" if self.drift else ""
+        return f"{self.space}, discount {self.kept:g}{season}{drift}"
+
+    def weights(self, times: Array, origins: Array, steps: Array) -> Array:
+        """(forecasts, periods) for the periods at `times`; none after its origin has any."""
+        ages = origins[:, None] - times
+        known = (ages >= 0) & (
+            ages < ages.min(axis=1, where=ages >= 0, initial=1 << 60)[:, None] + MEMORY
+        )
+        known[:, 0] |= ~known.any(axis=1)  # before any period, the first stands in
+        like = known
+        if self.season > 1:
+            like = known & ((ages + steps[:, None]) % self.season == 0)
+            like = np.where(like.any(axis=1, keepdims=True), like, known)
+        weights = _fading(like, self.kept)
+        if self.drift is None or len(times) < 2:
+            return weights
+        slopes = _fading(known[:, 1:] & known[:, :-1], 0.5 ** (1 / self.drift)) / np.diff(times)
+        # The smoothed level stands for the mean time of its periods, so the drift starts there.
+        elapsed = (steps + np.vecdot(weights, ages))[:, None]
+        return weights - elapsed * np.diff(np.pad(slopes, [(0, 0), (1, 1)]))
+
+
+def _fading(counted: Array, kept: float) -> Array:
+    """Weights that sum to 1, or are all 0, and fall by `kept` with each counted period after."""
+    later = np.cumsum(counted[:, ::-1], axis=1)[:, ::-1]
+    weights = counted * np.r_[0, kept ** np.arange(counted.shape[1])][later]
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+
+
+def all_variants(seasons: tuple[int, ...] | None, logits: bool, shapes: bool) -> list[Variant]:
+    """With `seasons` None, the usual ones are tried at one rate."""
+    variants = [Variant("cdf", kept) for kept in _KEPT]
+    variants += [Variant("quantile", kept) for kept in _KEPT_QUANTILES]
+    if shapes:
+        variants += [Variant("shape", kept) for kept in (1.0, 0.8, 0.4)]
+        variants += [Variant("shape", 0.9, season) for season in seasons or ()]
+    if seasons is None:
+        variants += [Variant("cdf", 0.9, season) for season in _USUAL_SEASONS]
+    variants += [Variant("cdf", kept, season) for season in seasons or () for kept in _KEPT_SEASONS]
+    spaces = ["quantile", "logit"] if logits else ["quantile"]
+    return variants + [
+        Variant(space, kept, 1, life)
+        for space in spaces
+        for kept in (0.0, 0.5)
+        for life in _DRIFT_HALF_LIVES
+    ]

@@ -1,0 +1,45 @@
+"""Which members forecast a series of curves, and their prior weights."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..._combination.combination import Candidate, Combination
+from ..._core.arrays import Array, observed_rows
+from ..._core.context import Context
+from ..._members.curves import WholeCurves
+from ...dynamics._regression.seasonal import SeasonalRegression
+
+_SHORT = 45  # periods, under which the quick seasonal regression errs no more than the kernel
+_FEWEST_SEASONAL = 10  # periods: a week, and three cases after it
+FEWEST_OWN = 16  # periods; with fewer, no model of one series alone beats a pool's
+_LEAST_PRIOR = 0.02  # so that errors can always overrule a pool
+
+
+@dataclass(frozen=True, eq=False)
+class Lineup:
+    """The members are not copied, so a lineup serves one fit."""
+
+    main: Candidate
+    partners: list[Candidate]
+    kernel: Candidate | None = None  # the default partner
+    pool: Any = None
+    first_period: int = 0  # the number of the first row, in the pool's count
+    is_default: bool = False  # whether the user has left the choice of members open
+    progress: bool = False
+
+    def combination(self, rows: Array, context: Context) -> Combination:
+        n_periods, own = int(observed_rows(rows).sum()), [self.main, *self.partners]
+        if self.kernel and n_periods >= _SHORT:
+            own.append(self.kernel)
+        elif self.kernel and n_periods >= _FEWEST_SEASONAL and self.pool is None:
+            own.append(Candidate("SeasonalRegression", WholeCurves(SeasonalRegression()), 2.0))
+        if self.pool is None:
+            return Combination(own, progress=self.progress)
+
+        regression = WholeCurves(SeasonalRegression(self.pool.statistics, self.first_period))
+        if self.is_default and self.pool.suffices_for(context.season):
+            return Combination([Candidate("pool", regression)])
+        weight = self.pool.weight if n_periods >= FEWEST_OWN else 1.0
+        weight = min(max(weight, _LEAST_PRIOR), 1 - _LEAST_PRIOR)
+        pooled = Candidate("pool", regression, len(own) * weight / (1 - weight))
+        return Combination([*own, pooled], progress=self.progress)

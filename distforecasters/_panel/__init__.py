@@ -1,0 +1,1 @@
+"""Running many series, and learning what they share."""

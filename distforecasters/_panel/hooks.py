@@ -1,0 +1,58 @@
+"""What a forecaster does with a panel, through sktime's hooks: vectorising and pretraining."""
+
+from typing import Any, Self
+
+from sktime.forecasting.base import BaseForecaster
+
+from .._core.checks import check_choice
+from . import fitting, frames
+from .pooling import Excerpt, Run
+
+
+class OfPanels(BaseForecaster):
+    _config = {"broken_series": "raise"}
+    _pool: Any = None  # what this series shares with others
+    _skipped_keys: Any = frozenset()
+    _is_in_panel = False  # which has a progress bar of its own
+    _saves_memory = False
+    forecasters_: Any
+
+    @property
+    def _pooling(self) -> str:
+        return getattr(self, "pooling", "local")
+
+    @property
+    def _is_pooled(self) -> bool:
+        check_choice("pooling", self._pooling, ["local", "global"])
+        return self._pooling == "global"
+
+    @property
+    def _shows_progress(self) -> bool:
+        return getattr(self, "progress", True)
+
+    @property
+    def _pretrained_pool(self) -> Any:
+        return self.pool_.pool if hasattr(self, "pool_") else None
+
+    def _vectorize(self, methodname: str, **kwargs: Any) -> Any:
+        y, X = (kwargs.pop(name, (None, None))[0] for name in ("y", "X"))
+        if methodname == "fit":
+            return fitting.fit(self, y, X, **kwargs)
+        if methodname == "update":
+            return fitting.update(self, y, X, **kwargs)
+        return frames.each_series(self, frames.calling(methodname, kwargs.pop("fh"), **kwargs), X=X)
+
+
+class Pooling(OfPanels):
+    """A forecaster whose series can learn from each other."""
+
+    _tags: dict[str, object] = {"capability:pretrain": True}
+
+    def _learn_pool(self, series: list[Excerpt], run: Run) -> Any:
+        """What these series have in common. It has a `season`, `trends`, and the method's own."""
+        raise NotImplementedError
+
+    def _pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        if learnt := fitting.pretrain(self, y, X):
+            self.pool_ = learnt
+        return self

@@ -1,0 +1,70 @@
+"""The automatic forecasters' combination up to release 0.2: one set of weights for all steps."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._combination.paths import pooled_paths
+from .._combination.report import Share
+from .._core.arrays import Array
+from .._core.densities import Densities, interleave
+from .._core.member import drivers_for
+from .._core.mixtures import mix
+from .._core.predictions import Pointwise, Prediction
+from .._core.validation import Targets
+from .fitted import Fitted
+
+
+class AutoEngine(Fitted):
+    engines: dict[str, Any]  # those with weight
+    weights: dict[str, float]
+    errors: dict[str, float]
+    variance_factor: float
+    rows: Any
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.errors)
+
+    @property
+    def shares(self) -> list[Share]:
+        weights = dict.fromkeys(self.errors, 0.0) | self.weights
+        return [Share(name, w, w, self.errors[name]) for name, w in weights.items()]
+
+    def _members(self, X: Array) -> list[tuple[str, Any, Array]]:
+        return [(name, member, drivers_for(member, X)) for name, member in self.engines.items()]
+
+    def observe(self, rows: Array, X: Array, state: Any = None) -> dict[str, Any]:
+        return {name: m.observe(rows, x, state and state[name]) for name, m, x in self._members(X)}
+
+    def track(self, rows: Array, X: Array, state: Any = None) -> tuple[Any, Prediction]:
+        found = {name: m.track(rows, x, state and state[name]) for name, m, x in self._members(X)}
+        states = {name: after for name, (after, _) in found.items()}
+        return states, self._combine([predicted for _, predicted in found.values()])
+
+    def forecast(self, state: dict[str, Any], steps: Array, X: Array) -> Prediction:
+        return self._combine([m.forecast(state[name], steps, x) for name, m, x in self._members(X)])
+
+    def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
+        return self._combine([m.hindcast(rows, x, targets) for _, m, x in self._members(X)])
+
+    def simulate(
+        self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    ) -> Array:
+        members = [
+            partial(m.simulate, state[name], steps, x, random=random)
+            for name, m, x in self._members(X)
+        ]
+        combined: Any = self.forecast(state, steps, X)
+        return pooled_paths(members, list(self.weights.values()), combined, n_paths, random)
+
+    def _combine(self, forecasts: list[Any]) -> Prediction:
+        weights = np.array(list(self.weights.values()))
+        if len(forecasts) == 1:
+            return forecasts[0]
+        if isinstance(forecasts[0], Densities):
+            return mix(interleave(forecasts), weights, self.rows.bounds)
+        mean = np.tensordot(weights, [forecast.mean for forecast in forecasts], axes=1)
+        variance = np.tensordot(weights, [forecast.variance for forecast in forecasts], axes=1)
+        return Pointwise(mean, self.variance_factor * variance)

@@ -1,0 +1,147 @@
+"""How release 0.2 weighed two models of curves. Its models forecast so until their next fit."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._combination.combination import Candidate
+from .._combination.paths import pooled_paths
+from .._combination.report import Share, first_member
+from .._core.arrays import Array
+from .._core.predictions import Pointwise
+from .._sktime.members import name_of
+from ..dynamics import SwitchingVAR
+from ..dynamics._regression.windowed import WindowedRegression
+from .fitted import Fitted
+
+_STRAYING = 10  # steps, after which an iterated regression without drivers has half of its weight
+
+
+class BlendState(NamedTuple):
+    main: Any
+    partner: Any
+    time: int
+
+
+class Partners(NamedTuple):
+    """The unfitted partners, which a shape-preserving model kept and never uses again."""
+
+    own: Any
+    junior: Any
+    pooled: Any
+    pooled_weight: float
+
+
+class Alone(Fitted):
+    """One model, in the place where a combination is now."""
+
+    def __init__(self, first: Any) -> None:
+        self.first, self.shares, self.far_step = first, [Share(_name(first), 1.0, 1.0)], 1
+        self.candidates, self.weights = [Candidate("", first)], np.ones((2, 1))
+
+    def track(self, rows: Array, X: Array, state: Any = None) -> tuple[Any, Pointwise]:
+        return self.first.track(rows, X, state)
+
+    def forecast(self, state: Any, steps: Array, X: Array) -> Pointwise:
+        return self.first.forecast(state, steps, X)
+
+    def simulate(self, *arguments: Any) -> Array:
+        return self.first.simulate(*arguments)
+
+    def part_of_first(self, state: Any) -> tuple[Any, float]:
+        return state, 1.0
+
+
+class Blend(Fitted):
+    """`weight` is the partner's. Where that is zero, the partner is not run."""
+
+    main: Any
+    partner: Any
+    weight: float
+    gain: Array  # the factor by which the blend errs less than its members
+    start: int  # of the partner's training rows
+
+    far_step = 1
+
+    @property
+    def first(self) -> Any:
+        return first_member(self.main)
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        inner = self.main.candidates if isinstance(self.main, Blend) else [Candidate("", self.main)]
+        return [*inner, Candidate("", self.partner)]
+
+    @property
+    def weights(self) -> Array:
+        inner = self.main.weights if isinstance(self.main, Blend) else np.ones((2, 1))
+        return np.c_[(1 - self.weight) * inner, [self.weight] * 2]
+
+    @property
+    def shares(self) -> list[Share]:
+        pairs = zip(self.candidates, self.weights.T, strict=True)
+        return [Share(_name(candidate.member), *weights) for candidate, weights in pairs]
+
+    def part_of_first(self, state: BlendState) -> tuple[Any, float]:
+        inner = (
+            self.main.part_of_first(state.main)[0] if isinstance(self.main, Blend) else state.main
+        )
+        return inner, self.weights[0, 0]
+
+    def _without_regimes(self, X: Array) -> Array:
+        """Partners were fitted without those."""
+        dynamics = self.first.dynamics
+        count = dynamics.n_regimes if isinstance(dynamics, SwitchingVAR) else 1
+        return X[:, :-count] if count > 1 else X
+
+    def _both(self, first: Pointwise, second: Pointwise, times: Array) -> Pointwise:
+        """Before the partner's training rows, the main model stands alone."""
+        alone = (times < self.start)[:, None]
+        mean = first.mean + self.weight * (second.mean - first.mean)
+        variance = self.gain * (first.variance + self.weight * (second.variance - first.variance))
+        return Pointwise(
+            np.where(alone, first.mean, mean), np.where(alone, first.variance, variance)
+        )
+
+    def track(self, rows: Array, X: Array, state: Any = None) -> tuple[Any, Pointwise]:
+        main, partner, time = state or (None, None, 0)
+        main, predicted = self.main.track(rows, X, main)
+        if self.weight:
+            partner, second = self.partner.track(rows, self._without_regimes(X), partner)
+            predicted = self._both(predicted, second, time + np.arange(len(rows)))
+        return BlendState(main, partner, time + len(rows)), predicted
+
+    def forecast(self, state: BlendState, steps: Array, X: Array) -> Pointwise:
+        first, X = self.main.forecast(state.main, steps, X), self._without_regimes(X)
+        if not self.weight:
+            return first
+        second = self.partner.forecast(state.partner, steps, X)
+        both = self._both(first, second, np.full(len(steps), state.time))
+        strays = isinstance(self.partner.dynamics, WindowedRegression) and not X.shape[1]
+        kept = 1 / (1 + strays * ((steps[:, None] - 1) / _STRAYING) ** 2)
+        return Pointwise(
+            first.mean + kept * (both.mean - first.mean),
+            first.variance + kept * (both.variance - first.variance),
+        )
+
+    def simulate(
+        self, state: BlendState, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    ) -> Array:
+        def main(count: int) -> Array:
+            return self.main.simulate(state.main, steps, X, count, random)
+
+        def partner(count: int) -> Array:
+            return self.partner.simulate(
+                state.partner, steps, self._without_regimes(X), count, random
+            )
+
+        if not self.weight:
+            return main(n_paths)
+        weights = [1 - self.weight, self.weight]
+        return pooled_paths(
+            [main, partner], weights, self.forecast(state, steps, X), n_paths, random
+        )
+
+
+def _name(model: Any) -> str:
+    return name_of(*(stage for stage in (model.reducer, model.dynamics) if stage is not None))

@@ -1,0 +1,117 @@
+"""How release 0.2 joined a density pipeline, its remainders and the smoothing, on one cdf grid."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._combination.report import Share
+from .._combination.weights import weights_at
+from .._core.arrays import Array
+from .._core.densities import stack
+from .._core.predictions import Pointwise, Prediction, concatenate
+from .._core.validation import Targets
+from .._members.smoothing.cdf_grid import LEVELS, POINTS
+from .._members.smoothing.member import Past, Smoothing
+from .._methods.density import remainders as today
+from .._methods.density.engine import DensityPipeline
+from .fitted import Fitted
+
+
+class Remainders(NamedTuple):
+    times: Array
+    rebuilt: Any  # their densities as the scores give them; None until there is one
+
+
+class PartneredState(NamedTuple):
+    model: Any
+    past: Past
+    remainders: Remainders
+
+
+class Partnered(Fitted):
+    """`weights` are those of the corrections and then of the smoothing, near and far."""
+
+    model: DensityPipeline
+    smoothing: Smoothing
+    weights: Array
+    gain: Array
+
+    @property
+    def first(self) -> DensityPipeline:
+        return self.model
+
+    @property
+    def shares(self) -> list[Share]:
+        pairs = zip([*today.CORRECTIONS, "smoothing"], self.weights.T, strict=True)
+        return [Share(name, *weights) for name, weights in pairs]
+
+    def _weights(self, steps: Array) -> Array:
+        return weights_at(self.weights, self.smoothing.far_step, steps)
+
+    def _remainders(self, scores: Array, start: int, first_needed: int) -> Remainders:
+        seen = today.needed_rows(scores, first_needed - start)
+        if not len(seen):
+            return Remainders(seen, None)
+        rebuilt = self.smoothing.cdf_grid.as_observed(self.model.densities(scores[seen]))
+        return Remainders(start + seen, rebuilt)
+
+    def _blend(
+        self, model: Any, past: Past, remainders: Remainders, origins: Array, steps: Array
+    ) -> Prediction:
+        grid, parts = self.smoothing.cdf_grid, []
+        for batch in grid.batches(len(steps)):
+            own, when, known = (
+                model[batch],
+                (origins[batch], steps[batch]),
+                past.around(origins[batch]),
+            )
+            edges = grid.edges(None if grid.is_fixed else self._reach(own, known, *when), POINTS)
+            places = np.minimum(np.searchsorted(past.times, remainders.times), len(past.times) - 1)
+            lost = today.Remainders(remainders.times, past.densities[places], remainders.rebuilt)
+            cdfs = grid.observed(own.mean, edges) if grid.is_fixed else own.cdf(edges)
+            smoothed = self.smoothing.cdfs(known, *when, edges)
+            each = np.hstack([cdfs[:, None] + lost.carried(*when, edges), smoothed[:, None]])
+            weights = self._weights(steps[batch])
+            if not grid.is_fixed:
+                parts.append(grid.distributions(np.vecmat(weights, each), edges))
+                continue
+            heights, share = (
+                grid.heights(np.vecmat(weights, each), known.densities),
+                weights[:, -1:],
+            )
+            variance = (1 - share) * own.variance + share * self.smoothing.variance(
+                heights, when[1]
+            )
+            parts.append(Pointwise(heights, self.gain * variance))
+        return concatenate(parts)
+
+    def _reach(self, model: Any, past: Past, origins: Array, steps: Array) -> Array:
+        smoothed = self.smoothing.reach(past, origins, steps)
+        own = np.repeat(model.ppf(LEVELS), max(len(smoothed) // len(model), 1), axis=0)
+        return np.vstack([smoothed, own])
+
+    def observe(self, rows: Array, X: Array, state: Any = None) -> PartneredState:
+        model, past, old = state or (None, None, Remainders(np.empty(0, int), None))
+        start, scores = past.n_periods if past else 0, self.model.scores(rows)
+        new = self._remainders(scores, start, start + len(rows))
+        if old.rebuilt is not None:
+            rebuilt = old.rebuilt if new.rebuilt is None else stack([old.rebuilt, new.rebuilt])
+            new = Remainders(
+                np.r_[old.times, new.times][-today.KEPT_ROWS :], rebuilt[-today.KEPT_ROWS :]
+            )
+        model = self.model.scaled.track(scores, X, model)[0]
+        return PartneredState(model, self.smoothing.observe(rows, X, past), new)
+
+    def forecast(self, state: PartneredState, steps: Array, X: Array) -> Prediction:
+        model = self.model.forecast(state.model, steps, X)
+        if state.remainders.rebuilt is None:
+            return model
+        origins = np.full(len(steps), state.past.n_periods - 1)
+        blend = self._blend(model, state.past, state.remainders, origins, steps)
+        return self.smoothing.widened(blend, steps, self._weights(steps)[:, -1])
+
+    def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
+        scores, periods = self.model.scores(rows), targets.periods
+        model = self.model.hindcast_scores(scores, X, targets)
+        known = self.smoothing.past(rows, periods), self._remainders(scores, 0, periods[0])
+        return self._blend(model, *known, periods - 1, np.ones_like(periods))

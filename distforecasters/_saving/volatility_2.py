@@ -1,0 +1,106 @@
+"""The volatility of scores up to release 0.2: a moving average of squared standardised errors.
+
+It scaled the variances of a density pipeline's dynamics, and in release 0.1 those of curves too.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .._core.arrays import Array
+from .._core.component import unwrapped
+from .._methods.density.scale import Moments
+from ..dynamics import Dynamics
+from ..dynamics._base import Track
+from ..filters import Gaussian
+
+# A half-life of 15 periods rests on about 43 errors, which fix a deviation to a tenth.
+_DECAY = 0.5 ** (1 / 15)
+# The volatility's weight beside the model's own variance, so that a run of tiny errors cannot cut a
+# deviation to under 45%.
+_TRUST = 0.8
+_LARGEST_SQUARE = 16.0  # one wild period counts as four deviations at most
+
+
+class VolatilityState(NamedTuple):
+    dynamics: Any
+    volatility: Array
+
+
+def _deviations(predicted: Gaussian) -> Array:
+    """The standard deviation of each score."""
+    return np.sqrt(np.maximum(np.diagonal(predicted.covariance, axis1=1, axis2=2), 1e-300))
+
+
+def _factors(volatility: Array) -> Array:
+    return np.sqrt(1 - _TRUST + _TRUST * volatility)
+
+
+def _scaled(predicted: Gaussian, factors: Array) -> Gaussian:
+    return Gaussian(predicted.mean, factors[:, :, None] * predicted.covariance * factors[:, None])
+
+
+def _factors_ahead(state: VolatilityState, horizon: int) -> Array:
+    return _factors(1 + (state.volatility - 1) * _DECAY ** np.arange(horizon)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Volatile:
+    """Fitted dynamics with a volatility. Further arguments, such as regimes, are passed on."""
+
+    dynamics: Dynamics
+
+    corrects_bias, is_gaussian = False, True
+
+    @property
+    def wrapped_(self) -> Any:
+        return unwrapped(self.dynamics)
+
+    def track(self, scores: Array, X: Array, state: Any = None, **given: Any) -> Track:
+        inner, first = state or (None, np.ones(scores.shape[1]))
+        inner, predicted = self.dynamics.track(scores, X, inner, **given)
+        errors = np.abs(scores - predicted.mean) / _deviations(predicted)
+        squares = np.where(np.isnan(errors), 1.0, np.minimum(errors, _LARGEST_SQUARE**0.5) ** 2)
+        later = lfilter([1 - _DECAY], [1, -_DECAY], squares, axis=0, zi=_DECAY * first[None])[0]
+        factors = _factors(np.vstack([first, later[:-1]]))
+        return Track(VolatilityState(inner, later[-1]), _scaled(predicted, factors))
+
+    def forecast(self, state: VolatilityState, horizon: int, X: Array, **given: Any) -> Gaussian:
+        """The volatility fades toward 1."""
+        predicted = self.dynamics.forecast(state.dynamics, horizon, X, **given)
+        return _scaled(predicted, _factors_ahead(state, horizon))
+
+    def simulate(
+        self,
+        state: VolatilityState,
+        horizon: int,
+        X: Array,
+        n_paths: int,
+        random: np.random.Generator,
+        **given: Any,
+    ) -> Array:
+        mean = self.dynamics.forecast(state.dynamics, horizon, X, **given).mean
+        paths = self.dynamics.simulate(state.dynamics, horizon, X, n_paths, random, **given)
+        return mean + (paths - mean) * _factors_ahead(state, horizon)
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledByVolatility:
+    """In the place of a `ScaledDynamics`."""
+
+    volatile: Volatile
+
+    def track(self, scores: Array, X: Array, state: Any = None) -> tuple[Any, Moments]:
+        state, predicted = self.volatile.track(scores, X, state)
+        return state, Moments(predicted.mean, _deviations(predicted))
+
+    def forecast(self, state: Any, steps: Array, X: Array) -> Moments:
+        predicted = self.volatile.forecast(state, steps[-1], X)
+        return Moments(predicted.mean[steps - 1], _deviations(predicted)[steps - 1])
+
+    def shocks(self, state: Any, steps: Array, X: Array, count: int) -> Array:
+        mean, deviation = self.forecast(state, steps, X)
+        paths = self.volatile.simulate(state, steps[-1], X, count, np.random.default_rng(0))
+        return ((paths[:, steps - 1] - mean) / deviation).swapaxes(0, 1)

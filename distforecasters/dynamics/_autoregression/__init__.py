@@ -1,0 +1,1 @@
+"""The design matrix and the estimation of the vector autoregression."""

@@ -1,0 +1,245 @@
+"""Estimate an autoregression with regimes, and choose its size by the fFPE.
+
+The criterion is that of Aue, Dubart Norinho and Hörmann (2015). The shrinkage is toward white noise
+or a random walk, as in Litterman's (1986) prior. All candidates share one set of cross products.
+"""
+
+from collections.abc import Callable
+from itertools import product
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.ridge import Moments, Regression, error_factors, regress
+from ..._core.validation import N_FOLDS, Folds
+from .design import Candidate, Layout
+
+_PRIOR_PERSISTENCE = np.array([0.0, 0.5, 1.0])  # from white noise to a random walk
+_MOST_FREEDOM = 0.4  # parameters per period, past which the fFPE is too noisy to trust
+_TEMPERING = 1 / 3  # the errors of real series are not as independent as Akaike weights assume
+_LEAST_WEIGHT = 0.03  # of the best order's; a lighter one is not worth refining
+_WILD_ERROR = 4.0  # a period with this many times the median squared error has half the weight
+
+
+class Estimate(NamedTuple):
+    coefficients: Array  # (regimes, features, scores)
+    squared_error: Array  # (scores,)
+    freedom: Array  # (scores,)
+
+
+class Sample(NamedTuple):
+    design: Array
+    targets: Array
+    groups: Array  # (regimes, rows): the rows of each regime
+    times: Array
+
+    def subset(self, rows: Array) -> "Sample":
+        return Sample(self.design[rows], self.targets[rows], self.groups[:, rows], self.times[rows])
+
+    def weighted(self, roots: Array) -> "Sample":
+        return Sample(self.design * roots[:, None], self.targets * roots[:, None], *self[2:])
+
+    def residuals(self, fit: Estimate) -> Array:
+        by_regime = self.design @ fit.coefficients
+        if len(by_regime) == 1:
+            return self.targets - by_regime[0]
+        return self.targets - (self.groups[..., None] * by_regime).sum(axis=0)
+
+
+class FoldEstimates(NamedTuple):
+    layout: Layout
+    coefficients: Array  # (folds, regimes, features, scores)
+    means: Array  # (folds, scores): what each fold's scores are centred on
+
+    def iterate(
+        self, features: Array, regimes: Array, periods: Array, folds: Array, step: int
+    ) -> Array:
+        """Forecasts of the periods from `step` before, each without its fold."""
+        layout, cases = self.layout, np.arange(len(periods))
+        forecasts: list[Array] = []
+        for ahead in range(step):
+            rows = periods - step + 1 + ahead
+            own = features[rows] - layout.lagged_offsets(self.means)[folds]
+            for place, lag in enumerate(layout.lags[layout.lags <= ahead].tolist()):
+                start = layout.first_lag + place * layout.n_scores
+                own[:, start : start + layout.n_scores] = forecasts[-lag] / layout.unit
+            by_regime = (own @ self.coefficients)[folds, :, cases]
+            forecasts.append(np.vecmat(regimes[rows], by_regime))
+        return self.means[folds] + forecasts[-1]
+
+
+class Estimator:
+    """Searches the `axes` for the best candidate, and fits it. A `penalty` of None is learnt."""
+
+    def __init__(
+        self, layout: Layout, sample: Sample, penalty: float | None, axes: dict[str, Any]
+    ) -> None:
+        self.layout, self.sample, self.penalty = layout, sample, penalty
+        count = len(sample.times)
+        self._roots = np.ones(count)  # of the periods' weights
+        if penalty == 0:
+            estimate = least_squares(layout, sample)
+            self.tried = search(estimate, axes, count, exhaustive=True)
+            self.fitted = estimate(self.best)
+            return
+        shrunken = Shrunken(layout, sample, penalty)
+        self.tried = search(shrunken.regression, axes, count, exhaustive=False)
+        if penalty is None:
+            first = self._by_regime(sample, self.best, shrunken.estimate(self.best))
+            self._roots = np.sqrt(_robust_weights(sample.residuals(first)))
+            sample = sample.weighted(self._roots)
+            shrunken = Shrunken(layout, sample, penalty)
+        weights = order_weights(self.tried, count)
+        fits = [self._by_regime(sample, each, shrunken.estimate(each)) for each in weights]
+        self.fitted = average(layout, weights, fits)
+
+    @property
+    def best(self) -> Candidate:
+        return next(iter(self.tried))
+
+    def _by_regime(self, sample: Sample, candidate: Candidate, pooled: Estimate) -> Estimate:
+        """Let each regime depart from the pooled estimate."""
+        if len(sample.groups) == 1:
+            return pooled
+        columns, errors = self.layout.columns(candidate), sample.residuals(pooled)
+        coefficients = np.repeat(pooled.coefficients, len(sample.groups), axis=0)
+        freedom = pooled.freedom
+        for regime, group in enumerate(sample.groups):
+            own = regress(Moments.of(sample.design[group][:, columns], errors[group]), self.penalty)
+            coefficients[regime, columns] += own.coefficients()
+            freedom = freedom + own.freedom
+        return Estimate(coefficients, pooled.squared_error, freedom)
+
+    def without_each_fold(self, scheme: Folds) -> FoldEstimates:
+        """The best candidate, with its mean and its penalty, estimated anew on the other folds."""
+        layout, sample, best = self.layout, self.sample, self.best
+        outside = scheme.of(sample.times) != np.arange(N_FOLDS)[:, None]
+        means = outside @ sample.targets / np.maximum(outside.sum(axis=1), 1)[:, None]
+        coefficients = []
+        for rows, mean, offsets in zip(outside, means, layout.lagged_offsets(means), strict=True):
+            centred = Sample(sample.design - offsets, sample.targets - mean, *sample[2:])
+            part = centred.weighted(self._roots).subset(rows)
+            if self.penalty == 0:
+                fit = least_squares(layout, part)(best)
+            else:
+                shrunken = Shrunken(layout, part, self.penalty, layout.columns(best))
+                fit = self._by_regime(part, best, shrunken.estimate(best))
+            coefficients.append(fit.coefficients)
+        return FoldEstimates(layout, np.array(coefficients), means)
+
+
+def _robust_weights(errors: Array) -> Array:
+    """Those of a Student likelihood, with the mean 1: wild periods weigh less."""
+    squares = np.vecdot(errors, errors)
+    if not len(squares) or not (usual := median(squares.tolist())):
+        return np.ones(len(squares))
+    weights = 1 / (1 + squares / (_WILD_ERROR * usual))
+    return weights / weights.mean()
+
+
+def least_squares(layout: Layout, sample: Sample) -> Callable[[Candidate], Estimate]:
+    """One regression per regime for the leading scores; the other scores stay at their mean.
+
+    A regime with too few periods for its coefficients takes those of all periods.
+    """
+    design, targets, groups, _ = sample
+    pooled = Moments.of(design, targets)
+    parts = [Moments.of(design[group], targets[group]) for group in groups]
+
+    def estimate(candidate: Candidate) -> Estimate:
+        columns = layout.columns(candidate)[1:]  # the scores are centred: no constant
+        leading = np.arange(layout.n_scores) < candidate.dimension
+        coefficients = np.zeros((len(parts), *pooled.cross.shape))
+        squared_error = np.zeros(layout.n_scores)
+        for regime, part in enumerate(parts):
+            starved = len(columns) > _MOST_FREEDOM * part.n_rows
+            gram, cross, *_ = (pooled if starved else part).subset(columns)
+            slopes = np.linalg.pinv(gram, 1e-11, hermitian=True) @ cross
+            slopes, own = slopes * leading, part.subset(columns)
+            coefficients[regime, columns] = slopes
+            left = own.squares - ((2 * own.cross - own.gram @ slopes) * slopes).sum(axis=0)
+            squared_error += np.maximum(left, 0)
+        return Estimate(coefficients, squared_error, len(parts) * len(columns) * leading)
+
+    return estimate
+
+
+class Shrunken:
+    """One ridge regression for all regimes, averaged over what each score is shrunk toward.
+
+    `used` may list the only features that any candidate will ask for.
+    """
+
+    def __init__(
+        self, layout: Layout, sample: Sample, penalty: float | None, used: Array | None = None
+    ) -> None:
+        self._layout, self._penalty, (design, targets, *_) = layout, penalty, sample
+        self._used = np.arange(design.shape[1]) if used is None else used
+        previous = layout.unit * design[:, None, layout.first_lag :][..., : layout.n_scores]
+        goals = targets[:, None] - _PRIOR_PERSISTENCE[:, None] * previous
+        goals = goals.reshape(len(goals), len(_PRIOR_PERSISTENCE) * layout.n_scores)
+        self._moments = Moments.of(design if used is None else design[:, used], goals)
+        self._tried: dict[Candidate, Regression] = {}
+
+    def regression(self, candidate: Candidate) -> Regression:
+        if candidate not in self._tried:
+            features = self._used.searchsorted(self._layout.columns(candidate))
+            versions = len(_PRIOR_PERSISTENCE)
+            self._tried[candidate] = regress(self._moments, self._penalty, features, versions)
+        return self._tried[candidate]
+
+    def estimate(self, candidate: Candidate) -> Estimate:
+        fit = self.regression(candidate)
+        coefficients = self._layout.random_walk(_PRIOR_PERSISTENCE @ fit.weights)
+        coefficients[self._layout.columns(candidate)] += fit.coefficients()
+        return Estimate(coefficients[None], fit.squared_error, fit.freedom)
+
+
+def order_weights(tried: dict[Candidate, float], count: int) -> dict[Candidate, float]:
+    """The best candidate of each order that is in contention, with its Akaike weight."""
+    leaders = {candidate.order: candidate for candidate in reversed(tried)}.values()
+    best, least = next(iter(tried.items()))
+    if not 0 < least < np.inf:
+        return {best: 1.0}
+    weights = {c: (least / tried[c]) ** (_TEMPERING * count / 2) for c in leaders}
+    weights = {c: weight for c, weight in weights.items() if weight > _LEAST_WEIGHT}
+    return {c: weight / sum(weights.values()) for c, weight in weights.items()}
+
+
+def average(layout: Layout, weights: dict[Candidate, float], fits: list[Estimate]) -> Estimate:
+    """The weighted mean of the fits, made stable."""
+    fields, shares = zip(*fits, strict=True), np.array(list(weights.values()))
+    mean = Estimate(*(np.einsum("k,k...->...", shares, field) for field in fields))
+    dimension = max(candidate.dimension for candidate in weights)
+    return mean._replace(coefficients=layout.stabilised(mean.coefficients, dimension))
+
+
+def search(
+    estimate: Callable[[Candidate], Estimate | Regression],
+    axes: dict[str, Any],
+    count: int,
+    exhaustive: bool,
+) -> dict[Candidate, float]:
+    """The fFPE of the candidates tried, best first.
+
+    Shrinkage flattens the criterion, so there it is enough to search one axis at a time.
+    """
+    tried: dict[Candidate, float] = {}
+
+    def criterion(candidate: Candidate) -> tuple[float, Candidate]:
+        if candidate not in tried:
+            fit, tried[candidate] = estimate(candidate), np.inf
+            if max(fit.freedom.tolist()) <= min(_MOST_FREEDOM * count, count - 1):
+                tried[candidate] = float(fit.squared_error @ error_factors(fit.freedom, count))
+        return tried[candidate], candidate
+
+    if exhaustive:
+        for values in product(*axes.values()):
+            criterion(Candidate(*values))
+    else:
+        best = Candidate(axes["order"][0], axes["dimension"][-1], 0)
+        for axis in ("seasonal", "dimension", "order", "seasonal", "dimension"):
+            best = min((best._replace(**{axis: value}) for value in axes[axis]), key=criterion)
+    return {candidate: tried[candidate] for candidate in sorted(tried, key=criterion)}

@@ -1,0 +1,1 @@
+"""Regressions of whole rows on their past and on drivers, with the features that they share."""

@@ -1,0 +1,298 @@
+"""The base of dynamics that regress each whole row on the rows before it and on drivers.
+
+Further steps are iterated: each forecast is fed back as the latest row (Marcellino, Stock and
+Watson 2006).
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..._calibration.local_level import LocalLevel
+from ..._core.arrays import (
+    Array,
+    carry_forward,
+    column_means,
+    column_scales,
+    fences,
+    observed_rows,
+    steps_since,
+)
+from ..._core.member import period_means
+from ..._core.validation import Targets, Validation
+from ..._time.seasons import resolve_period, slow_waves
+from .._base import Dynamics, Track
+from .moving_scale import Window, pasts_of
+
+FEWEST_CASES = 20  # five folds of four; with fewer, errors say too little to weigh a model by
+_VARIANCE_PATHS = 32  # in mirrored pairs; they only have to show how fast errors grow
+_SIMULATED_STEPS = 60  # past these, the variance grows as it did over their second half
+_CELLS_PER_BATCH = 200_000  # bounds the memory
+
+# The next row of each case, from its past rows, the drivers and its time, all in standard units.
+# One period of drivers and one time may serve all cases.
+Predict = Callable[[Array, Array, Array], Array]
+
+
+class WindowState(NamedTuple):
+    rows: Array  # the latest ones; forecasts stand in for those that are missing
+    drivers: Array  # one period more of them
+    time: int
+    unseen: int  # how many periods have been missing since the last observed one
+
+
+class Fitted(NamedTuple):
+    forecasts: Array  # of the training cases, each made without it; in standard units
+    predict_unseen: Predict  # for cases from the given origin on, without their rows
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelatedCells:
+    """Serves as a `Gaussian`. Its covariances, huge for whole curves, are made on demand."""
+
+    mean: Array
+    variance: Array
+    _errors: Array  # rows whose correlation the cells have
+
+    @property
+    def covariance(self) -> Array:
+        norms = np.linalg.norm(self._errors, axis=0)
+        unit = self._errors / np.where(norms > 0, norms, np.inf)
+        deviations = np.sqrt(self.variance)
+        return deviations[:, :, None] * (unit.T @ unit) * deviations[:, None]
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.mean, self.covariance))
+
+    def __getitem__(self, place: int) -> Array:
+        return getattr(self, ("mean", "covariance")[place])
+
+
+class RowRegression(Dynamics):
+    """A subclass writes `_learn` and `_predictor`; this class runs them through time.
+
+    `X` may have the shape (n_periods, n_drivers, n_points). The rows are then curves on those
+    points, and so are the drivers. Otherwise the columns are scores, each on a scale of its own.
+    """
+
+    takes_curves = True
+    corrects_bias = True
+    sp: Any
+    # Learning sets these.
+    first_time: int  # of the training cases
+    variance_: Array
+    _are_curves: bool
+    _errors: Array
+    _end: WindowState
+    _local_level: LocalLevel
+
+    @abstractmethod
+    def _learn(self, rows: Array, X: Array | None, origin: int) -> Fitted:
+        """`origin` is the time of the first case that `predict_unseen` will get."""
+
+    @abstractmethod
+    def _predictor(self) -> Predict:
+        """The fitted regression. It forecasts a training case without that case."""
+
+    def fit(self, scores: Array, X: Array | None = None) -> Self:
+        """Learn from the latest rows."""
+        self.cross_validate(scores, X, [])
+        return self
+
+    def cross_validate(self, scores: Array, X: Array | None, targets: list[Targets]) -> Validation:
+        """Fit, and forecast each target without its fold of the periods."""
+        far = [periods[0] - step + 1 for periods, step in targets if step > 1]
+        fitted = self._learn(scores, X, min(far, default=len(scores)))
+        self._overall_mean: Array = column_means(scores)
+        self._overall_variance: Array | None = column_means((scores - self._overall_mean) ** 2)
+        state, means = self._end, np.full(scores.shape, np.nan)
+        means[self.first_time :] = self._offset + self._unit * fitted.forecasts
+        if np.isnan(scores[max(self.first_time - self._depth, 0) :]).any():
+            state, means = self._follow(scores, X)  # forecasts fill a gap best
+        gaps = steps_since(observed_rows(scores), 0)
+        forecasts: list[Any] = []
+        for periods, step in targets:
+            periods = periods[periods - step + 1 >= self.first_time]
+            if not len(periods):
+                forecasts.append(None)
+            elif step == 1:
+                forecasts.append(self._gaussian(means[periods], gaps[periods]))
+            else:
+                found = self._iterate(fitted.predict_unseen, scores, X, means, periods, step)
+                forecasts.append(self._gaussian(found, np.ones(len(found), int)))
+        return Validation(state, forecasts)
+
+    def _iterate(
+        self,
+        predict: Predict,
+        rows: Array,
+        X: Array | None,
+        means: Array,
+        periods: Array,
+        step: int,
+    ) -> Array:
+        """Forecasts of the periods from `step` before, given the one-step `means` of all rows."""
+        depth, start, count = self._depth, periods[0] - step + 1, periods[-1] - periods[0] + 1
+        filled = carry_forward(np.where(np.isnan(rows), means, rows), self._mean)
+        padded = np.vstack([self._before(), (filled - self._offset) / self._unit])
+        earlier = np.maximum(np.arange(start - depth - 1, periods[-1] + 1), 0)
+        drivers = self._standard(self._as_curves(X, rows)[earlier])
+        paths = np.empty((count, depth + step, rows.shape[1]))
+        paths[:, :depth] = pasts_of(padded[start : start + count + depth], depth)
+        paths[:, depth] = (means[start : start + count] - self._offset) / self._unit
+        for ahead in range(1, step):
+            now = drivers[ahead : ahead + count + depth + 1], start + ahead + np.arange(count)
+            paths[:, depth + ahead] = predict(paths[:, ahead : ahead + depth], *now)
+        return self._offset + self._unit * paths[periods - periods[0], -1]
+
+    # Standard units.
+
+    def _learn_units(self, rows: Array, drivers: Array) -> None:
+        """Curves have one unit for all cells. A driver's faulty reading would hide its effect."""
+        pooled = rows.reshape(-1, 1) if self._are_curves else rows
+        self._mean = column_means(rows)
+        self._offset, self._unit = column_means(pooled), column_scales(pooled)
+        self._x_mean = self._x_scale = low = high = np.empty(0)
+        if drivers.shape[1]:
+            cells = drivers.swapaxes(0, 1).reshape(drivers.shape[1], -1)
+            low, high = fences(cells)
+            low, high = low - (high - low) / 2, high + (high - low) / 2
+            cells = np.clip(cells.T, low, high)
+            self._x_mean, self._x_scale = column_means(cells), column_scales(cells)
+        self._x_limits = low, high
+
+    def _learn_season(self, rows: Array, drivers: Array) -> None:
+        searches = self._are_curves and self.context is None
+        series = slow_waves(rows) if searches else rows
+        found = resolve_period(self.sp, self.context, series, period_means(drivers))
+        if found is not None and found != int(found):
+            raise ValueError(f"sp must be a whole number; got {found!r}.")
+        room = observed_rows(rows[int(found or 0) :]).sum() >= max(FEWEST_CASES, 2 * (found or 0))
+        self.sp_ = int(found) if found and room else None
+        self._window = Window.of(self.sp_)
+
+    @property
+    def _depth(self) -> int:
+        return self._window.depth
+
+    @property
+    def _usual(self) -> Array:
+        return (self._mean - self._offset) / self._unit
+
+    def _before(self) -> Array:
+        """What stands in for the rows before the first."""
+        return np.repeat(self._usual[None], self._depth, axis=0)
+
+    def _as_curves(self, X: Array | None, rows: Array) -> Array:
+        X = np.empty((len(rows), 0)) if X is None else X
+        return X if X.ndim == 3 else np.broadcast_to(X[:, :, None], (*X.shape, rows.shape[1]))
+
+    def _standard(self, drivers: Array) -> Array:
+        if not drivers.size:
+            return drivers
+        drivers = np.clip(drivers, *(limit[:, None] for limit in self._x_limits))
+        return (drivers - self._x_mean[:, None]) / self._x_scale[:, None]
+
+    # Means.
+
+    def _follow(
+        self, rows: Array, X: Array | None, state: WindowState | None = None
+    ) -> tuple[WindowState, Array]:
+        """The state after the rows, and their one-step forecasts; NaN before the training rows."""
+        depth, drivers = self._depth, self._standard(self._as_curves(X, rows))
+        if state is None:
+            state = WindowState(self._before(), np.repeat(drivers[:1], depth + 1, axis=0), 0, 0)
+        padded = np.vstack([state.rows, (rows - self._offset) / self._unit])
+        drivers, seen = np.concatenate([state.drivers, drivers]), observed_rows(rows)
+        first, predict = max(self.first_time - state.time, 0), self._predictor()
+
+        def forecasts(start: int, stop: int) -> Array:
+            pasts = pasts_of(padded[start : stop + depth], depth)
+            times = state.time + np.arange(start, stop)
+            return predict(pasts, drivers[start : stop + depth + 1], times)
+
+        for row in np.flatnonzero(~seen).tolist():
+            stand_in = forecasts(row, row + 1)[0] if row >= first else padded[depth + row - 1]
+            padded[depth + row] = stand_in
+        means = padded[depth:].copy()
+        means[:first] = np.nan
+        step = max(_CELLS_PER_BATCH // (rows.shape[1] * (1 + drivers.shape[1])), 1)
+        for start in range(first, len(rows) if seen.any() else 0, step):
+            means[start : start + step] = forecasts(start, min(start + step, len(rows)))
+        unseen = int(steps_since(seen, state.unseen)[-1]) - 1
+        recent = padded[-depth:].copy(), drivers[-depth - 1 :].copy()
+        after = WindowState(*recent, state.time + len(rows), unseen)
+        return after, self._offset + self._unit * means
+
+    def _paths(self, state: WindowState, drivers: Array, shocks: Array) -> Array:
+        """Run the regression on its own forecasts plus `shocks` (paths, periods, points)."""
+        depth, (n_paths, horizon, _) = self._depth, shocks.shape
+        drivers, predict = np.concatenate([state.drivers, drivers]), self._predictor()
+        paths = np.concatenate([np.repeat(state.rows[None], n_paths, axis=0), shocks], axis=1)
+        for step in range(horizon):
+            pasts = paths[: n_paths if step else 1, step : step + depth]  # all start alike
+            now = drivers[step : step + depth + 2], np.array([state.time + step])
+            paths[:, depth + step] += predict(pasts, *now)
+        return self._offset + self._unit * paths[:, depth:]
+
+    # Variances.
+
+    def _gaussian(self, means: Array, steps: Array) -> Any:
+        """Around forecasts that lie `steps` after an observed row. NaN becomes the mean row."""
+        errors = self._errors * self._unit
+        one_step = self.variance_ if self._are_curves else np.mean(errors**2, axis=0)
+        variance, is_blind = one_step * self._growth(steps), np.isnan(means)
+        if self._overall_variance is not None:
+            variance = np.where(is_blind, self._overall_variance, variance)
+        return CorrelatedCells(np.where(is_blind, self._overall_mean, means), variance, errors)
+
+    def _growth(self, steps: Array) -> Array:
+        """(steps, points): the variance so many steps after an observed row, over that at one."""
+        if steps.max() == 1:
+            return np.ones((len(steps), 1))
+        responses = self._impulse_responses(count := min(steps.max(), _SIMULATED_STEPS))
+        later = np.maximum(steps - count, 0)[:, None] * responses[count // 2 :].mean(axis=0)
+        growth = np.cumsum(responses, axis=0)[np.minimum(steps, count) - 1] + later
+        extra = self._local_level.extra(steps, (growth - 1) * self.variance_)
+        return growth + extra / np.where(self.variance_ > 0, self.variance_, np.inf)
+
+    def _impulse_responses(self, count: int) -> Array:
+        """What one period's error adds to the variance of it and of each period after it."""
+        errors, n_pairs = self._errors, _VARIANCE_PATHS // 2
+        random = np.random.default_rng(0)
+        # Random signs on all past errors give shocks with their covariance, and with no spike.
+        mixed = random.choice([-1, 1], (n_pairs, len(errors))) @ errors / np.sqrt(len(errors))
+        shocks = np.zeros((2 * n_pairs, count, errors.shape[1]))
+        shocks[:, 0] = np.vstack([mixed, -mixed])
+        paths = self._paths(self._end, np.repeat(self._end.drivers[-1:], count, axis=0), shocks)
+        squares = np.mean((paths[:n_pairs] - paths[n_pairs:]) ** 2, axis=0)
+        responses = squares / np.where(squares[0] > 0, squares[0], np.inf)
+        responses[0] = 1
+        return responses
+
+    def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
+        """Forecast each row from the rows before it; a training row, without that row."""
+        steps = steps_since(observed_rows(scores), state.unseen if state else 0)[:-1]
+        state, means = self._follow(scores, X, state)
+        return Track(state, self._gaussian(means, steps))
+
+    def forecast(self, state: Any, horizon: int, X: Array | None = None) -> Any:
+        """Feed the forecasts back, and add up the effects of the errors still to come."""
+        calm = np.zeros((horizon, len(self._mean)))
+        means = self._paths(state, self._standard(self._as_curves(X, calm)), calm[None])[0]
+        return self._gaussian(means, state.unseen + 1 + np.arange(horizon))
+
+    def simulate(
+        self,
+        state: Any,
+        horizon: int,
+        X: Array | None,
+        n_paths: int,
+        random: np.random.Generator,
+    ) -> Array:
+        """Run past errors, drawn at random, through the regression."""
+        shocks = random.choice(self._errors, (n_paths, horizon))
+        return self._paths(state, self._standard(self._as_curves(X, shocks[0])), shocks)

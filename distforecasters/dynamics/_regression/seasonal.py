@@ -1,0 +1,209 @@
+"""A regression on similar-day features. It needs few rows, and can learn from other series.
+
+It has a Gaussian prior on its coefficients, and Huber's (1964) weights on its cells.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._calibration.local_level import LocalLevel
+from ..._core.arrays import Array, column_means, observed_rows
+from ..._core.interpolation import stretched
+from ..._core.member import period_means
+from ..._core.ridge import solve_definite
+from ..._core.validation import N_FOLDS, Folds, cross_products
+from .base import Fitted, Predict, RowRegression, WindowState
+from .moving_scale import Window, pasts_of
+from .priors import Priors
+from .similar_days import N_OWN_FEATURES, depth_of, similar_day_terms
+
+MOST_ROWS, _MOST_CELLS = 200, 100_000  # forty coefficients gain nothing from more
+_WORTH_OF_A_ROW = 1.5  # in independent values, since its cells err together
+_OWN_DEVIATION, _DRIVER_DEVIATION = 0.2, 1.0  # of a coefficient, before any series is seen
+_HUBER = 1.5  # of the mean absolute error; a larger error weighs less, as in least absolute errors
+_LEAST_ERROR = 1e-4  # in deviations; beside the weight of an exact fit, any prior would round away
+_MEMORY = 0.3  # of the rows, over which their weight halves, so that coefficients can drift
+_NEIGHBOURS = 10  # similar series, from which a new one borrows its season
+_BORROWED_ROWS = 3  # what the size of their errors is worth
+
+
+class SeasonalProfiles(NamedTuple):
+    """Of some series, each in units of its own deviation."""
+
+    shapes: Array  # (series, points): the mean row, centred
+    seasons: Array  # (series, season, points): the departures from it, by the period's number
+    errors: Array  # (series,): the root mean square of one-step errors
+
+
+@dataclass(frozen=True, eq=False)
+class PooledStatistics:
+    """What related series have in common."""
+
+    period: int | None
+    priors: Priors | None = None
+    profiles: SeasonalProfiles | None = None
+
+    def __deepcopy__(self, memo: Any) -> "PooledStatistics":
+        return self  # it never changes
+
+
+class SeasonalRegression(RowRegression):
+    """Each cell from the same cell of recent and of similar periods, with one set of coefficients.
+
+    `first_period` numbers the first row, in the count that all series of the `pool` use.
+    """
+
+    def __init__(self, pool: PooledStatistics | None = None, first_period: int = 0) -> None:
+        self.pool = pool
+        self.first_period = first_period
+        super().__init__()
+
+    sp = "auto"
+
+    @property
+    def _depth(self) -> int:
+        return depth_of(self._window)
+
+    def _learn(self, rows: Array, X: Array | None, origin: int) -> Fitted:
+        standard, drivers, times, week, terms = self._cases(rows, X)
+        targets, self._folds = standard[self._depth :] - week, Folds.suited_to(len(times))
+        priors = plain_priors(len(terms))
+        if self.pool and self.pool.priors:
+            priors = self.pool.priors.resized(N_OWN_FEATURES, priors)
+        self._coefficients = priors.coefficients(_products(terms, targets, times))
+        has_unit = np.nanmax(rows) > np.nanmin(rows)  # without one, a pool's effects have no size
+        self._trained, self._limit = len(rows), 3 * has_unit * np.nanmax(np.abs(targets), initial=1)
+        forecasts = self._apply(week, terms, times)
+        self._learn_errors(standard[self._depth :] - forecasts)
+        late_drivers = period_means(self._as_curves(X, rows)[-MOST_ROWS:])
+        self._local_level = LocalLevel.learn(rows[-MOST_ROWS:], late_drivers, self.sp_)
+        recent = np.where(np.isnan(standard), self._usual, standard)[-self._depth :]
+        self._end = WindowState(recent.copy(), drivers[-self._depth - 1 :].copy(), len(rows), 0)
+        return Fitted(forecasts, self._predict)
+
+    def products(self, rows: Array, X: Array) -> Array:
+        """What a pool needs of these rows to learn its priors."""
+        standard, _, times, week, terms = self._cases(rows, X)
+        return _products(terms, standard[self._depth :] - week, times)[-1]
+
+    def _cases(self, rows: Array, X: Array | None) -> tuple[Array, Array, Array, Array, Array]:
+        """The cases' rows and drivers, each after those before them; their times and terms."""
+        self._are_curves, drivers, seen = True, self._as_curves(X, rows), observed_rows(rows)
+        late = slice(np.flatnonzero(seen)[-MOST_ROWS:][0], None)
+        self._learn_units(rows[late], drivers[late])
+        if self.pool is None:
+            self._learn_season(rows[late], drivers[late])
+        else:
+            self.sp_, self._window = self.pool.period, Window.of(self.pool.period)
+        season, depth, first = self._window.season_lag, self._depth, int(seen.argmax())
+        most = min(max(_MOST_CELLS // rows.shape[1], 3 * season), MOST_ROWS)
+        # A case that lacks a season before it would teach other coefficients.
+        self.first_time = max(
+            first + min(season + 1, (len(rows) - first + 1) // 2), late.start, len(rows) - most
+        )
+        standard = (rows - self._offset) / self._unit
+        self._borrow(standard, first)
+        padded = np.vstack([self._before(), standard])[self.first_time :]
+        padded[: max(self._known_from + depth - self.first_time, 0)] = np.nan
+        earlier = np.maximum(np.arange(self.first_time - depth - 1, len(rows)), 0)
+        drivers, times = self._standard(drivers[earlier]), np.arange(self.first_time, len(rows))
+        if not len(times):  # the terms of no case, in their shape
+            week, terms = similar_day_terms(
+                padded[None], np.vstack([drivers, drivers[-1:]]), self._window
+            )
+            return padded, drivers, times, week[:0], terms[:, :0]
+        return (
+            padded,
+            drivers,
+            times,
+            *similar_day_terms(pasts_of(padded, depth), drivers, self._window),
+        )
+
+    def _borrow(self, standard: Array, first: int) -> None:
+        """Give a series of under a season a past, with the season of those that look like it."""
+        self._known_from, self._borrowed, self._likely_error = first, None, None
+        if not (self.pool and self.pool.profiles):
+            return
+        shapes, seasons, errors = self.pool.profiles
+        width, season = standard.shape[1], seasons.shape[1]
+        phases = (self.first_period + np.flatnonzero(observed_rows(standard))) % season
+        if len(phases) > 2 * season:
+            return
+        looks = stretched(shapes + seasons[:, phases].mean(axis=1), width)
+        looks, own = looks - looks.mean(axis=1, keepdims=True), column_means(standard)
+        sizes = np.maximum(looks @ own, 0) / np.maximum(np.vecdot(looks, looks), 1e-12)
+        alike = np.argsort(((own - sizes[:, None] * looks) ** 2).sum(axis=1))[:_NEIGHBOURS]
+        self._likely_error = float(np.mean(sizes[alike] * errors[alike]))
+        if len(standard) <= season + 1:
+            departures = stretched(
+                np.tensordot(sizes[alike] / len(alike), seasons[alike], 1), width
+            )
+            before = (self.first_period + np.arange(-self._depth, 0)) % season
+            self._borrowed = own + departures[before] - departures[phases].mean(axis=0)
+            self._known_from = -season - 1
+
+    def _before(self) -> Array:
+        return super()._before() if self._borrowed is None else self._borrowed
+
+    def _learn_errors(self, errors: Array) -> None:
+        errors = errors[observed_rows(errors)]
+        squares, count = (errors**2).sum(axis=0), len(errors)
+        if self._likely_error is not None:
+            squares += _BORROWED_ROWS * self._likely_error**2
+            count += _BORROWED_ROWS
+        self.variance_ = squares / max(count, 1) * self._unit**2
+        if len(errors) < 3:  # too few to draw from
+            errors = np.sqrt(squares / max(count, 1)) * np.array([[-1.0], [1.0]])
+        self._errors = errors[-60:] - errors[-60:].mean(axis=0)
+
+    def _apply(self, week: Array, terms: Array, times: Array) -> Array:
+        """A training row's coefficients come from the other folds. The limit stops an explosion."""
+        fits = np.where(times < self._trained, self._folds.of(times), -1)
+        departures = np.vecmat(self._coefficients[fits], terms.swapaxes(0, 1))
+        return week + np.minimum(np.maximum(departures, -self._limit), self._limit)
+
+    def _predictor(self) -> Predict:
+        return self._predict
+
+    def _predict(self, pasts: Array, drivers: Array, times: Array) -> Array:
+        unknown = times[:, None] - np.arange(self._depth, 0, -1) < self._known_from
+        pasts = np.where(unknown[..., None], np.nan, pasts) if unknown.any() else pasts
+        return self._apply(*similar_day_terms(pasts, drivers, self._window), times)
+
+
+def _products(terms: Array, targets: Array, times: Array) -> Array:
+    """The cross products without each fold, then with all. Old rows and large errors weigh less."""
+    seen, size, width = np.flatnonzero(observed_rows(targets)), len(terms) + 1, targets.shape[1]
+    if not len(seen):
+        return np.zeros((N_FOLDS + 1, size, size))
+    folds = Folds.suited_to(len(times)).of(times)
+    cases = seen[np.argsort(folds[seen], kind="stable")]
+    cells = np.empty((size, len(cases), width))
+    terms.take(cases, axis=1, out=cells[:-1], mode="clip")
+    cells[-1] = targets[cases]
+    table = cells.reshape(size, -1)  # weighted in place, since it is large
+    ages = times[seen[-1]] - times[cases]
+    recency = np.repeat(0.5 ** (ages / max(_MEMORY * len(cases), 5)), width)
+
+    def root_weights(errors: Array) -> Array:
+        usual = max(np.abs(errors).mean(), _LEAST_ERROR)
+        sizes = np.maximum(np.abs(errors), _HUBER * usual)
+        return np.sqrt(_WORTH_OF_A_ROW / width / usual * recency / sizes)
+
+    # One round of reweighting: first by the targets' sizes, then by a weakly shrunk fit's errors.
+    table *= (roots := root_weights(table[-1]))
+    total = table @ table.T
+    gram = total[:-1, :-1] + plain_priors(size - 1).precisions[0] / 10
+    errors = (table[-1] - solve_definite(gram, total[:-1, -1]) @ table[:-1]) / roots
+    table *= root_weights(errors) / roots
+    return cross_products(table, np.repeat(folds[cases], width))
+
+
+@cache
+def plain_priors(n_terms: int) -> Priors:
+    return Priors.plain(
+        np.where(np.arange(n_terms) < N_OWN_FEATURES, _OWN_DEVIATION, _DRIVER_DEVIATION)
+    )

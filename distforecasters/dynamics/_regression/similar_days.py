@@ -1,0 +1,148 @@
+"""Similar-day features: each cell from the same cell of recent and of similar periods.
+
+Averaging similar days is the oldest method of load forecasting (Hong and Fan 2016 review it). Each
+feature is a departure from the mean of the latest week. So none has a level, and a coefficient
+means the same for a series of any size.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ..._core.arrays import Array, nonzero
+from .features import hinges, row_weights, window_mean
+from .moving_scale import Window
+
+Features = dict[str, Array]  # each of the shape (cases, points)
+
+N_OWN_FEATURES = 43  # those that `own_features` names
+_DEPTH = 28  # rows: four of each weekday
+_SIMILARITY = 3.0  # a row twice as far from the usual one as the nearest has a weight of e⁻³
+_DISCOUNTS = (0.95, 0.75)  # per period: half-lives of two weeks and of two or three days
+_FADES = {"hours": 0.08, "a morning": 0.35, "days": 2.0}  # as shares of a row
+_KNOTS = np.array([-0.7, 0.0, 0.7])  # about the quartiles of a standardised driver
+
+
+def depth_of(window: Window) -> int:
+    return max(_DEPTH, 2 * window.season_lag + 1)
+
+
+def similar_day_terms(pasts: Array, drivers: Array, window: Window) -> tuple[Array, Array]:
+    """The week's mean (cases, points), and all features (features, cases, points).
+
+    `pasts` is (cases, depth, points), with NaN for rows that are not known. `drivers` has the
+    periods of the cases, after `depth` + 1 earlier ones.
+    """
+    week, features = own_features(pasts, window)
+    driven = _driver_features(drivers, pasts.shape[1], window)
+    return week, np.array([*features.values(), *(np.broadcast_to(f, week.shape) for f in driven)])
+
+
+def own_features(pasts: Array, window: Window) -> tuple[Array, Features]:
+    """The week's mean, and the features that need no driver."""
+    ages, known = np.arange(pasts.shape[1], 0, -1), ~np.isnan(pasts[..., 0])
+    rows = pasts.copy()
+    rows[~known] = 0
+    in_week = np.where(ages <= window.length, 1, 1e-9 * 0.5**ages)  # or else the latest known row
+    [week] = _averages(rows, known, in_week)
+    rows -= week[:, None]
+    rows[~known] = 0
+    plain = _lags(rows, window) | _seasonal_averages(rows, known, window)
+    plain |= _similar_averages(rows, known, window, plain)
+    return week, plain | _smoothed(plain, week) | _fading_ends(plain) | _swings(plain, week)
+
+
+def _averages(rows: Array, known: Array, weights: Array) -> Array:
+    """(averages, cases, points), for weights of the past rows; zero where none is known."""
+    shares = weights * known[:, None]
+    return (shares / nonzero(shares.sum(axis=2, keepdims=True)) @ rows).swapaxes(0, 1)
+
+
+def _lags(rows: Array, window: Window) -> Features:
+    season = window.season_lag
+    lags = {"latest": 1, "second": 2, "third": 3, "fourth": 4}
+    lags |= {"after a season ago": season - 1, "a season ago": season}
+    lags |= {"before a season ago": season + 1, "two seasons ago": 2 * season}
+    return {name: rows[:, -lag] for name, lag in lags.items()}
+
+
+def _seasonal_averages(rows: Array, known: Array, window: Window) -> Features:
+    season, ages = window.season_lag, np.arange(rows.shape[1], 0, -1)
+    chosen = np.array([ages % season == 0, (ages % season == 1) & (ages > 1), ages > 0])
+    same_season, season_of_latest, overall = _averages(rows, known, chosen)
+    return {
+        "same season": same_season,
+        "all periods": overall,
+        "median of the week": np.sort(rows[:, -window.length :], axis=1)[:, window.length // 2],
+        # How the latest row departed from what was usual for it.
+        "surprise": (rows[:, -1] - season_of_latest) * known[:, -season - 1, None],
+    }
+
+
+def _similar_averages(rows: Array, known: Array, window: Window, plain: Features) -> Features:
+    """Periods that resemble those of this season count too, as Tuesdays do for a Wednesday."""
+    season, ages = window.season_lag, np.arange(rows.shape[1], 0, -1)
+    usual = np.where(known[:, -season, None], plain["same season"], plain["latest"])
+    gaps = rows - usual[:, None]
+    distances = np.where(known, np.abs(gaps, out=gaps) @ row_weights(rows.shape[2])[0], np.inf)
+    nearest = distances[:, ages % season > 0].min(axis=1, keepdims=True).clip(1e-12, 1e300)
+    similarity = np.exp(-_SIMILARITY * np.maximum(distances / nearest - 1, 0))
+    slow, fast = _averages(rows, known, similarity[:, None] * np.power.outer(_DISCOUNTS, ages))
+    return {"similar": slow, "lately similar": fast}
+
+
+def _smoothed(plain: Features, week: Array) -> Features:
+    """Over about an hour of a day, since neighbouring cells have less noise together."""
+    names = ["latest", "second", "same season", "surprise", "similar"]
+    rows = np.array([*(plain[name] for name in names), week])
+    smooth = gaussian_filter1d(rows, max(week.shape[1] / 24, 0.5), mode="nearest")
+    smooth[-1] -= week
+    return {f"smoothed {name}": each for name, each in zip([*names, "week"], smooth, strict=True)}
+
+
+def _fading_ends(plain: Features) -> Features:
+    """How the latest row ended, carried into the next one at several speeds."""
+    latest, width = plain["latest"], plain["latest"].shape[1]
+    rows = {"latest": latest, "surprise": plain["surprise"], "change": latest - plain["second"]}
+    ends = {f"last cell of {name}": row[:, -1] for name, row in rows.items()}
+    ends |= {f"last sixth of {name}": row @ row_weights(width)[1] for name, row in rows.items()}
+    fades = _fades(width)
+    return {
+        f"{name}, fading over {span}": end[:, None] * fade
+        for name, end in ends.items()
+        for span, fade in fades.items()
+    }
+
+
+@cache
+def _fades(width: int) -> dict[str, Array]:
+    places = np.arange(1, width + 1) / width
+    return {span: np.exp(-places / share) for span, share in _FADES.items()}
+
+
+def _swings(plain: Features, week: Array) -> Features:
+    """Changes in level and in size, carried in the usual shape: a hot day lifts the peak most."""
+    latest, second = plain["latest"], plain["second"]
+    whole, sixth = row_weights(week.shape[1])
+    shape = week - (week @ whole)[:, None]
+    shape /= np.sqrt(shape**2 @ whole + 1e-24)[:, None]
+    changes = {
+        "level of latest": latest @ whole,
+        "level of second": second @ whole,
+        "amplitude of latest": (latest * shape) @ whole,
+        "last sixth of latest": latest @ sixth,
+        "last sixth of change": (latest - second) @ sixth,
+    }
+    return {f"{name}, in shape": change[:, None] * shape for name, change in changes.items()}
+
+
+def _driver_features(drivers: Array, depth: int, window: Window) -> list[Array]:
+    """Hinges of each driver now, a period ago and a season ago, less their mean over the week."""
+    features, count = [], len(drivers) - 1
+    for values in drivers[1:].swapaxes(0, 1):
+        for hinge in hinges(values, _KNOTS, np.ones(len(_KNOTS))):
+            usual = window_mean(hinge, depth, window)
+            lags = 0, 1, window.season_lag
+            features += [hinge[depth - lag : count - lag] - usual for lag in lags]
+    return features

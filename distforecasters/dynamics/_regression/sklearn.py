@@ -1,0 +1,108 @@
+"""Any scikit-learn regressor as dynamics."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.component import fresh
+from ..._core.validation import Folds
+from .base import Fitted, Predict
+from .features import DriverTerms, own_terms
+from .moving_scale import MovingScale, Recent
+from .windowed import Cases, WindowedRegression, hindsight_at
+
+_STRETCHES = 24  # the hours of a day
+_MOST_EXAMPLES = 40_000  # four years of hours
+
+
+class RegressorDynamics(WindowedRegression):
+    """Fits a regressor to one example per cell: its own past, the season and the drivers.
+
+    The cells of curves share one regressor, which also sees their place. A linear one could not
+    vary with the place, so it is fitted to each stretch of the curve; and each score has its own.
+    """
+
+    def __init__(self, regressor: Any, sp: Any = "auto") -> None:
+        self.regressor = regressor
+        self.sp = sp
+        super().__init__()
+
+    def _learn_cases(self, cases: Cases, origin: int) -> Fitted:
+        _, drivers, times, seen, _ = cases
+        self._scale, recent = MovingScale.learn(cases.rows, self._window)[1]
+        self._drivers = [DriverTerms.of(drivers, k, levels=()) for k in range(drivers.shape[1])]
+        features = self._features(recent, drivers, times)
+        goal = self._scale.forward(cases.targets, recent.frame)
+        is_linear = type(self.regressor).__module__.startswith("sklearn.linear_model")
+        count = (_STRETCHES if is_linear else 1) if self._are_curves else goal.shape[1]
+        self._groups = np.array_split(np.arange(goal.shape[1]), min(count, goal.shape[1]))
+        folds = cases.folds.of(times)
+        by_fold = {
+            fold: self._fitted(features[seen & (folds != fold)], goal[seen & (folds != fold)])
+            for fold in np.unique(folds).tolist()
+        }
+        forecasts = self._apply_by_fold(by_fold, features, folds)
+        self._models = self._fitted(features[seen], goal[seen])
+        self.wrapped_ = self._models[0] if len(self._models) == 1 else self._models
+        self._hindsight = self._apply(self._models, features) - forecasts
+        predict_unseen = partial(self._predict_unseen, by_fold, cases.folds)
+        return Fitted(self._scale.back(forecasts, recent.frame), predict_unseen)
+
+    def _most_cases(self, n_points: int) -> int:
+        return max(_MOST_EXAMPLES // n_points, 60)
+
+    def _features(self, recent: Recent, drivers: Array, times: Array) -> Array:
+        """(cases, points, features)."""
+        blocks = own_terms(recent, times, self._window)
+        for driver in self._drivers:
+            plain = drivers[None, self._depth + 1 :, driver.column]
+            blocks += [plain, *driver.terms(drivers, self._window)]
+        terms = [term for block in blocks for term in block][1:]  # without the constant
+        terms.append(np.linspace(0, 1, recent.mean.shape[1])[None])
+        return np.stack(np.broadcast_arrays(*terms), axis=2)
+
+    def _fitted(self, features: Array, goal: Array) -> list[Any]:
+        return [
+            fresh(self.regressor).fit(_examples(features, cells), goal[:, cells].ravel())
+            for cells in self._groups
+        ]
+
+    def _apply(self, models: list[Any], features: Array) -> Array:
+        pairs = zip(models, self._groups, strict=True)
+        parts = [model.predict(_examples(features, cells)) for model, cells in pairs]
+        return np.hstack([np.reshape(part, (len(features), -1)) for part in parts])
+
+    def _apply_by_fold(self, by_fold: dict[int, list[Any]], features: Array, folds: Array) -> Array:
+        forecasts = np.empty(features.shape[:2])
+        for fold in np.unique(folds).tolist():
+            forecasts[folds == fold] = self._apply(by_fold[fold], features[folds == fold])
+        return forecasts
+
+    def _predict_unseen(
+        self,
+        by_fold: dict[int, list[Any]],
+        folds: Folds,
+        pasts: Array,
+        drivers: Array,
+        times: Array,
+    ) -> Array:
+        recent = self._scale.read(pasts)
+        features = self._features(recent, drivers, times)
+        return self._scale.back(
+            self._apply_by_fold(by_fold, features, folds.of(times)), recent.frame
+        )
+
+    def _predictor(self) -> Predict:
+        return self._predict
+
+    def _predict(self, pasts: Array, drivers: Array, times: Array) -> Array:
+        recent = self._scale.read(pasts)
+        fitted = self._apply(self._models, self._features(recent, drivers, times))
+        hindsight = hindsight_at(self._hindsight, times - self.first_time)
+        return self._scale.back(fitted - hindsight, recent.frame)
+
+
+def _examples(features: Array, cells: Array) -> Array:
+    return features[:, cells].reshape(-1, features.shape[2])
