@@ -22,6 +22,7 @@ from .paths import bootstrapped_paths, pooled_paths
 from .report import Share
 from .weights import FEWEST_PERIODS, error_products, weigh, weights_at
 
+_FAIR_TEST = 8  # periods: a member with a week of lags has no errors before
 _KEPT_ERRORS = 100  # periods, which fix a correlation to within a tenth
 
 
@@ -146,12 +147,12 @@ class Combination(Member):
     ) -> tuple[Array, Array]:
         """The weights and the mean errors, on the periods that all members have forecast.
 
-        A member that could not be tested gets weight only if no member could.
+        A member that could not be tested gets no weight, unless the series is too short to ask it.
         """
         counts = np.array([0 if each is None else len(each) for each in forecasts])
         tested = counts >= max(min(FEWEST_PERIODS, len(targets.periods)), 1)
         weights, mean_errors = np.zeros(len(prior)), np.full(len(prior), np.nan)
-        if not tested.any():
+        if not tested.any() or (len(targets.periods) < _FAIR_TEST and not tested.all()):
             return prior / prior.sum(), mean_errors
         count = min(counts[tested].min(), len(targets.periods))
         latest = [forecasts[k][-count:] for k in np.flatnonzero(tested)]

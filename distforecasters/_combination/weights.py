@@ -18,11 +18,9 @@ from .._core.arrays import Array, medians
 from .._core.validation import Folds
 
 FEWEST_PERIODS = 3  # with fewer, errors have no spread to judge them by, and the prior stands
-_PRIOR_SIZE = (
-    12.0  # before any error is seen, the first of two weights is a half, give or take 0.14
-)
+_PRIOR_SIZE = 4.0  # before any error is seen, the first of two weights is a half, give or take 0.2
 _MEMORY = 0.25  # of the periods, over which their importance halves: early fits knew less
-_WILD = 4.0  # a period with this many times the median loss has half the importance
+_WILD = 12.0  # a period with this many times the median loss has half the importance
 _TILT = 2.0
 _PLAINLY = 2.5  # standard errors
 _SLIGHT = 0.1  # of two losses' sum: however steady, so small a gap is not plain on a few periods

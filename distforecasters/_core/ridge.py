@@ -55,8 +55,9 @@ def regress(
     features = np.arange(len(moments.gram)) if features is None else features
     penalties = _PENALTIES if penalty is None else np.array([float(penalty)])
     size, count = len(features), len(moments.squares) // n_versions
-    shapes = (count,), (count,), (n_versions, count), (size, size), (size, n_versions * count)
-    fields = tuple(np.zeros(shape) for shape in shapes)
+    per_equation = np.zeros((2 + n_versions, count))
+    matrices = np.empty((size, size)), np.empty((size, n_versions * count))
+    fields = per_equation[0], per_equation[1], per_equation[2:], *matrices
     kernels.ridge.regress(*moments, features, penalties, fields)
     return Regression(*fields)
 

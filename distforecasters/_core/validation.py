@@ -14,8 +14,9 @@ N_FOLDS = 5  # each fit then has four fifths of the periods
 N_REFITS = 3  # they keep a half, two thirds and five sixths of a short series
 _LONGEST_RUN = 4  # neighbours share their errors, so they are left out together
 _WARM_UP = 8  # periods, before which a model lacks its lags
+_NEAREST_FAR = 4  # steps; before that, members rank much as they do for the next one
 _FARTHEST = 8  # steps: past a week of days, and each one costs a forecast more
-_MOST_FAR_PERIODS = 100  # a dozen forecasts of that length that do not overlap
+_MOST_FAR_PERIODS = 56  # seven forecasts of that length that do not overlap
 
 
 class Targets(NamedTuple):
@@ -40,7 +41,7 @@ def plan_targets(seen: Array, most: int, periods_per_step: int) -> list[Targets]
     warm_up = min(max(len(periods) // _WARM_UP, 1), _WARM_UP)
     near = Targets(periods[warm_up:][-most:])
     step = min(len(periods) // periods_per_step, _FARTHEST)
-    if step < 2:
+    if step < _NEAREST_FAR:
         return [near]
     return [near, Targets(periods[len(periods) // 2 :][-min(most, _MOST_FAR_PERIODS) :], step)]
 

@@ -10,7 +10,7 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.densities import Densities, regrid
 from .._rows.marginals import join
-from .._sktime.arrays import labelled
+from .labels import labelled
 from .chunks import in_chunks
 
 _SHARED_POINTS = 4096  # eight series' own grids; past that the pooled points are thinned

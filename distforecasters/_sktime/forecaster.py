@@ -22,12 +22,13 @@ from .._core.context import Hints
 from .._core.engine import Engine
 from .._core.member import Member
 from .._panel import fitting, frames
+from .._panel.labels import labelled
 from .._panel.pooling import Excerpt
 from .._rows import marginals
 from .._rows.base import Rows
 from .._saving.format import Versioned
 from .._time.history import History
-from . import arrays, inputs
+from . import inputs
 from .explaining import Explaining
 from .model import Model
 from .windows import Windows, roll
@@ -68,10 +69,10 @@ class Forecaster(Staged, Versioned, Explaining):
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
         if not (isinstance(y, np.ndarray) and self.is_fitted):
-            return self._check_frames(arrays.labelled(self, X, "X"), y, *args, **kwargs)
+            return self._check_frames(labelled(self, X, "X"), y, *args, **kwargs)
         form = self._y_metadata, self._y_mtype_last_seen, copy(self._converter_store_y)
-        labelled = arrays.labelled(self, X, "X"), arrays.labelled(self, y, "y")
-        checked = self._check_frames(*labelled, *args, **kwargs)
+        X, y = labelled(self, X, "X"), labelled(self, y, "y")
+        checked = self._check_frames(X, y, *args, **kwargs)
         self._y_metadata, self._y_mtype_last_seen, self._converter_store_y = form
         return checked
 
@@ -250,7 +251,7 @@ class Forecaster(Staged, Versioned, Explaining):
                 return windows.result()
             moving.forecasters_ = moving.forecasters_.map(copy)
             moving._remember(*moving._check_X_y(X, y)[1::-1])
-            y, X = arrays.labelled(moving, y, "y"), arrays.labelled(moving, X, "X")
+            y, X = labelled(moving, y, "y"), labelled(moving, X, "X")
             keys, table = frames.call_each(moving, partial(Windows, cv=cv), True, y=y, X=X)
             relearns = update_params and moving._is_pooled
             relearn = partial(fitting.pool_after, moving) if relearns else None

@@ -22,6 +22,7 @@ class RowForecaster(Forecaster):
     """Each row of `y` is one object, of one of the `_kinds` that `observations` can name."""
 
     _kinds: tuple[type[Rows], ...] = (Curves,)
+    _is_preset = False  # whether the package, and not the user, has set its stages
 
     @property
     def _kind(self) -> type[Rows]:

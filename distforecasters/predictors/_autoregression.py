@@ -74,6 +74,8 @@ class AdaptiveAutoregression(Component, Predictor):
 
     feeds_back = True
 
+    effects = "auto"  # public as a class attribute too
+
     def __init__(
         self,
         order: int | None = None,

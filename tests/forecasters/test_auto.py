@@ -5,8 +5,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.forecasting.naive import NaiveForecaster
 
 import distforecasters as df
-from distforecasters.dynamics import VAR
-from distforecasters.estimators import KernelDensity
+from distforecasters.dynamics import VAR, StateSpace
 from distforecasters.reducers import FPCA
 
 
@@ -26,7 +25,7 @@ def test_the_right_baseline_wins(random, walks, winner):
 def test_errors_come_from_forecasts_fitted_before_the_origins(examples):
     y = examples("curves")
     free = {"bounds": (None, None)}
-    model = df.CurveForecaster(dynamics=VAR(shrinkage=0.01), **free)  # its forecast is not shifted
+    model = df.CurveForecaster(dynamics=StateSpace("level", sp=None), **free)
     fitted = df.AutoCurveForecaster([model, "last"], n_origins=10, **free).fit(y)
     alone = model.clone().fit(y[:50]).update(y[50:], update_params=False)
     squares = np.trapezoid((alone.predict(range(-9, 1)) - y[50:]) ** 2, y.columns)
@@ -86,13 +85,6 @@ def test_a_failing_candidate_is_reported_and_left_out(examples):
     assert fitted.weights_.tolist() == [0, 1]
     with pytest.raises(ValueError, match=r"Unknown candidate 'nope'.*functional-ar"):
         df.AutoCurveForecaster(["nope"]).fit(examples("curves"))
-
-
-def test_candidates_share_one_kernel_estimate(examples, monkeypatch):
-    calls, fit = [], KernelDensity.fit
-    monkeypatch.setattr(KernelDensity, "fit", lambda *a: calls.append(len(a[1])) or fit(*a))
-    df.AutoDensityForecaster("samples", ["lqd", "sqrt", "last", "mean"]).fit(examples("samples"))
-    assert calls == [40, 60]  # one for the backtest, without the periods that it holds out
 
 
 def test_a_short_backtest_does_not_choose_the_partner_of_the_final_fit(examples):

@@ -66,15 +66,14 @@ def test_the_main_models_have_a_head_start_only_among_the_default_candidates(ran
 
 @pytest.mark.parametrize("kind", ["curves", "densities"])
 def test_a_combination_has_the_variance_of_its_errors(random, kind):
-    scores = lfilter([1], [1, -0.5], random.normal(size=(900, 1)), axis=0)
-    y = pd.DataFrame(1 + 0.05 * scores * [-1, 0, 1])
-    auto = df.AutoCurveForecaster if kind == "curves" else df.AutoDensityForecaster
-    fitted = auto(candidates=["last", "mean"], n_origins=300).fit(y[:600])
-    fitted.update(y[600:], update_params=False)
-    y = y if kind == "curves" else y / 2
-    squares = (fitted.predict(range(-299, 1)) - y[600:])[0] ** 2
-    # Each member alone has a third more.
-    assert fitted.predict_var(range(-299, 1))[0].mean() == pytest.approx(squares.mean(), rel=0.12)
+    """Half the last period and half the mean is the true model. Each alone has a third more."""
+    auto, ratios = df.AutoCurveForecaster if kind == "curves" else df.AutoDensityForecaster, []
+    for _ in range(6):
+        shocks = random.normal(0, 0.05, (600, 1))
+        y = pd.DataFrame(1 + lfilter([1], [1, -0.5], shocks, axis=0) * [-1, 0, 1]) / 2
+        fitted = auto(candidates=["last", "mean"]).fit(y)
+        ratios.append(fitted.predict_var(range(-299, 1))[0].mean() / (0.05 / 2) ** 2)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.1)
 
 
 def test_one_wild_period_does_not_choose_the_smoothing(monkeypatch):

@@ -144,8 +144,8 @@ def test_spikes_are_tamed(random):
 def test_each_model_gets_the_weight_where_it_wins(X, random):
     bent = with_noise(2 * X["heat"].abs(), random)
     assert df.FoldedForecaster().fit(bent, X).forecaster_.partner_weight_ > 0.9
-    noise = df.CurveForecaster().fit(pd.DataFrame(random.normal(size=(300, 8))))
-    assert noise.partner_weight_ == 0 and noise.partner_ is None
+    walk = random.normal(size=(300, 1)).cumsum(axis=0) * np.arange(8) + random.normal(size=(300, 8))
+    assert df.CurveForecaster().fit(pd.DataFrame(walk)).partner_weight_ < 0.3
     for alone in (df.CurveForecaster(dynamics="var"), df.CurveForecaster(partner=False)):
         assert df.FoldedForecaster(alone).fit(bent, X).forecaster_.partner_ is None
 

@@ -49,8 +49,8 @@ def test_a_season_a_driver_and_a_steady_series_are_no_walk(random):
     X = random.normal(size=(300, 1)).cumsum(axis=0)
     steady = lfilter([1], [1, -0.5], random.normal(size=(300, 1)), axis=0)
     series = steady + X + 5 * np.sin(np.arange(300) * np.pi / 20)[:, None]
-    assert LocalLevel.learn(series, X, 40).steps < 0.02
-    assert LocalLevel.learn(steady + X, X[:, :0], None).steps == pytest.approx(1.25, rel=0.5)
+    assert LocalLevel.learn(series, X, 40).variances < 0.02
+    assert LocalLevel.learn(steady + X, X[:, :0], None).variances == pytest.approx(1.25, rel=0.5)
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ def test_an_optimiser_that_stops_at_its_limit_says_so(random, monkeypatch):
 
 
 def test_a_backtest_takes_no_support_from_the_periods_that_it_holds_out(random):
-    y = pd.DataFrame(random.normal(0.15 * np.arange(60)[:, None], 1, (60, 100)))
+    y = pd.DataFrame(random.normal(np.maximum(np.arange(60)[:, None] - 39, 0), 1, (60, 100)))
     fixed = df.DensityForecaster("samples", transformer="quantile", support="fixed")
-    errors = df.AutoDensityForecaster("samples", [fixed, "last"], n_origins=30).fit(y).candidates_
+    errors = df.AutoDensityForecaster("samples", [fixed, "last"], n_origins=20).fit(y).candidates_
     assert errors["error"].iloc[0] > 5 * errors["error"].iloc[1]

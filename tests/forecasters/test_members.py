@@ -117,14 +117,13 @@ def test_a_member_for_another_kind_of_row_is_refused(examples):
 @pytest.mark.parametrize(
     ("cls", "restated"),
     [
-        (df.CurveForecaster, "dynamics__max_order"),
-        (df.ShapePreservingForecaster, "reducer__n_components"),
-        (df.DensityForecaster, "reducer__n_components"),
+        (df.CurveForecaster, {"dynamics__max_order": 5}),
+        (df.ShapePreservingForecaster, {"reducer__n_components": FPCA().n_components}),
+        (df.DensityForecaster, {"reducer__n_components": FPCA().n_components}),
     ],
 )
 def test_a_restated_default_changes_nothing(examples, cls, restated):
-    y, plain = examples("densities"), cls()
-    stated = cls().set_params(**{restated: plain.get_params()[restated]})
+    y, plain, stated = examples("densities"), cls(), cls().set_params(**restated)
     assert_frame_equal(stated.clone().fit(y).predict([1, 5]), plain.fit(y).predict([1, 5]))
     assert len(stated.fit(y).members_) == 2
 

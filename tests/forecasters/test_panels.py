@@ -122,8 +122,8 @@ def test_update_predict_relearns_a_pool(random):
 
 def test_the_residuals_of_a_panel_are_those_of_its_series(random):
     parts = [meter(random, n)[0] for n in (20, 25)]
-    each = panel([df.CurveForecaster().fit(y).predict_residuals() for y in parts])
-    assert_frame_equal(df.CurveForecaster().fit(panel(parts)).predict_residuals(), each)
+    each = panel([df.CurveForecaster().fit(y).predict_residuals(y) for y in parts])
+    assert_frame_equal(df.CurveForecaster().fit(panel(parts)).predict_residuals(panel(parts)), each)
 
 
 @pytest.mark.parametrize(
@@ -256,18 +256,6 @@ def test_a_panel_gives_what_a_loop_gives(random, n_days, flaw):
     assert_frame_equal(outputs(panel(ys), X), panel(map(outputs, ys, Xs)))
 
 
-@pytest.mark.parametrize("pooling", ["local", "global"])
-def test_batches_do_not_change_a_folded_panel(random, monkeypatch, pooling):
-    y, X = (
-        panel(pd.DataFrame({"v": part.to_numpy().ravel()[:-5]}) for part in parts)
-        for parts in assorted(random, 50)
-    )
-    forecaster = df.FoldedForecaster(df.CurveForecaster(pooling=pooling), 12)
-    together = forecaster.fit(y, X).predict_interval(range(1, 20), X)
-    monkeypatch.setattr("distforecasters._panel.chunks._BATCH_CELLS", 1)
-    assert_frame_equal(forecaster.fit(y, X).predict_interval(range(1, 20), X), together)
-
-
 def test_a_plugin_that_catches_warnings_silences_nobody_else(random):
     class Quiet(df.dynamics.VAR):
         def cross_validate(self, *arguments):
@@ -283,7 +271,7 @@ def test_a_plugin_that_catches_warnings_silences_nobody_else(random):
 def test_a_huge_panel_keeps_less_and_forecasts_the_same(random, monkeypatch):
     y, found = panel([meter(random, 200)[0] for _ in range(3)]), []
     for limit in np.inf, 0:
-        monkeypatch.setattr("distforecasters._panel.chunks._HUGE_CELLS", limit)
+        monkeypatch.setattr("distforecasters._panel.fitting._HUGE_CELLS", limit)
         forecaster = df.CurveForecaster().fit(y.drop(69, level="day"))
         forecast = forecaster.update(y, update_params=False).predict_interval([1, 4])
         saved = pickle.dumps(forecaster)

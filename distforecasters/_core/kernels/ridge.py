@@ -189,7 +189,7 @@ def regress(
     penalties: Array,
     out: tuple[Array, ...],
 ) -> None:
-    """Fill the zeroed fields of a `Regression` on some features, from `count` rows' moments.
+    """Fill a `Regression` on some features, from `count` rows' moments. Sums start at zero.
 
     Returning several arrays would let numba turn a Ctrl-C into a SystemError.
     """

@@ -59,6 +59,7 @@ class Defaults:
         named = self.main | self.others if by_default else self._read(auto.candidates)
         for name, given in named.items():
             given = told_of(given, rows, getattr(auto, "bounds", None))
+            given._is_preset = by_default
             if isinstance(given, Member) and rows.name == "curves":  # which fills their gaps
                 member = self.method._alone(as_member(given, history, rows, columns))
             else:

@@ -44,7 +44,7 @@ class CurveMethod(Simulating, RowForecaster, Pooling):
     def _lineup(self, history: History, rows: Curves, columns: pd.Index) -> Lineup:
         stages = [stage for stage in self._stages if stage != "partner"]
         is_default = not any(map(self._is_named, stages))
-        is_set = any(getattr(self, stage) is not None for stage in stages)
+        is_set = not self._is_preset and any(getattr(self, s) is not None for s in stages)
         main = self._candidate(as_dynamics(self._stage("dynamics")), self.reducer is not None)
 
         is_adjusted = self.partner is not None and not self._is_named("partner")

@@ -163,7 +163,7 @@ class DensityForecaster(DensityRowForecaster, Pooling):
             smoothing = Smoothing(grids[0], "auto", self._pool and self._pool.statistics)
             partners.append(Candidate("smoothing", smoothing, _SMOOTHING_PRIOR))
         if partners:
-            is_set = any(getattr(self, stage) is not None for stage in self._stages)
+            is_set = not self._is_preset and any(getattr(self, s) is not None for s in self._stages)
             main = Candidate(main.name, CorrectedPipeline(main.member, grids[1]), is_users=is_set)
         return Combination([main, *partners])
 

@@ -51,13 +51,13 @@ class Layout:
     def columns(self, candidate: Candidate) -> Array:
         """The features that a candidate uses, the constant first."""
         n_known = self.first_lag if candidate.seasonal else 1 + 2 * len(self.x_mean)
-        seasonal = (self.period, self.period + 1) if self.period and candidate.seasonal == 2 else ()
-        starts = [
-            self.first_lag + self.n_scores * place
-            for place, lag in enumerate(self.lags.tolist())
-            if lag <= candidate.order or lag in seasonal
-        ]
-        return _columns(n_known, candidate.dimension, *starts)
+        return _columns(candidate, n_known, self.period, self._starts)
+
+    @cached_property
+    def _starts(self) -> tuple[tuple[int, int], ...]:
+        """Each lag, with the column at which its scores begin."""
+        lags = enumerate(self.lags.tolist())
+        return tuple((lag, self.first_lag + self.n_scores * place) for place, lag in lags)
 
     def lagged_offsets(self, means: Array) -> Array:
         """What the features lose if the scores are centred on each row of `means`."""
@@ -100,9 +100,14 @@ def _fixed_features(period: int | None) -> Array:
 
 
 @lru_cache(4096)
-def _columns(n_known: int, dimension: int, *starts: int) -> Array:
+def _columns(
+    candidate: Candidate, n_known: int, period: int | None, starts: tuple[tuple[int, int], ...]
+) -> Array:
     """The series of a panel all ask for the same ones."""
-    return np.concatenate([np.arange(n_known), *(start + np.arange(dimension) for start in starts)])
+    seasonal = (period, period + 1) if period and candidate.seasonal == 2 else ()
+    used = [start for lag, start in starts if lag <= candidate.order or lag in seasonal]
+    scores = np.arange(candidate.dimension)
+    return np.concatenate([np.arange(n_known), *(start + scores for start in used)])
 
 
 def _explosiveness(companion: Array) -> float:

@@ -57,15 +57,16 @@ class FoldEstimates(NamedTuple):
         self, features: Array, regimes: Array, periods: Array, folds: Array, step: int
     ) -> Array:
         """Forecasts of the periods from `step` before, each without its fold."""
-        layout, cases = self.layout, np.arange(len(periods))
+        layout, used = self.layout, self.coefficients.any(axis=(0, 1, 3))
+        offsets, coefficients = layout.lagged_offsets(self.means)[folds], self.coefficients[:, :, used]
         forecasts: list[Array] = []
         for ahead in range(step):
             rows = periods - step + 1 + ahead
-            own = features[rows] - layout.lagged_offsets(self.means)[folds]
+            own = features[rows] - offsets
             for place, lag in enumerate(layout.lags[layout.lags <= ahead].tolist()):
                 start = layout.first_lag + place * layout.n_scores
                 own[:, start : start + layout.n_scores] = forecasts[-lag] / layout.unit
-            by_regime = (own @ self.coefficients)[folds, :, cases]
+            by_regime = (own[:, used] @ coefficients)[folds, :, np.arange(len(periods))]
             forecasts.append(np.vecmat(regimes[rows], by_regime))
         return self.means[folds] + forecasts[-1]
 
@@ -84,13 +85,13 @@ class Estimator:
             self.tried = search(estimate, axes, count, exhaustive=True)
             self.fitted = estimate(self.best)
             return
-        shrunken = Shrunken(layout, sample, penalty)
+        shrunken = Shrunken.of(layout, sample, penalty)
         self.tried = search(shrunken.regression, axes, count, exhaustive=False)
         if penalty is None:
             first = self._by_regime(sample, self.best, shrunken.estimate(self.best))
             self._roots = np.sqrt(_robust_weights(sample.residuals(first)))
             sample = sample.weighted(self._roots)
-            shrunken = Shrunken(layout, sample, penalty)
+            shrunken = Shrunken.of(layout, sample, penalty)
         weights = order_weights(self.tried, count)
         fits = [self._by_regime(sample, each, shrunken.estimate(each)) for each in weights]
         self.fitted = average(layout, weights, fits)
@@ -117,17 +118,24 @@ class Estimator:
         layout, sample, best = self.layout, self.sample, self.best
         outside = scheme.of(sample.times) != np.arange(N_FOLDS)[:, None]
         means = outside @ sample.targets / np.maximum(outside.sum(axis=1), 1)[:, None]
-        coefficients = []
-        for rows, mean, offsets in zip(outside, means, layout.lagged_offsets(means), strict=True):
-            centred = Sample(sample.design - offsets, sample.targets - mean, *sample[2:])
-            part = centred.weighted(self._roots).subset(rows)
+        offsets, columns, fits = layout.lagged_offsets(means), layout.columns(best), []
+
+        def part(fold: int) -> Sample:
+            centred = Sample(sample.design - offsets[fold], sample.targets - means[fold], *sample[2:])
+            return centred.weighted(self._roots).subset(outside[fold])
+
+        roots = (outside * self._roots)[..., None]
+        designs = roots * (sample.design[:, columns] - offsets[:, None, columns])
+        goals = _goals(layout, sample.design, sample.targets)
+        goals = roots * (goals - _goals(layout, offsets, means)[:, None])
+        for fold, count in enumerate(outside.sum(axis=1).tolist()):
             if self.penalty == 0:
-                fit = least_squares(layout, part)(best)
-            else:
-                shrunken = Shrunken(layout, part, self.penalty, layout.columns(best))
-                fit = self._by_regime(part, best, shrunken.estimate(best))
-            coefficients.append(fit.coefficients)
-        return FoldEstimates(layout, np.array(coefficients), means)
+                fits.append(least_squares(layout, part(fold))(best))
+                continue
+            moments = Moments.of(designs[fold], goals[fold])._replace(n_rows=count)
+            fit = Shrunken(layout, moments, self.penalty, columns).estimate(best)
+            fits.append(self._by_regime(part(fold), best, fit) if sample.groups[1:].size else fit)
+        return FoldEstimates(layout, np.array([fit.coefficients for fit in fits]), means)
 
 
 def _robust_weights(errors: Array) -> Array:
@@ -166,26 +174,33 @@ def least_squares(layout: Layout, sample: Sample) -> Callable[[Candidate], Estim
     return estimate
 
 
+def _goals(layout: Layout, design: Array, targets: Array) -> Array:
+    """What is left to explain under each of the prior persistences, side by side."""
+    previous = layout.unit * design[:, None, layout.first_lag : layout.first_lag + layout.n_scores]
+    goals = targets[:, None] - _PRIOR_PERSISTENCE[:, None] * previous
+    return goals.reshape(len(goals), len(_PRIOR_PERSISTENCE) * layout.n_scores)
+
+
 class Shrunken:
     """One ridge regression for all regimes, averaged over what each score is shrunk toward.
 
-    `used` may list the only features that any candidate will ask for.
+    The `moments` are of all features, or of just those `used` by the only candidate.
     """
 
     def __init__(
-        self, layout: Layout, sample: Sample, penalty: float | None, used: Array | None = None
+        self, layout: Layout, moments: Moments, penalty: float | None, used: Array | None = None
     ) -> None:
-        self._layout, self._penalty, (design, targets, *_) = layout, penalty, sample
-        self._used = np.arange(design.shape[1]) if used is None else used
-        previous = layout.unit * design[:, None, layout.first_lag :][..., : layout.n_scores]
-        goals = targets[:, None] - _PRIOR_PERSISTENCE[:, None] * previous
-        goals = goals.reshape(len(goals), len(_PRIOR_PERSISTENCE) * layout.n_scores)
-        self._moments = Moments.of(design if used is None else design[:, used], goals)
+        self._layout, self._moments, self._penalty, self._used = layout, moments, penalty, used
         self._tried: dict[Candidate, Regression] = {}
+
+    @classmethod
+    def of(cls, layout: Layout, sample: Sample, penalty: float | None) -> "Shrunken":
+        goals = _goals(layout, sample.design, sample.targets)
+        return cls(layout, Moments.of(sample.design, goals), penalty)
 
     def regression(self, candidate: Candidate) -> Regression:
         if candidate not in self._tried:
-            features = self._used.searchsorted(self._layout.columns(candidate))
+            features = self._layout.columns(candidate) if self._used is None else None
             versions = len(_PRIOR_PERSISTENCE)
             self._tried[candidate] = regress(self._moments, self._penalty, features, versions)
         return self._tried[candidate]
@@ -241,5 +256,7 @@ def search(
     else:
         best = Candidate(axes["order"][0], axes["dimension"][-1], 0)
         for axis in ("seasonal", "dimension", "order", "seasonal", "dimension"):
-            best = min((best._replace(**{axis: value}) for value in axes[axis]), key=criterion)
+            place = Candidate._fields.index(axis)
+            options = [Candidate(*best[:place], v, *best[place + 1 :]) for v in axes[axis]]
+            best = min(options, key=criterion)
     return {candidate: tried[candidate] for candidate in sorted(tried, key=criterion)}

@@ -102,7 +102,8 @@ class MovingScale:
         height = np.minimum(np.maximum(level - self.usual_level, -self.farthest), self.farthest)
         frame = Frame(level, spread, height / self.usual_spread)
         week = self.forward(pasts.swapaxes(0, 1)[-length:], frame)
-        season_ago = self.forward(pasts[:, -season_lag], frame)
+        in_week = season_lag <= length
+        season_ago = week[-season_lag] if in_week else self.forward(pasts[:, -season_lag], frame)
         return Recent(frame, week[-1], week[-2], week[-3], season_ago, week.sum(axis=0) / length)
 
     def forward(self, rows: Array, frame: Frame) -> Array:
@@ -110,12 +111,21 @@ class MovingScale:
         if not self.uses_asinh:
             return np.divide(values, frame.spread, out=values)
         values /= _KNEE * frame.spread
-        return np.multiply(np.arcsinh(values, out=values), _KNEE, out=values)
+        return _KNEE * _asinh(values)
 
     def back(self, forecasts: Array, frame: Frame) -> Array:
         forecasts = np.minimum(np.maximum(forecasts, self.limits[0]), self.limits[1])
         standard = _KNEE * np.sinh(forecasts / _KNEE) if self.uses_asinh else forecasts
         return frame.level + frame.spread * standard
+
+
+def _asinh(values: Array) -> Array:
+    """Through the logarithm, which NumPy vectorises on more processors than ``arcsinh``."""
+    sums = np.square(values)
+    sums += 1
+    np.sqrt(sums, out=sums)
+    sums += np.abs(values)
+    return np.copysign(np.log(sums, out=sums), values, out=sums)
 
 
 def pasts_of(rows: Array, depth: int) -> Array:
