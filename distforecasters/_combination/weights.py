@@ -9,6 +9,9 @@ shrunk toward prior weights p (Diebold and Pauly 1990) by minimising
 
 The penalty is the normal approximation to a Dirichlet prior with the sample size c. The dispersion
 φ makes G count for what the errors really show, although the cells of a period err together.
+
+Each prior weight is first tilted by a power of the member's loss (Stock and Watson 2004), so that
+a family of many poor members does not outvote a good one.
 """
 
 import numpy as np
@@ -21,8 +24,8 @@ FEWEST_PERIODS = 3  # with fewer, errors have no spread to judge them by, and th
 _PRIOR_SIZE = 4.0  # before any error is seen, the first of two weights is a half, give or take 0.2
 _MEMORY = 0.25  # of the periods, over which their importance halves: early fits knew less
 _WILD = 12.0  # a period with this many times the median loss has half the importance
-_TILT = 2.0
-_PLAINLY = 2.5  # standard errors
+_TILT = 6.0  # a member with an eighth more loss than the best has half of its prior
+_PLAINLY = 2.5  # standard errors, which chance passes for one member in 160
 _SLIGHT = 0.1  # of two losses' sum: however steady, so small a gap is not plain on a few periods
 _LEAST_WEIGHT = 0.05  # of an equal share; a lighter member is not worth running
 
@@ -67,16 +70,20 @@ def _posterior(
     products: Array, counts: Array, prior: Array, step: int, pooled: Array | float
 ) -> Array:
     gram = np.einsum("t,tij->ij", counts, products)
-    unshrunk = least_squares(gram + pooled)
+    losses, unshrunk = gram.diagonal(), least_squares(gram + pooled)
+    tilted = prior * ((losses.min() + 1e-300) / (losses + 1e-300)) ** _TILT + 1e-12
+    tilted /= tilted.sum()
     overlap = (step + 1) / 2  # forecasts from neighbouring origins share their errors
-    weights, losses = np.zeros(len(prior)), gram.diagonal()
-    shares = prior * ((losses.min() + 1e-300) / (losses + 1e-300)) ** _TILT + 1e-12
-    shares /= shares.sum()
-    dispersion = overlap * _dispersion(products, counts, gram, unshrunk, shares)
-    distances = losses - 2 * gram @ unshrunk + unshrunk @ gram @ unshrunk
+    dispersion = overlap * _dispersion(products, counts, gram, unshrunk, tilted)
+
+    # A poor member still earns a place if it offsets the others' errors: its weight is then many
+    # standard errors from zero, as in a test of forecast encompassing (Chong and Hendry 1986).
+    distances = losses - 2 * gram @ unshrunk + unshrunk @ gram @ unshrunk  # from the combination
     adds = unshrunk**2 * distances > _PLAINLY**2 * dispersion * (1 - unshrunk) ** 2
     kept = adds | ~_are_plainly_worse(products, counts, gram, overlap)
-    penalties = np.diag(_PRIOR_SIZE * dispersion * shares[kept].sum() / shares[kept])
+
+    weights = np.zeros(len(prior))
+    penalties = np.diag(_PRIOR_SIZE * dispersion * tilted[kept].sum() / tilted[kept])
     weights[kept] = least_squares((gram + pooled)[kept][:, kept] + penalties)
     weights[weights < _LEAST_WEIGHT / len(prior)] = 0
     return weights / weights.sum()

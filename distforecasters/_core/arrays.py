@@ -131,13 +131,8 @@ def without_faults(errors: Array) -> Array:
 def regression_residuals(targets: Array, design: Array, seen: Array) -> Array:
     """What a constant and the design leave of the targets in the rows `seen`; NaN in the others."""
     table = np.ones((1 + design.shape[1] + targets.shape[1], len(seen)))
-    for rows, columns in (
-        (table[1 : -targets.shape[1]], design),
-        (table[-targets.shape[1] :], targets),
-    ):
-        rows[:] = np.where(
-            seen, (columns - columns[seen.argmax()]).T, 0
-        )  # keeps an offset's digits
+    columns = np.hstack([design, targets])
+    table[1:] = np.where(seen, (columns - columns[seen.argmax()]).T, 0)  # keeps an offset's digits
     kernels.linear.orthogonalise(table, 1.0 * seen, 1 + design.shape[1])
     return np.where(seen, table[-targets.shape[1] :], np.nan).T
 

@@ -63,9 +63,8 @@ def concatenate(parts: Sequence[Any]) -> Any:
     distributions = parts[0].distributions
     if distributions is not None:
         per_cell = zip(*(part.distributions._per_cell for part in parts), strict=True)
-        table = max(
-            (part.distributions.table for part in parts), key=len
-        )  # which starts with the others
+        # The longest table starts with the others.
+        table = max((part.distributions.table for part in parts), key=len)
         distributions = ErrorDistributions(table, *map(np.vstack, per_cell))
     means, variances = [part.mean for part in parts], [part.variance for part in parts]
     return Pointwise(np.vstack(means), np.vstack(variances), distributions)

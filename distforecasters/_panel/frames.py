@@ -10,8 +10,8 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.densities import Densities, regrid
 from .._rows.marginals import join
-from .labels import labelled
 from .chunks import in_chunks
+from .labels import labelled
 
 _SHARED_POINTS = 4096  # eight series' own grids; past that the pooled points are thinned
 

@@ -24,6 +24,7 @@ from .rolling import Rolling, StageError
 # Each costs an update, and fifty fix a deviation to within a tenth. A forecaster that has to be
 # fitted again at each gets fewer.
 ROLLED_ORIGINS, _REFITTED_ORIGINS = 50, 20
+_FAR_ORIGINS = 12  # these cannot be had in bulk, and the next step's weights are their prior
 
 
 class SktimeDynamics(Dynamics):
@@ -81,10 +82,13 @@ class SktimeDynamics(Dynamics):
 
     def _rolled(self, scores: Array, X: Array, start: int, steps: list[int]) -> dict[int, Array]:
         found = {step: np.full_like(scores, np.nan) for step in steps}
-        if steps:
-            rolling = self._start(scores[:start], X[:start])
-        for row in range(start, len(scores) if steps else 0):
-            reach = min(max(steps), len(scores) - row)
+        if not steps:
+            return found
+        rolling, far = self._start(scores[:start], X[:start]), max(steps)
+        split = len(scores) if far == 1 else max(len(scores) - far - _FAR_ORIGINS + 1, start)
+        rolling, found[1][start:split] = rolling.track(scores[start:split], X[start:split])
+        for row in range(split, len(scores)):
+            reach = min(far, len(scores) - row)
             ahead = rolling.mean(reach, X[row : row + reach])
             for step in (step for step in found if step <= reach):
                 found[step][row + step - 1] = ahead[step - 1]
@@ -103,7 +107,7 @@ class SktimeDynamics(Dynamics):
             if not (same and np.array_equal(X[:known], self._X)):  # it cannot rewind: fit again
                 state = self._start(scores[:known], X[:known])
             scores, X = scores[known:], X[known:]
-        state, later = _roll(state, scores, X)
+        state, later = state.track(scores, X)
         mean = np.vstack([mean, later])
         variances = self._variance * self._growth(steps[:-1])
         variances[:blind] = column_scales(self._scores) ** 2  # these rows had only the mean
@@ -130,16 +134,6 @@ class SktimeDynamics(Dynamics):
         changes = np.array([column_means((scores[h:] - scores[:-h]) ** 2) for h in lags])
         growth = np.maximum.accumulate(np.maximum(changes / np.maximum(changes[0], 1e-300), 1))
         return growth[np.minimum(steps, len(growth)) - 1]
-
-
-def _roll(rolling: Rolling, scores: Array, X: Array) -> tuple[Rolling, Array]:
-    """Forecast each row, then observe it. The forecast stands in for a missing row."""
-    mean = np.empty_like(scores)
-    for row in range(len(scores)):
-        now = slice(row, row + 1)
-        mean[now] = rolling.mean(1, X[now])
-        rolling = rolling.advance(np.where(np.isnan(scores[now]), mean[now], scores[now]), X[now])
-    return rolling, mean
 
 
 def is_dynamics(candidate: Any) -> bool:

@@ -19,6 +19,7 @@ from sktime.forecasting.base import BaseForecaster
 from .._core.arrays import Array, carry_forward, column_means, column_scales
 from .._core.buffer import AppendOnlyBuffer
 
+_BULK = 6  # rows, from which two updates and three predictions are quicker than one of each a row
 _SHOCK = 3.0  # deviations, by which a probe moves a value
 _ABSURD, _RECENT = 1e4, 1000  # so many times the range of so many rows is no forecast
 _LEVERAGE = 0.1  # of that, by which its own fitted value may follow it; a random forest's goes 0.6
@@ -111,6 +112,31 @@ class Rolling:
             updated.update(self._y(values, start), self._exogenous(X, start), update_params=False)
         return replace(longer, forecaster=updated)
 
+    def track(self, values: Array, X: Array) -> tuple["Rolling", Array]:
+        """Forecast each row, then observe it. The forecast stands in for a missing row."""
+        if len(values) >= _BULK and (found := self._track_at_once(values, X)):
+            return found
+        rolling, mean = self, np.empty_like(values)
+        for row in range(len(values)):
+            now = slice(row, row + 1)
+            mean[now] = rolling.mean(1, X[now])
+            filled = np.where(np.isnan(values[now]), mean[now], values[now])
+            rolling = rolling.advance(filled, X[now])
+        return rolling, mean
+
+    def _track_at_once(self, values: Array, X: Array) -> tuple["Rolling", Array] | None:
+        """By in-sample predictions after one update, if the first and last are true forecasts."""
+        if np.isnan(values).any():
+            return None
+        before_last = self.advance(values[:-1], X[:-1])
+        after = before_last.advance(values[-1:], X[-1:])
+        fitted = after._in_sample(len(values))
+        ends = np.vstack([self.mean(1, X[:1]), before_last.mean(1, X[-1:])])
+        tolerance = 1e-9 * column_scales(self.values.rows)
+        if fitted is None or not (np.abs(fitted[[0, -1]] - ends) <= tolerance).all():
+            return None
+        return (after, fitted) if np.isfinite(fitted).all() else None
+
     def mean(self, horizon: int, X: Array) -> Array:
         """Point forecasts, of shape (horizon, columns)."""
         with _running(self.forecaster, "forecast"):
@@ -160,14 +186,17 @@ class Rolling:
         leaks = moved is None or not (np.abs(moved[-1] - fitted[-1]) <= _LEVERAGE * shock).all()
         return None if leaks else fitted
 
-    def _in_sample(self) -> Array | None:
+    def _in_sample(self, count: int | None = None) -> Array | None:
+        """Of the latest `count` rows, or of all."""
         if not self.forecaster.get_tag("capability:insample"):
             return None
-        steps, exogenous = np.arange(1 - len(self.values), 1), self._exogenous(self.X.rows, 0)
+        start = len(self.values) - (count or len(self.values))
+        steps = np.arange(start + 1 - len(self.values), 1)
         try:
             with _running(self.forecaster, "forecast"):
+                exogenous = self._exogenous(self.X.rows[start:], start)
                 fitted = _copy(self.forecaster).predict(fh=steps, X=exogenous)
-                return np.asarray(fitted, dtype=float).reshape(self.values.rows.shape)
+                return np.asarray(fitted, dtype=float).reshape(self.values.rows[start:].shape)
         except StageError:  # the tag promises more than many deliver
             return None
 

@@ -22,7 +22,9 @@ def example_series(n_columns: int) -> np.ndarray:
     return series
 
 
-def check_unseen(component: Any, cross_validate: Callable[[np.ndarray, list[Targets]], Any]) -> None:
+def check_unseen(
+    component: Any, cross_validate: Callable[[np.ndarray, list[Targets]], Any]
+) -> None:
     """No forecast of noise can beat its mean, unless it has seen what it forecasts."""
     noise, periods = np.random.default_rng(2).standard_normal((60, 12)), np.arange(10, 60)
     name = f"{type(component).__name__}.cross_validate"

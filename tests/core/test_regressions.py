@@ -34,7 +34,9 @@ def test_the_process_forecasts_each_case_from_those_before_it(random):
 
     def given(count):
         peer = KernelRidge(0.2, kernel="precomputed")
-        return mean + peer.fit(kernel[:count, :count], targets[:count] - mean).predict(kernel[:, :count])
+        return mean + peer.fit(kernel[:count, :count], targets[:count] - mean).predict(
+            kernel[:, :count]
+        )
 
     assert_allclose(found.fitted, given(150), atol=1e-6)
     assert_allclose(found.early.predict(linear[100:], local[100:]), given(100)[100:], atol=1e-6)

@@ -5,7 +5,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.forecasting.naive import NaiveForecaster
 
 import distforecasters as df
-from distforecasters.dynamics import VAR, StateSpace
+from distforecasters.dynamics import StateSpace
 from distforecasters.reducers import FPCA
 
 

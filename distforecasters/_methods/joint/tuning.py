@@ -108,9 +108,8 @@ class Tuner:
             return False
         if self.centre is not None:
             return bool(self.centre)
-        return (
-            True if source._may_be_integrated else None
-        )  # such a series will leave any fixed axis
+        # An integrated series will leave any fixed axis.
+        return True if source._may_be_integrated else None
 
 
 def _regression_slope(x: Array, y: Array) -> float:

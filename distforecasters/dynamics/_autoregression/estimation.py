@@ -58,7 +58,8 @@ class FoldEstimates(NamedTuple):
     ) -> Array:
         """Forecasts of the periods from `step` before, each without its fold."""
         layout, used = self.layout, self.coefficients.any(axis=(0, 1, 3))
-        offsets, coefficients = layout.lagged_offsets(self.means)[folds], self.coefficients[:, :, used]
+        offsets = layout.lagged_offsets(self.means)[folds]
+        coefficients = self.coefficients[:, :, used]
         forecasts: list[Array] = []
         for ahead in range(step):
             rows = periods - step + 1 + ahead
@@ -121,7 +122,9 @@ class Estimator:
         offsets, columns, fits = layout.lagged_offsets(means), layout.columns(best), []
 
         def part(fold: int) -> Sample:
-            centred = Sample(sample.design - offsets[fold], sample.targets - means[fold], *sample[2:])
+            centred = Sample(
+                sample.design - offsets[fold], sample.targets - means[fold], *sample[2:]
+            )
             return centred.weighted(self._roots).subset(outside[fold])
 
         roots = (outside * self._roots)[..., None]
@@ -256,7 +259,5 @@ def search(
     else:
         best = Candidate(axes["order"][0], axes["dimension"][-1], 0)
         for axis in ("seasonal", "dimension", "order", "seasonal", "dimension"):
-            place = Candidate._fields.index(axis)
-            options = [Candidate(*best[:place], v, *best[place + 1 :]) for v in axes[axis]]
-            best = min(options, key=criterion)
+            best = min((best._replace(**{axis: value}) for value in axes[axis]), key=criterion)
     return {candidate: tried[candidate] for candidate in sorted(tried, key=criterion)}
