@@ -186,5 +186,7 @@ class Calibrated(Engine):
 
 
 def _errors(values: Array, raw: Pointwise) -> Array:
+    """In units of the deviations. A cell that is known exactly errs by rounding, and gets NaN."""
     deviations = np.sqrt(raw.variance)
-    return (values - raw.mean) / np.where(deviations > 0, deviations, np.nan)
+    is_uncertain = deviations > 1e-9 * deviations.max(axis=1, keepdims=True)
+    return (values - raw.mean) / np.where(is_uncertain, deviations, np.nan)

@@ -1,6 +1,6 @@
 """A forecast combination: members weighed by their errors on unseen periods, near and far.
 
-Curves and heights are averaged, and distributions are mixed, which is a linear opinion pool.
+Curves and heights are averaged, and distributions are mixed in a linear opinion pool (Stone 1961).
 """
 
 import warnings

@@ -1,4 +1,7 @@
-"""Simulated curves of a combination."""
+"""Simulated curves of a combination.
+
+A member that cannot simulate gets paths from a bootstrap of past errors (Efron 1979).
+"""
 
 from collections.abc import Callable, Sequence
 

@@ -4,6 +4,8 @@ Each path is a random mixture of past periods, and all series draw the same mixt
 A series' errors in those periods give a Gaussian template with the right covariance to every other
 series. A period follows from the one before as it does in the series' own simulated paths. Their
 values are then put in that template's order, which keeps their distribution.
+
+For Gaussian copulas of forecast errors, see Pinson and others (2009).
 """
 
 import numpy as np

@@ -14,7 +14,7 @@ from .._core.mixtures import common_grids
 
 _LEAST_MASS = 1e-6  # above the faint tails
 _SPIKE = 0.002  # of the range: the half width of a spike, which is a line in any plot
-_LEVELS = ndtr(np.linspace(-4.5, 4.5, 513))
+_LEVELS = ndtr(np.linspace(-4.5, 4.5, 513))  # out to three in a million, on either side
 
 
 def output_grid(grid: ArrayLike, n_rows: int, name: str = "grid") -> Array:

@@ -10,7 +10,7 @@ from .._core.arrays import Array
 from .._core.checks import check_count
 from ._result import Verdict
 
-_FEWEST_ORIGINS = 4
+_FEWEST_ORIGINS = 4  # fewer give no usable variance of the gaps
 
 
 def _losses(results: Any, metric: str | None) -> Array:

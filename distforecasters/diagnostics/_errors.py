@@ -16,7 +16,7 @@ from .._sktime.row_forecaster import RowForecaster
 
 LEVELS = ndtr(np.linspace(-2.33, 2.33, 21))  # from 1% to 99%, at which two cdfs are compared
 _WARM_UP = 60  # periods at most, in which a model lacks its lags or its season
-_MOST_PERIODS = 1000
+_MOST_PERIODS = 1000  # they fix an autocorrelation to within 0.03
 
 
 class Errors(NamedTuple):

@@ -22,7 +22,7 @@ from .._sktime.forecaster import Forecaster
 from .._time.timeline import Timeline, check_index
 from ._errors import LEVELS, one_step_errors
 
-_FEWEST_PERIODS = 10
+_FEWEST_PERIODS = 10  # with fewer, no test has any power
 _MOST_DIRECTIONS = 10  # later ones hold too little of the variance to bear on a test
 
 

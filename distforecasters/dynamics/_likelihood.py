@@ -2,6 +2,8 @@
 
 The scores' models are independent, so one filter run evaluates them all, each at its current
 parameters and at a step to either side of every parameter.
+
+The likelihood is the prediction error decomposition (Harvey 1989).
 """
 
 import warnings

@@ -1,4 +1,7 @@
-"""The built-in linear models of one score, fitted by maximum likelihood."""
+"""The built-in linear models of one score, fitted by maximum likelihood.
+
+They are structural time series models (Harvey 1989).
+"""
 
 from itertools import product
 from typing import NamedTuple

@@ -4,6 +4,8 @@ Each row is binned on a grid of its own and smoothed by one cosine transform, wh
 at the ends of the grid. At a bound that is the boundary correction. A kernel reaches only a few
 bandwidths, so a longer gap between samples is closed before binning and opened again afterwards:
 an outlier costs the bulk a few grid points, however far away it lies.
+
+The estimator and its rule-of-thumb bandwidth are in Silverman (1986).
 """
 
 from typing import Self

@@ -2,6 +2,8 @@
 
 They differ in a single thing: how they approximate the image of a Gaussian under a map. Given
 that, conditioning and Rauch–Tung–Striebel smoothing are the same for all.
+
+Särkkä (2013) sets out this common form.
 """
 
 from abc import abstractmethod

@@ -1,4 +1,7 @@
-"""The Kalman filter, and its extension to nonlinear models by linearisation."""
+"""The Kalman filter, and its extension to nonlinear models by linearisation.
+
+The first is due to Kalman (1960), and both are in Särkkä (2013).
+"""
 
 from typing import Any
 

@@ -4,6 +4,8 @@ A belief is a mixture of Gaussians with one covariance: the particles, with the 
 yet drawn. When the observation is linear the noise is drawn given the observation, which is the
 best proposal and survives a vague prior or a tiny observation noise. Otherwise it is drawn
 blindly, as in the bootstrap filter.
+
+The best proposal is derived by Doucet, Godsill and Andrieu (2000).
 """
 
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""The unscented Kalman filter."""
+"""The unscented Kalman filter.
+
+It passes a few sigma points through each map (Julier and Uhlmann 1997).
+"""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""An autoregression with cycles, whose coefficients a Kalman filter tracks."""
+"""An autoregression with cycles, whose coefficients a Kalman filter tracks.
+
+It is a dynamic linear model (West and Harrison 1997).
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple

@@ -4,6 +4,8 @@ It is a ridge regression on the inputs, on hinges of each, and on Nyström featu
 kernel, which bring interactions. The kernel's metric comes from smaller first fits: an input counts
 as much as they respond to it. The rows are cut into blocks of time, and a row's value comes from
 the fit to the other blocks.
+
+Nyström features are due to Williams and Seeger (2001).
 """
 
 from dataclasses import dataclass, replace
@@ -17,8 +19,8 @@ from scipy.linalg import block_diag, cho_factor, cho_solve
 from .._core.arrays import Array, column_means, column_scales
 
 _BLOCKS = 6  # so each fit has nearly all rows, and few of them lie next to its held-out ones
-_ROWS_PER_CENTRE = 4
-_KNOTS = (0.1, 0.35, 0.65, 0.9)
+_ROWS_PER_CENTRE = 4  # with fewer, the kernel features would interpolate
+_KNOTS = (0.1, 0.35, 0.65, 0.9)  # quantiles; the outer ones leave rows to fix the ends
 _PENALTIES = (4.0**-4, 4.0**7)  # the least and the greatest
 _HINGE_SIZE, _LINE_SIZE = 0.2, 3.0  # beside the kernel's 1: a line is hardly held back
 _REACH = 2.0  # of the kernel, in root-mean-square distances from the mean

@@ -13,7 +13,7 @@ from ._base import Cycles
 from ._effects import Effects
 
 DEPTH = 3  # the latest values that it looks at
-_FEWEST_ROWS, _CENTRES = 300, 64
+_FEWEST_ROWS, _CENTRES = 300, 64  # about five rows to each centre, at the least
 _EVIDENCE = 2.0  # standard errors, by which it must lower the absolute error
 
 

@@ -1,4 +1,7 @@
-"""Choose the cycles and the lags of an autoregression by an information criterion."""
+"""Choose the cycles and the lags of an autoregression by an information criterion.
+
+The criteria are those of Akaike (1974) and Schwarz (1978).
+"""
 
 from typing import NamedTuple
 

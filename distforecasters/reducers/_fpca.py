@@ -1,4 +1,7 @@
-"""Functional principal component analysis."""
+"""Functional principal component analysis.
+
+The covariance operator is discretised by quadrature (Ramsay and Silverman 2005).
+"""
 
 from numbers import Integral
 from typing import Self

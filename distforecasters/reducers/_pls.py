@@ -1,4 +1,7 @@
-"""The directions that predict, and those that they predict."""
+"""The directions that predict, and those that they predict.
+
+This is partial least squares (Wold 1975) of each curve on its past.
+"""
 
 from typing import Self
 

@@ -15,7 +15,7 @@ from ._warps import tidy
 _WIDTH = 0.018  # of the domain: how far a path is smoothed where the template has its usual slope
 _HEIGHT_WIDTH = 0.04  # of the domain, over which a curve's height may differ from the mean's
 _THIRD_DIFFERENCE = np.array([-1.0, 3, -3, 1])  # is penalised, so a steady bend costs nothing
-_LEAST_WEIGHT, _PINNED = 1e-2, 1e9
+_LEAST_WEIGHT, _PINNED = 1e-2, 1e9  # a flat stretch stays put, and the ends cannot move
 
 
 def smoothed(paths: Array, template: Array) -> Array:

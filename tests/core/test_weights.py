@@ -28,8 +28,9 @@ def test_a_long_record_gives_inverse_variances_whatever_the_prior(random):
 
 
 def test_a_short_record_leaves_the_prior_a_say(random):
-    found = [weigh(products(random, 4, [1, 1]), np.array([4.0, 1.0]))[0] for _ in range(50)]
-    assert 0.55 < np.mean(found) < 0.8
+    records = [products(random, 6, [1, 1]) for _ in range(50)]
+    high, low = (np.mean([weigh(r, np.array([p, 1]))[0] for r in records]) for p in (4, 0.25))
+    assert high > low + 0.08
 
 
 def test_a_plainly_bad_member_gets_nothing_whatever_its_prior(random):

@@ -68,7 +68,7 @@ def test_the_main_models_have_a_head_start_only_among_the_default_candidates(ran
 def test_a_combination_has_the_variance_of_its_errors(random, kind):
     """Half the last period and half the mean is the true model. Each alone has a third more."""
     auto, ratios = df.AutoCurveForecaster if kind == "curves" else df.AutoDensityForecaster, []
-    for _ in range(6):
+    for _ in range(20):
         shocks = random.normal(0, 0.05, (600, 1))
         y = pd.DataFrame(1 + lfilter([1], [1, -0.5], shocks, axis=0) * [-1, 0, 1]) / 2
         fitted = auto(candidates=["last", "mean"]).fit(y)

@@ -1,4 +1,7 @@
-"""The ways to smooth: each is a weighted sum of past cdfs, their logits, or quantile functions."""
+"""The ways to smooth: each is a weighted sum of past cdfs, their logits, or quantile functions.
+
+Averaging cdfs is a linear pool (Stone 1961), and averaging quantiles is Vincent's (1912) rule.
+"""
 
 from typing import NamedTuple
 
@@ -10,9 +13,9 @@ from .cdf_grid import LEVELS
 MEMORY = 400  # periods; over a year of days, and it bounds the cost
 # The share of its weight that a period keeps as each later one comes: from all of them to the last.
 _KEPT = (1.0, 0.98, 0.95, 0.9, 0.8, 0.65, 0.4, 0.0)
-_KEPT_QUANTILES = (0.9, 0.65, 0.4)
-_KEPT_SEASONS = (1.0, 0.9, 0.65, 0.0)
-_DRIFT_HALF_LIVES = (2.5, 5.0, 10.0)
+_KEPT_QUANTILES = (0.9, 0.65, 0.4)  # memories of about ten, three and two periods
+_KEPT_SEASONS = (1.0, 0.9, 0.65, 0.0)  # from the mean of all seasons to the last alone
+_DRIFT_HALF_LIVES = (2.5, 5.0, 10.0)  # periods; mixtures of these cover those between
 _USUAL_SEASONS = (5, 7, 12)  # working days, days and months; tried if no season stands out
 
 

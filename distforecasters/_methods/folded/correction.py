@@ -1,4 +1,7 @@
-"""What the errors so far in a row say of those still to come."""
+"""What the errors so far in a row say of those still to come.
+
+This is dynamic updating of a partly observed curve by regression (Shang and Hyndman 2011).
+"""
 
 import numpy as np
 

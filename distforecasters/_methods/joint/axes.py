@@ -12,7 +12,7 @@ from ...bases import Basis
 from .scale import CALM, STEADY, Scale
 
 _PADDING = 0.1  # of the data's range, left free at each end of the y axis
-_FREEDOMS = (3, 5, 8, 15, 50)
+_FREEDOMS = (3, 5, 8, 15, 50)  # from the least with a variance to all but normal
 _STUDENT_REACH = 4.5  # scales of the Student t, for which the y axis has room on each side
 
 

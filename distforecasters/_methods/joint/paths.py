@@ -11,7 +11,7 @@ from ...predictors._base import N_PATHS
 from .surface import Learnt, Surface
 
 _TABLE_ROWS = 257  # values of ξ: four to each function of the largest basis
-_GRID = np.linspace(0, 1, 193)
+_GRID = np.linspace(0, 1, 193)  # enough for a smooth density, as it is densest at the centre
 # Paths in order of ξ take levels this far apart. It is N_PATHS over the golden ratio, so that
 # any few neighbours cover all levels evenly.
 _STRIDE = 317

@@ -16,11 +16,11 @@ from ..._core import kernels
 from ..._core.arrays import Array, Bounds, fences
 from ..._time.seasons import harmonics, strongest_cycle
 
-_FEWEST_ERRORS, _MOST_ERRORS = 40, 5000
+_FEWEST_ERRORS, _MOST_ERRORS = 40, 5000  # fewer show no clusters; more only cost time
 _FREEDOM = 6  # of the likelihood: nearly as exact as a normal one, and calm about outliers
 _STUDENT_SIZE = 0.9186  # the mean absolute value of that Student t
 _PENALTY = 3.0  # of a parameter, in deviance: between AIC's and BIC's
-_SEASON_HARMONICS = 2
+_SEASON_HARMONICS = 2  # a variance is too noisy for a finer season
 # The persistence, the share of it that is reaction to the latest error, the tilt and the memory.
 _FIRST_GUESS, _LIMITS = (0.93, 0.06, 0.0, 0.4), [(0.0, 0.998), (0.0, 0.9), (-2.0, 2.0), (0.0, 0.9)]
 CALM = np.ones((2, 1))  # a state: the volatility and the errors' slow mean size, for each path

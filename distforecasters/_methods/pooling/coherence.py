@@ -19,7 +19,7 @@ from ..._panel.pooling import Excerpt
 from ..._rows.base import Rows
 from ..._rows.heights import Heights
 
-_FEWEST_ROWS = 12
+_FEWEST_ROWS = 12  # fewer cannot tell a drift from noise
 _CLEAR = 2.5  # standard errors of a walk's mean step, past which a drift is no chance
 _AKIN = 0.6  # drifts are related if they differ by less than this share of the smaller
 _HALF_LIFE = 10  # of the memory of a drift, and of a series' hold on its own

@@ -1,4 +1,7 @@
-"""A pool of curves: a season, priors for one regression, and that regression's prior weight."""
+"""A pool of curves: a season, priors for one regression, and that regression's prior weight.
+
+The priors are learnt from the series themselves, by empirical Bayes (Efron and Morris 1973).
+"""
 
 from collections import Counter
 from dataclasses import dataclass

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._core.arrays import UNBOUNDED, Array, fences, medians
 
-WEEK = 7
+WEEK = 7  # rows are most often days
 _LENGTHS = range(5, 15)  # of a window; shorter ones are noisy, and longer ones slow
 _KNEE = 1.5  # spreads within which values stay all but as they are
 _USUAL_SHARE = 0.5  # of the spread is its usual value, as one window measures it roughly
