@@ -95,6 +95,10 @@ def least_squares(gram: Array) -> Array:
     if losses.min() <= 1e-12 * losses.max():  # some forecasts were exact
         exact = losses <= 1e-12 * losses.max()
         return exact / exact.sum()
+    if len(gram) == 2:  # the commonest case has a closed form
+        ridge, cross = 1e-9 * losses, gram[0, 1]
+        odds = np.maximum(losses[::-1] + ridge[::-1] - cross, 0)
+        return odds / odds.sum()
     scaled = (gram + 1e-9 * np.diag(losses)) / losses.min()
     # Any solution of this non-negative problem is a multiple of the one on the simplex.
     system = np.ones((len(gram) + 1, len(gram)))

@@ -142,9 +142,13 @@ def leading_directions(rows: Array, count: int) -> tuple[Array, Array]:
     wide = rows.shape[0] < rows.shape[1]
     gram = rows @ rows.T if wide else rows.T @ rows
     if len(gram) > 4 * count:  # so few of them are quicker to find alone
-        from scipy.linalg import eigh  # here, so that the command line's --help answers at once
+        from scipy.linalg import lapack  # here, so that the command line's --help answers at once
 
-        values, vectors = eigh(gram, subset_by_index=[len(gram) - count, len(gram) - 1])
+        wanted = {"range": "I", "il": len(gram) - count + 1, "iu": len(gram)}
+        values, vectors, found, _, failed = lapack.dsyevr(gram, lower=True, **wanted)
+        values, vectors = (
+            np.linalg.eigh(gram) if failed or found < count else (values[:count], vectors)
+        )
     else:
         values, vectors = np.linalg.eigh(gram)
     values, vectors = np.maximum(values[::-1][:count], 0), vectors[:, ::-1][:, :count]

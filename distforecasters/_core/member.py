@@ -24,9 +24,9 @@ class Member(Component, ABC):
     drivers for each period, and perhaps no columns. Only `fit` and `cross_validate` change the
     member. What has been observed is a separate state, which is never changed in place.
 
-    A forecast of curves or densities is a `Pointwise`. Its variance needs only the right pattern
-    over the cells and the horizon: its size is set from the member's errors. A forecast of samples
-    is the `estimators.Densities` of a draw.
+    A forecast of curves or densities is a `Pointwise`. Its variance needs the right pattern over
+    the cells and the horizon. Its size counts only until there are a few errors to set that by. A
+    forecast of samples is the `estimators.Densities` of a draw.
     """
 
     forecasts: tuple[str, ...] = ("curves",)

@@ -16,7 +16,7 @@ _LONGEST_RUN = 4  # neighbours share their errors, so they are left out together
 _WARM_UP = 8  # periods, before which a model lacks its lags
 _NEAREST_FAR = 4  # steps; before that, members rank much as they do for the next one
 _FARTHEST = 8  # steps: past a week of days, and each one costs a forecast more
-_MOST_FAR_PERIODS = 56  # seven forecasts of that length that do not overlap
+_MOST_FAR_PERIODS = 42  # six weeks of days, and five forecasts of that length that do not overlap
 
 
 class Targets(NamedTuple):

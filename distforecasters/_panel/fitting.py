@@ -60,20 +60,14 @@ def _tasks(owner: Any, y: pd.DataFrame, X: Any, columns: Any) -> tuple[pd.Index,
         template._is_in_panel, template._saves_memory = True, y.size > _HUGE_CELLS
         template._check_X_y(y=first.iloc[:2, part])
         templates.append(template)
-    tasks = [
-        (
-            key
-            if columns is None
-            else columns[part[0]]
-            if key is None
-            else (key, columns[part[0]]),
-            template,
-            frame if columns is None else frame.iloc[:, part],
-            Xs.get(key),
-        )
-        for key, frame in ys.items()
-        for part, template in zip(parts, templates, strict=True)
-    ]
+
+    def task(key: Any, part: Any, template: Any) -> Task:
+        if columns is None:
+            return key, template, ys[key], Xs.get(key)
+        name = columns[part[0]] if key is None else (key, columns[part[0]])
+        return name, template, ys[key].iloc[:, part], Xs.get(key)
+
+    tasks = [task(key, *each) for key in ys for each in zip(parts, templates, strict=True)]
     return series_keys(y) if y.index.nlevels > 1 else pd.Index(["forecasters"]), tasks
 
 

@@ -15,10 +15,14 @@ def products(random, n_periods, deviations):
     return error_products(noise * np.array(deviations)[:, None])
 
 
-def test_least_squares_on_the_simplex_agrees_with_scipy(random):
-    errors = random.normal(size=(30, 1)) * [1, 1.2, 3, 0.8] + random.normal(size=(30, 4))
+@pytest.mark.parametrize("shared", [[1, 1.2, 3, 0.8], [1, 1.2], [1, 4]])
+def test_least_squares_on_the_simplex_agrees_with_scipy(random, shared):
+    count = len(shared)
+    errors = random.normal(size=(30, 1)) * shared + random.normal(size=(30, count))
     gram, simplex = errors.T @ errors, {"type": "eq", "fun": lambda w: w.sum() - 1}
-    peer = minimize(lambda w: w @ gram @ w, [0.25] * 4, bounds=[(0, 1)] * 4, constraints=simplex)
+    peer = minimize(
+        lambda w: w @ gram @ w, np.ones(count) / count, bounds=[(0, 1)] * count, constraints=simplex
+    )
     assert_allclose(least_squares(gram), peer.x, atol=1e-3)
 
 

@@ -6,6 +6,7 @@ or a random walk, as in Litterman's (1986) prior. All candidates share one set o
 
 from collections.abc import Callable
 from itertools import product
+from operator import itemgetter
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -260,4 +261,4 @@ def search(
         best = Candidate(axes["order"][0], axes["dimension"][-1], 0)
         for axis in ("seasonal", "dimension", "order", "seasonal", "dimension"):
             best = min((best._replace(**{axis: value}) for value in axes[axis]), key=criterion)
-    return {candidate: tried[candidate] for candidate in sorted(tried, key=criterion)}
+    return dict(sorted(tried.items(), key=itemgetter(1, 0)))

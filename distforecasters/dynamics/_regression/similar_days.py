@@ -8,7 +8,7 @@ means the same for a series of any size.
 from functools import cache
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import correlate1d
 
 from ..._core.arrays import Array, nonzero
 from .features import hinges, row_weights, window_mean
@@ -96,9 +96,17 @@ def _smoothed(plain: Features, week: Array) -> Features:
     """Over about an hour of a day, since neighbouring cells have less noise together."""
     names = ["latest", "second", "same season", "surprise", "similar"]
     rows = np.array([*(plain[name] for name in names), week])
-    smooth = gaussian_filter1d(rows, max(week.shape[1] / 24, 0.5), mode="nearest")
+    smooth = correlate1d(rows, _gaussian_window(week.shape[1]), mode="nearest")
     smooth[-1] -= week
     return {f"smoothed {name}": each for name, each in zip([*names, "week"], smooth, strict=True)}
+
+
+@cache
+def _gaussian_window(width: int) -> Array:
+    deviation = max(width / 24, 0.5)
+    reach = int(4 * deviation + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+    return weights / weights.sum()
 
 
 def _fading_ends(plain: Features) -> Features:

@@ -49,6 +49,7 @@ class Advection(Member):
             raise ValueError(f"max_shift must not be negative; got {self.max_shift!r}.")
         self.mean_ = np.nanmean(rows, axis=0)
         anomalies = np.nan_to_num(rows - self.mean_)
+        self.variance_ = np.mean(anomalies**2)
         shifts = np.arange(-self.max_shift, self.max_shift + 1)
         products = [np.sum(np.roll(anomalies[:-1], k, axis=1) * anomalies[1:]) for k in shifts]
         self.shift_ = int(shifts[np.argmax(products)])
@@ -64,11 +65,13 @@ class Advection(Member):
         return Latest(anomaly, age + len(rows))
 
     def forecast(self, state: Latest, steps: NDArray[np.int_], X: Array) -> Pointwise:
-        """The variance grows as an autoregression's. The forecaster sets its size."""
+        """The variance grows as an autoregression's. The forecaster corrects its size."""
         leads = steps + state.age
         moved = np.array([np.roll(state.anomaly, lead * self.shift_) for lead in leads])
         kept = self.persistence_ ** leads[:, None]
-        return Pointwise(self.mean_ + kept * moved, (1 - kept**2) * np.ones_like(moved))
+        return Pointwise(
+            self.mean_ + kept * moved, (1 - kept**2) * np.full_like(moved, self.variance_)
+        )
 
 
 @hookimpl
