@@ -71,9 +71,9 @@ def _posterior(
 ) -> Array:
     gram = np.einsum("t,tij->ij", counts, products)
     losses, unshrunk = gram.diagonal(), least_squares(gram + pooled)
-    tilted = prior * ((losses.min() + 1e-300) / (losses + 1e-300)) ** _TILT + 1e-12
-    tilted /= tilted.sum()
     overlap = (step + 1) / 2  # forecasts from neighbouring origins share their errors
+    tilted = prior * ((losses.min() + 1e-300) / (losses + 1e-300)) ** (_TILT / overlap) + 1e-12
+    tilted /= tilted.sum()
     dispersion = overlap * _dispersion(products, counts, gram, unshrunk, tilted)
 
     # A poor member still earns a place if it offsets the others' errors: its weight is then many

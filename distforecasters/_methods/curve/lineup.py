@@ -10,7 +10,7 @@ from ..._members.curves import WholeCurves
 from ...dynamics._regression.seasonal import SeasonalRegression
 
 _SHORT = 45  # periods, under which the quick seasonal regression errs no more than the kernel
-_EVEN = 365  # periods at which the kernel, which needs more data, starts level with the pipeline
+_EVEN = 365  # periods from which the kernel, which needs more data, starts level with the pipeline
 _FEWEST_SEASONAL = 10  # periods: a week, and three cases after it
 FEWEST_OWN = 16  # periods; with fewer, no model of one series alone beats a pool's
 _LEAST_PRIOR = 0.02  # so that errors can always overrule a pool
@@ -31,7 +31,7 @@ class Lineup:
     def combination(self, rows: Array, context: Context) -> Combination:
         n_periods, own = int(observed_rows(rows).sum()), [self.main, *self.partners]
         if self.kernel and n_periods >= _SHORT:
-            own.append(self.kernel._replace(prior=n_periods / _EVEN))
+            own.append(self.kernel._replace(prior=min(n_periods / _EVEN, 1)))
         elif self.kernel and n_periods >= _FEWEST_SEASONAL and self.pool is None:
             own.append(Candidate("SeasonalRegression", WholeCurves(SeasonalRegression()), 2.0))
         if self.pool is None:
