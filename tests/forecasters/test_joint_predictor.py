@@ -83,8 +83,8 @@ def test_far_ahead_it_is_as_good_as_the_true_function_of_X(random):
 
 
 def test_a_later_row_of_X_that_holds_y_is_not_used_one_step_ahead(random):
-    y = pd.Series(autoregressive(random, 0.5, 810))
-    X = pd.DataFrame({"lagged": y.shift(), "other": random.normal(size=810)})
+    y = pd.Series(random.normal(size=810))
+    X = pd.DataFrame({"late": y.shift() + random.normal(0, 0.3, 810), "other": random.random(810)})
     fitted = JointDensityForecaster().fit(y[:800], X[:800])
     assert fitted.predict_var(1, X[800:]).iloc[0, 0] == pytest.approx(1, rel=0.25)
 
