@@ -25,6 +25,12 @@ class RowForecaster(Forecaster):
     _is_preset = False  # whether the package, and not the user, has set its stages
 
     @property
+    def _has_own_stages(self) -> bool:
+        """Whether the user has named a stage of the pipeline, or set a parameter of one."""
+        stages = (getattr(self, name) for name in self._stages if name != "partner")
+        return not self._is_preset and any(stage is not None for stage in stages)
+
+    @property
     def _kind(self) -> type[Rows]:
         kinds, name = (
             {kind.name: kind for kind in self._kinds},

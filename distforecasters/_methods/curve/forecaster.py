@@ -44,7 +44,6 @@ class CurveMethod(Simulating, RowForecaster, Pooling):
     def _lineup(self, history: History, rows: Curves, columns: pd.Index) -> Lineup:
         stages = [stage for stage in self._stages if stage != "partner"]
         is_default = not any(map(self._is_named, stages))
-        is_set = not self._is_preset and any(getattr(self, s) is not None for s in stages)
         main = self._candidate(as_dynamics(self._stage("dynamics")), self.reducer is not None)
 
         is_adjusted = self.partner is not None and not self._is_named("partner")
@@ -52,7 +51,7 @@ class CurveMethod(Simulating, RowForecaster, Pooling):
         kernel = self._candidate(self._resolve("partner", self.partner if is_adjusted else None))
         is_refused = self.partner is not None and not (has_kernel or named)
         return Lineup(
-            main._replace(is_users=is_set),
+            main._replace(is_users=self._has_own_stages),
             partner_candidates(named, self._candidate, history, rows, columns),
             kernel._replace(is_users=is_adjusted) if has_kernel else None,
             None if is_refused else self._pool,

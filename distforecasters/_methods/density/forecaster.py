@@ -163,8 +163,8 @@ class DensityForecaster(DensityRowForecaster, Pooling):
             smoothing = Smoothing(grids[0], "auto", self._pool and self._pool.statistics)
             partners.append(Candidate("smoothing", smoothing, _SMOOTHING_PRIOR))
         if partners:
-            is_set = not self._is_preset and any(getattr(self, s) is not None for s in self._stages)
-            main = Candidate(main.name, CorrectedPipeline(main.member, grids[1]), is_users=is_set)
+            corrected = CorrectedPipeline(main.member, grids[1])
+            main = Candidate(main.name, corrected, is_users=self._has_own_stages)
         return Combination([main, *partners])
 
     def _make_rows(self, columns: pd.Index) -> Rows:

@@ -137,8 +137,8 @@ class Estimator:
                 fits.append(least_squares(layout, part(fold))(best))
                 continue
             moments = Moments.of(designs[fold], goals[fold])._replace(n_rows=count)
-            fit = Shrunken(layout, moments, self.penalty, columns).estimate(best)
-            fits.append(self._by_regime(part(fold), best, fit) if sample.groups[1:].size else fit)
+            fit = Shrunken(layout, moments, self.penalty, is_narrow=True).estimate(best)
+            fits.append(self._by_regime(part(fold), best, fit) if len(sample.groups) > 1 else fit)
         return FoldEstimates(layout, np.array([fit.coefficients for fit in fits]), means)
 
 
@@ -188,13 +188,14 @@ def _goals(layout: Layout, design: Array, targets: Array) -> Array:
 class Shrunken:
     """One ridge regression for all regimes, averaged over what each score is shrunk toward.
 
-    The `moments` are of all features, or of just those `used` by the only candidate.
+    The `moments` are of all features, or if it `is_narrow`, of just the only candidate's.
     """
 
     def __init__(
-        self, layout: Layout, moments: Moments, penalty: float | None, used: Array | None = None
+        self, layout: Layout, moments: Moments, penalty: float | None, is_narrow: bool = False
     ) -> None:
-        self._layout, self._moments, self._penalty, self._used = layout, moments, penalty, used
+        self._layout, self._moments, self._penalty = layout, moments, penalty
+        self._is_narrow = is_narrow
         self._tried: dict[Candidate, Regression] = {}
 
     @classmethod
@@ -204,7 +205,7 @@ class Shrunken:
 
     def regression(self, candidate: Candidate) -> Regression:
         if candidate not in self._tried:
-            features = self._layout.columns(candidate) if self._used is None else None
+            features = None if self._is_narrow else self._layout.columns(candidate)
             versions = len(_PRIOR_PERSISTENCE)
             self._tried[candidate] = regress(self._moments, self._penalty, features, versions)
         return self._tried[candidate]
