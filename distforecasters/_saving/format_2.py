@@ -5,7 +5,7 @@ Each part is brought up to date in place. States are left as they are.
 
 from collections.abc import Iterator
 from functools import singledispatch
-from inspect import isclass, ismodule, isroutine
+from inspect import isclass, ismodule, isroutine, signature
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,7 @@ from ..predictors import AdaptiveAutoregression
 from .blend_2 import Alone, Blend
 from .fitted import GammaHeights, NormalCurves, Uncalibrated
 from .format import Versioned
+from .joint_2 import SecondJointEngine
 from .volatility_2 import ScaledByVolatility, Volatile
 
 _RENAMED: dict[Any, dict[str, str]] = {
@@ -68,6 +69,8 @@ _RENAMED: dict[Any, dict[str, str]] = {
 
 def migrate(forecaster: Any) -> None:
     """Bring a forecaster with the attributes of format 2 up to date."""
+    for name, parameter in signature(type(forecaster)).parameters.items():
+        vars(forecaster).setdefault(name, parameter.default)  # parameters that have come since
     parts = list(parts_of(forecaster))
     for part in parts:
         own = vars(part)
@@ -187,6 +190,17 @@ def _(regression: RowRegression) -> None:
         own |= {"_overall_mean": own["_mean"], "_overall_variance": None}
         own.setdefault("_whole", None)
         own["_folds"] = Folds(1, 4)
+
+
+@_update.register
+def _(member: JointDensity) -> None:
+    if type(member) is JointDensity:
+        member.__class__ = SecondJointEngine
+
+
+@_update.register
+def _(predictor: AdaptiveAutoregression) -> None:
+    predictor._is_restrained = False
 
 
 @_update.register

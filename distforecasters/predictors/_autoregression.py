@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from .._core import kernels
 from .._core.arrays import Array, column_means, column_scales, fences
 from .._core.checks import check_choice, check_count, check_number
 from .._core.component import Component
 from ._base import N_PATHS, Cycles, Drawn, Predictor
-from ._coefficients import draw_coefficients
+from ._coefficients import draw_coefficients, stabilised
 from ._drivers import MOST_ROWS, Drivers
 from ._nonlinear import DEPTH, NonlinearCorrection
 from ._terms import choose_terms, dickey_fuller, fit_terms
@@ -122,6 +122,7 @@ class AdaptiveAutoregression(Component, Predictor):
         self._warm_up = min(depth + 2 * self._size, len(seen) // 3 + depth // 2, len(seen) // 2)
         self._unlearnt = int(seen[0]) + min(depth, self._warm_up)
         self._tune(series, known)
+        self._is_restrained = True  # in a model of an earlier release, paths run free
 
         self._correction = None
         if self.effects == "auto" and self.lags_:
@@ -243,6 +244,18 @@ class AdaptiveAutoregression(Component, Predictor):
         # The level takes up about the root of its drift from each error.
         return np.cumsum((to_shock + np.sqrt(self.drift_[0]) * to_level) ** 2)
 
+    def _drift_ahead(self, drawn: Drawn) -> tuple[float, float]:
+        """The errors' variance, by which drifts are measured; and the share of a trend that fades.
+
+        A drifting level is only as uncertain as today's errors are large. A slope that drifts does
+        not last: it is damped (Gardner and McKenzie 1985), at half the rate at which it is learnt.
+        """
+        if not (self.drift_[0] and self._is_restrained):
+            return self._noise, 0.0
+        deviation = np.ptp(np.quantile(drawn(), [0.1, 0.9])) / (2 * ndtri(0.9) * self._scales[0])
+        rate = np.sqrt(min(self.drift_[0], 1))
+        return min(self._noise, deviation**2), rate / 2 if self._may_be_integrated else 0.0
+
     def _ahead(self, state: Any, X: Array, drawn: Drawn) -> Iterator[Array]:
         known = self._known(self._standardise(np.zeros(len(X)), X)[1], state)[0]
         lags, depth = np.array(self.lags_, dtype=int), len(state.recent)
@@ -255,9 +268,15 @@ class AdaptiveAutoregression(Component, Predictor):
         values = self._centres[0] + self._scales[0] * predicted
         yield values
 
-        sets = draw_coefficients(state.mean, self._noise * state.covariance, lags, self._walk_share)
+        noise, fading = self._drift_ahead(drawn)
+        sets = draw_coefficients(state.mean, noise * state.covariance, lags, self._walk_share)
         fixed, slopes = np.split(sets.T.copy(), [known.shape[1]])
-        random, level_step = np.random.default_rng(1), np.sqrt(self._noise * self.drift_[0])
+        present = state.recent[-1] if depth else 0.0
+        if self._is_restrained:
+            stable = stabilised(slopes, lags)
+            fixed[0], slopes = fixed[0] + (slopes - stable).sum(axis=0) * present, stable
+        resting = (1 - slopes.sum(axis=0)) * present  # the constant of a path without a trend
+        random, level_step = np.random.default_rng(1), np.sqrt(noise * self.drift_[0])
         for step in range(1, len(X)):
             if depth:
                 errors = (drawn() - values) / self._scales[0]
@@ -265,7 +284,7 @@ class AdaptiveAutoregression(Component, Predictor):
                 latest = predicted + errors - self._may_be_integrated * errors.mean()
                 paths[(step - 1) % depth] = np.clip(latest, -_FARTHEST, _FARTHEST)
             shocks = level_step * random.standard_normal(N_PATHS // 2)
-            fixed[0] += np.r_[shocks, -shocks]
+            fixed[0] += np.r_[shocks, -shocks] + fading * (resting - fixed[0])
             own = np.einsum("lp,lp->p", slopes, paths[(step - lags) % max(depth, 1)])
             predicted = known[step] @ fixed + own
             if self._correction:

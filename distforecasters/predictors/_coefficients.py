@@ -6,6 +6,7 @@ from .._core.arrays import Array, matrix_root
 from ._base import N_PATHS
 
 _LARGEST_ROOT = 1.0001  # admits a unit root
+_SHRINKING = np.r_[1 - np.geomspace(3e-4, 0.5, 12), 0]  # factors on the roots, in turn
 
 
 def draw_coefficients(mean: Array, covariance: Array, lags: Array, walk_share: float) -> Array:
@@ -32,6 +33,16 @@ def draw_coefficients(mean: Array, covariance: Array, lags: Array, walk_share: f
     explosive = _is_explosive(drawn[:, -len(lags) :], lags)
     drawn[explosive] = given(drawn[explosive], own, own @ mean)
     return drawn
+
+
+def stabilised(slopes: Array, lags: Array) -> Array:
+    """Slopes (lags, paths), with the roots of an explosive path drawn in until it no longer is."""
+    slopes = slopes.copy()
+    for factor in _SHRINKING if len(lags) else ():
+        if not (explosive := _is_explosive(slopes.T, lags)).any():
+            break
+        slopes[:, explosive] *= factor ** lags[:, None]
+    return slopes
 
 
 def _is_explosive(slopes: Array, lags: Array) -> Array:

@@ -68,6 +68,7 @@ class JointDensity(Member):
             predictor.context = context
         y, waiting, X = rows[:end, 0], X[end:], X[:end]
         self.predictor, state, pairs, (self.surface, self.tried) = self._cheapest(y, X)
+        self.seen = float(np.nanmin(y)), float(np.nanmax(y))
         self.long_horizon: list[LongHorizonModel] = []
         if self.has_long_horizon and self.predictor.feeds_back:
             self.long_horizon = learn_long_horizon(pairs, X, self.predictor, self.tuner)
@@ -169,9 +170,12 @@ class JointDensity(Member):
             parts.append((np.flatnonzero(left), self._along_paths(state, steps[left], X)))
         return _in_order(parts)
 
+    def _paths(self, state: JointState) -> Paths:
+        return Paths(self.surface, state.learnt, state.volatility, self.seen)
+
     def _along_paths(self, state: JointState, steps: Array, X: Array) -> Densities:
         """The conditional at ξ, averaged over the values that ξ and the scale may take by then."""
-        paths = Paths(self.surface, state.learnt, state.volatility)
+        paths = self._paths(state)
         places = {step: place for place, step in enumerate(steps.tolist())}
         certain, mixed = [], []
         ahead = self.predictor._ahead(

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._core import kernels
-from ..._core.arrays import Array, cell_edges
+from ..._core.arrays import Array, Bounds, cell_edges
 from ..._core.densities import Densities
 from ...predictors._base import N_PATHS
 from .surface import Learnt, Surface
@@ -15,14 +15,20 @@ _GRID = np.linspace(0, 1, 193)  # enough for a smooth density, as it is densest 
 # Paths in order of ξ take levels this far apart. It is N_PATHS over the golden ratio, so that
 # any few neighbours cover all levels evenly.
 _STRIDE = 317
+_DECILES = [N_PATHS // 10, N_PATHS // 2, -N_PATHS // 10]  # the first, the fifth and the ninth
+_WILDEST = 12.0  # volatilities; a larger error counts as this large, as it does in the fit
+# No path goes further past the data than so many of their ranges, or so many of the next period's
+# 80% intervals.
+_RANGES, _INTERVALS = 2.0, 20.0
 
 
 class Paths:
     """`N_PATHS` futures, each with a value of ξ and a volatility. One value may stand for all."""
 
-    def __init__(self, surface: Surface, learnt: Learnt, volatility: Array) -> None:
+    def __init__(self, surface: Surface, learnt: Learnt, volatility: Array, seen: Bounds) -> None:
         self.surface, self.learnt, self.axes = surface, learnt, surface.axes
         self.volatility, self.time = volatility, learnt.time - 1
+        self.seen, self._room = seen, 0.0
         self.x = self.scales = np.empty(0)
         self._drawn: Array | None = None
         self._random = np.random.default_rng(0)
@@ -32,10 +38,26 @@ class Paths:
         if len(self.x) and "recent" in self.axes.scale.terms:
             errors = self.axes.errors(self.x, self.drawn()) * self.volatility[0] / self.scales
             latest = np.broadcast_to(self.volatility, (2, N_PATHS))
-            self.volatility = self.axes.scale.volatilities(errors[None], latest)[1]
+            self.volatility = self.axes.scale.volatilities(self._fed_back(errors)[None], latest)[1]
         self.time, self._drawn = self.time + 1, None
         self.x = x if len(x) == len(self.volatility[0]) == 1 else np.repeat(x, N_PATHS // len(x))
         self.scales = self.axes.scale.foreseen(self.x, np.array([self.time])) * self.volatility[0]
+
+    def _fed_back(self, errors: Array) -> Array:
+        """The errors, made no larger on average than the volatility says.
+
+        They are drawn in proportion to it, so heavy tails would otherwise raise it without end.
+        """
+        usual = self.axes.scale.unit * self.volatility[0]
+        sizes = np.clip(errors / usual, -_WILDEST, _WILDEST)
+        return usual * sizes / max(np.mean(np.abs(sizes) - self.axes.scale.tilt * sizes), 1)
+
+    def _limits(self, values: Array) -> Bounds:
+        """The range that the past supports in this period, in which the paths have these values."""
+        low, middle, high = np.sort(values)[_DECILES]
+        self._room = self._room or max(_RANGES * np.ptp(self.seen), _INTERVALS * (high - low))
+        room = self._room * max(self.time / max(self.learnt.time, 1) - 1, 1)
+        return min(self.seen[0], middle) - room, max(self.seen[1], middle) + room
 
     @cached_property
     def _conditionals(self) -> Densities:
@@ -62,15 +84,17 @@ class Paths:
             levels[order] = (
                 _STRIDE * np.arange(N_PATHS) + self._random.integers(N_PATHS)
             ) % N_PATHS
-            self._drawn = self.axes.value(self.x, self._quantiles[self._rows, levels], self.scales)
+            values = self.axes.value(self.x, self._quantiles[self._rows, levels], self.scales)
+            self._drawn = np.clip(values, *self._limits(values))
         return self._drawn
 
     def mixture(self) -> tuple[Array, Array]:
         """The grid and heights of the mean of the paths' conditionals in this period."""
         starts, stops = (self.axes.value(self.x, end, self.scales) for end in self.axes.y)
-        low, middle, high = np.sort(self.drawn())[[N_PATHS // 10, N_PATHS // 2, -N_PATHS // 10]]
+        low, middle, high = np.sort(self.drawn())[_DECILES]
         width = (high - low) / 2  # within which the grid is even; beyond, its steps grow
-        first, last = np.arcsinh((np.array([starts.min(), stops.max()]) - middle) / width)
+        ends = np.clip([starts.min(), stops.max()], *self._limits(self.drawn()))
+        first, last = np.arcsinh((ends - middle) / width)
         grid = middle + width * np.sinh(first + (last - first) * _GRID)
         edges = cell_edges(grid)
         below = kernels.online.mix_shifted(edges, self._cdfs, self._rows, starts, stops - starts)

@@ -1,0 +1,18 @@
+"""The joint density of release 0.2. Until it is fitted again, its paths run free as they did."""
+
+from .._core.arrays import UNBOUNDED, Array, Bounds
+from .._methods.joint.engine import JointDensity, JointState
+from .._methods.joint.paths import Paths
+
+
+class _FreePaths(Paths):
+    def _fed_back(self, errors: Array) -> Array:
+        return errors
+
+    def _limits(self, values: Array) -> Bounds:
+        return UNBOUNDED
+
+
+class SecondJointEngine(JointDensity):
+    def _paths(self, state: JointState) -> Paths:
+        return _FreePaths(self.surface, state.learnt, state.volatility, UNBOUNDED)
