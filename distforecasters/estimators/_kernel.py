@@ -91,7 +91,8 @@ class KernelDensity(Estimator):
         # Over x alone, a wide gap between clusters would hide that each of them is blurred.
         distinct = gaps > 0
         over_draws = np.nansum(moved * distinct, axis=1) / np.sum(noise * distinct, axis=1)
-        return float(max(np.median(over_x), np.median(over_draws) / 2))
+        # That one is bounded, and a mean shows if the rule blurs only some of the periods.
+        return float(max(np.median(over_x), np.mean(over_draws) / 2))
 
     def _choose_size(self, ordered: Array) -> None:
         bandwidths = self._bandwidths(ordered)[:, None]
