@@ -13,11 +13,9 @@ import numpy as np
 from .._core.arrays import UNBOUNDED, Array, Bounds
 from .._core.context import Hints
 from .._core.engine import Engine
-from .._core.interpolation import interpolate_rows
 from .._core.predictions import ErrorDistributions, Pointwise
 from .._core.validation import Targets
 from .error_distribution import (
-    LEVELS,
     learn_quantiles,
     quantile_table,
     standardised,
@@ -29,7 +27,6 @@ from .scale import ConditionalScale, RecentErrors
 
 _MATCHED_ROWS = 20  # a few of each phase state
 _PATHS = 2000  # show a distribution out to its 99.9% quantile
-_MISSED_NEGATIVES = 7.0  # if so many were due, the chance that none came is 0.001
 
 
 class CalibratedState(NamedTuple):
@@ -47,7 +44,7 @@ class Unseen(NamedTuple):
 
 @dataclass(eq=False)
 class Calibrated(Engine):
-    """With `bounds` None, zero is a floor if the data plainly keep to it.
+    """With `bounds` None, zero is a floor as long as the data keep to it.
 
     Only if it `follows` do new errors change the scale, since each costs a forecast.
     """
@@ -77,8 +74,7 @@ class Calibrated(Engine):
         factors = self._learn(_errors(values[periods], raw), periods, raw, len(values))
         self.low, self.high = self.bounds or UNBOUNDED
         if self.bounds is None and np.nanmin(values) >= 0:
-            free = self._resized(raw, factors, raw.variance)
-            self.low = 0.0 if self._negatives_due(free) >= _MISSED_NEGATIVES else -np.inf
+            self.low = 0.0
         if self.keeps_paths and len(raw):
             self._match_paths(raw[-_MATCHED_ROWS:])
         unseen = Unseen(periods, self._resized(raw, factors, raw.variance))
@@ -110,14 +106,6 @@ class Calibrated(Engine):
             dressed = self._dressed(raw, np.ones(1), raw.variance, self.low)
             found = table_variance(quantile_table(dressed)).mean(axis=0)
             self.variances *= np.clip(wanted / np.where(found > 0, found, np.inf), 0.5, 2)
-
-    def _negatives_due(self, free: Pointwise) -> float:
-        """At least so many of the periods should have had a negative value, without a floor."""
-        if not len(free):
-            return 0.0
-        deviations = np.sqrt(free.variance)
-        zero = np.where(deviations > 0, -free.mean / np.where(deviations > 0, deviations, 1), -1e9)
-        return float(interpolate_rows(zero.T, self.table, LEVELS).max(axis=0).sum())
 
     def _dressed(self, raw: Pointwise, factors: Array, one_step: Array, low: Any) -> Pointwise:
         """A sum of many periods' errors is nearer to normal, as its first has less of a share."""
@@ -172,10 +160,15 @@ class Calibrated(Engine):
         forecast = self._dressed(raw, factors, one_step, state.low)
         if self.inner.is_gaussian or steps[-1] == 1:
             return forecast
-        paths = self.simulate(state, steps, X, _PATHS, np.random.default_rng(0))
+        paths = self._paths(state, steps, X, _PATHS, np.random.default_rng(0))
         return with_shapes_of(paths, forecast, steps > 1)
 
     def simulate(
+        self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    ) -> Array:
+        return self._paths(state, steps, X, n_paths, random)
+
+    def _paths(
         self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
     ) -> Array:
         """Paths that keep their shapes get their size here; others, from the cells' quantiles."""

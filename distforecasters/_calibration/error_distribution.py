@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from .._core.arrays import Array, medians, standard_columns
 from .._core.interpolation import interpolate_rows
-from .._core.predictions import Pointwise
+from .._core.predictions import ErrorDistributions, Pointwise
 
 # Levels by their normal scores. Lines between them follow normal quantiles to 0.01 deviations.
 _SCORES = np.r_[-7, -5.5, -4.6, -4, -3.6, -3.3, np.linspace(-3, 3, 37), 3.3, 3.6, 4, 4.6, 5.5, 7]
@@ -100,6 +100,15 @@ def with_shapes_of(paths: Array, prediction: Pointwise, rows: Array) -> Pointwis
     return replace(
         prediction, distributions=replace(distributions, table=table, kind=kind, strength=strength)
     )
+
+
+def from_table(quantiles: Array, low: Array | float, high: Array | float) -> Pointwise:
+    """The forecast whose cells have these quantiles (periods, points, levels), within bounds."""
+    mean, variance = table_mean(quantiles), table_variance(quantiles)
+    shapes = np.where(variance[..., None] > 0, quantiles, NORMAL).reshape(-1, len(LEVELS))
+    per_cell = np.arange(mean.size).reshape(mean.shape), 1.0, low, high
+    parts = (np.full(mean.shape, part) for part in per_cell)
+    return Pointwise(mean, variance, ErrorDistributions(standardised(shapes), *parts))
 
 
 def bounded_mean(prediction: Pointwise) -> Array:

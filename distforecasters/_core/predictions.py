@@ -62,9 +62,13 @@ def concatenate(parts: Sequence[Any]) -> Any:
         return stack(parts)
     distributions = parts[0].distributions
     if distributions is not None:
-        per_cell = zip(*(part.distributions._per_cell for part in parts), strict=True)
-        # The longest table starts with the others.
-        table = max((part.distributions.table for part in parts), key=len)
-        distributions = ErrorDistributions(table, *map(np.vstack, per_cell))
+        each = [part.distributions for part in parts]
+        kinds, *rest = zip(*(own._per_cell for own in each), strict=True)
+        table = distributions.table
+        if any(own.table is not table for own in each):
+            starts = np.cumsum([0, *(len(own.table) for own in each[:-1])])
+            kinds = tuple(start + kind for start, kind in zip(starts, kinds, strict=True))
+            table = np.vstack([own.table for own in each])
+        distributions = ErrorDistributions(table, *map(np.vstack, [kinds, *rest]))
     means, variances = [part.mean for part in parts], [part.variance for part in parts]
     return Pointwise(np.vstack(means), np.vstack(variances), distributions)

@@ -28,6 +28,7 @@ class Excerpt(NamedTuple):
         seen = np.flatnonzero(observed_rows(values))
         if not len(seen):
             raise ValueError("y has no complete period with an observation.")
+        kind, values = kind.working(values)
         rows = slice(max(seen[-1] + 1 - _MOST_PERIODS, seen[0]), seen[-1] + 1)
         return cls(kind, values[rows].copy(), X[rows].copy(), first + int(rows.start))
 

@@ -5,7 +5,7 @@ positive tail is drawn in by a logarithm. A forecast on that axis maps back exac
 stretch becomes a point mass again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,11 @@ import numpy as np
 from .._core.arrays import Array, Bounds
 from .._core.checks import check_choice
 from .._core.densities import Densities
+from .._core.logarithm import drawn_in, grows_in_proportion, knee_of
 from .values import Values, sample_of
 
 # The upper tenth's distance from the median over the lower's. An exponential distribution has 2.7.
 _SKEW = 2.0
-_LEAST_GAIN = 0.02  # per period, for a logarithm that growth alone calls for
-_FARTHEST = 150.0  # on a logarithmic axis, which keeps a variance finite
 _NEIGHBOURS = 0.05  # of the other values, whose density a stretch continues
 
 
@@ -27,6 +26,7 @@ class Axis:
     values: Values
     knee: float | None  # above which the axis is logarithmic
     widths: Array  # of the stretch of each point; a lattice's stretches are its steps
+    record: float = np.inf  # the highest place seen, some way past which the logarithm ends
 
     @classmethod
     def learn(cls, rows: Array, values: Values, form: str) -> "Axis":
@@ -37,9 +37,10 @@ class Axis:
         knee = None
         if form == "log" and np.nanmin(rows) < 0:
             raise ValueError(f"axis='log' takes no negative value, but y has {np.nanmin(rows):g}.")
-        takes_logs = form == "log" or (form == "auto" and (_is_heavy(rest, values) or _grows(rows)))
+        grows = rows.shape[1] == 1 and grows_in_proportion(rows)
+        takes_logs = form == "log" or (form == "auto" and (_is_heavy(rest, values) or grows))
         if takes_logs and not on_steps and (rest > 0).any():
-            knee = float(np.quantile(rest[rest > 0], 0.01)) / 4
+            knee = knee_of(rest)
         axis = cls(values, knee, np.empty(0))
         if on_steps:
             return axis
@@ -48,7 +49,8 @@ class Axis:
             _width(axis._asinh(point), axis._asinh(rest), share * len(draws) / max(len(rest), 1))
             for point, share in zip(values.points, shares, strict=True)
         ]
-        return cls(values, knee, np.array(widths))
+        axis = cls(values, knee, np.array(widths))
+        return replace(axis, record=float(axis.place(np.array([np.nanmax(rows)]))[0]))
 
     @property
     def is_plain(self) -> bool:
@@ -151,7 +153,10 @@ class Axis:
             np.take_along_axis(a, order, 1) for a in (nodes, heights, all_masses)
         )
 
-        grid = self.value(nodes if self.knee is None else np.minimum(nodes, _FARTHEST))
+        if self.knee is not None:
+            nodes, stretch = drawn_in(nodes, np.maximum(densities.ppf([0.5]), self.record))
+            heights = heights * stretch
+        grid = self.value(nodes)
         heights = heights * self.slope(grid)
         for point, start, stop in zip(points, starts, stops, strict=True):  # free of rounding
             grid = np.where(
@@ -201,20 +206,6 @@ def _is_heavy(draws: Array, values: Values) -> bool:
         return False
     low, middle, high = np.quantile(draws, [0.1, 0.5, 0.9])
     return bool(high - middle > _SKEW * (middle - low) and high > _SKEW * middle)
-
-
-def _grows(rows: Array) -> bool:
-    """Whether a positive series wanders far, in steps that are in proportion to its level."""
-    series = rows[-5000:, 0][~np.isnan(rows[-5000:, 0])]
-    if rows.shape[1] > 1 or len(series) < 20 or series.min() <= 0:
-        return False
-    logs = np.log(series)
-    plain, relative = np.abs(np.diff(series)).mean(), np.abs(np.diff(logs)).mean()
-    if not 0 < relative < logs.std() / 2:
-        return False
-    # The log likelihood ratio of Laplace steps on the two axes.
-    gain = np.log(plain / relative) - (logs[1:] + logs[:-1]).mean() / 2
-    return bool(gain > max(_LEAST_GAIN, 1 / len(series)))
 
 
 def _width(place: float, others: Array, odds: float) -> float:

@@ -30,6 +30,7 @@ class Rows(ABC):
     _most_targets: ClassVar[int] = 100
     _periods_per_step: ClassVar[int] = 5
     bounds: Bounds
+    is_mapped: bool = False  # whether the values are on a working axis, and not the user's
 
     @classmethod
     @abstractmethod
@@ -53,6 +54,10 @@ class Rows(ABC):
     def prepare(self, values: Array) -> Array:
         """The rows as members take them."""
         return values
+
+    def working(self, values: Array) -> tuple[Self, Array]:
+        """The kind and the prepared rows, on the axis on which related series are compared."""
+        return self, values
 
     def source(self, estimator: Estimator) -> Source | None:
         """How a density method gets each row's density; None if rows are not densities."""

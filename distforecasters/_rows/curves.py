@@ -1,6 +1,6 @@
 """Rows that are the values of a curve on a grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,9 +8,11 @@ import pandas as pd
 
 from .._calibration.calibrated import Calibrated
 from .._calibration.error_distribution import bounded_mean
+from .._calibration.logarithmic import LogCalibrated, takes_logarithms
 from .._core.arrays import UNBOUNDED, Array, Bounds, quadrature_weights
 from .._core.cells import refuse_outside
-from .._core.checks import check_bounds
+from .._core.checks import check_bounds, check_choice
+from .._core.logarithm import knee_of
 from .._core.predictions import Pointwise
 from . import marginals
 from .base import Rows
@@ -27,16 +29,41 @@ class Curves(Rows):
     grid: Grid
     bounds: Bounds = UNBOUNDED
     stated: bool = False  # whether the user has said what the bounds are
+    axis: str = "linear"
+    knee: float | None = None  # if the values are on a logarithmic axis
+
+    @property
+    def is_mapped(self) -> bool:  # type: ignore[override]
+        return self.knee is not None
 
     @classmethod
     def of(cls, columns: pd.Index, bounds: Any, **settings: Any) -> Self:
-        return cls(Grid.of(columns), check_bounds(bounds), bounds is not None)
+        axis = settings.get("axis", "linear")
+        check_choice("axis", axis, ["auto", "linear", "log"])
+        return cls(Grid.of(columns), check_bounds(bounds), bounds is not None, axis)
 
     def check(self, y: pd.DataFrame, values: Array) -> None:
         refuse_outside(y, values, self.bounds)
 
+    def working(self, values: Array) -> tuple[Self, Array]:
+        if self.axis == "log" and np.nanmin(values) < 0:
+            raise ValueError(
+                f"axis='log' takes no negative value, but y has {np.nanmin(values):g}."
+            )
+        may_be_negative = self.stated and self.bounds[0] < 0
+        suits = self.axis == "auto" and not may_be_negative and takes_logarithms(values)
+        if not (suits or (self.axis == "log" and (values > 0).any())):
+            return self, values
+        knee = knee_of(values)
+        low, high = np.arcsinh(np.maximum(self.bounds, 0) / knee)
+        mapped = replace(self, bounds=(low, high), axis="linear", knee=knee)
+        return mapped, np.arcsinh(values / knee)
+
     def engine(self, make: Any, values: Array) -> Calibrated:
-        return Calibrated(make(self), self, self.bounds if self.stated else None)
+        kind = self.working(values)[0]
+        if kind.knee is None:
+            return Calibrated(make(self), self, self.bounds if self.stated else None)
+        return LogCalibrated(make(kind), kind, kind.bounds, knee=kind.knee)
 
     def feasible(self, values: Array) -> Array:
         return np.clip(values, *self.bounds)

@@ -61,7 +61,7 @@ class Values:
         piles = points if step is None else _piled_ends(distinct, counts, points)
         if (least in piles and (least == 0 or stated is None)) or only_points:
             low = least
-        elif infer_floor and least >= 0 > low and _is_near_zero(rows, values):
+        elif infer_floor and least >= 0 > low:
             low = 0.0
         if (most in piles and stated is None) or only_points:
             high = most
@@ -147,17 +147,3 @@ def _recurring(rows: Array, points: Array) -> Array:
 def _piled_ends(distinct: Array, counts: Array, points: Array) -> Array:
     """On a lattice, an end is a bound if a tail from it would have been seen many times over."""
     return np.intersect1d(points, distinct[[0, -1]][counts[[0, -1]] >= 4 * _LEAST_COUNT])
-
-
-def _is_near_zero(rows: Array, values: Array) -> bool:
-    """Whether values that are never negative come so near zero that a kernel would pass it."""
-    if len(values) < 2.5 * _FEWEST_VALUES:
-        return False
-    full = rows[(~np.isnan(rows)).sum(axis=1) >= 5][-50:]
-    if len(full):  # within a period, so that a series on its way down through zero does not count
-        low, high = np.median(
-            [np.quantile(row[~np.isnan(row)], [0.1, 0.9]) for row in full], axis=0
-        )
-        return bool(low < (high - low) / 2)
-    changes = np.abs(np.diff(values))
-    return bool(np.quantile(values, 0.1) < np.quantile(changes, 0.75))

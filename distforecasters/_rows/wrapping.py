@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .._calibration.logarithmic import LogCalibrated
 from .._core.arrays import Array
 from .._core.context import Hints
 from .._core.densities import Densities
@@ -40,6 +41,8 @@ class OnAxis(Engine):
 
 def as_seen(engine: Any, values: Array) -> Array:
     """Rows as the member gets them."""
+    if isinstance(engine, LogCalibrated):
+        return engine.forward(values)
     return engine.axis.forward(values) if isinstance(engine, OnAxis) else values
 
 

@@ -51,7 +51,7 @@ class Explaining(OfPanels):
         each = list(self.forecasters_.to_numpy().ravel()) if self._is_vectorized else [self]
         engine = each[0]._running()[0]
         far_steps = {getattr(one._running()[0].inner, "far_step", None) for one in each}
-        note = note_on_errors(engine.kind.name, far_steps.pop() if len(far_steps) == 1 else None)
+        note = note_on_errors(engine.kind, far_steps.pop() if len(far_steps) == 1 else None)
         facts = each[0]._facts()
         if self._is_vectorized:
             facts = panel_facts([one._facts() for one in each])

@@ -36,7 +36,7 @@ def as_member(given: Any, history: History, rows: Rows, columns: pd.Index) -> Me
     if isinstance(given, RowForecaster):
         kind = given._kind
         if isinstance(rows, kind):
-            own = rows if getattr(rows, "is_mapped", False) else given._make_rows(columns)
+            own = rows if rows.is_mapped else given._make_rows(columns)
             return with_pool(given, given._pool)._make_member(history, own, columns)
         if kind is not Curves or not rows.is_pointwise:  # heights may be forecast as curves
             raise ValueError(f"{given!r} forecasts {kind.name}, but y holds {rows.name}.")

@@ -31,6 +31,11 @@ class RowForecaster(Forecaster):
         return not self._is_preset and any(stage is not None for stage in stages)
 
     @property
+    def _may_take_logs(self) -> bool:
+        """Whether curves may by default. A stage that the user sets may count on their units."""
+        return not self._has_own_stages
+
+    @property
     def _kind(self) -> type[Rows]:
         kinds, name = (
             {kind.name: kind for kind in self._kinds},
@@ -41,6 +46,8 @@ class RowForecaster(Forecaster):
 
     def _make_rows(self, columns: pd.Index) -> Rows:
         settings = {n: getattr(self, n) for n in ("masses", "step", "axis") if hasattr(self, n)}
+        if self._kind is Curves and settings.get("axis") == "auto" and not self._may_take_logs:
+            settings["axis"] = "linear"
         return self._kind.of(columns, getattr(self, "bounds", None), **settings)
 
     def _read(self, y: pd.DataFrame, first: bool) -> Array:

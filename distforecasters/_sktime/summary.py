@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .._calibration.calibrated import Calibrated
+from .._calibration.logarithmic import LogCalibrated
 from .._rows.wrapping import OnAxis
 
 _LISTED = 3  # different values of a fact among a panel's series
-_ERRORS = {"curves": "root mean squared errors", "densities": "Cramér distances"}
 
 Facts = dict[str, str]
 
@@ -47,6 +47,9 @@ def engine_facts(engine: Any, state: Any) -> Facts:
     low, high = -np.inf, np.inf
     if isinstance(engine, Calibrated):
         low, high = state.low, engine.high
+        if isinstance(engine, LogCalibrated):
+            low, high = engine.knee * np.sinh([low, high])
+            facts["Axis"] = f"logarithmic above {engine.knee:.3g}"
         if engine.kind.name == "densities":
             low, high = engine.kind.bounds
     elif isinstance(engine, OnAxis):
@@ -64,8 +67,9 @@ def engine_facts(engine: Any, state: Any) -> Facts:
     return facts | {"Bounds": ", ".join(ends) or "none"}
 
 
-def note_on_errors(kind: str, far_step: int | None) -> str:
-    errors = _ERRORS.get(kind, "Cramér distances, on the axis in use,")
+def note_on_errors(kind: Any, far_step: int | None) -> str:
+    errors = "root mean squared errors" if kind.name == "curves" else "Cramér distances"
+    errors += ", on the axis in use," * (kind.is_mapped or not kind.is_pointwise)
     far = f" Far is {far_step} or more periods ahead." if far_step and far_step > 1 else ""
     return f"Errors are {errors} of forecasts for periods that the member had not seen.{far}"
 

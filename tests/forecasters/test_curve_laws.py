@@ -49,7 +49,7 @@ def test_nothing_passes_the_bounds(random, cls):
         model.update(pd.DataFrame([HUMP * 70], [200]))
 
 
-def test_zero_is_a_floor_only_while_the_curves_plainly_keep_to_it(random):
+def test_zero_is_a_floor_only_while_the_curves_keep_to_it(random):
     y = make_warped_curves(150, 30)
 
     def lowest(model):
@@ -59,7 +59,8 @@ def test_zero_is_a_floor_only_while_the_curves_plainly_keep_to_it(random):
     assert lowest(model) == 0 > lowest(df.CurveForecaster(bounds=(None, None)).fit(y))
     assert lowest(model.update(y[-1:] - 0.01, update_params=False)) < 0
     falling = pd.DataFrame(np.linspace(100, 1, 100)[:, None] + random.random((100, 3)))
-    assert df.CurveForecaster().fit(falling).predict([10]).to_numpy().max() < 0
+    assert df.CurveForecaster().fit(falling).predict([10]).to_numpy().min() >= 0
+    assert df.CurveForecaster(bounds=(None, None)).fit(falling).predict([10]).to_numpy().max() < 0
 
 
 def test_bands_widen_with_the_forecast_where_errors_do(random):

@@ -71,7 +71,7 @@ def test_forecasts_of_draws_and_of_heights_are_calibrated(random):
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-6, 0), (1e9, 0), (1, 1e9)])
 def test_units_do_not_matter(scale, offset):
-    y = make_beta_samples(40, 60)[0].round(3)
+    y = make_beta_samples(40, 60)[0].round(3) + 5  # away from zero, which would be a floor
     np.testing.assert_allclose(
         (quantiles(y * scale + offset) - offset) / scale, quantiles(y), atol=1e-4
     )

@@ -139,6 +139,8 @@ class AutoCurveForecaster(Simulating, RowForecaster, Pooling):
         As for `CurveForecaster`.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
+    axis : "auto", "linear" or "log", default "auto"
+        As for `CurveForecaster`. It holds for all candidates; "auto" is linear if you name them.
 
     Attributes
     ----------
@@ -162,6 +164,7 @@ class AutoCurveForecaster(Simulating, RowForecaster, Pooling):
         bounds: tuple[float | None, float | None] | None = None,
         random_state: int | None = 0,
         pooling: str = "local",
+        axis: str = "auto",
     ) -> None:
         self.candidates = candidates
         self.n_origins = n_origins
@@ -169,7 +172,12 @@ class AutoCurveForecaster(Simulating, RowForecaster, Pooling):
         self.bounds = bounds
         self.random_state = random_state
         self.pooling = pooling
+        self.axis = axis
         super().__init__()
+
+    @property
+    def _may_take_logs(self) -> bool:
+        return self.candidates is None
 
     def _make_member(self, history: History, rows: Rows, columns: pd.Index) -> AutoCombination:
         others = {

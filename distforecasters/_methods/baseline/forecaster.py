@@ -20,6 +20,7 @@ from ...estimators import KernelDensity
 class _Baseline(DensityRowForecaster):
     _tags = {"capability:exogenous": False}
     _kinds = (Heights, Samples, Curves)
+    _may_take_logs = False  # a baseline's curves stay the plain ones
     sp: int
 
     def _decay(self) -> float:

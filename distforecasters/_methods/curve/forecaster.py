@@ -12,6 +12,7 @@ from ..._members.curves import ScorePipeline, WholeCurves
 from ..._panel.hooks import Pooling
 from ..._panel.pooling import Excerpt, Run
 from ..._rows.curves import Curves
+from ..._rows.wrapping import as_seen
 from ..._sktime.dynamics import as_dynamics
 from ..._sktime.members import name_of, partner_candidates, partners_of
 from ..._sktime.row_forecaster import RowForecaster
@@ -77,8 +78,8 @@ class CurveMethod(Simulating, RowForecaster, Pooling):
         """Each period's scores: the last value, if it is used, then the components."""
         self._require_one_series()
         engine, history = self._model.engine.inner, self._model.history
-        main = first_member(engine)
-        scores, count = main.scores(engine.amplitudes(history.values)), main.n_anchors
+        main, values = first_member(engine), as_seen(self._model.engine, history.values)
+        scores, count = main.scores(engine.amplitudes(values)), main.n_anchors
         names = [f"component_{k + 1}" for k in range(scores.shape[1] - count)]
         return pd.DataFrame(scores, history.index, ["last_value"] * count + names)
 
@@ -112,8 +113,8 @@ class CurveForecaster(CurveMethod):
     progress : bool, default True
         Whether a fit that takes more than a few seconds shows a progress bar.
     bounds : (low, high), optional
-        Limits that no value can pass. Either may be None. By default zero is a floor if the curves
-        plainly keep to it; ``(None, None)`` turns that off.
+        Limits that no value can pass. Either may be None. By default zero is a floor if no value
+        has been negative; ``(None, None)`` turns that off.
     partner : bool, str, object or list, optional
         The members that are combined with the pipeline of `reducer` and `dynamics`: any of a
         registered name, a `members.Member`, dynamics, a regressor, a forecaster of curves, and True
@@ -121,6 +122,9 @@ class CurveForecaster(CurveMethod):
         default True, unless a stage is named.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
+    axis : "auto", "linear" or "log", default "auto"
+        The axis on which curves are forecast. "auto" takes logarithms of positive curves that span
+        orders of magnitude or grow in proportion, unless a stage is set.
 
     Attributes
     ----------
@@ -153,6 +157,7 @@ class CurveForecaster(CurveMethod):
         bounds: tuple[float | None, float | None] | None = None,
         partner: Any = None,
         pooling: str = "local",
+        axis: str = "auto",
     ) -> None:
         self.reducer = reducer
         self.dynamics = dynamics
@@ -162,6 +167,7 @@ class CurveForecaster(CurveMethod):
         self.bounds = bounds
         self.partner = partner
         self.pooling = pooling
+        self.axis = axis
         super().__init__()
 
     def _make_member(self, history: History, rows: Curves, columns: pd.Index) -> CurveModel:

@@ -92,6 +92,8 @@ class Coherence:
         """A forecast of `steps`, of which the first is 1, moved toward the group's drift."""
         is_density = isinstance(forecast, Densities)
         flat = forecast.ppf([0.5]) if is_density else _flat(self.kind, forecast.mean)
+        knee = getattr(self.kind, "knee", None)  # of the axis on which the drift was measured
+        flat = flat if knee is None else np.arcsinh(flat / knee)
         later, kept = steps[:, None] - 1, 0.5 ** (1 / _HALF_LIFE)
         own = (1 - kept**later) / (1 - kept) / np.maximum(later, 1)  # its mean weight so far
         moves = (1 - own) * (later * self.drift - (flat - flat[0]))
@@ -99,6 +101,11 @@ class Coherence:
             return forecast
         if is_density:
             return truncate(Densities(forecast.grid + moves, forecast.heights), self.kind.bounds)
+        if knee is not None:
+            factors = np.exp(moves)
+            return replace(
+                forecast, mean=forecast.mean * factors, variance=forecast.variance * factors**2
+            )
         if not isinstance(self.kind, Heights):
             return replace(forecast, mean=forecast.mean + moves)
         return _with_means(forecast, flat + moves, self.kind)
