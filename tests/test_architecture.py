@@ -15,7 +15,8 @@ LAYERS = [
     {"plotting", "reading", "testing", "datasets", "diagnostics"},
     {"_methods"},
     {"_sktime", "metrics"},
-    {"_panel", "_members"},
+    {"_panel", "_screening"},
+    {"_members"},
     {"_rows"},
     {"bases", "costs", "dynamics", "estimators", "filters", "gains", "phase", "predictors"}
     | {"reducers", "registration", "transformers", "distributions"},

@@ -19,6 +19,7 @@ from .._core.predictions import Pointwise, Prediction
 from .._core.validation import Targets, Validation
 from .._rows.grid import Grid
 from .._rows.sources import EstimatedDensities
+from ..estimators import KernelDensity
 
 
 def _packed(densities: Densities, seen: Array) -> Array:
@@ -46,6 +47,16 @@ class Baseline(Member):
     heights: Grid | None = None  # if the rows are densities
 
     forecasts = ("curves", "densities", "samples")
+
+    @classmethod
+    def of(cls, rows: Any, decay: float, period: int = 1) -> "Baseline":
+        """For a kind of row."""
+        if not rows.is_pointwise:
+            # A wide kernel would carry mass from one point's stretch into the next.
+            kernel = KernelDensity(adjust=0.15 if rows.is_mapped and rows.masses else 1.0)
+            return cls(np.empty(0), rows.source(kernel), decay, period)
+        heights = rows.grid if rows.name == "densities" else None
+        return cls(rows.grid.points, None, decay, period, heights)
 
     def fit(self, rows: Array, X: Array, context: Context) -> AppendOnlyBuffer:
         seen, season = observed_rows(rows), self.period if self.period > 1 else None

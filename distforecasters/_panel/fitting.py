@@ -82,7 +82,7 @@ class _Reading(NamedTuple):
 def _read(template: Any, y: pd.DataFrame, X: Any) -> _Reading:
     member = _twin(template)
     history = member._first_history(y, X)
-    return _Reading(member, history, member._excerpt(history))
+    return _Reading(member, history, member._screened_excerpt(history))
 
 
 def _fitted(pool: Any, fh: Any, start: Any, y: pd.DataFrame, X: Any) -> Any:
@@ -156,7 +156,7 @@ def _excerpt_after(member: Any, y: pd.DataFrame | None, X: Any) -> Excerpt:
         if history.timeline.is_closed_at(y.index):
             history = history.opened_at(y.index)
         history = history.record(y.index, member._read(y, False), X)[0]
-    return member._excerpt(history)
+    return member._screened_excerpt(history)
 
 
 def pool_after(owner: Any, ys: dict[int, pd.DataFrame], Xs: dict[int, Any] | None = None) -> Any:

@@ -21,9 +21,9 @@ def draw(
     The engine's paths say how the cells move together. Each value then takes the quantile of its
     cell's distribution that matches its rank among the paths.
     """
-    engine, state, forecast = model.engine, model.state, model.forecast(steps, X)
-    table = quantile_table(forecast)
-    if engine.keeps_paths:
+    engine, state, own = model.engine, model.state, model.forecast(steps, X)
+    table = quantile_table(forecast := model.finished(own, steps))
+    if engine.keeps_paths and forecast is own:
         paths = engine.simulate(state, steps, X, n_paths, random)
         if model.coherence is not None:
             paths += forecast.mean - engine.forecast(state, steps, X).mean

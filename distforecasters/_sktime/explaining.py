@@ -1,17 +1,21 @@
-"""What every forecaster tells of its fit: `members_` and `summary`."""
+"""What every forecaster tells of its fit: `members_`, `screened_` and `summary`."""
 
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
 
 from .._combination.report import Share
 from .._panel.hooks import OfPanels
+from .._screening.findings import Finding, in_words
 from .model import Model
 from .summary import Facts, Summary, engine_facts, note_on_errors, panel_facts, panel_members
 
 
 class Explaining(OfPanels):
     _model: Model
+    _rows: Any
+    _columns: pd.Index
     _series_levels: Any = None  # the names of a panel's outer levels, which sktime forgets
 
     def _running(self) -> tuple[Any, Any]:
@@ -30,11 +34,36 @@ class Explaining(OfPanels):
             alone = [Share(type(self).__name__, 1.0, 1.0)]
             shares = getattr(self._running()[0].inner, "shares", None) or alone
             return pd.DataFrame(shares).set_index("member")
-        table = self.forecasters_
+        return self._of_each_series("members_")
+
+    @property
+    def screened_(self) -> pd.DataFrame:
+        """What screening has found: a row for each stretch of periods, and in a panel per series.
+
+        It has the stretch's `start` and `end`, its `column` if it lies in only one,
+        `n_values`, the `reason` and the `treatment`.
+        """
+        self.check_is_fitted()
+        if self._is_vectorized:
+            return self._of_each_series("screened_")
+        table = pd.DataFrame(self._findings, columns=Finding._fields).astype({"n_values": int})
+        for end in "start", "end":
+            table[end] = self._model.history.timeline.labels(table[end].to_numpy(int))
+        has_places = self._rows.is_pointwise and len(self._columns) > 1
+        places = dict(enumerate(self._columns)) if has_places else {}
+        table["column"] = pd.Series([places.get(each.column) for each in self._findings], dtype="O")
+        return table
+
+    @property
+    def _findings(self) -> tuple[Finding, ...]:
+        return () if self._model.screening is None else self._model.screening.findings
+
+    def _of_each_series(self, attribute: str) -> pd.DataFrame:
+        table, get = self.forecasters_, attrgetter(attribute)
         rows = [
-            pd.concat({name: each.members_ for name, each in row.items()}, names=["variable"])
+            pd.concat({name: get(each) for name, each in row.items()}, names=["variable"])
             if len(row) > 1
-            else row.iloc[0].members_
+            else get(row.iloc[0])
             for _, row in table.iterrows()
         ]
         if self._series_levels is None or self._y_metadata["scitype"] == "Series":
@@ -45,7 +74,8 @@ class Explaining(OfPanels):
         """The fitted model in words and a table, for a terminal or a notebook.
 
         It gives the members with their weights and errors, and the season, axis, bounds and drivers
-        in use. For a panel, it gives the mean weights and the median errors.
+        in use, and what screening has found. For a panel, it gives the mean weights and the
+        median errors.
         """
         members = self.members_
         each = list(self.forecasters_.to_numpy().ravel()) if self._is_vectorized else [self]
@@ -57,6 +87,9 @@ class Explaining(OfPanels):
             facts = panel_facts([one._facts() for one in each])
             members = panel_members(members, len(each))
             note += " Weights are means over the series, and errors are medians."
+        screens = any(one._model.screening is not None for one in each)
+        found = [finding for one in each for finding in one._findings]
+        facts["Screened"] = (in_words(found) or "nothing found") if screens else "no"
         if members["weight"].equals(members["far_weight"]) and members["far_error"].isna().all():
             members = members.drop(columns="far_weight")
         return Summary.of(type(self).__name__, facts, members, note)

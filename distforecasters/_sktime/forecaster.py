@@ -27,10 +27,11 @@ from .._panel.pooling import Excerpt
 from .._rows import marginals
 from .._rows.base import Rows
 from .._saving.format import Versioned
+from .._screening.screening import Screening
 from .._time.history import History
 from . import inputs
 from .explaining import Explaining
-from .model import Model
+from .model import Model, screened
 from .windows import Windows, roll
 
 
@@ -54,6 +55,7 @@ class Forecaster(Staged, Versioned, Explaining):
     _converter_store_y: dict[Any, Any]
     _fh: Any
     _rows: Rows
+    screen: bool
 
     def _make_rows(self, columns: pd.Index) -> Rows:
         raise NotImplementedError
@@ -128,10 +130,20 @@ class Forecaster(Staged, Versioned, Explaining):
         if not observed_rows(history.values).any():
             raise ValueError(f"y has no observation up to {history.timeline.latest[0]}.")
         hints = Hints(self._pool and self._pool.season, self._saves_memory)
-        model = Model.learn(history, self._make_engine(history), hints)
+        screening = self._screening(history)
+        kept = screened(history, screening)
+        model = Model.learn(history, screening, self._make_engine(kept), hints)
         if self._pool is not None and self._pool.trends.groups:
-            model = replace(model, coherence=self._coherence(history))
+            model = replace(model, coherence=self._coherence(kept))
         self._install(model)
+
+    def _screening(self, history: History) -> Screening | None:
+        if not isinstance(self.screen, bool | np.bool_):
+            raise ValueError(f"screen must be True or False; got {self.screen!r}.")
+        return Screening.of(history, self._rows) if self.screen else None
+
+    def _screened_excerpt(self, history: History) -> Excerpt:
+        return self._excerpt(screened(history, self._screening(history)))
 
     def _coherence(self, history: History) -> Any:
         return self._pool.trends.of(self._excerpt(history))
@@ -163,24 +175,22 @@ class Forecaster(Staged, Versioned, Explaining):
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> Self:
         values = self._read(y, False)
-        history, surprise = self._model.history, None
-        if history.timeline.is_closed_at(y.index):
-            history, surprise = history.opened_at(y.index), "has a time that seemed closed in fit"
+        history = self._model.history
+        was_closed = history.timeline.is_closed_at(y.index)
+        history = history.opened_at(y.index) if was_closed else history
         history, changed = history.record(y.index, values, X)
-        if not (update_params or surprise or self._model.engine.admits(values)):
-            surprise = (
-                "passes a bound or leaves a step that fit found (state bounds, masses or step to "
-                "prevent that)"
-            )
-        if surprise and not update_params:
-            message = f"y up to {y.index[-1]} {surprise}, so the model is fitted again."
-            warnings.warn(message, stacklevel=4)
-            update_params = True
         if update_params:
             self._learn(history)
+        elif was_closed:
+            self._learn_again(history, "has a time that seemed closed in fit")
         else:
             self._move(history, changed)
         return self
+
+    def _learn_again(self, history: History, surprise: str) -> None:
+        message = f"y up to {history.timeline.latest[0]} {surprise}, so the model is fitted again."
+        warnings.warn(message, stacklevel=5)
+        self._learn(history)
 
     def _remember(self, y: Any, X: Any) -> None:
         """Add to the data that sktime keeps if it is told to, and leave the cutoff."""
@@ -189,7 +199,10 @@ class Forecaster(Staged, Versioned, Explaining):
         self._cutoff = cutoff
 
     def _move(self, history: History, changed: int) -> None:
-        self._model, self._cutoff = self._model.moved(history, changed), history.timeline.latest
+        if isinstance(model := self._model.moved(history, changed), str):
+            self._learn_again(history, model)
+        else:
+            self._model, self._cutoff = model, history.timeline.latest
 
     @contextmanager
     def _all_or_nothing(self, y: Any) -> Iterator[None]:

@@ -13,7 +13,13 @@ from .._core.arrays import Array, column_means
 from .._core.context import Hints
 from .._core.engine import Engine
 from .._core.predictions import Prediction, concatenate
+from .._screening.fallback import fallback, has_run_away
+from .._screening.screening import Screening
 from .._time.history import History
+
+
+def screened(history: History, screening: Screening | None) -> History:
+    return history if screening is None else screening.applied_to(history)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,23 +29,46 @@ class Model:
     state: Any
     x_means: Array | float  # what stands in for a missing cell of X
     coherence: Any = None  # draws far forecasts toward those of related series
+    screening: Screening | None = None
 
     @classmethod
-    def learn(cls, history: History, engine: Engine, hints: Hints) -> "Model":
+    def learn(
+        cls, history: History, screening: Screening | None, engine: Engine, hints: Hints
+    ) -> "Model":
         """Fit the engine to the whole history."""
-        model = cls(history, engine, None, column_means(history.exogenous(0, history.length)))
-        return replace(model, state=engine.fit(history.values, model.past_X(), hints))
+        x_means = column_means(history.exogenous(0, history.length))
+        model = cls(history, engine, None, x_means, screening=screening)
+        return replace(model, state=engine.fit(model.values, model.past_X(), hints))
 
-    def moved(self, history: History, changed: int) -> "Model":
-        """The model at the end of `history`, which differs from its own from position `changed`."""
-        start = self.history.length
+    @property
+    def values(self) -> Array:
+        """The rows as the engine gets them."""
+        return screened(self.history, self.screening).values
+
+    def moved(self, history: History, changed: int) -> "Model | str":
+        """The model at the end of `history`, which differs from its own from position `changed`.
+
+        If its parameters cannot serve for that history, what has happened is returned instead.
+        """
+        model, start = replace(self, history=history), self.history.length
+        if self.screening is not None:
+            screening, changed = self.screening.after(self.history, history, changed)
+            if moves := screening.starts ^ self.screening.starts:
+                when = history.timeline.labels(np.array([max(moves)]))[0]
+                shows = "shows" if max(moves) in screening.starts else "no longer shows"
+                return f"{shows} a lasting change at {when}"
+            model = replace(model, screening=screening)
+        if not self.engine.admits(model.values[min(changed, start) :]):
+            return (
+                "passes a bound or leaves a step that fit found (state bounds, masses or step to "
+                "prevent that)"
+            )
         if min(changed, history.length) < start:  # the past has changed, so replay it
             start = 0
-        model = replace(self, history=history)
         if start == history.length:
             return model
         state = self.state if start else None
-        state = self.engine.observe(history.values[start:], model.past_X(start), state)
+        state = self.engine.observe(model.values[start:], model.past_X(start), state)
         return replace(model, state=state)
 
     def past_X(self, start: int = 0) -> Array:
@@ -59,17 +88,30 @@ class Model:
         return self.history.timeline.labels(self.history.length - 1 + steps)
 
     def forecast(self, steps: Array, X: Array) -> Prediction:
+        """That of the engine, before it is `finished`."""
         if self.coherence is None:
             return self.engine.forecast(self.state, steps, X)
         every = np.union1d(1, steps)
         return self.coherence(self.engine.forecast(self.state, every, X), every)[-len(steps) :]
+
+    def finished(self, forecast: Prediction, steps: Array) -> Prediction:
+        """The forecast after the last check, with what screening has kept for its tails."""
+        if (screening := self.screening) is None:
+            return forecast
+        if has_run_away(forecast, steps, screening.extremes):
+            forecast = fallback(self.values, screening.rows, steps, screening.extremes)
+        return screening.finished(forecast)
+
+    def hindcast(self, periods: Array) -> Prediction:
+        past = self.engine.hindcast(self.values, self.past_X(), periods)
+        return past if self.screening is None else self.screening.in_own_units(past, periods)
 
     def predict(self, steps: Array, X: pd.DataFrame | None) -> Prediction:
         """In sample, the forecast of a period is the one made a period earlier."""
         history, parts = self.history, []
         back, ahead = history.length - 1 + steps[steps <= 0], steps[steps > 0]
         if len(back):
-            parts.append(self.engine.hindcast(history.values, self.past_X(), back))
+            parts.append(self.hindcast(back))
         if len(ahead):
-            parts.append(self.forecast(ahead, self.future_X(ahead, X)))
+            parts.append(self.finished(self.forecast(ahead, self.future_X(ahead, X)), ahead))
         return concatenate(parts)

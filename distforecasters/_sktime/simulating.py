@@ -33,12 +33,7 @@ class Simulating(Forecaster):
     def _curves(self) -> tuple[Any, Array, Array, int]:
         """The engine of whole periods, those it has seen with their X, and the first's number."""
         model = self._model
-        return (
-            model.engine,
-            model.history.values,
-            model.past_X(),
-            model.history.timeline.first_number,
-        )
+        return model.engine, model.values, model.past_X(), model.history.timeline.first_number
 
     def _past_errors(self) -> Array:
         engine, values, X, first = self._curves()

@@ -13,6 +13,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from .._core.checks import check_size
+from .._screening.findings import in_words
 from .._sktime.forecaster import Forecaster
 from ..reading._options import Reading
 from ..reading._summary import summary
@@ -111,6 +112,17 @@ def report(model: Any, reading: Reading, arguments: Namespace, names: list[Any])
     _files.write_all(files, "" if arguments.out else text)
 
 
+def screened(model: Any, known: dict[Any, int]) -> str:
+    """What screening has found past the rows that were `known` of each series, to end a line."""
+    found = in_words(
+        finding
+        for key, member in _models.members(model).items()
+        for finding in getattr(member, "_findings", ())
+        if finding.end >= known.get(key, 0)
+    )
+    return found and f"; {found}"
+
+
 def forecast(arguments: Namespace) -> str:
     reading = _models.read(arguments)
     kind = str(reading.options.kind)
@@ -128,4 +140,4 @@ def forecast(arguments: Namespace) -> str:
     report(model, reading, arguments, list(reading.y.index.names[:-1]))
     if arguments.explain:
         print(model.summary(), file=sys.stderr)
-    return summary(reading)
+    return summary(reading) + screened(model, {})

@@ -78,6 +78,9 @@ def update(arguments: Namespace) -> str:
     if options.kind in ("curves", "densities") and (options.period or options.grid):
         y = _on_columns(y, first._columns)
         X = None if X is None else _on_columns(X, list(first._model.history.regressors.categories))
+    known = {
+        key: each._model.history.length for key, each in members.items() if hasattr(each, "_model")
+    }
     if len(y):
         for key, part in _models.by_series(y).items():
             try:
@@ -89,4 +92,5 @@ def update(arguments: Namespace) -> str:
         model.update(y, X, update_params=arguments.refit)
     _forecast.report(model, reading._replace(X=X), arguments, job["names"])
     new = y[y.index.get_level_values(-1) > cutoff[0]]
-    return summary(reading._replace(y=new)) if len(new) else "no new period"
+    read = summary(reading._replace(y=new)) if len(new) else "no new period"
+    return read + _forecast.screened(model, known)

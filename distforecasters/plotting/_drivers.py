@@ -38,7 +38,7 @@ def plot_effects(
     columns = _clock(forecaster) if folded else rows._columns
     row, X = some_axes(axes, len(chosen)), model.past_X()
     for ax, name in zip(row, chosen, strict=True):
-        settings, effects = driver_effects(model.engine, model.history.values, X, names.index(name))
+        settings, effects = driver_effects(model.engine, model.values, X, names.index(name))
         points, colours = (
             grid_axis(columns, ax),
             colormaps["viridis"](np.linspace(0.05, 0.9, len(settings))),

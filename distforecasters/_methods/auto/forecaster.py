@@ -55,6 +55,8 @@ class AutoDensityForecaster(DensityRowForecaster, Pooling):
         As for `DensityForecaster`. They hold for all candidates.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
+    screen : bool, default True
+        Whether faulty readings are set aside and lasting changes followed. See `screened_`.
 
     Attributes
     ----------
@@ -82,6 +84,7 @@ class AutoDensityForecaster(DensityRowForecaster, Pooling):
         step: float | None = None,
         axis: str = "auto",
         pooling: str = "local",
+        screen: bool = True,
     ) -> None:
         self.observations = observations
         self.candidates = candidates
@@ -92,6 +95,7 @@ class AutoDensityForecaster(DensityRowForecaster, Pooling):
         self.step = step
         self.axis = axis
         self.pooling = pooling
+        self.screen = screen
         super().__init__()
 
     def _make_member(self, history: History, rows: Rows, columns: pd.Index) -> AutoCombination:
@@ -141,6 +145,8 @@ class AutoCurveForecaster(Simulating, RowForecaster, Pooling):
         Whether the series of a panel learn from each other.
     axis : "auto", "linear" or "log", default "auto"
         As for `CurveForecaster`. It holds for all candidates; "auto" is linear if you name them.
+    screen : bool, default True
+        Whether faulty readings are set aside and lasting changes followed. See `screened_`.
 
     Attributes
     ----------
@@ -165,6 +171,7 @@ class AutoCurveForecaster(Simulating, RowForecaster, Pooling):
         random_state: int | None = 0,
         pooling: str = "local",
         axis: str = "auto",
+        screen: bool = True,
     ) -> None:
         self.candidates = candidates
         self.n_origins = n_origins
@@ -173,6 +180,7 @@ class AutoCurveForecaster(Simulating, RowForecaster, Pooling):
         self.random_state = random_state
         self.pooling = pooling
         self.axis = axis
+        self.screen = screen
         super().__init__()
 
     @property

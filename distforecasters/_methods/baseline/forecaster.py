@@ -2,19 +2,16 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..._core.checks import check_count, check_positive
 from ..._members.baseline import Baseline
 from ..._rows.base import Rows
 from ..._rows.curves import Curves
-from ..._rows.grid import Grid
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
 from ..._sktime.row_forecaster import DensityRowForecaster
 from ..._time.history import History
-from ...estimators import KernelDensity
 
 
 class _Baseline(DensityRowForecaster):
@@ -27,15 +24,7 @@ class _Baseline(DensityRowForecaster):
         return 0.0
 
     def _make_member(self, history: History, rows: Rows, columns: pd.Index) -> Baseline:
-        decay, period = self._decay(), check_count("sp", self.sp)
-        if isinstance(rows, Samples):
-            # A wide kernel would carry mass from one point's stretch into the next.
-            kernel = KernelDensity(adjust=0.15 if rows.is_mapped and rows.masses else 1.0)
-            return Baseline(np.empty(0), rows.source(kernel), decay, period)
-        grid = Grid.of(columns)
-        return Baseline(
-            grid.points, None, decay, period, grid if isinstance(rows, Heights) else None
-        )
+        return Baseline.of(rows, self._decay(), check_count("sp", self.sp))
 
 
 class LastPeriodForecaster(_Baseline):
@@ -50,6 +39,8 @@ class LastPeriodForecaster(_Baseline):
         Limits that no sample, or no value of a curve, can pass.
     masses, step, axis
         As for `DensityForecaster`.
+    screen : bool, default True
+        Whether faulty readings are set aside and lasting changes followed. See `screened_`.
 
     Examples
     --------
@@ -68,6 +59,7 @@ class LastPeriodForecaster(_Baseline):
         masses: Any = "auto",
         step: float | None = None,
         axis: str = "auto",
+        screen: bool = True,
     ) -> None:
         self.observations = observations
         self.sp = sp
@@ -75,6 +67,7 @@ class LastPeriodForecaster(_Baseline):
         self.masses = masses
         self.step = step
         self.axis = axis
+        self.screen = screen
         super().__init__()
 
     @classmethod
@@ -98,6 +91,8 @@ class PastMeanForecaster(_Baseline):
         Limits that no sample, or no value of a curve, can pass.
     masses, step, axis
         As for `DensityForecaster`.
+    screen : bool, default True
+        Whether faulty readings are set aside and lasting changes followed. See `screened_`.
 
     Examples
     --------
@@ -117,6 +112,7 @@ class PastMeanForecaster(_Baseline):
         masses: Any = "auto",
         step: float | None = None,
         axis: str = "auto",
+        screen: bool = True,
     ) -> None:
         self.observations = observations
         self.sp = sp
@@ -125,6 +121,7 @@ class PastMeanForecaster(_Baseline):
         self.masses = masses
         self.step = step
         self.axis = axis
+        self.screen = screen
         super().__init__()
 
     def _decay(self) -> float:

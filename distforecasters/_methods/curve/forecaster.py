@@ -78,7 +78,7 @@ class CurveMethod(Simulating, RowForecaster, Pooling):
         """Each period's scores: the last value, if it is used, then the components."""
         self._require_one_series()
         engine, history = self._model.engine.inner, self._model.history
-        main, values = first_member(engine), as_seen(self._model.engine, history.values)
+        main, values = first_member(engine), as_seen(self._model.engine, self._model.values)
         scores, count = main.scores(engine.amplitudes(values)), main.n_anchors
         names = [f"component_{k + 1}" for k in range(scores.shape[1] - count)]
         return pd.DataFrame(scores, history.index, ["last_value"] * count + names)
@@ -125,6 +125,8 @@ class CurveForecaster(CurveMethod):
     axis : "auto", "linear" or "log", default "auto"
         The axis on which curves are forecast. "auto" takes logarithms of positive curves that span
         orders of magnitude or grow in proportion, unless a stage is set.
+    screen : bool, default True
+        Whether faulty readings are set aside and lasting changes followed. See `screened_`.
 
     Attributes
     ----------
@@ -158,6 +160,7 @@ class CurveForecaster(CurveMethod):
         partner: Any = None,
         pooling: str = "local",
         axis: str = "auto",
+        screen: bool = True,
     ) -> None:
         self.reducer = reducer
         self.dynamics = dynamics
@@ -168,6 +171,7 @@ class CurveForecaster(CurveMethod):
         self.partner = partner
         self.pooling = pooling
         self.axis = axis
+        self.screen = screen
         super().__init__()
 
     def _make_member(self, history: History, rows: Curves, columns: pd.Index) -> CurveModel:

@@ -84,6 +84,8 @@ class DensityForecaster(DensityRowForecaster, Pooling):
         rows, and True for `SmoothingForecaster`. By default True, unless a stage is named.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
+    screen : bool, default True
+        Whether faulty readings are set aside and lasting changes followed. See `screened_`.
 
     Attributes
     ----------
@@ -127,6 +129,7 @@ class DensityForecaster(DensityRowForecaster, Pooling):
         axis: str = "auto",
         partner: Any = None,
         pooling: str = "local",
+        screen: bool = True,
     ) -> None:
         self.observations = observations
         self.estimator = estimator
@@ -142,6 +145,7 @@ class DensityForecaster(DensityRowForecaster, Pooling):
         self.axis = axis
         self.partner = partner
         self.pooling = pooling
+        self.screen = screen
         super().__init__()
 
     def _pipeline(self, rows: Heights | Samples, dynamics: Dynamics) -> Candidate:
@@ -197,7 +201,7 @@ class DensityForecaster(DensityRowForecaster, Pooling):
         """The model without what is around it, and the rows as it sees them."""
         self._require_one_series()
         whole = self._model.engine
-        return first_member(whole.inner), as_seen(whole, self._model.history.values)
+        return first_member(whole.inner), as_seen(whole, self._model.values)
 
     @property
     def scores_(self) -> pd.DataFrame:

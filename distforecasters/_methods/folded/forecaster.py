@@ -16,6 +16,7 @@ from ..._rows.base import Rows
 from ..._rows.curves import Curves
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
+from ..._screening.screening import Screening
 from ..._sktime.members import as_member, with_pool
 from ..._sktime.row_forecaster import RowForecaster
 from ..._sktime.simulating import Simulating
@@ -52,6 +53,8 @@ class FoldedForecaster(Simulating, Pooling):
         and of the periods after it. Samples are never conditioned.
     random_state : int or None, default 0
         Seeds `simulate` and `predict_band`, which need a curve forecaster.
+    screen : bool, default True
+        Whether faulty readings are set aside and lasting changes followed. See `screened_`.
 
     Attributes
     ----------
@@ -76,11 +79,13 @@ class FoldedForecaster(Simulating, Pooling):
         period: int | str | None = None,
         condition: bool = True,
         random_state: int | None = 0,
+        screen: bool = True,
     ) -> None:
         self.forecaster = forecaster
         self.period = period
         self.condition = condition
         self.random_state = random_state
+        self.screen = screen
         super().__init__()
 
     def _make_rows(self, columns: pd.Index) -> Rows:
@@ -100,6 +105,9 @@ class FoldedForecaster(Simulating, Pooling):
         values = super()._read(y, first)
         self._member_rows(y.columns).check(y, values)
         return values
+
+    def _screening(self, history: History) -> Screening | None:
+        return super()._screening(history) if getattr(self._member, "screen", True) else None
 
     def _make_engine(self, history: History) -> FoldedEngine:
         period = getattr(self, "period_", self.period)
@@ -169,7 +177,7 @@ class FoldedForecaster(Simulating, Pooling):
 
     def _curves(self) -> tuple[Any, Array, Array, int]:
         model, engine = self._model, self._model.engine
-        table = np.hstack([model.history.values, model.past_X()])
+        table = np.hstack([model.values, model.past_X()])
         first = _first_row(model.history, engine.folding)
         rows, X = engine.fold(table, model.state.n_rows)
         return engine.inner, rows, X, first

@@ -64,6 +64,8 @@ class JointDensityForecaster(Forecaster):
     scale : bool, optional
         Whether the spread follows recent errors, the level and the season. By default it does
         where that costs less, unless the y axis is kept still.
+    screen : bool, default True
+        Whether faulty readings are set aside and lasting changes followed. See `screened_`.
 
     Attributes
     ----------
@@ -109,6 +111,7 @@ class JointDensityForecaster(Forecaster):
         step: float | None = None,
         axis: str = "auto",
         scale: bool | None = None,
+        screen: bool = True,
     ) -> None:
         self.predictor = predictor
         self.reducer = reducer
@@ -124,6 +127,7 @@ class JointDensityForecaster(Forecaster):
         self.step = step
         self.axis = axis
         self.scale = scale
+        self.screen = screen
         super().__init__()
 
     def _make_rows(self, columns: pd.Index) -> Samples:

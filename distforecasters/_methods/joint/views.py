@@ -40,7 +40,7 @@ class Snapshot:
         if at not in index:
             raise ValueError(f"at={at!r} is not a period from {index[0]} to {index[-1]}.")
         position = int(np.max(np.arange(len(index))[index.get_loc(at)]))
-        values = as_seen(model.engine, model.history.values)
+        values = as_seen(model.engine, model.values)
         past = slice(position + 1)
         return cls(model, model.engine.inner.observe(values[past], model.past_X()[past]), at)
 
@@ -63,7 +63,7 @@ class Snapshot:
         return self._engine.scales(x, self.state)
 
     def predictor_values(self) -> Array:
-        values = as_seen(self.model.engine, self.model.history.values)
+        values = as_seen(self.model.engine, self.model.values)
         return self._x_axis.value(self._engine.predictor_values(values, self.model.past_X()))
 
     def joint(self, x_grid: ArrayLike | None, y_grid: ArrayLike | None) -> pd.DataFrame:

@@ -51,6 +51,8 @@ class ShapePreservingForecaster(CurveMethod):
         As for `CurveForecaster`. Partners forecast the amplitudes.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
+    screen : bool, default True
+        Whether faulty readings are set aside and lasting changes followed. See `screened_`.
 
     Attributes
     ----------
@@ -92,6 +94,7 @@ class ShapePreservingForecaster(CurveMethod):
         bounds: tuple[float | None, float | None] | None = None,
         partner: Any = None,
         pooling: str = "local",
+        screen: bool = True,
     ) -> None:
         self.registration = registration
         self.phase = phase
@@ -105,6 +108,7 @@ class ShapePreservingForecaster(CurveMethod):
         self.bounds = bounds
         self.partner = partner
         self.pooling = pooling
+        self.screen = screen
         super().__init__()
 
     def _make_member(

@@ -35,6 +35,8 @@ class SmoothingForecaster(DensityRowForecaster, Pooling):
         As for `DensityForecaster`.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
+    screen : bool, default True
+        Whether faulty readings are set aside and lasting changes followed. See `screened_`.
 
     Attributes
     ----------
@@ -64,6 +66,7 @@ class SmoothingForecaster(DensityRowForecaster, Pooling):
         step: float | None = None,
         axis: str = "auto",
         pooling: str = "local",
+        screen: bool = True,
     ) -> None:
         self.observations = observations
         self.sp = sp
@@ -73,6 +76,7 @@ class SmoothingForecaster(DensityRowForecaster, Pooling):
         self.step = step
         self.axis = axis
         self.pooling = pooling
+        self.screen = screen
         super().__init__()
 
     def _make_member(

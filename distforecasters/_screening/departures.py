@@ -1,0 +1,124 @@
+"""How far each row, and each cell, lies from what is usual around it.
+
+Each is measured on the data's own axis and on a logarithmic one, where a fall to zero is far too.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._core.arrays import Array, medians, observed_rows, sorted_quantiles
+
+LASTING = 5  # rows; a jump that holds for so many is a change
+_BEFORE = 2 * LASTING - 1  # rows whose median is the usual level, which no shorter jump moves
+_WIDE = 12  # cells, of which one cannot move the deciles
+_ROUNDING = 1e-12  # of a value; a smaller departure is none
+
+
+def usual_levels(series: Array) -> Array:
+    """Along the last axis, the median of the values just before; at the start, of the first."""
+    width = min(_BEFORE, series.shape[-1])
+    levels = medians(sliding_window_view(series, width, axis=-1))[..., 0]
+    return levels[..., np.maximum(np.arange(series.shape[-1]) - width, 0)]
+
+
+@dataclass(eq=False)
+class Track:
+    """One number for each of some rows, such as its level or its spread."""
+
+    rows: Array
+    values: Array
+    weights: Array  # under 1 where a row has few cells
+
+    @cached_property
+    def usual(self) -> Array:
+        return usual_levels(self.values)
+
+    @cached_property
+    def _discounts(self) -> Array:
+        """A series may well have moved on while it was not seen."""
+        earlier = self.rows[np.maximum(np.arange(len(self.rows)) - LASTING, 0)]
+        elapsed = np.maximum(self.rows - earlier, 1)
+        return self.weights * np.minimum(max(np.median(elapsed), LASTING) / elapsed, 1)
+
+    def jumps(self) -> Array:
+        return _difference(self.values, self.usual) * self._discounts
+
+    def lasting_jumps(self) -> Array:
+        """How far all of a row and the next few lie on one side of the level before it."""
+        ahead = [self.values[k : len(self.values) - LASTING + 1 + k] for k in range(LASTING)]
+        usual = self.usual[: len(ahead[0])]
+        nearest = np.clip(usual, np.min(ahead, axis=0), np.max(ahead, axis=0))
+        return np.append(_difference(nearest, usual), np.zeros(LASTING - 1)) * self._discounts
+
+
+def tracks(values: Array, kind: str) -> list[Track]:
+    """The level of the rows on both axes, and their spread."""
+    rows = np.flatnonzero(observed_rows(values))
+    if len(rows) <= _BEFORE:
+        return []
+    values = values[rows]
+    counts = (~np.isnan(values)).sum(axis=1)
+    shares = np.minimum(counts / np.median(counts), 1)
+    if kind == "densities":  # by the number of the bin, since bins are as fine as the data need
+        masses, bins = np.nan_to_num(values), np.arange(values.shape[1])
+        masses /= np.maximum(masses.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        levels = [masses @ bins]
+        spreads = np.sqrt(np.vecdot(masses, (bins - levels[0][:, None]) ** 2))
+    else:
+        levels = [_levels(mapped, kind) for mapped in _on_both_axes(values)]
+        spreads = np.zeros(len(rows))
+        if values.shape[1] >= _WIDE:
+            spreads = np.ptp(sorted_quantiles(values, [0.1, 0.9]), axis=1)
+    found = [Track(rows, level, np.sqrt(shares)) for level in levels]
+    full = (counts >= _WIDE) & (shares > (0.25 if kind == "samples" else 0.9))
+    if (spreads[full] > 0).sum() > _BEFORE:
+        logs = np.arcsinh(100 * spreads[full] / np.median(spreads[full & (spreads > 0)]))
+        found.append(Track(rows[full], logs, np.sqrt(shares[full])))
+    return found
+
+
+def cell_departures(values: Array, kind: str) -> list[Array]:
+    """From the rest of the row; for a curve, less its usual shape, and from its neighbours too."""
+    if kind == "densities" or values.shape[1] < 3 or observed_rows(values).sum() <= _BEFORE:
+        return []
+    found = []
+    for mapped in _on_both_axes(values):
+        shape = _shape(mapped, kind)
+        found.append(own := _difference(mapped, shape + medians(mapped - shape)))
+        if kind == "curves" and values.shape[1] >= _WIDE:
+            padded = np.pad(own, [(0, 0), (2, 2)], mode="reflect")
+            near = medians(sliding_window_view(padded, 5, axis=1))[..., 0]
+            found.append(_difference(mapped, mapped - own + near))
+    return found
+
+
+def usual_cells(values: Array, kind: str) -> Array:
+    """What each cell would be if its row had the usual shape, at the level of the rows before."""
+    seen, shape = observed_rows(values), _shape(values, kind)
+    levels = usual_levels(medians(values[seen] - shape)[:, 0])
+    return shape + levels[np.minimum(np.cumsum(seen) - seen, len(levels) - 1), None]
+
+
+def _shape(values: Array, kind: str) -> Array:
+    is_curve = kind != "samples" and values.shape[1] > 1
+    return medians(values.T)[:, 0] if is_curve else np.zeros(values.shape[1])
+
+
+def _levels(values: Array, kind: str) -> Array:
+    shape = _shape(values, kind)
+    return medians(values - shape)[:, 0] + medians(shape)[0]
+
+
+def _on_both_axes(values: Array) -> list[Array]:
+    """The logarithm ends where values are as small as their usual change."""
+    changes = np.abs(np.diff(values[-1000:], axis=0))
+    changes = changes[changes > 0]
+    return [np.arcsinh(values / medians(changes)[0]), values] if len(changes) else [values]
+
+
+def _difference(values: Array, usual: Array) -> Array:
+    difference = values - usual
+    return difference * (np.abs(difference) > _ROUNDING * np.abs(usual))
