@@ -22,7 +22,7 @@ def draw(
     cell's distribution that matches its rank among the paths.
     """
     engine, state, own = model.engine, model.state, model.forecast(steps, X)
-    table = quantile_table(forecast := model.finished(own, steps))
+    table = quantile_table(forecast := model.finished(own, steps, X))
     if engine.keeps_paths and forecast is own:
         paths = engine.simulate(state, steps, X, n_paths, random)
         if model.coherence is not None:

@@ -14,6 +14,7 @@ from .._core.arrays import Array, medians, observed_rows, sorted_quantiles
 LASTING = 5  # rows; a jump that holds for so many is a change
 _BEFORE = 2 * LASTING - 1  # rows whose median is the usual level, which no shorter jump moves
 _WIDE = 12  # cells, of which one cannot move the deciles
+_SEARCHED_ROWS, _CYCLES = 2000, 6  # in which a cycle is sought, and how many it must show
 _ROUNDING = 1e-12  # of a value; a smaller departure is none
 
 
@@ -55,7 +56,7 @@ class Track:
 
 
 def tracks(values: Array, kind: str) -> list[Track]:
-    """The level of the rows on both axes, and their spread."""
+    """The seasonally adjusted level of the rows on both axes, and their spread."""
     rows = np.flatnonzero(observed_rows(values))
     if len(rows) <= _BEFORE:
         return []
@@ -72,12 +73,36 @@ def tracks(values: Array, kind: str) -> list[Track]:
         spreads = np.zeros(len(rows))
         if values.shape[1] >= _WIDE:
             spreads = np.ptp(sorted_quantiles(values, [0.1, 0.9]), axis=1)
-    found = [Track(rows, level, np.sqrt(shares)) for level in levels]
+    cycle = _cycle(rows, levels[0])
+    found = [Track(rows, _adjusted(rows, level, cycle), np.sqrt(shares)) for level in levels]
     full = (counts >= _WIDE) & (shares > (0.25 if kind == "samples" else 0.9))
     if (spreads[full] > 0).sum() > _BEFORE:
         logs = np.arcsinh(100 * spreads[full] / np.median(spreads[full & (spreads > 0)]))
         found.append(Track(rows[full], logs, np.sqrt(shares[full])))
     return found
+
+
+def _cycle(rows: Array, levels: Array) -> int:
+    """The lag at which the latest jumps repeat best, if they plainly do; otherwise 1."""
+    late = rows > rows[-1] - _SEARCHED_ROWS
+    rows, jumps = rows[late] - rows[late][0], levels[late] - usual_levels(levels[late])
+    series, limit = np.zeros(rows[-1] + 1), sorted_quantiles(np.abs(jumps), [0.95])
+    jumps = np.clip(jumps, -limit, limit)
+    series[rows] = jumps - jumps.mean()
+    size = 2 ** int(2 * len(series)).bit_length()
+    covariances = np.fft.irfft(np.abs(np.fft.rfft(series, size)) ** 2)[: len(rows) // _CYCLES + 1]
+    peaks = np.where(np.logical_or.accumulate(covariances < 0), covariances, 0)
+    return int(peaks.argmax()) if peaks.max() > covariances[0] / 2 else 1
+
+
+def _adjusted(rows: Array, levels: Array, cycle: int) -> Array:
+    """Less the usual effect of each place in the cycle, by one sweep of Tukey's median polish."""
+    if cycle == 1:
+        return levels
+    table = np.full((rows[-1] // cycle + 1, cycle), np.nan)
+    table.flat[rows] = levels
+    effects = medians((table - medians(table)).T)[rows % cycle, 0]
+    return levels - effects
 
 
 def cell_departures(values: Array, kind: str) -> list[Array]:

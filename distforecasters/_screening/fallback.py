@@ -16,14 +16,22 @@ _RANGES = 10  # of the data, for each step ahead, by which a mean may lie outsid
 _ROWS, _DECAY = 200, 0.9
 
 
-def has_run_away(forecast: Prediction, steps: Array, extremes: Bounds) -> bool:
+def distance_outside(forecast: Prediction, steps: Array, extremes: Bounds) -> float:
+    """How far the means lie outside the data, where 1 is as far as they may."""
     if isinstance(forecast, Pointwise):
         means = np.where(np.isfinite(forecast.variance), forecast.mean, np.nan)
     else:
         means = densities.mean(forecast)[:, None]
     low, high = extremes
     room = _RANGES * (max(high - low, abs(low), abs(high)) or 1.0) * steps[:, None]
-    return not ((low - room <= means) & (means <= high + room)).all()
+    return float(np.nan_to_num(np.maximum(low - means, means - high) / room, nan=np.inf).max())
+
+
+def ranges_outside(X: Array, past: Array) -> float:
+    """By how many of its ranges any driver has left its past, which may carry a forecast along."""
+    low, high = np.fmin.reduce(past), np.fmax.reduce(past)
+    distances = np.maximum(low - X, X - high) / np.where(high > low, high - low, np.inf)
+    return float(np.fmax.reduce(distances, axis=None, initial=0))
 
 
 def fallback(values: Array, rows: Rows, steps: Array, extremes: Bounds) -> Prediction:

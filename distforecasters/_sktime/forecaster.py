@@ -200,7 +200,10 @@ class Forecaster(Staged, Versioned, Explaining):
 
     def _move(self, history: History, changed: int) -> None:
         if isinstance(model := self._model.moved(history, changed), str):
+            former = self._model, history.length
             self._learn_again(history, model)
+            if former[0].history.length <= min(changed, history.length):
+                self._model = replace(self._model, former=former)
         else:
             self._model, self._cutoff = model, history.timeline.latest
 

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, column_means
+from .._core.buffer import widen
 from .._core.context import Hints
 from .._core.engine import Engine
 from .._core.predictions import Prediction, concatenate
-from .._screening.fallback import fallback, has_run_away
+from .._screening.fallback import distance_outside, fallback, ranges_outside
 from .._screening.screening import Screening
 from .._time.history import History
 
@@ -30,6 +31,9 @@ class Model:
     x_means: Array | float  # what stands in for a missing cell of X
     coherence: Any = None  # draws far forecasts toward those of related series
     screening: Screening | None = None
+    # If new rows have forced a fit: the model before, and how many periods that fit has seen. The
+    # former still serves for those, so that no forecast of them draws on later ones.
+    former: tuple["Model", int] | None = None
 
     @classmethod
     def learn(
@@ -51,6 +55,10 @@ class Model:
         If its parameters cannot serve for that history, what has happened is returned instead.
         """
         model, start = replace(self, history=history), self.history.length
+        if self.former is not None and history.length < self.former[1]:
+            return self.former[0].moved(history, 0)
+        if self.former is not None and changed < self.former[1]:
+            model = replace(model, former=None)
         if self.screening is not None:
             screening, changed = self.screening.after(self.history, history, changed)
             if moves := screening.starts ^ self.screening.starts:
@@ -94,24 +102,36 @@ class Model:
         every = np.union1d(1, steps)
         return self.coherence(self.engine.forecast(self.state, every, X), every)[-len(steps) :]
 
-    def finished(self, forecast: Prediction, steps: Array) -> Prediction:
+    def finished(self, forecast: Prediction, steps: Array, X: Array) -> Prediction:
         """The forecast after the last check, with what screening has kept for its tails."""
         if (screening := self.screening) is None:
             return forecast
-        if has_run_away(forecast, steps, screening.extremes):
+        distance = distance_outside(forecast, steps, screening.extremes)
+        if distance > 1 and distance > 1 + ranges_outside(X, self.past_X()):
             forecast = fallback(self.values, screening.rows, steps, screening.extremes)
         return screening.finished(forecast)
 
-    def hindcast(self, periods: Array) -> Prediction:
-        past = self.engine.hindcast(self.values, self.past_X(), periods)
-        return past if self.screening is None else self.screening.in_own_units(past, periods)
+    def hindcast(self, periods: Array, history: History) -> Prediction:
+        """For periods of a history that starts with its own."""
+        former, end = self.former or (self, 0)
+        early, late = np.split(periods, [np.searchsorted(periods, end)])
+        parts = [former.hindcast(early, history)] if len(early) else []
+        if len(late):
+            values = np.vstack(
+                [widen(self.values, history.values.shape[1]), history.values[len(self.values) :]]
+            )
+            X = self._filled(history.exogenous(0, history.length))
+            past = self.engine.hindcast(values, X, late)
+            parts.append(self.screening.in_own_units(past, late) if self.screening else past)
+        return concatenate(parts)
 
     def predict(self, steps: Array, X: pd.DataFrame | None) -> Prediction:
         """In sample, the forecast of a period is the one made a period earlier."""
         history, parts = self.history, []
         back, ahead = history.length - 1 + steps[steps <= 0], steps[steps > 0]
         if len(back):
-            parts.append(self.hindcast(back))
+            parts.append(self.hindcast(back, history))
         if len(ahead):
-            parts.append(self.finished(self.forecast(ahead, self.future_X(ahead, X)), ahead))
+            future = self.future_X(ahead, X)
+            parts.append(self.finished(self.forecast(ahead, future), ahead, future))
         return concatenate(parts)

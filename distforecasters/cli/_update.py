@@ -78,9 +78,7 @@ def update(arguments: Namespace) -> str:
     if options.kind in ("curves", "densities") and (options.period or options.grid):
         y = _on_columns(y, first._columns)
         X = None if X is None else _on_columns(X, list(first._model.history.regressors.categories))
-    known = {
-        key: each._model.history.length for key, each in members.items() if hasattr(each, "_model")
-    }
+    known = {key: each._model.history.length for key, each in members.items()}
     if len(y):
         for key, part in _models.by_series(y).items():
             try:

@@ -157,7 +157,7 @@ def test_foreign_stages_follow_new_rows_and_have_bands(far, cls, dynamics):
     extra = (
         {} if cls is CurveForecaster else {"registration": "identity", "phase": MarkovWarping(1, 1)}
     )
-    fitted = cls(reducer=PCA(2), dynamics=dynamics, **extra).fit(far[:60])
+    fitted = cls(reducer=PCA(2), dynamics=dynamics, screen=False, **extra).fit(far[:60])
     before, variance = fitted.predict([2]).to_numpy(), fitted.predict_var([1, 6]).mean(axis=1)
     assert 0.3 < variance.iloc[0] < 4 and variance.iloc[1] > variance.iloc[0]
     fitted.update(far[60:61] + 30 * MODES[0], update_params=False)

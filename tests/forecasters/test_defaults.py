@@ -82,7 +82,8 @@ def test_one_wild_period_does_not_choose_the_smoothing(monkeypatch):
         for random in map(np.random.default_rng, range(4)):
             level = random.normal(0, 0.5, (90, 1)).cumsum(axis=0)
             y = pd.DataFrame(level + random.normal(size=(90, 100)) + 60 * np.eye(90)[:, [75]])
-            found.append(df.SmoothingForecaster("samples").fit(y).predict(1)[0].item() - level[-1])
+            model = df.SmoothingForecaster("samples", screen=False).fit(y)
+            found.append(model.predict(1)[0].item() - level[-1])
         return np.abs(found).mean()
 
     guarded = error()

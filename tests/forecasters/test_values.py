@@ -147,7 +147,7 @@ def test_densities_scores_and_plots_show_the_masses(random):
 def test_a_value_of_another_nature_brings_a_new_fit(random):
     y = pd.DataFrame(random.choice([1.0, 2, 3], (31, 40)))
     model = df.DensityForecaster("samples").fit(y[:30])
-    y.iloc[30] = 7.5
+    y.iloc[30, ::2] = 3.5
     with pytest.warns(UserWarning, match="fitted again"):
         model.update(y[30:], update_params=False)
     assert model.predict(1).equals(df.DensityForecaster("samples").fit(y).predict(1))
