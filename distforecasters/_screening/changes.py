@@ -8,6 +8,7 @@ from .._core.arrays import Array, medians, observed_rows, sorted_quantiles
 from .departures import LASTING, Track
 from .gaps import runs, tiers
 
+_LEAST_JUMP = 4.0  # times the median one; noise alone does not stay so far out for long
 _SETTLED = 60  # rows, over which the level before a change must have held
 _COMPARED_ROWS = 14  # after a change, from which its size is taken
 _LONGEST_LAG = 200  # over a week of hours
@@ -15,8 +16,9 @@ _ENOUGH_CELLS = 30  # to show a ratio of spreads
 
 
 class Jump(NamedTuple):
-    """Positions of rows. A change has no `stop`; nor has a jump that fades, or ends a slow rise."""
+    """A change has no `stop`; nor has a jump that fades, or one that ends a slow rise."""
 
+    size: float
     start: int
     stop: int | None = None
     is_change: bool = False
@@ -28,6 +30,7 @@ def lasting_jumps(track: Track) -> list[Jump]:
     wild = np.any([np.zeros(len(sizes), bool), *tiers(sizes, heavy_tails=False)], axis=0)
     for tier in tiers(single):
         wild |= np.abs(sizes) > np.abs(single[tier]).min() / 2
+    wild &= np.abs(sizes) > _LEAST_JUMP * np.median(np.abs(single))
     found, free = [], 1
     for start in np.flatnonzero(wild):
         if start >= free:
@@ -41,7 +44,7 @@ def _followed(track: Track, start: int, previous: int) -> Jump:
     old, new = track.usual[start], np.median(values[start : start + LASTING])
     way = (values - old) / (new - old)
     if np.median(way[max(previous, start - _SETTLED, 0) : start]) > 0.5:
-        return Jump(position)
+        return Jump(new - old, position)
     for back, stop in start + runs(way[start:] < 0.5):
         is_short = back - start <= len(values) / 2
         if stop - back >= LASTING or (stop == len(values) and is_short):
@@ -51,8 +54,8 @@ def _followed(track: Track, start: int, previous: int) -> Jump:
             is_abrupt = len(before) and np.median(before) - np.median(after) > 0.5
             if is_abrupt and np.median(after) < -1:  # it has gone on to yet another level
                 break
-            return Jump(position, int(track.rows[back]) if is_abrupt else None)
-    return Jump(position, None, True)
+            return Jump(new - old, position, int(track.rows[back]) if is_abrupt else None)
+    return Jump(new - old, position, None, True)
 
 
 def affine_change(before: Array, after: Array) -> tuple[float, float]:

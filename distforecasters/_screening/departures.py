@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core.arrays import Array, medians, observed_rows, sorted_quantiles
+from .._core.arrays import Array, medians, nonzero, observed_rows, sorted_quantiles
 
 LASTING = 5  # rows; a jump that holds for so many is a change
 _BEFORE = 2 * LASTING - 1  # rows whose median is the usual level, which no shorter jump moves
 _WIDE = 12  # cells, of which one cannot move the deciles
 _SEARCHED_ROWS, _CYCLES = 2000, 6  # in which a cycle is sought, and how many it must show
+_HOLE = 8.0  # times a narrow confidence interval of the same quantile
 _ROUNDING = 1e-12  # of a value; a smaller departure is none
 
 
@@ -47,6 +48,11 @@ class Track:
     def jumps(self) -> Array:
         return _difference(self.values, self.usual) * self._discounts
 
+    def are_alone(self) -> Array:
+        """Whether each value is also far from those after it, unlike the first of a new level."""
+        later = self.values - usual_levels(self.values[::-1])[::-1]
+        return later * (self.values - self.usual) > (self.values - self.usual) ** 2 / 2
+
     def lasting_jumps(self) -> Array:
         """How far all of a row and the next few lie on one side of the level before it."""
         ahead = [self.values[k : len(self.values) - LASTING + 1 + k] for k in range(LASTING)]
@@ -63,23 +69,36 @@ def tracks(values: Array, kind: str) -> list[Track]:
     values = values[rows]
     counts = (~np.isnan(values)).sum(axis=1)
     shares = np.minimum(counts / np.median(counts), 1)
+    has_level = np.ones(len(rows), bool)
+    has_spread = (counts >= _WIDE) & (shares > (0.25 if kind == "samples" else 0.9))
     if kind == "densities":  # by the number of the bin, since bins are as fine as the data need
         masses, bins = np.nan_to_num(values), np.arange(values.shape[1])
         masses /= np.maximum(masses.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         levels = [masses @ bins]
         spreads = np.sqrt(np.vecdot(masses, (bins - levels[0][:, None]) ** 2))
     else:
-        levels = [_levels(mapped, kind) for mapped in _on_both_axes(values)]
-        spreads = np.zeros(len(rows))
-        if values.shape[1] >= _WIDE:
+        axes, spreads = _on_both_axes(values), np.zeros(len(rows))
+        levels = [_levels(mapped, kind) for mapped in axes]
+        if has_spread.any():
             spreads = np.ptp(sorted_quantiles(values, [0.1, 0.9]), axis=1)
+        if has_spread.any() and kind == "samples":
+            low, has_level, high = ~np.all([_in_holes(each, counts) for each in axes], axis=0).T
+            has_spread &= low & high
     cycle = _cycle(rows, levels[0])
-    found = [Track(rows, _adjusted(rows, level, cycle), np.sqrt(shares)) for level in levels]
-    full = (counts >= _WIDE) & (shares > (0.25 if kind == "samples" else 0.9))
-    if (spreads[full] > 0).sum() > _BEFORE:
-        logs = np.arcsinh(100 * spreads[full] / np.median(spreads[full & (spreads > 0)]))
-        found.append(Track(rows[full], logs, np.sqrt(shares[full])))
-    return found
+    series = [(_adjusted(rows, level, cycle), has_level) for level in levels]
+    if len(positive := spreads[has_spread & (spreads > 0)]) > _BEFORE:
+        series.append((np.arcsinh(100 * spreads / np.median(positive)), has_spread))
+    found = [Track(rows[at], each[at], np.sqrt(shares[at])) for each, at in series]
+    return [track for track in found if len(track.rows) > _BEFORE]
+
+
+def _in_holes(draws: Array, counts: Array) -> Array:
+    """Whether each row's first decile, median and last decile may lie in either of two clusters."""
+    levels = np.array([[0.1], [0.5], [0.9]])
+    limits = levels + np.sqrt(levels * (1 - levels) / np.median(counts)) * [-2, 2]
+    quantiles = sorted_quantiles(draws, np.clip(limits.ravel(), 0, 1))
+    widths = quantiles[:, 1::2] - quantiles[:, ::2]
+    return widths > _HOLE * nonzero(np.quantile(widths, 0.1, axis=0), np.inf)
 
 
 def _cycle(rows: Array, levels: Array) -> int:

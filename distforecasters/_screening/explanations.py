@@ -10,7 +10,7 @@ from .departures import usual_levels
 
 _SIGNIFICANCE = 0.1  # of the coincidence with any of the drivers
 _COMMON = 0.3  # of all periods; to fall in so many shows nothing
-_FEWEST_REPEATS = 3  # of an event, for a cycle that is not the year
+_FEWEST_REPEATS = 3  # of an event, for a cycle that is not the calendar's
 _MOST_CYCLES = 6  # on either side, that are looked at
 
 
@@ -21,8 +21,8 @@ def are_explained(starts: Array, history: History) -> Array:
         spacings = np.sort(starts[lag:] - starts[:-lag])
         cycle = spacings[len(spacings) // 4 : len(spacings) - len(spacings) // 4].mean()
         found |= _on_schedule(starts, cycle, history.length, _FEWEST_REPEATS)
-    if len(starts) > 1 and (year := _periods_per_year(history)) > 1:
-        found |= _on_schedule(starts, year, history.length, 1)
+    for cycle in _calendar_cycles(history) if len(starts) > 1 else ():
+        found |= _on_schedule(starts, cycle, history.length, 1)
     return found
 
 
@@ -55,9 +55,11 @@ def _on_schedule(starts: Array, cycle: float, length: int, fewest: int) -> Array
     return (hits >= fewest) & (2 * hits >= ((due >= 0) & (due < length)).sum(axis=1))
 
 
-def _periods_per_year(history: History) -> float:
+def _calendar_cycles(history: History) -> list[float]:
+    """How many periods make a day, a week, a month and a year."""
     ends = history.timeline.labels(np.array([0, history.length - 1]))
     ends = ends.to_timestamp() if isinstance(ends, pd.PeriodIndex) else ends
     if not isinstance(ends, pd.DatetimeIndex):
-        return 0.0
-    return (history.length - 1) * (pd.Timedelta(days=365.25) / (ends[1] - ends[0]))
+        return []
+    day = (history.length - 1) * (pd.Timedelta(days=1) / (ends[1] - ends[0]))
+    return [day * days for days in (1, 7, 365.25 / 12, 365.25) if day * days > 2]

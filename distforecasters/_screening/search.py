@@ -1,16 +1,17 @@
 """One pass over a history: what is found, and what is done about each thing."""
 
 from collections.abc import Callable
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Array, Bounds, observed_rows
 from .._rows.base import Rows
-from .changes import affine_change, lasting_jumps
+from .changes import Jump, affine_change, lasting_jumps
 from .departures import LASTING, Track, cell_departures, tracks, usual_cells
 from .findings import Finding
-from .gaps import runs, tiers
+from .gaps import GAP, runs, tiers
 from .scenarios import Scenario, on_lattice
 from .stuck import stuck_cells
 
@@ -72,43 +73,52 @@ class Search:
     def _stuck(self) -> None:
         seen = ~np.isnan(self.values)
         rows, readings = np.nonzero(seen)[0], self.values[seen]
-        longest = max(_LONGEST_OUTAGE[0], _LONGEST_OUTAGE[1] * len(self._seen))
         for marks in stuck_cells(self.values, self.kind):
-            spans, places = runs(marks[seen]), np.cumsum(seen).reshape(seen.shape) - 1
-            (first, opening), (start, stop) = spans[0], spans[-1]
-            if first == 0 and not readings[:opening].any() and rows[opening - 1] > rows[0]:
-                leading = marks & (places < opening) & ~self._judged
+            spans = runs(marks[seen])
+            (first, opening), others = spans[0], np.diff(spans[1:])
+            is_leading = first == 0 and rows[opening - 1] > rows[0] and not readings[:opening].any()
+            if is_leading and opening >= GAP * others.max(initial=0):
+                leading = marks & (np.cumsum(seen).reshape(seen.shape) <= opening) & ~self._judged
                 self._set_aside(leading, "before the start", "missing")
                 self.changes += [Change(int(rows[opening]))] * bool(leading.any())
-                marks &= places >= opening
-            if stop == len(rows) and rows[-1] - rows[start] >= longest:
-                marks &= places < start
+                marks &= ~leading
             self._judge(marks & (self.values == 0), "dead")
             self._judge(marks & (self.values != 0), "frozen")
 
     def _lasting(self) -> None:
-        for number in range(len(self._tracks)):
-            if number >= len(self._tracks):
-                return
-            jumps = lasting_jumps(self._tracks[number])
-            fresh = [jump for jump in jumps if not self._judged[jump.start].all()]
-            if fresh and len(jumps) < _REGIMES:
-                episodes = np.zeros(self.kept.shape, bool)
-                for start, stop, _ in fresh:
-                    episodes[start : stop or start] = True
-                self._judge(episodes, "episode")
-                starts = np.array([jump.start for jump in fresh if jump.is_change], dtype=int)
-                starts = starts[~self.are_explained(starts)]
-                for start, stop in zip(starts, [*starts[1:], len(self.kept)], strict=False):
-                    self._change(int(start), stop)
-            for jump in fresh:  # the rows after a jump are no spikes
-                for position in jump.start, jump.stop or jump.start:
-                    self._judged[self._seen[self._seen >= position][:LASTING]] = True
+        number, known = 0, set[int]()
+        while number < len(self._tracks):  # which are taken anew after each thing that is done
+            jumps, number = lasting_jumps(self._tracks[number]), number + 1
+            fresh = [
+                jump
+                for jump in jumps
+                if not (jump.start in known or self._judged[jump.start].all())
+            ]
+            known |= {jump.start + near for jump in jumps for near in (-1, 0, 1)}
+            if fresh:
+                self._treat(jumps, fresh)
+
+    def _treat(self, jumps: list[Jump], fresh: list[Jump]) -> None:
+        """A jump is no change if the series is left with others of its size that have ended."""
+        starts, sizes = np.array([each.start for each in jumps]), np.abs([j.size for j in jumps])
+        peers = np.maximum(sizes[:, None] / sizes, sizes / sizes[:, None]) < GAP
+        is_odd = ~self.are_explained(starts) & (peers.sum(axis=1) < _REGIMES)
+        is_odd &= [jump in fresh for jump in jumps]
+        episodes = np.zeros(self.kept.shape, bool)
+        for jump in compress(jumps, is_odd):
+            episodes[jump.start : jump.stop or jump.start] = True
+        self._judge(episodes, "episode")
+        is_change = np.array([jump.is_change for jump in jumps])
+        is_left = ~is_change & observed_rows(self.kept[starts])
+        starts = starts[is_odd & is_change & ~(peers @ is_left)]
+        for start, stop in pairwise([*starts.tolist(), len(self.kept)]):
+            self._change(start, stop)
 
     def _wild_rows(self) -> None:
         for track in self._tracks:
             for tier in tiers(track.jumps()):
-                self._judge(np.isin(np.arange(len(self.kept)), track.rows[tier])[:, None], "spike")
+                rows = np.isin(np.arange(len(self.kept)), track.rows[tier & track.are_alone()])
+                self._judge(rows[:, None], "spike")
 
     def _wild_cells(self) -> None:
         for departures in cell_departures(self.kept, self.kind):
@@ -152,7 +162,9 @@ class Search:
         if not new.any():
             return
         self._judged |= marks
-        for start, stop in spans[self.are_explained(spans[:, 0])]:
+        explained = self.are_explained(spans[:, 0])
+        explained[0] |= spans[0, 0] == self._seen[0] and explained.any()  # it began unseen
+        for start, stop in spans[explained]:
             marks[start:stop] = False
         if reason == "spike":
             codes = self._codes(marks, are_cells)
@@ -184,9 +196,13 @@ class Search:
 
     def _leave_open(self, marks: Array, reason: str, lengths: Array) -> None:
         """The latest rows may be a fault or a change; the less so, if others as long have ended."""
-        rows, self.is_open = marks.any(axis=1), True
+        rows = marks.any(axis=1)
         new, count = self.kept[rows], min(rows.sum(), len(_CHANCES)) if reason == "spike" else 1
+        if rows.sum() > max(_LONGEST_OUTAGE[0], _LONGEST_OUTAGE[1] * len(self._seen)):
+            self._judged[marks] = False  # it is left to the search for changes
+            return
         self._set_aside(marks, reason, "undecided")
+        self.is_open = True
         chance = _CHANCES[count - 1] / (lengths >= lengths[-1]).sum()
         if reason == "frozen" or not observed_rows(self.kept[: rows.argmax()]).any():
             return
