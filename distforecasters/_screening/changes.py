@@ -8,11 +8,10 @@ from .._core.arrays import Array, medians, observed_rows, sorted_quantiles
 from .departures import LASTING, Track
 from .gaps import runs, tiers
 
-_LEAST_JUMP = 4.0  # times the median one; noise alone does not stay so far out for long
 _SETTLED = 60  # rows, over which the level before a change must have held
 _COMPARED_ROWS = 14  # after a change, from which its size is taken
 _LONGEST_LAG = 200  # over a week of hours
-_ENOUGH_CELLS = 30  # to show a ratio of spreads
+_ENOUGH_CELLS = 30  # to show that a spread is twice or half of another
 
 
 class Jump(NamedTuple):
@@ -27,22 +26,25 @@ class Jump(NamedTuple):
 def lasting_jumps(track: Track) -> list[Jump]:
     """Those that stand apart from all other lasting moves, or from all other single jumps."""
     sizes, single = track.lasting_jumps(), track.jumps()
-    wild = np.any([np.zeros(len(sizes), bool), *tiers(sizes, heavy_tails=False)], axis=0)
+    wild = np.any([np.zeros(len(sizes), bool), *tiers(sizes, False, track.far)], axis=0)
     for tier in tiers(single):
         wild |= np.abs(sizes) > np.abs(single[tier]).min() / 2
-    wild &= np.abs(sizes) > _LEAST_JUMP * np.median(np.abs(single))
+    wild &= np.abs(sizes) > track.least_jump()
     found, free = [], 1
     for start in np.flatnonzero(wild):
-        if start >= free:
+        move = np.median(track.values[start : start + LASTING]) - track.usual[start]
+        if start >= free and move / sizes[start] > 0.5:
             found.append(jump := _followed(track, start, free - LASTING))
             free = np.searchsorted(track.rows, jump.stop or jump.start) + LASTING
     return found
 
 
 def _followed(track: Track, start: int, previous: int) -> Jump:
-    values, position = track.values, int(track.rows[start])
+    values = track.values
     old, new = track.usual[start], np.median(values[start : start + LASTING])
     way = (values - old) / (new - old)
+    start += int(np.argmax(way[start:] > 0.5))
+    position = int(track.rows[start])
     if np.median(way[max(previous, start - _SETTLED, 0) : start]) > 0.5:
         return Jump(new - old, position)
     for back, stop in start + runs(way[start:] < 0.5):
@@ -72,7 +74,8 @@ def affine_change(before: Array, after: Array) -> tuple[float, float]:
     if old_spread > 0 and new_spread > 0 and slope > 0:
         misfits = np.abs(np.log(slopes * old_spread / new_spread))
         slope = slopes[misfits.argmin()]
-        if misfits.min() > np.log(2) and np.isfinite(after).sum() >= _ENOUGH_CELLS:
+        cells = min(np.isfinite(after).sum(), _ENOUGH_CELLS)
+        if cells >= LASTING and misfits.min() > np.log(2) * np.sqrt(_ENOUGH_CELLS / cells):
             slope = new_spread / old_spread
     return float(slope), float(new - slope * old)
 

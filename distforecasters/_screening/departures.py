@@ -9,13 +9,14 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core.arrays import Array, medians, nonzero, observed_rows, sorted_quantiles
+from .._core.arrays import Array, medians, observed_rows, sorted_quantiles
+from .gaps import FAR, GAP
 
 LASTING = 5  # rows; a jump that holds for so many is a change
 _BEFORE = 2 * LASTING - 1  # rows whose median is the usual level, which no shorter jump moves
 _WIDE = 12  # cells, of which one cannot move the deciles
 _SEARCHED_ROWS, _CYCLES = 2000, 6  # in which a cycle is sought, and how many it must show
-_HOLE = 8.0  # times a narrow confidence interval of the same quantile
+_WINDOW, _OTHER_UNIT = 16, 8.0  # rows whose magnitudes are averaged, and a least ratio
 _ROUNDING = 1e-12  # of a value; a smaller departure is none
 
 
@@ -33,6 +34,7 @@ class Track:
     rows: Array
     values: Array
     weights: Array  # under 1 where a row has few cells
+    far = FAR  # times the median lasting jump, that a wild one must be
 
     @cached_property
     def usual(self) -> Array:
@@ -48,6 +50,10 @@ class Track:
     def jumps(self) -> Array:
         return _difference(self.values, self.usual) * self._discounts
 
+    def least_jump(self) -> float:
+        """Noise alone does not stay so far out for long."""
+        return 4 * float(medians(np.abs(self.jumps()))[0])
+
     def are_alone(self) -> Array:
         """Whether each value is also far from those after it, unlike the first of a new level."""
         later = self.values - usual_levels(self.values[::-1])[::-1]
@@ -61,8 +67,32 @@ class Track:
         return np.append(_difference(nearest, usual), np.zeros(LASTING - 1)) * self._discounts
 
 
+class Magnitudes(Track):
+    """Logarithms of the rows' sizes. Their means show a change of unit, however noisy each is."""
+
+    far = GAP  # as the others are peaks too
+
+    def lasting_jumps(self) -> Array:
+        """The local peaks of the difference between the means of two adjacent windows."""
+        sums, places = np.append(0, np.cumsum(self.values)), np.arange(len(self.values))
+        before, after = np.clip(places, 1, _WINDOW), np.minimum(len(places) - places, _WINDOW)
+        steps = (sums[places + after] - sums[:-1]) / after
+        steps -= (sums[:-1] - sums[np.maximum(places - before, 0)]) / before
+        steps *= self._discounts * (np.minimum(before, after) >= LASTING)
+        sizes = np.abs(steps) * np.sqrt(2 / _WINDOW / (1 / before + 1 / after))
+        nearby = sliding_window_view(np.pad(sizes, _WINDOW // 2), _WINDOW + 1).max(axis=1)
+        return np.sign(steps) * sizes * (sizes == nearby)
+
+    def least_jump(self) -> float:
+        return max(super().least_jump(), np.log(_OTHER_UNIT))
+
+    def are_alone(self) -> Array:
+        """A value near zero has a wild logarithm, and is no spike."""
+        return np.zeros(len(self.rows), bool)
+
+
 def tracks(values: Array, kind: str) -> list[Track]:
-    """The seasonally adjusted level of the rows on both axes, and their spread."""
+    """The size of the rows and their level on both axes, seasonally adjusted; and their spread."""
     rows = np.flatnonzero(observed_rows(values))
     if len(rows) <= _BEFORE:
         return []
@@ -77,28 +107,34 @@ def tracks(values: Array, kind: str) -> list[Track]:
         levels = [masses @ bins]
         spreads = np.sqrt(np.vecdot(masses, (bins - levels[0][:, None]) ** 2))
     else:
-        axes, spreads = _on_both_axes(values), np.zeros(len(rows))
-        levels = [_levels(mapped, kind) for mapped in axes]
+        levels = [_levels(mapped, kind) for mapped in _on_both_axes(values)]
+        spreads = np.zeros(len(rows))
         if has_spread.any():
             spreads = np.ptp(sorted_quantiles(values, [0.1, 0.9]), axis=1)
         if has_spread.any() and kind == "samples":
-            low, has_level, high = ~np.all([_in_holes(each, counts) for each in axes], axis=0).T
+            low, has_level, high = ~_in_holes(values, counts).T
             has_spread &= low & high
     cycle = _cycle(rows, levels[0])
     series = [(_adjusted(rows, level, cycle), has_level) for level in levels]
     if len(positive := spreads[has_spread & (spreads > 0)]) > _BEFORE:
         series.append((np.arcsinh(100 * spreads / np.median(positive)), has_spread))
     found = [Track(rows[at], each[at], np.sqrt(shares[at])) for each, at in series]
+    if kind != "densities" and (at := (sizes := np.nanmean(np.abs(values), axis=1)) > 0).any():
+        logs = _adjusted(rows[at], np.log(sizes[at]), cycle)
+        found.insert(0, Magnitudes(rows[at], logs, np.sqrt(shares[at])))
     return [track for track in found if len(track.rows) > _BEFORE]
 
 
 def _in_holes(draws: Array, counts: Array) -> Array:
-    """Whether each row's first decile, median and last decile may lie in either of two clusters."""
+    """Whether each row's first decile, median and last decile may lie in either of two clusters.
+
+    That is so if one step within a quantile's confidence interval takes up half the row's range.
+    """
     levels = np.array([[0.1], [0.5], [0.9]])
-    limits = levels + np.sqrt(levels * (1 - levels) / np.median(counts)) * [-2, 2]
-    quantiles = sorted_quantiles(draws, np.clip(limits.ravel(), 0, 1))
-    widths = quantiles[:, 1::2] - quantiles[:, ::2]
-    return widths > _HOLE * nonzero(np.quantile(widths, 0.1, axis=0), np.inf)
+    limits = levels + np.sqrt(levels * (1 - levels) / np.median(counts)) * np.linspace(-3, 3, 13)
+    quantiles = sorted_quantiles(draws, np.clip(limits.ravel(), 0, 1), nearest=True)
+    steps = np.diff(quantiles.reshape(len(draws), *limits.shape)).max(axis=2)
+    return steps > np.ptp(quantiles, axis=1, keepdims=True) / 2
 
 
 def _cycle(rows: Array, levels: Array) -> int:

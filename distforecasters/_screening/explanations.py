@@ -52,7 +52,8 @@ def _on_schedule(starts: Array, cycle: float, length: int, fewest: int) -> Array
     due = starts[:, None] + cycle * cycles
     came = np.searchsorted(starts, due + slack, "right") > np.searchsorted(starts, due - slack)
     hits = came.sum(axis=1)
-    return (hits >= fewest) & (2 * hits >= ((due >= 0) & (due < length)).sum(axis=1))
+    found = (hits >= fewest) & (2 * hits >= ((due >= 0) & (due < length)).sum(axis=1))
+    return found & (found.mean() >= 0.5)  # a few of many may be so by chance
 
 
 def _calendar_cycles(history: History) -> list[float]:

@@ -9,13 +9,13 @@ import numpy as np
 from .._core.arrays import Array
 
 GAP = 3.0  # times the next largest
-_FAR = 8.0  # times the median of the smaller ones
+FAR = 8.0  # times the median of the smaller ones
 _HILL_GAPS = 4.0  # a Pareto tail's largest value lies so far out one time in fifty
-_HILL_VALUES = 20
+_HILL_VALUES = 8, 20  # the fewer, since a tail that ends in a cluster, as of holidays, is not heavy
 _FEWEST_OTHERS, _MOST_SHARE = 8, 0.25
 
 
-def tiers(departures: Array, heavy_tails: bool = True) -> list[Array]:
+def tiers(departures: Array, heavy_tails: bool = True, far: float = FAR) -> list[Array]:
     """Marks of the departures above each gap and below the one before it, the wildest first."""
     sizes = np.abs(departures)
     ordered = np.sort(sizes[sizes > 0])[::-1]
@@ -25,9 +25,9 @@ def tiers(departures: Array, heavy_tails: bool = True) -> list[Array]:
     found, ceiling = [], np.inf
     for count in 1 + np.flatnonzero(ordered[:most] >= GAP * ordered[1 : most + 1]):
         least, others = ordered[count - 1], ordered[count:]
-        tail = np.log(others[: min(_HILL_VALUES, len(others) // 2) + 1])
-        hill = heavy_tails * np.mean(tail[:-1] - tail[-1])
-        if least > _FAR * others[len(others) // 2] and np.log(least) - tail[0] >= _HILL_GAPS * hill:
+        tail = np.log(others[: min(_HILL_VALUES[-1], len(others) // 2) + 1])
+        hill = heavy_tails * min(np.mean(tail[:n] - tail[: n + 1][-1]) for n in _HILL_VALUES)
+        if least > far * others[len(others) // 2] and np.log(least) - tail[0] >= _HILL_GAPS * hill:
             found.append((least <= sizes) & (sizes < ceiling))
             ceiling = least
     return found

@@ -139,15 +139,18 @@ class Search:
     # What is done.
 
     def _change(self, start: int, stop: int) -> None:
-        """Earlier rows are moved to the new level, unless the later ones are enough by now."""
+        """Earlier rows are moved to the new level; if far, only until the later ones are more."""
         old = ~np.isnan(self.kept) & self._rows_in(0, start)
         if not (old.any() and observed_rows(self.kept[start:stop]).any()):
             return
-        change = Change(start)
-        if old.any(axis=1).sum() <= observed_rows(self.kept[start:]).sum():
-            self._set_aside(old, "before a change", "missing")
-        elif self.kind != "densities":
+        change, is_far = Change(start), True
+        if self.kind != "densities":
             change = Change(start, *affine_change(self.kept[:start], self.kept[start:stop]))
+            is_far = not 1 / GAP < change.slope < GAP
+        if is_far and old.any(axis=1).sum() <= observed_rows(self.kept[start:]).sum():
+            self._set_aside(old, "before a change", "missing")
+            change = Change(start)
+        elif self.kind != "densities":
             rescaled = change.slope * self.kept[:start] + change.offset
             rescaled = on_lattice(rescaled, self.kept, getattr(self.rows, "step", None))
             self.kept[:start] = np.clip(rescaled, *bounds_of(self.rows, np.nanmin(self.kept)))

@@ -1,6 +1,7 @@
-"""Stretches in which a reading, or a whole row, is repeated for longer than chance allows."""
+"""Stretches of zeros, or of one reading or one row, that are longer than chance allows."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .departures import LASTING
 from .gaps import GAP, runs
 
 _SHORTEST = 4
-_CHANCE = 1e-3  # of so long a run anywhere, if ties came independently at the rate of the rest
+_CHANCE = 1e-3  # of so long a run anywhere, if events came independently at the rate of the rest
 
 
 def stuck_cells(values: Array, kind: str) -> Iterator[Array]:
@@ -17,30 +18,40 @@ def stuck_cells(values: Array, kind: str) -> Iterator[Array]:
     seen = ~np.isnan(values)
     if kind != "densities":
         readings = values[seen]
-        for tier in _long_runs(readings[1:] == readings[:-1], LASTING * seen.sum(axis=1).max()):
+        fewest = LASTING * seen.sum(axis=1).max()
+        ties = readings[1:] == readings[:-1]
+        stays = (ties & (readings[1:] != 0)).sum() / (np.count_nonzero(readings) + 1)
+        zeros = _long_runs(readings == 0, 0, fewest, stays)
+        for tier in chain(zeros, _long_runs(ties, 1, fewest)):
             marks = np.zeros(values.shape, bool)
             marks[seen] = tier
             yield marks
     if values.shape[1] > 1:
         rows = observed_rows(values)
         table = np.nan_to_num(values[rows])
-        for tier in _long_runs((table[1:] == table[:-1]).all(axis=1), LASTING):
+        for tier in _long_runs((table[1:] == table[:-1]).all(axis=1), 1, LASTING):
             marks = np.zeros(values.shape, bool)
             marks[rows] = seen[rows] & tier[:, None]
             yield marks
 
 
-def _long_runs(ties: Array, fewest_others: int) -> Iterator[Array]:
-    """Marks of the items in the runs above each gap in length. A tie joins an item to the next."""
-    size, spans = len(ties) + 1, runs(ties)
+def _long_runs(
+    events: Array, extra: int, fewest_others: int, least_rate: float = 0.0
+) -> Iterator[Array]:
+    """Marks of the items in the runs above each gap in length.
+
+    An event is a zero; or a tie with the next item, and then a run has one `extra` item.
+    """
+    size, spans = len(events) + extra, runs(events)
     spans = spans[np.argsort(spans[:, 0] - spans[:, 1])]
-    lengths, done = np.append(spans[:, 1] - spans[:, 0] + 1, 1), 0
-    for count in 1 + np.flatnonzero(lengths[:-1] >= np.maximum(GAP * lengths[1:], _SHORTEST)):
-        others, tied = size - lengths[:count].sum(), (lengths[count:] - 1).sum()
-        chance = size * ((tied + 1) / (others + 2)) ** (lengths[count - 1] - 1)
-        if others >= fewest_others and others - tied >= LASTING and chance < _CHANCE:
+    counts, done = np.diff(spans)[:, 0], 0
+    lengths = np.append(counts + extra, 1)
+    for top in 1 + np.flatnonzero(lengths[:-1] >= np.maximum(GAP * lengths[1:], _SHORTEST)):
+        others, by_chance = size - lengths[:top].sum(), counts[top:].sum()
+        chance = size * max((by_chance + 1) / (others + 2), least_rate) ** counts[top - 1]
+        if others >= fewest_others and others - by_chance >= LASTING and chance < _CHANCE:
             marks = np.zeros(size, bool)
-            for start, stop in spans[done:count]:
-                marks[start : stop + 1] = True
+            for start, stop in spans[done:top]:
+                marks[start : stop + extra] = True
             yield marks
-            done = count
+            done = top
