@@ -1,13 +1,13 @@
 """Curves that are forecast and calibrated on a logarithmic axis, and then mapped back."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Array, column_means, observed_rows, sorted_quantiles
 from .._core.context import Hints
-from .._core.logarithm import drawn_in, grows_in_proportion, knee_of
+from .._core.logarithm import HEADROOM, drawn_in, grows_in_proportion, knee_of
 from .._core.predictions import Pointwise
 from .calibrated import Calibrated, CalibratedState, Unseen
 from .error_distribution import LEVELS, from_table, quantile_table
@@ -16,6 +16,7 @@ _SPAN = 100.0  # between the highest and the lowest cell: two orders of magnitud
 _WIDEST_STEP = 0.7  # of the logarithm in nearly every cell; a moving peak's far tails exceed it
 _MOST_ZEROS = 0.01  # of the cells; more are a floor on which curves rest, and no rare small count
 _LEAST_GAIN = 0.1  # each cell has its own scale on either axis, so that a small gain is none
+_GROWTH_ROWS = 8  # the latest, whose growth may go on past the record
 
 
 def takes_logarithms(rows: Array) -> bool:
@@ -30,6 +31,30 @@ def takes_logarithms(rows: Array) -> bool:
     return bool(spans) or grows_in_proportion(rows, _LEAST_GAIN)
 
 
+class LogState(NamedTuple):
+    """A `CalibratedState`, and what shows how high a forecast may go."""
+
+    inner: Any
+    recent: Any
+    low: float
+    record: float
+    levels: Array  # of the latest rows
+
+    def ceilings(self, steps: Array) -> Array:
+        """For a median: twice the record, grown as the latest rows have."""
+        growth = (self.levels[-1] - self.levels[0]) / max(len(self.levels) - 1, 1)
+        return self.record + HEADROOM + max(growth, 0) * steps[:, None]
+
+
+def _after(state: CalibratedState, rows: Array, before: LogState | None) -> LogState:
+    rows = rows[observed_rows(rows)]
+    record, levels = (
+        (before.record, before.levels) if before else (0.0, np.zeros(int(not len(rows))))
+    )
+    levels = np.append(levels, np.nanmean(rows[-_GROWTH_ROWS:], axis=1))[-_GROWTH_ROWS:]
+    return LogState(*state, float(np.nanmax(rows, initial=record)), levels)
+
+
 @dataclass(eq=False)
 class LogCalibrated(Calibrated):
     """Its member, its kind and its states are on the axis asinh(y / knee)."""
@@ -42,36 +67,39 @@ class LogCalibrated(Calibrated):
     def forward(self, values: Array) -> Array:
         return np.arcsinh(values / self.knee)
 
-    def _back(self, forecast: Pointwise) -> Pointwise:
+    def _values(self, places: Array, medians: Array, ceilings: Array | float) -> Array:
+        """Places that are lowered until their median is under its ceiling, in the data's units."""
+        lowered = np.minimum(medians, ceilings)
+        places = drawn_in(places + (lowered - medians), np.maximum(lowered, self.record))[0]
+        return self.knee * np.sinh(np.maximum(places, self.low))
+
+    def _back(self, forecast: Pointwise, ceilings: Array | float = np.inf) -> Pointwise:
         """Quantiles carry over, and give the mean and the variance."""
         places = quantile_table(forecast)
-        highest = np.maximum(places[..., [len(LEVELS) // 2]], self.record)
-        table = self.knee * np.sinh(drawn_in(places, highest)[0])
+        table = self._values(places, places[..., [len(LEVELS) // 2]], ceilings)
         return from_table(table, *(self.knee * np.sinh([self.low, self.high])))
 
-    def cross_validate(
-        self, values: Array, X: Array, hints: Hints
-    ) -> tuple[CalibratedState, Unseen]:
+    def cross_validate(self, values: Array, X: Array, hints: Hints) -> tuple[Any, Unseen]:
         rows = self.forward(values)
         self.record = float(np.nanmax(rows))
         state, (periods, forecast) = super().cross_validate(rows, X, hints)
         # To first order, as these errors serve only as regressors.
         slopes = self.knee * np.cosh(forecast.mean)
         forecast = Pointwise(self.knee * np.sinh(forecast.mean), slopes**2 * forecast.variance)
-        return state, Unseen(periods, forecast)
+        return _after(state, rows, None), Unseen(periods, forecast)
 
-    def observe(self, values: Array, X: Array, state: Any = None) -> CalibratedState:
-        return super().observe(self.forward(values), X, state)
+    def observe(self, values: Array, X: Array, state: Any = None) -> Any:
+        rows = self.forward(values)
+        return _after(super().observe(rows, X, state and CalibratedState(*state[:3])), rows, state)
 
     def hindcast(self, values: Array, X: Array, periods: Array) -> Pointwise:
         return self._back(super().hindcast(self.forward(values), X, periods))
 
-    def forecast(self, state: CalibratedState, steps: Array, X: Array) -> Pointwise:
-        return self._back(super().forecast(state, steps, X))
+    def forecast(self, state: Any, steps: Array, X: Array) -> Pointwise:
+        return self._back(super().forecast(state, steps, X), state.ceilings(steps)[..., None])
 
     def simulate(
         self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
     ) -> Array:
         places = self._paths(state, steps, X, n_paths, random)
-        highest = np.maximum(np.median(places, axis=0), self.record)
-        return self.knee * np.sinh(drawn_in(places, highest)[0])
+        return self._values(places, np.median(places, axis=0), state.ceilings(steps))

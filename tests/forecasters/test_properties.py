@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 LEVELS = np.r_[1e-4, np.arange(0.005, 1, 0.01), 1 - 1e-4]
-STEPS = [1, 9]
+STEPS = [1, 12]
 GRID = np.linspace(0, 1, 12)
 
 
@@ -45,8 +45,15 @@ def like(example, model, shape, random):
     if getattr(model, "observations", None) != "densities":
         return pd.DataFrame(shape(random, size), columns=GRID)
     draws = np.arcsinh(shape(random, (size[0], 100)))
-    counts = [np.histogram(row, len(GRID), (0, draws.max()))[0] for row in draws]
-    return pd.DataFrame(counts, columns=GRID)
+    edges = np.unique(np.quantile(draws, GRID))
+    counts = [np.histogram(row, edges)[0] for row in draws]
+    return pd.DataFrame(counts, columns=pd.IntervalIndex.from_breaks(edges))
+
+
+def in_other_unit(y, unit):
+    if not isinstance(bins := getattr(y, "columns", None), pd.IntervalIndex):
+        return y * unit
+    return y.set_axis(pd.IntervalIndex.from_arrays(bins.left * unit, bins.right * unit), axis=1)
 
 
 def forecast(model, y):
@@ -54,9 +61,11 @@ def forecast(model, y):
     with warnings.catch_warnings(action="ignore"):
         warnings.filterwarnings("error", "The model's forecast lies far outside")
         model = model.clone().fit(y[:-3]).update(y[-3:], update_params=False)
-        quantiles = model.predict_quantiles(STEPS, alpha=list(LEVELS)).to_numpy()
-        means = model.predict(STEPS).to_numpy()
-    return quantiles.reshape(len(STEPS), -1, len(LEVELS)), means.reshape(len(STEPS), -1)
+        is_density = getattr(model, "observations", None) == "densities"
+        distribution = (model.predict_distribution if is_density else model.predict_proba)(STEPS)
+        means = distribution.mean() if is_density else model.predict(STEPS)
+    quantiles = distribution.quantile(list(LEVELS)).to_numpy()
+    return quantiles.reshape(len(STEPS), -1, len(LEVELS)), means.to_numpy().reshape(2, -1)
 
 
 @pytest.mark.parametrize("shape", [skewed, zero_heavy, spiky, cumulative, stepped])
@@ -73,7 +82,6 @@ def test_forecasts_are_sane_and_do_not_depend_on_the_unit(case, shape, seed, uni
     slack = 0.02 * most + 1e-3 * most.max()
     assert (least - slack <= means).all() and (means <= most + slack).all()
 
-    is_density = getattr(model, "observations", None) == "densities"
-    others = forecast(model, y * unit)[0] / (1 if is_density else unit)
+    others = forecast(model, in_other_unit(y, unit))[0] / unit
     central = quantiles[..., 5:-5]
     np.testing.assert_allclose(others[..., 5:-5], central, rtol=0.02, atol=0.02 * np.ptp(central))

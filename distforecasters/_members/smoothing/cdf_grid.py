@@ -59,6 +59,9 @@ class FixedCdfGrid:
     def heights(self, cdfs: Array, past: Densities | None = None) -> Array:
         """A gap between modes that is empty in all of the `past` stays empty."""
         masses = np.diff(rising(cdfs))
+        lost = masses.sum(axis=-1) < 1e-12  # a drift has carried all past one end, where it stays
+        masses[..., 0] += lost * (cdfs[..., 0] > 0.5)
+        masses[..., -1] += lost * (cdfs[..., 0] <= 0.5)
         if past is not None and len(past) >= _ROWS_TO_TRUST_A_GAP:
             used = past.heights[:, ::2].any(axis=0)
             masses = masses * np.where(enclosed(used) & ~used, 1e-9, 1)
