@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.arrays import Array, column_means, observed_rows, sorted_quantiles
 from .._core.context import Hints
-from .._core.logarithm import HEADROOM, drawn_in, grows_in_proportion, knee_of
+from .._core.logarithm import drawn_in, grows_in_proportion, highest_median, knee_of
 from .._core.predictions import Pointwise
 from .calibrated import Calibrated, CalibratedState, Unseen
 from .error_distribution import LEVELS, from_table, quantile_table
@@ -41,9 +41,9 @@ class LogState(NamedTuple):
     levels: Array  # of the latest rows
 
     def ceilings(self, steps: Array) -> Array:
-        """For a median: twice the record, grown as the latest rows have."""
+        """For the median at each step."""
         growth = (self.levels[-1] - self.levels[0]) / max(len(self.levels) - 1, 1)
-        return self.record + HEADROOM + max(growth, 0) * steps[:, None]
+        return highest_median(self.record, steps, max(growth, 0))[:, None]
 
 
 def _after(state: CalibratedState, rows: Array, before: LogState | None) -> LogState:

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Array
 
 _FARTHEST = 150.0  # on the axis, which keeps a variance within what floats hold
-HEADROOM = np.log(2)  # past twice the record, nothing says that a tail is still in proportion
+_HEADROOM = np.log(2)  # past twice the record, nothing says that a tail is still in proportion
 _LEAST_GAIN = 0.02  # in log likelihood per value, for a logarithm that growth calls for
 _FEWEST_ROWS, _MOST_ROWS = 20, 5000  # in which growth is judged
 
@@ -28,8 +28,13 @@ def drawn_in(places: Array, highest: Array) -> tuple[Array, Array]:
 
     The exponential of a heavy tail has no mean, but this has. Also the factor on a density there.
     """
-    beyond = np.maximum(places - highest - HEADROOM, 0)
+    beyond = np.maximum(places - highest - _HEADROOM, 0)
     return np.minimum(places - beyond + np.log1p(beyond), _FARTHEST), 1 + beyond
+
+
+def highest_median(record: float, steps: Array, growth: float = np.inf) -> Array:
+    """Twice the record, times the `growth` of each step; but at most in a line, as none lasts."""
+    return record + _HEADROOM + np.minimum(growth * steps, np.log1p(steps))
 
 
 def grows_in_proportion(rows: Array, least_gain: float = _LEAST_GAIN) -> bool:

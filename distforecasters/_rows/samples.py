@@ -47,7 +47,7 @@ class Samples(Rows):
         )
         is_plain = axis.is_plain and axis.bounds == self.bounds
         kind = self if is_plain else Samples(axis.bounds, found.has_masses, is_mapped=True)
-        return OnAxis(make(kind), axis, kind)
+        return OnAxis(make(kind), axis, kind, is_restrained=True)
 
     def _seasonal_series(self, values: Array) -> Array:
         """The median, the width and the skew."""

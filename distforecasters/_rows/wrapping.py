@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._calibration.logarithmic import LogCalibrated
 from .._core.arrays import Array
 from .._core.context import Hints
 from .._core.densities import Densities
 from .._core.engine import Engine
+from .._core.logarithm import highest_median
+from .._core.mixtures import truncate
 from .._core.validation import Targets
 from .axis import Axis
 
@@ -19,6 +23,7 @@ class OnAxis(Engine):
     inner: Any
     axis: Axis
     kind: Any
+    is_restrained: bool = False  # whether growth is; in a model of an earlier release it is not
 
     def admits(self, values: Array) -> bool:
         return self.axis.admits(values)
@@ -33,7 +38,16 @@ class OnAxis(Engine):
         return self.inner.observe(self.axis.forward(values), X, state)
 
     def forecast(self, state: Any, steps: Array, X: Array) -> Densities:
-        return self.axis.back(self.inner.forecast(state, steps, X))
+        forecast = self.inner.forecast(state, steps, X)
+        if self.is_restrained and self.axis.knee is not None:
+            medians = forecast.ppf([0.5])[:, 0]
+            if (medians > highest_median(self.axis.record, steps)).any():
+                # Rows since the fit may have set a new record, which the next step then shows.
+                next_one = self.inner.forecast(state, np.ones(1, int), X).ppf([0.5]).item()
+                excess = medians - highest_median(max(self.axis.record, next_one), steps)
+                lowered = forecast.grid - np.maximum(excess, 0)[:, None]
+                forecast = truncate(Densities(lowered, forecast.heights), self.axis.bounds)
+        return self.axis.back(forecast)
 
     def hindcast(self, values: Array, X: Array, periods: Array) -> Densities:
         return self.axis.back(self.inner.hindcast(self.axis.forward(values), X, Targets(periods)))

@@ -31,11 +31,11 @@ def lasting_jumps(track: Track) -> list[Jump]:
         wild |= np.abs(sizes) > np.abs(single[tier]).min() / 2
     wild &= np.abs(sizes) > track.least_jump()
     found, free = [], 1
-    for start in np.flatnonzero(wild):
+    for start in np.flatnonzero(wild).tolist():
         move = np.median(track.values[start : start + LASTING]) - track.usual[start]
         if start >= free and move / sizes[start] > 0.5:
             found.append(jump := _followed(track, start, free - LASTING))
-            free = np.searchsorted(track.rows, jump.stop or jump.start) + LASTING
+            free = int(np.searchsorted(track.rows, jump.stop or jump.start)) + LASTING
     return found
 
 

@@ -14,8 +14,10 @@ from .._time.history import History
 from .departures import LASTING
 from .explanations import are_explained
 from .findings import Finding
+from .gaps import GAP
 from .scenarios import Scenario, mixed, moved
-from .search import Change, Search, bounds_of
+from .search import search
+from .triage import Change, bounds_of
 
 _FAMILIAR_ROWS, _MARGIN = 30, 0.25  # new rows within their range, and so much more, are ordinary
 _LOOKED_BACK = 200  # rows, against which other new rows are held before all are screened again
@@ -34,22 +36,26 @@ class Screening:
 
     @classmethod
     def of(cls, history: History, rows: Rows) -> "Screening":
-        search = Search(history.values, rows, partial(are_explained, history=history))
+        triage = search(history.values, rows, partial(are_explained, history=history))
         return cls(
             rows,
             history.length,
-            AppendOnlyBuffer(search.kept) if search.findings else None,
-            _extremes(search.kept),
-            tuple(sorted(search.findings, key=lambda finding: finding[:2])),
-            tuple(search.changes),
-            tuple(search.scenarios),
-            search.is_open,
+            AppendOnlyBuffer(triage.kept) if triage.findings else None,
+            _extremes(triage.kept),
+            tuple(sorted(triage.findings, key=lambda finding: finding[:2])),
+            tuple(triage.changes),
+            tuple(triage.scenarios),
+            triage.is_open,
         )
 
     @property
     def starts(self) -> set[int]:
         """Where the series changes, so that parameters from before no longer hold."""
         return {change.start for change in self.changes}
+
+    def is_cleaner_than(self, other: "Screening") -> bool:
+        """Whether values that made up most of the other's range are now set aside."""
+        return bool(GAP * np.ptp(self.extremes) < np.ptp(other.extremes))
 
     def applied_to(self, history: History) -> History:
         return history if self.kept is None else replace(history, y=self.kept)
@@ -69,7 +75,7 @@ class Screening:
         now = screening.applied_to(history).values[: self.length]
         before = widen(before[: len(now)], now.shape[1])
         differs = ((now != before) & ~(np.isnan(now) & np.isnan(before))).any(axis=1)
-        return screening, min(changed, np.append(differs, True).argmax())
+        return screening, min(changed, int(np.append(differs, True).argmax()))
 
     def _is_suspect(self, before: Array, new: Array) -> bool:
         width = max(before.shape[1], new.shape[1])
@@ -77,8 +83,8 @@ class Screening:
         latest = max(len(rows) - len(new) - LASTING, 0)
         if _are_ordinary(rows[max(latest - _FAMILIAR_ROWS, 0) : latest], rows[latest:]):
             return False
-        search = Search(rows, self.rows, lambda starts: np.zeros(len(starts), bool))
-        ends = [each.end for each in search.findings] + [each.start for each in search.changes]
+        triage = search(rows, self.rows, lambda starts: np.zeros(len(starts), bool))
+        ends = [each.end for each in triage.findings] + [each.start for each in triage.changes]
         return max(ends, default=-1) >= latest
 
     def finished(self, forecast: Prediction) -> Prediction:

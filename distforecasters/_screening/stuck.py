@@ -54,4 +54,4 @@ def _long_runs(
             for start, stop in spans[done:top]:
                 marks[start : stop + extra] = True
             yield marks
-            done = top
+            done = int(top)

@@ -50,7 +50,7 @@ class Explaining(OfPanels):
         for end in "start", "end":
             table[end] = self._model.history.timeline.labels(table[end].to_numpy(int))
         has_places = self._rows.is_pointwise and len(self._columns) > 1
-        places = dict(enumerate(self._columns)) if has_places else {}
+        places: dict[Any, Any] = dict(enumerate(self._columns)) if has_places else {}
         table["column"] = pd.Series([places.get(each.column) for each in self._findings], dtype="O")
         return table
 

@@ -60,11 +60,14 @@ class Model:
         if self.former is not None and changed < self.former[1]:
             model = replace(model, former=None)
         if self.screening is not None:
+            only_adds = min(changed, history.length) >= start
             screening, changed = self.screening.after(self.history, history, changed)
             if moves := screening.starts ^ self.screening.starts:
                 when = history.timeline.labels(np.array([max(moves)]))[0]
                 shows = "shows" if max(moves) in screening.starts else "no longer shows"
                 return f"{shows} a lasting change at {when}"
+            if only_adds and screening.is_cleaner_than(self.screening):
+                return "shows that some earlier values were wild"
             model = replace(model, screening=screening)
         if not self.engine.admits(model.values[min(changed, start) :]):
             return (

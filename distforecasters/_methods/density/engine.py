@@ -30,6 +30,7 @@ from .support import choose_support
 _TRIAL_SCENARIOS = 12  # enough to weigh a forecast by, at a twentieth of the cost
 _TRIAL_PERIODS = 60  # at most, and at most a third; more would leave the parameters stale
 _MOST_OPTIMISM = 5.0  # beyond it, the held-back periods have met a break and not an overfit
+_LOG_WIDER = np.log(3)  # than the widest period or the forecast, that a scenario may be
 _SCENARIOS_PER_BATCH = 500  # bounds the memory
 _RECENT_ROWS = 100  # from which the error of the round trip is measured
 
@@ -59,6 +60,7 @@ class DensityPipeline(Member):
     n_scenarios: int
 
     forecasts = ("densities", "samples")
+    widest = np.inf  # the largest log scale in training; an earlier release set no limit
 
     def fit(self, rows: Array, X: Array, context: Context) -> Any:
         return self.fit_with_trial(rows, X, context, context._kind.targets(rows)[0].periods).state
@@ -114,6 +116,7 @@ class DensityPipeline(Member):
         """Fit the stages, and return the scores."""
         found = choose_support(self.form, densities, self.source.bounds, len(self.grid))
         self.support, anchors, shapes = found
+        self.widest = anchors[:, -1:].max(initial=-np.inf)
         self.transformer.fit(shapes, self.grid)
         curves = self.transformer.transform(shapes)
         if not np.isfinite(curves).all():
@@ -214,6 +217,10 @@ class DensityPipeline(Member):
             rows = slice(start, start + step)
             own = self.shocks.rows if shocks is None else shocks[rows]
             scores = mean[rows, None] + deviation[rows, None] * own
+            if self.support.n_anchors:  # the last is a log scale, whose errors would have no mean
+                last = self.support.n_anchors - 1
+                limits = np.maximum(mean[rows, last], self.widest)[:, None] + _LOG_WIDER
+                scores[..., last] = np.minimum(scores[..., last], limits)
             scenarios = self.densities(scores.reshape(-1, scores.shape[2]))
             parts.append(self.source.summarise(scenarios, count, self.unexplained))
         return concatenate(parts)
