@@ -25,13 +25,15 @@ class Jump(NamedTuple):
 
 def lasting_jumps(track: Track) -> list[Jump]:
     """Those that stand apart from all other lasting moves, or from all other single jumps."""
-    sizes, single = track.lasting_jumps(), track.jumps()
+    sizes = track.lasting_jumps()
+    are_large = np.abs(sizes) > track.least_jump()
+    if not are_large.any():
+        return []
     wild = np.any([np.zeros(len(sizes), bool), *tiers(sizes, False, track.far)], axis=0)
-    for tier in tiers(single):
-        wild |= np.abs(sizes) > np.abs(single[tier]).min() / 2
-    wild &= np.abs(sizes) > track.least_jump()
+    for tier in track.wild_jumps:
+        wild |= np.abs(sizes) > np.abs(track.jumps[tier]).min() / 2
     found, free = [], 1
-    for start in np.flatnonzero(wild).tolist():
+    for start in np.flatnonzero(wild & are_large).tolist():
         move = np.median(track.values[start : start + LASTING]) - track.usual[start]
         if start >= free and move / sizes[start] > 0.5:
             found.append(jump := _followed(track, start, free - LASTING))

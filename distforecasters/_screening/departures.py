@@ -4,16 +4,18 @@ Each is measured on the data's own axis and on a logarithmic one, where a fall t
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d
 
+from .._core import kernels
 from .._core.arrays import Array, medians, observed_rows, sorted_quantiles
-from .gaps import FAR, GAP
+from .gaps import FAR, GAP, tiers
 
 LASTING = 5  # rows; a jump that holds for so many is a change
-_BEFORE = 2 * LASTING - 1  # rows whose median is the usual level, which no shorter jump moves
+_BEFORE = 9  # rows whose median is the usual level, which no shorter jump moves
 _WIDE = 12  # cells, of which one cannot move the deciles
 _SEARCHED_ROWS, _CYCLES = 2000, 6  # in which a cycle is sought, and how many it must show
 _WINDOW, _OTHER_UNIT = 16, 8.0  # rows whose magnitudes are averaged, and a least ratio
@@ -21,10 +23,13 @@ _ROUNDING = 1e-12  # of a value; a smaller departure is none
 
 
 def usual_levels(series: Array) -> Array:
-    """Along the last axis, the median of the values just before; at the start, of the first."""
-    width = min(_BEFORE, series.shape[-1])
-    levels = medians(sliding_window_view(series, width, axis=-1))[..., 0]
-    return levels[..., np.maximum(np.arange(series.shape[-1]) - width, 0)]
+    """The median of the values just before each; at the start, that of the first."""
+    if len(series) <= _BEFORE:
+        return np.full(len(series), np.median(series))
+    levels = np.empty(len(series))
+    kernels.linear.medians_of_nine(np.array(series, dtype=float), levels[_BEFORE:])
+    levels[:_BEFORE] = levels[_BEFORE]
+    return levels
 
 
 @dataclass(eq=False)
@@ -43,16 +48,23 @@ class Track:
     @cached_property
     def _discounts(self) -> Array:
         """A series may well have moved on while it was not seen."""
+        if self.rows[-1] - self.rows[0] < len(self.rows):
+            return self.weights
         earlier = self.rows[np.maximum(np.arange(len(self.rows)) - LASTING, 0)]
         elapsed = np.maximum(self.rows - earlier, 1)
         return self.weights * np.minimum(max(np.median(elapsed), LASTING) / elapsed, 1)
 
+    @cached_property
     def jumps(self) -> Array:
         return _difference(self.values, self.usual) * self._discounts
 
+    @cached_property
+    def wild_jumps(self) -> list[Array]:
+        return tiers(self.jumps)
+
     def least_jump(self) -> float:
         """Noise alone does not stay so far out for long."""
-        return 4 * float(medians(np.abs(self.jumps()))[0])
+        return 4 * float(medians(np.abs(self.jumps))[0])
 
     def are_alone(self) -> Array:
         """Whether each value is also far from those after it, unlike the first of a new level."""
@@ -63,7 +75,7 @@ class Track:
         """How far all of a row and the next few lie on one side of the level before it."""
         ahead = [self.values[k : len(self.values) - LASTING + 1 + k] for k in range(LASTING)]
         usual = self.usual[: len(ahead[0])]
-        nearest = np.clip(usual, np.min(ahead, axis=0), np.max(ahead, axis=0))
+        nearest = np.clip(usual, reduce(np.minimum, ahead), reduce(np.maximum, ahead))
         return np.append(_difference(nearest, usual), np.zeros(LASTING - 1)) * self._discounts
 
 
@@ -80,7 +92,7 @@ class Magnitudes(Track):
         steps -= (sums[:-1] - sums[np.maximum(places - before, 0)]) / before
         steps *= self._discounts * (np.minimum(before, after) >= LASTING)
         sizes = np.abs(steps) * np.sqrt(2 / _WINDOW / (1 / before + 1 / after))
-        nearby = sliding_window_view(np.pad(sizes, _WINDOW // 2), _WINDOW + 1).max(axis=1)
+        nearby = maximum_filter1d(sizes, _WINDOW + 1)
         return np.sign(steps) * sizes * (sizes == nearby)
 
     def least_jump(self) -> float:
@@ -188,6 +200,8 @@ def _shape(values: Array, kind: str) -> Array:
 
 
 def _levels(values: Array, kind: str) -> Array:
+    if values.shape[1] == 1:
+        return values[:, 0]
     shape = _shape(values, kind)
     return medians(values - shape)[:, 0] + medians(shape)[0]
 

@@ -34,7 +34,8 @@ def _with_drivers(starts: Array, history: History) -> Array:
     X = history.exogenous(0, history.length)
     X = np.where(np.isnan(X), column_means(X), X)
     drivers = history.regressors.as_curves(X, history.values.shape[1]).mean(axis=2).T
-    for moves in np.abs(drivers - usual_levels(drivers)):
+    for driver in drivers:
+        moves = np.abs(driver - usual_levels(driver))
         moves = np.maximum(moves, np.append(0, moves[:-1]))
         shares = 1 - np.searchsorted(np.sort(moves), moves[starts]) / len(moves)
         hits = np.searchsorted(np.sort(shares), shares, "right")

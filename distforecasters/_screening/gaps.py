@@ -35,4 +35,4 @@ def tiers(departures: Array, heavy_tails: bool = True, far: float = FAR) -> list
 
 def runs(marks: Array) -> Array:
     """The start and the stop of each run of marks, one run to a row."""
-    return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)
+    return np.flatnonzero(np.diff(np.concatenate([[False], marks, [False]]))).reshape(-1, 2)

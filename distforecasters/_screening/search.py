@@ -71,7 +71,7 @@ def _treat(triage: Triage, jumps: list[Jump], fresh: list[Jump]) -> None:
 
 def _wild_rows(triage: Triage) -> None:
     for track in triage.tracks:
-        for tier in tiers(track.jumps()):
+        for tier in track.wild_jumps:
             rows = np.isin(np.arange(len(triage.kept)), track.rows[tier & track.are_alone()])
             triage.judge(rows[:, None], "spike")
 

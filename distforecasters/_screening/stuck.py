@@ -43,6 +43,8 @@ def _long_runs(
     An event is a zero; or a tie with the next item, and then a run has one `extra` item.
     """
     size, spans = len(events) + extra, runs(events)
+    if np.diff(spans).max(initial=0) + extra < _SHORTEST:
+        return
     spans = spans[np.argsort(spans[:, 0] - spans[:, 1])]
     counts, done = np.diff(spans)[:, 0], 0
     lengths = np.append(counts + extra, 1)

@@ -212,3 +212,16 @@ def test_an_update_that_would_spoil_the_model_is_refused(run, line, message):
     Path("new.csv").write_text("time,load\n" + line)
     run("update m new.csv", 1)
     assert message in run.said and "--refit" in run.said
+
+
+def test_the_job_says_how_many_values_it_has_set_aside(run, table):
+    load = table["load"].copy()
+    load.iloc[[100, 200, -3]] *= 40, 50, 60
+    load[:-6].to_csv("past.csv")
+    load[-6:].to_csv("today.csv")
+    run("forecast past.csv --kind series --save job.pickle")
+    assert "0 missing cells; 2 values set aside (spike)" in run.said
+    assert_allclose(run("update job.pickle today.csv")["mean"], 70, atol=3)
+    assert "; 1 value set aside (spike)" in run.said
+    run("forecast past.csv --kind series --set screen=false")
+    assert "set aside" not in run.said

@@ -66,3 +66,18 @@ def quantiles_of_sorted(ordered: Array, levels: Array, nearest: bool, out: Array
             place = np.rint(last * levels[k]) if nearest else last * levels[k]
             below, above = ordered[row, int(place)], ordered[row, int(np.ceil(place))]
             out[row, k] = below + (above - below) * (place - int(place))
+
+
+@jit(fastmath=True)
+def medians_of_nine(series: Array, out: Array) -> None:
+    """Of each window. Every value sinks through the five least so far, without a branch."""
+    for start in range(len(out)):
+        a = b = c = d = e = 1e308
+        for k in range(9):
+            value = series[start + k]
+            a, value = min(a, value), max(a, value)
+            b, value = min(b, value), max(b, value)
+            c, value = min(c, value), max(c, value)
+            d, value = min(d, value), max(d, value)
+            e = min(e, value)
+        out[start] = e
