@@ -104,3 +104,11 @@ def test_a_heat_map_shows_bins_as_heights_and_leaves_gaps_blank():
         mesh.get_array().filled(np.nan), np.outer([0.5, 0.125], [1, 1, np.nan, 1])
     )
     assert mesh.get_coordinates()[:, 0, 1].tolist() == [0, 1, 5]
+
+
+def test_a_value_that_is_set_aside_is_marked_and_does_not_set_the_scale(examples):
+    y = examples("series")
+    y.iloc[-10] = 9999
+    ax = plotting.plot_forecast(df.JointDensityForecaster().fit(y), 3)
+    assert "set aside" in [text.get_text() for text in ax.get_legend().texts]
+    assert ax.get_ylim()[1] < 30

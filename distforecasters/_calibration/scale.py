@@ -114,7 +114,8 @@ class ConditionalScale:
         root = np.sqrt(base)
         hinges = [np.maximum(each, 0) * (root / self.unit) for each in (height, high, depth)]
         swing = np.sqrt(_row_means((forecasts - _row_means(forecasts)) ** 2))
-        return [*of_errors, *hinges, root * swing / medians(self.unit)]
+        unit = np.fmin(medians(self.unit), np.inf)  # not NaN, if most cells have no error
+        return [*of_errors, *hinges, root * swing / unit]
 
     def factors(self, recent: RecentErrors, forecasts: Array) -> Array:
         """The relative size of each cell's error."""

@@ -27,7 +27,9 @@ def tiers(departures: Array, heavy_tails: bool = True, far: float = FAR) -> list
         least, others = ordered[count - 1], ordered[count:]
         tail = np.log(others[: min(_HILL_VALUES[-1], len(others) // 2) + 1])
         hill = heavy_tails * min(np.mean(tail[:n] - tail[: n + 1][-1]) for n in _HILL_VALUES)
-        if least > far * others[len(others) // 2] and np.log(least) - tail[0] >= _HILL_GAPS * hill:
+        # Independent values leave a gap that shrinks as one over the count; but these come in runs.
+        gap = np.sqrt(count) * (np.log(least) - tail[0])
+        if least > far * others[len(others) // 2] and gap >= _HILL_GAPS * hill:
             found.append((least <= sizes) & (sizes < ceiling))
             ceiling = least
     return found

@@ -120,9 +120,10 @@ class Model:
         early, late = np.split(periods, [np.searchsorted(periods, end)])
         parts = [former.hindcast(early, history)] if len(early) else []
         if len(late):
-            values = np.vstack(
-                [widen(self.values, history.values.shape[1]), history.values[len(self.values) :]]
-            )
+            later = history.values[self.history.length :]
+            if not self.engine.admits(later):
+                later = np.where([[self.engine.admits(row[None])] for row in later], later, np.nan)
+            values = np.vstack([widen(self.values, later.shape[1]), later])
             X = self._filled(history.exogenous(0, history.length))
             past = self.engine.hindcast(values, X, late)
             parts.append(self.screening.in_own_units(past, late) if self.screening else past)

@@ -15,6 +15,7 @@ from .._methods.density.forecaster import DensityForecaster
 from .._rows.curves import Curves
 from .._rows.frames import density_frame, mass_points
 from .._rows.wrapping import as_given
+from .._screening.gaps import runs
 from .._sktime.row_forecaster import RowForecaster
 from ..metrics._samples import apply_to_samples
 from ._axes import (
@@ -122,12 +123,19 @@ def _draw_series(
         max(_HISTORY_SHOWN[0], _HISTORY_SHOWN[1] * len(mean)),
     )
     past = history.timeline.labels(np.arange(max(history.length - count, 0), history.length))
-    ax.plot(times(past, ax), history.values[-count:, 0], color="0.35", lw=1, label="observed")
+    when, values = times(past, ax), history.values[-count:, 0]
+    is_aside = np.isnan(forecaster._model.values[-count:, 0]) & ~np.isnan(values)
+    if is_aside[-1]:  # a jump that may last is what the forecast is about
+        is_aside[runs(is_aside)[-1, 0] :] = False
+    ax.plot(when, np.where(is_aside, np.nan, values), color="0.35", lw=1, label="observed")
+    if is_aside.any():  # along the foot, since a wild value would flatten all the rest
+        style: dict[str, Any] = {"color": "0.35", "transform": ax.get_xaxis_transform()}
+        ax.plot(when[is_aside], np.full(is_aside.sum(), 0.03), "x", label="set aside", **style)
     x, alone = times(mean.index, ax), len(mean) == 1
     ax.plot(x, mean.to_numpy(), "o" if alone else "-", color=shades(1)[0], label="forecast")
     for rank, level in enumerate(levels):
         if alone:
-            style: dict[str, Any] = _band(level, rank) | {"lw": 10, "solid_capstyle": "butt"}
+            style = _band(level, rank) | {"lw": 10, "solid_capstyle": "butt"}
             ax.plot(x.repeat(2), limits[0, rank], **style)
         else:
             ax.fill_between(x, *limits[:, rank].T, **_band(level, rank))

@@ -259,3 +259,18 @@ def test_panels_keep_their_names_and_are_scored_by_name(draws):
     assert len(fitted.update_predict(future.loc[["a"]], update_params=False).loc["a"]) == 2
     with pytest.raises(ValueError, match="fitted to a panel"):
         fitted.update(future["a"])
+
+
+def test_curves_that_are_zero_in_most_cells(random):
+    y = pd.DataFrame(np.outer(random.gamma(20, 1, 250), [0, 0, 1, 0, 0]))
+    forecast = df.PastMeanForecaster("curves").fit(y).predict(1)
+    np.testing.assert_allclose(forecast.iloc[0], y.mean(), atol=0.5)
+
+
+def test_in_sample_after_a_value_below_a_floor_that_was_found(random):
+    y = pd.DataFrame(random.gamma(1, 1, (40, 30)))
+    model = df.PastMeanForecaster("samples").fit(y[:35])
+    before = model.predict(1)
+    with pytest.warns(UserWarning, match="fitted again"):
+        model.update(y[35:] - 0.5, update_params=False)
+    np.testing.assert_allclose(model.predict([-4, 0]).iloc[0], before.iloc[0])

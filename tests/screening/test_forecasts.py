@@ -15,6 +15,7 @@ from distforecasters._core.predictions import Pointwise
 from distforecasters._rows.tabulated import quantiles_at
 from distforecasters._screening import screening
 from distforecasters._screening.scenarios import Scenario, mixed
+from distforecasters.datasets import load_nino
 from distforecasters.dynamics import VAR
 
 MODELS = {
@@ -199,3 +200,10 @@ def test_every_kind_has_a_fallback(name, random, monkeypatch):
     with pytest.warns(UserWarning, match="far outside the data"):
         interval = model.predict_interval([1, 5], coverage=0.8).to_numpy().reshape(-1, 2)
     np.testing.assert_allclose(interval.mean(axis=0), [18.7, 21.3], atol=0.7)
+
+
+def test_three_years_at_twice_the_level_may_last():
+    y = load_nino()
+    y[-3:] *= 2
+    january = df.CurveForecaster().fit(y).predict_interval(1, coverage=0.8).iloc[0, :2]
+    np.testing.assert_allclose(january, [24, 50], rtol=0.06)
