@@ -7,7 +7,14 @@ import numpy as np
 
 from .._core.arrays import Array, column_means, observed_rows, sorted_quantiles
 from .._core.context import Hints
-from .._core.logarithm import drawn_in, grows_in_proportion, highest_median, knee_of
+from .._core.logarithm import (
+    FEWEST_FOR_SKEW,
+    drawn_in,
+    grows_in_proportion,
+    highest_median,
+    is_skewed,
+    knee_of,
+)
 from .._core.predictions import Pointwise
 from .calibrated import Calibrated, CalibratedState, Unseen
 from .error_distribution import LEVELS, from_table, quantile_table
@@ -16,11 +23,12 @@ _SPAN = 100.0  # between the highest and the lowest cell: two orders of magnitud
 _WIDEST_STEP = 0.7  # of the logarithm in nearly every cell; a moving peak's far tails exceed it
 _MOST_ZEROS = 0.01  # of the cells; more are a floor on which curves rest, and no rare small count
 _LEAST_GAIN = 0.1  # each cell has its own scale on either axis, so that a small gain is none
+_LOG_SKEW = 1.5  # between the ratios of the outer deciles to the median
 _GROWTH_ROWS = 8  # the latest, whose growth may go on past the record
 
 
 def takes_logarithms(rows: Array) -> bool:
-    """Whether curves are positive, and span orders of magnitude or grow in proportion."""
+    """Whether curves are positive, and span orders of magnitude or vary in proportion."""
     rows = rows[observed_rows(rows)]
     if len(rows) < 2 or np.nanmin(rows) < 0 or np.mean(rows == 0) > _MOST_ZEROS:
         return False
@@ -28,7 +36,14 @@ def takes_logarithms(rows: Array) -> bool:
     levels = sorted_quantiles(rows.T, [0.5])
     steps = column_means(np.abs(np.diff(logs, axis=0)))
     spans = np.nanmax(levels) > _SPAN * np.nanmin(levels) and np.quantile(steps, 0.9) < _WIDEST_STEP
-    return bool(spans) or grows_in_proportion(rows, _LEAST_GAIN)
+    return bool(spans) or _are_skewed(rows) or grows_in_proportion(rows, _LEAST_GAIN)
+
+
+def _are_skewed(rows: Array) -> bool:
+    """Whether most cells have a heavy upper tail, which a logarithm makes about symmetric."""
+    low, middle, high = sorted_quantiles(rows.T, [0.1, 0.5, 0.9]).T
+    is_mended = (high * low < _LOG_SKEW * middle**2) & (middle**2 < _LOG_SKEW * high * low)
+    return len(rows) >= FEWEST_FOR_SKEW and np.mean(is_skewed(low, middle, high) & is_mended) > 0.5
 
 
 class LogState(NamedTuple):

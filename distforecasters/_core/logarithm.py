@@ -10,6 +10,8 @@ from .arrays import Array
 _FARTHEST = 150.0  # on the axis, which keeps a variance within what floats hold
 _HEADROOM = np.log(2)  # past twice the record, nothing says that a tail is still in proportion
 _LEAST_GAIN = 0.02  # in log likelihood per value, for a logarithm that growth calls for
+# The upper tenth's distance from the median over the lower's. An exponential distribution has 2.7.
+_SKEW, FEWEST_FOR_SKEW = 2.0, 50
 _FEWEST_ROWS, _MOST_ROWS = 20, 5000  # in which growth is judged
 
 
@@ -21,6 +23,11 @@ def knee_of(values: Array) -> float:
     units = distinct / unit
     are_counts = units[-1] < 1e6 and np.abs(units - np.round(units)).max() < 1e-6
     return float(max(np.quantile(positive, 0.01) / 4, 2 * unit * are_counts))
+
+
+def is_skewed(low: Array, middle: Array, high: Array) -> Array:
+    """From the outer deciles and the median of positive values."""
+    return (high - middle > _SKEW * (middle - low)) & (high > _SKEW * middle)
 
 
 def drawn_in(places: Array, highest: Array) -> tuple[Array, Array]:

@@ -13,11 +13,9 @@ import numpy as np
 from .._core.arrays import Array, Bounds
 from .._core.checks import check_choice
 from .._core.densities import Densities
-from .._core.logarithm import drawn_in, grows_in_proportion, knee_of
+from .._core.logarithm import FEWEST_FOR_SKEW, drawn_in, grows_in_proportion, is_skewed, knee_of
 from .values import Values, sample_of
 
-# The upper tenth's distance from the median over the lower's. An exponential distribution has 2.7.
-_SKEW = 2.0
 _NEIGHBOURS = 0.05  # of the other values, whose density a stretch continues
 
 
@@ -202,10 +200,9 @@ def rounded(densities: Densities, values: Values) -> Densities:
 def _is_heavy(draws: Array, values: Values) -> bool:
     """Whether the values are positive, and skewed in a way that a logarithm mends."""
     capped = np.isfinite(values.bounds[1]) and values.bounds[1] not in values.points
-    if len(draws) < 50 or values.bounds[0] < 0 or capped:
+    if len(draws) < FEWEST_FOR_SKEW or values.bounds[0] < 0 or capped:
         return False
-    low, middle, high = np.quantile(draws, [0.1, 0.5, 0.9])
-    return bool(high - middle > _SKEW * (middle - low) and high > _SKEW * middle)
+    return bool(is_skewed(*np.quantile(draws, [0.1, 0.5, 0.9])))
 
 
 def _width(place: float, others: Array, odds: float) -> float:

@@ -96,6 +96,14 @@ def test_rates_over_orders_of_magnitude_get_logarithms(cls, rates):
     assert (low > 0.4 * RATES[-1]).all() and (high < 2.5 * RATES[-1]).all()
 
 
+def test_curves_with_lognormal_errors_get_logarithms(random):
+    shape = np.array([1, 2, 3, 2])
+    model = df.CurveForecaster().fit(pd.DataFrame(random.lognormal(0, 1, (600, 1)) * shape))
+    quantiles = model.predict_quantiles(1, alpha=[0.01, 0.5]).to_numpy().reshape(4, 2)
+    np.testing.assert_allclose(quantiles, np.outer(shape, np.exp([-2.326, 0])), rtol=0.3)
+    assert "logarithmic" in model.summary()
+
+
 def test_the_axis_of_curves_can_be_stated(rates):
     assert "linear" in df.CurveForecaster(axis="linear").fit(rates).summary()
     assert "linear" in df.CurveForecaster(dynamics="var").fit(rates).summary()
