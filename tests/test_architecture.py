@@ -15,7 +15,7 @@ LAYERS = [
     {"plotting", "reading", "testing", "datasets", "diagnostics"},
     {"_methods"},
     {"_sktime", "metrics"},
-    {"_panel", "_screening"},
+    {"_drivers", "_panel", "_screening"},
     {"_members"},
     {"_rows"},
     {"bases", "costs", "dynamics", "estimators", "filters", "gains", "phase", "predictors"}

@@ -28,7 +28,7 @@ class Engine(ABC):
 
     @property
     def X_beyond(self) -> int:
-        """How many rows of `X` past the horizon can bear on a forecast."""
+        """How many rows of `X` it wants past the horizon. They are blank, but in old models."""
         return getattr(self.inner, "X_beyond", 0)
 
     def admits(self, values: Array) -> bool:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -71,6 +72,11 @@ class Rows(ABC):
         """Rows of this kind that are near to any forecast rows."""
         return values
 
+    def limits(self, least: float) -> Bounds:
+        """Of the cells. Zero is a floor if the `least` keeps to it and no bound is stated."""
+        low, high = self.bounds
+        return (low if least < 0 else max(low, 0.0)), high
+
     # What members are told.
 
     def context(self, values: Array, X: Array, hints: Hints) -> Context:
@@ -98,6 +104,10 @@ class Rows(ABC):
     def valid(self, prediction: Any) -> Any:
         """The prediction, made into one of this kind if a member has strayed from that."""
         return prediction
+
+    def widened(self, prediction: Any, sizes: Array, variances: Array, bounds: Bounds) -> Any:
+        """With a further error in each row, of `sizes` deviations of a series of `variances`."""
+        return replace(prediction, variance=prediction.variance + sizes[:, None] ** 2 * variances)
 
     @abstractmethod
     def distribution(self, prediction: Any, index: pd.Index, columns: pd.Index) -> Any:

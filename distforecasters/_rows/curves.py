@@ -68,6 +68,9 @@ class Curves(Rows):
     def feasible(self, values: Array) -> Array:
         return np.clip(values, *self.bounds)
 
+    def limits(self, least: float) -> Bounds:
+        return self.bounds if self.stated else super().limits(least)
+
     def check_columns(self, columns: pd.Index, fitted: pd.Index) -> None:
         self.grid.check_same(columns, fitted)
 

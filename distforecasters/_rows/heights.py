@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._calibration.calibrated import Calibrated
+from .._calibration.location import shifted_heights
 from .._core.arrays import Array, Bounds
 from .._core.cells import refuse_cells
-from .._core.densities import Densities
+from .._core.densities import Densities, variance
 from .._core.predictions import Pointwise
 from ..estimators import Estimator
 from . import marginals
@@ -55,6 +56,15 @@ class Heights(Rows):
 
     def feasible(self, values: Array) -> Array:
         return np.maximum(values, 0)
+
+    def limits(self, least: float) -> Bounds:
+        return 0.0, np.inf
+
+    def widened(self, prediction: Any, sizes: Array, variances: Array, bounds: Bounds) -> Any:
+        """The density's own deviation is the unit."""
+        own = variance(self.densities(prediction))
+        wider = shifted_heights(prediction, sizes**2 * own, self.grid)
+        return replace(prediction, mean=wider.mean, variance=wider.variance)
 
     def engine(self, make: Any, values: Array) -> Calibrated:
         return Calibrated(make(self), self, (0.0, np.inf), follows=False)

@@ -1,6 +1,7 @@
 """Simulated curves that agree with the distribution of each cell, and bands that hold them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,21 +15,21 @@ _BAND_LEVEL = 0.995  # about where a simultaneous band lies, so its skew is read
 
 
 def draw(
-    model: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    model: Any, steps: Array, future: Any, n_paths: int, random: np.random.Generator
 ) -> tuple[Array, Array]:
     """Paths (n_paths, steps, cells), and the quantile table of the cells.
 
     The engine's paths say how the cells move together. Each value then takes the quantile of its
     cell's distribution that matches its rank among the paths.
     """
-    engine, state, own = model.engine, model.state, model.forecast(steps, X)
-    table = quantile_table(forecast := model.finished(own, steps, X))
-    if engine.keeps_paths and forecast is own:
-        paths = engine.simulate(state, steps, X, n_paths, random)
+    own = model.forecast(steps, future)
+    table = quantile_table(forecast := model.finished(own, steps, future))
+    if model.engine.keeps_paths and forecast is own:
+        paths = model.simulate(steps, future, n_paths, random)
         if model.coherence is not None:
-            paths += forecast.mean - engine.forecast(state, steps, X).mean
+            paths += forecast.mean - replace(model, coherence=None).forecast(steps, future).mean
         return np.clip(paths, table[..., 0], table[..., -1]), table
-    rough = engine.simulate(state, steps, X, max(n_paths, _FEWEST_RANKED), random)
+    rough = model.simulate(steps, future, max(n_paths, _FEWEST_RANKED), random)
     ranks = rough.argsort(axis=0, kind="stable").argsort(axis=0)[:n_paths]
     return quantiles_at(table, (ranks + random.random((n_paths, 1, 1))) / len(rough)), table
 

@@ -6,10 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._calibration.mixture import affine, mixture
 from .._core.arrays import Array, Bounds, quadrature_weights, shares_below, sorted_quantiles
 from .._core.cells import refuse_outside
 from .._core.checks import check_bounds
-from .._core.densities import Densities, guard, mean, stack
+from .._core.densities import Densities, guard, mean, stack, variance
 from .._core.engine import Engine
 from .._core.mixtures import common_grids
 from ..estimators import Estimator
@@ -62,6 +63,12 @@ class Samples(Rows):
 
     def source(self, estimator: Estimator) -> EstimatedDensities:
         return EstimatedDensities(estimator, self.bounds)
+
+    def widened(self, prediction: Any, sizes: Array, variances: Array, bounds: Bounds) -> Any:
+        own = np.maximum(variance(prediction), 1e-12 * variances + 1e-300)
+        slopes = np.sqrt(1 + sizes**2 * variances / own)[:, None]
+        wider = affine(prediction, slopes, (1 - slopes) * mean(prediction)[:, None])
+        return mixture([wider], np.ones((1, len(wider))), bounds)
 
     def distribution(self, prediction: Densities, index: pd.Index, columns: pd.Index) -> Any:
         return marginals.gridded(prediction, self.bounds, index, columns)

@@ -1,10 +1,10 @@
 """Events that a forecaster can learn, since they come with a driver or on a schedule."""
 
 import numpy as np
-import pandas as pd
 from scipy.special import bdtrc
 
 from .._core.arrays import Array, column_means
+from .._time.calendar import calendar_of
 from .._time.history import History
 from .departures import usual_levels
 
@@ -59,9 +59,6 @@ def _on_schedule(starts: Array, cycle: float, length: int, fewest: int) -> Array
 
 def _calendar_cycles(history: History) -> list[float]:
     """How many periods make a day, a week, a month and a year."""
-    ends = history.timeline.labels(np.array([0, history.length - 1]))
-    ends = ends.to_timestamp() if isinstance(ends, pd.PeriodIndex) else ends
-    if not isinstance(ends, pd.DatetimeIndex):
-        return []
-    day = (history.length - 1) * (pd.Timedelta(days=1) / (ends[1] - ends[0]))
-    return [day * days for days in (1, 7, 365.25 / 12, 365.25) if day * days > 2]
+    calendar = calendar_of(history.timeline)
+    cycles = *calendar, (calendar.year or 0) / 12
+    return [cycle for cycle in cycles if cycle and cycle > 2]

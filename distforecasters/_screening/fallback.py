@@ -27,13 +27,6 @@ def distance_outside(forecast: Prediction, steps: Array, extremes: Bounds) -> fl
     return float(np.nan_to_num(np.maximum(low - means, means - high) / room, nan=np.inf).max())
 
 
-def ranges_outside(X: Array, past: Array) -> float:
-    """By how many of its ranges any driver has left its past, which may carry a forecast along."""
-    low, high = np.fmin.reduce(past), np.fmax.reduce(past)
-    distances = np.maximum(low - X, X - high) / np.where(high > low, high - low, np.inf)
-    return float(np.fmax.reduce(distances, axis=None, initial=0))
-
-
 def fallback(values: Array, rows: Rows, steps: Array, extremes: Bounds) -> Prediction:
     warnings.warn(
         f"The model's forecast lies far outside the data, which run from {extremes[0]:g} to "

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._calibration.error_distribution import LEVELS, from_table, quantile_table
+from .._calibration.mixture import affine, mixture
 from .._core import densities
 from .._core.arrays import Array, Bounds
-from .._core.densities import Densities, point_masses
-from .._core.interpolation import interpolate_rows
-from .._core.predictions import Pointwise, Prediction
+from .._core.densities import Densities
+from .._core.predictions import Prediction
 
 _MOST_WEIGHT = 0.95  # of all scenarios together
 
@@ -56,67 +55,11 @@ def _weights(scenario: Scenario, mean: Array, variance: Array) -> Array:
 
 
 def _mixture(
-    forecast: Prediction, parts: Sequence[Scenario], weights: Array, bounds: Bounds
+    forecast: Prediction, scenarios: Sequence[Scenario], weights: Array, bounds: Bounds
 ) -> Prediction:
-    if isinstance(forecast, Densities):
-        return _of_densities(forecast, parts, weights, bounds)
-    return _of_cells(forecast, parts, weights, bounds)
-
-
-def _of_cells(
-    forecast: Pointwise, parts: Sequence[Scenario], weights: Array, bounds: Bounds
-) -> Pointwise:
-    table = quantile_table(forecast)
-    tables = np.array([part.slope * table + np.reshape(part.offset, (-1, 1)) for part in parts])
-    # A faint slope makes each distribution function continuous, where it has a point mass too.
-    tables += 1e-13 * np.abs(tables).max(axis=(0, 3), keepdims=True) * (LEVELS - 0.5)
-    tables = tables.reshape(len(parts), -1, len(LEVELS))
-    knots = np.sort(np.hstack(list(tables)), axis=1)
-    below = np.array([interpolate_rows(knots, each, LEVELS) for each in tables])
-    below = np.einsum("pc,pck->ck", weights.repeat(table.shape[1], axis=1), below)
-    quantiles = interpolate_rows(LEVELS, below, knots).reshape(table.shape)
-    mixture = from_table(np.clip(quantiles, *bounds), *bounds)
-    means = [np.clip(part.slope * forecast.mean + part.offset, *bounds) for part in parts]
-    if all(np.ndim(part.offset) == 0 for part in parts):
-        return mixture
-    return replace(mixture, mean=np.einsum("pr,prc->rc", weights, means))  # a density stays one
-
-
-def _of_densities(
-    forecast: Densities, parts: Sequence[Scenario], weights: Array, bounds: Bounds
-) -> Densities:
-    """Exact at every point of every part, and flat between them."""
-    masses = point_masses(forecast)
-    smooth = Densities(forecast.grid, forecast.heights)
-    below = np.nan_to_num(smooth.cdf(forecast.grid)) * (1 - masses.sum(axis=1, keepdims=True))
-    grids = [part.slope * forecast.grid + part.offset for part in parts]
-    if not forecast.heights.any():  # counts stay counts
-        grids = [on_lattice(grid, forecast.grid) for grid in grids]
-    order = np.argsort(np.hstack(grids), axis=1, kind="stable")
-    knots = np.take_along_axis(np.hstack(grids), order, 1)
-    points, cells = [], np.zeros((len(knots), knots.shape[1] - 1))
-    for part, grid, weight in zip(parts, grids, weights[..., None], strict=True):
-        points.append(weight * (masses if part.slope else np.full(grid.shape, 1 / grid.shape[1])))
-        if part.slope:
-            cells += weight * np.maximum(np.diff(interpolate_rows(knots, grid, below)), 0)
-    masses, knots = np.take_along_axis(np.hstack(points), order, 1), np.clip(knots, *bounds)
-    widths = np.diff(knots)
-    masses[:, 1:] += cells * (widths == 0)  # what passes a bound rests on it
-    heights = (cells / np.where(widths > 0, widths, np.inf)).repeat(2, axis=1)
-    masses = np.stack([masses, 0 * masses], axis=2).reshape(len(knots), -1)
-    return Densities(
-        knots.repeat(2, axis=1),
-        np.pad(heights, [(0, 0), (1, 1)], mode="edge"),
-        masses if masses.max() > 1e-9 else None,
-    )
-
-
-def on_lattice(values: Array, like: Array, step: float | None = None) -> Array:
-    """Rounded to the regular step of the numbers in `like`, if they have one."""
-    distinct = np.unique(like[~np.isnan(like)])
-    if step is None and len(distinct) > 1:
-        step = float(f"{np.diff(distinct).min():.9g}")
-    steps = (distinct - distinct[0]) / (step or np.nan)
-    if not (steps[-1] < 1e7 and np.abs(steps - np.round(steps)).max() < 1e-6):
-        return values
-    return distinct[0] + step * np.round((values - distinct[0]) / step)
+    parts = [affine(forecast, each.slope, each.offset) for each in scenarios]
+    mixed = mixture(parts, weights, bounds)
+    if isinstance(forecast, Densities) or all(np.ndim(each.offset) == 0 for each in scenarios):
+        return mixed
+    means = [np.clip(each.slope * forecast.mean + each.offset, *bounds) for each in scenarios]
+    return replace(mixed, mean=np.einsum("pr,prc->rc", weights, means))  # a density stays one

@@ -17,7 +17,7 @@ from .findings import Finding
 from .gaps import GAP
 from .scenarios import Scenario, mixed, moved
 from .search import search
-from .triage import Change, bounds_of
+from .triage import Change
 
 _FAMILIAR_ROWS, _MARGIN = 30, 0.25  # new rows within their range, and so much more, are ordinary
 _LOOKED_BACK = 200  # rows, against which other new rows are held before all are screened again
@@ -89,14 +89,14 @@ class Screening:
 
     def finished(self, forecast: Prediction) -> Prediction:
         """With the spikes in its tails, and with the jump that may last."""
-        return mixed(forecast, self.scenarios, bounds_of(self.rows, self.extremes[0]))
+        return mixed(forecast, self.scenarios, self.rows.limits(self.extremes[0]))
 
     def in_own_units(self, hindcast: Any, periods: Array) -> Prediction:
         """Forecasts of rescaled rows, moved back to the level that those had."""
         for start, slope, offset in reversed(self.changes):
             count = np.searchsorted(periods, start)
             if count and slope and (slope, offset) != (1, 0):
-                bounds = bounds_of(self.rows, self.extremes[0])
+                bounds = self.rows.limits(self.extremes[0])
                 early = moved(hindcast[:count], 1 / slope, -offset / slope, bounds)
                 hindcast = concatenate([early, hindcast[count:]][: 1 + (count < len(periods))])
         return hindcast

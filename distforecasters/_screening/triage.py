@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array, Bounds, observed_rows
+from .._calibration.mixture import on_lattice
+from .._core.arrays import Array, observed_rows
 from .._rows.base import Rows
 from .changes import affine_change
 from .departures import Track, tracks, usual_cells
 from .findings import Finding
 from .gaps import GAP, runs
-from .scenarios import Scenario, on_lattice
+from .scenarios import Scenario
 
 # Three events or more are the series' nature if they fill this share of the rows; or if single
 # cells, touch this share.
@@ -30,12 +31,6 @@ class Change(NamedTuple):
     start: int
     slope: float = 1.0
     offset: float = 0.0
-
-
-def bounds_of(rows: Rows, least: float) -> Bounds:
-    """Of the cells. Zero is a floor if the `least` keeps to it and the user has stated no bound."""
-    low, high = (0.0, np.inf) if rows.name == "densities" else rows.bounds
-    return (low if least < 0 or getattr(rows, "stated", False) else max(low, 0.0)), high
 
 
 class Triage:
@@ -77,7 +72,7 @@ class Triage:
         elif self.kind != "densities":
             rescaled = change.slope * self.kept[:start] + change.offset
             rescaled = on_lattice(rescaled, self.kept, getattr(self.rows, "step", None))
-            self.kept[:start] = np.clip(rescaled, *bounds_of(self.rows, np.nanmin(self.kept)))
+            self.kept[:start] = np.clip(rescaled, *self.rows.limits(np.nanmin(self.kept)))
             self._known_tracks = None
             self._note(old, "before a change", "rescaled")
         self.changes.append(change)

@@ -132,7 +132,7 @@ class Forecaster(Staged, Versioned, Explaining):
         hints = Hints(self._pool and self._pool.season, self._saves_memory)
         screening = self._screening(history)
         kept = screened(history, screening)
-        model = Model.learn(history, screening, self._make_engine(kept), hints)
+        model = Model.learn(history, self._rows, screening, self._make_engine(kept), hints)
         if self._pool is not None and self._pool.trends.groups:
             model = replace(model, coherence=self._coherence(kept))
         self._install(model)

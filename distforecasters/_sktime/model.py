@@ -14,7 +14,9 @@ from .._core.buffer import widen
 from .._core.context import Hints
 from .._core.engine import Engine
 from .._core.predictions import Prediction, concatenate
-from .._screening.fallback import distance_outside, fallback, ranges_outside
+from .._drivers.outlook import Future, Outlook
+from .._rows.base import Rows
+from .._screening.fallback import distance_outside, fallback
 from .._screening.screening import Screening
 from .._time.history import History
 
@@ -34,14 +36,17 @@ class Model:
     # If new rows have forced a fit: the model before, and how many periods that fit has seen. The
     # former still serves for those, so that no forecast of them draws on later ones.
     former: tuple["Model", int] | None = None
+    outlook: Outlook | None = None  # None without drivers, and if saved in a format before 3
 
     @classmethod
     def learn(
-        cls, history: History, screening: Screening | None, engine: Engine, hints: Hints
+        cls, history: History, rows: Rows, screening: Screening | None, engine: Engine, hints: Hints
     ) -> "Model":
         """Fit the engine to the whole history."""
         x_means = column_means(history.exogenous(0, history.length))
-        model = cls(history, engine, None, x_means, screening=screening)
+        has_drivers = bool(history.regressors.sources)
+        outlook = Outlook.of(screened(history, screening), rows) if has_drivers else None
+        model = cls(history, engine, None, x_means, screening=screening, outlook=outlook)
         return replace(model, state=engine.fit(model.values, model.past_X(), hints))
 
     @property
@@ -83,10 +88,25 @@ class Model:
         return replace(model, state=state)
 
     def past_X(self, start: int = 0) -> Array:
-        return self._filled(self.history.exogenous(start, self.history.length))
+        return self._seen_X(self.history, start, self.history.length)
 
-    def future_X(self, steps: Array, X: pd.DataFrame | None) -> Array:
-        return self._filled(self.history.exogenous_ahead(steps, X, self.engine.X_beyond))
+    def _seen_X(self, history: History, start: int, stop: int) -> Array:
+        """To the end of the history, but blank from `stop`."""
+        X = history.exogenous(start, history.length)
+        if self.outlook is not None:
+            X = self.outlook.ranges.bounded(X, start)
+            X[stop - start :] = np.nan
+        return self._filled(X)
+
+    def future(self, steps: Array, X: pd.DataFrame | None) -> Future:
+        """The drivers as the engine gets them. Rows past the last step are blank."""
+        beyond = self.engine.X_beyond
+        if self.outlook is None:
+            rows = self.history.exogenous_ahead(steps, X, beyond)[0]
+            return Future([self._filled(rows)], np.zeros(len(steps)))
+        scenarios, doubt = self.outlook.future(self.history, steps, X)
+        padded = (np.pad(each, [(0, beyond), (0, 0)], constant_values=np.nan) for each in scenarios)
+        return Future([self._filled(each) for each in padded], doubt)
 
     def _filled(self, X: Array) -> Array:
         X = X if self.engine.takes_missing_X else np.where(np.isnan(X), self.x_means, X)
@@ -98,21 +118,38 @@ class Model:
         """The periods that lie `steps` after the cutoff."""
         return self.history.timeline.labels(self.history.length - 1 + steps)
 
-    def forecast(self, steps: Array, X: Array) -> Prediction:
-        """That of the engine, before it is `finished`."""
+    def forecast(self, steps: Array, future: Future) -> Prediction:
+        """That of the engine over all scenarios, before it is `finished`."""
+        each = [self._given(steps, X) for X in future.scenarios]
+        return each[0] if self.outlook is None or len(each) == 1 else self.outlook.mixed(each)
+
+    def _given(self, steps: Array, X: Array) -> Prediction:
         if self.coherence is None:
             return self.engine.forecast(self.state, steps, X)
         every = np.union1d(1, steps)
         return self.coherence(self.engine.forecast(self.state, every, X), every)[-len(steps) :]
 
-    def finished(self, forecast: Prediction, steps: Array, X: Array) -> Prediction:
-        """The forecast after the last check, with what screening has kept for its tails."""
-        if (screening := self.screening) is None:
-            return forecast
-        distance = distance_outside(forecast, steps, screening.extremes)
-        if distance > 1 and distance > 1 + ranges_outside(X, self.past_X()):
+    def finished(self, forecast: Prediction, steps: Array, future: Future) -> Prediction:
+        """The forecast after the last check, with its doubt of the drivers and with what screening
+        has kept for its tails."""
+        screening = self.screening
+        if screening is not None and distance_outside(forecast, steps, screening.extremes) > 1:
             forecast = fallback(self.values, screening.rows, steps, screening.extremes)
-        return screening.finished(forecast)
+        if self.outlook is not None:
+            forecast = self.outlook.widened(forecast, future.doubt)
+        return forecast if screening is None else screening.finished(forecast)
+
+    def simulate(
+        self, steps: Array, future: Future, n_paths: int, random: np.random.Generator
+    ) -> Array:
+        """The engine's paths, each under one scenario."""
+        if len(future.scenarios) == 1:
+            return self.engine.simulate(self.state, steps, future.scenarios[0], n_paths, random)
+        count = -(-n_paths // len(future.scenarios))
+        paths = [
+            self.engine.simulate(self.state, steps, X, count, random) for X in future.scenarios
+        ]
+        return random.permutation(np.concatenate(paths))[:n_paths]
 
     def hindcast(self, periods: Array, history: History) -> Prediction:
         """For periods of a history that starts with its own."""
@@ -124,7 +161,7 @@ class Model:
             if not self.engine.admits(later):
                 later = np.where([[self.engine.admits(row[None])] for row in later], later, np.nan)
             values = np.vstack([widen(self.values, later.shape[1]), later])
-            X = self._filled(history.exogenous(0, history.length))
+            X = self._seen_X(history, 0, late[-1] + 1)
             past = self.engine.hindcast(values, X, late)
             parts.append(self.screening.in_own_units(past, late) if self.screening else past)
         return concatenate(parts)
@@ -136,6 +173,6 @@ class Model:
         if len(back):
             parts.append(self.hindcast(back, history))
         if len(ahead):
-            future = self.future_X(ahead, X)
+            future = self.future(ahead, X)
             parts.append(self.finished(self.forecast(ahead, future), ahead, future))
         return concatenate(parts)

@@ -53,7 +53,7 @@ class Simulating(Forecaster):
         periods, _, width = self._periods(steps)
         size = check_count("n_paths", n_paths) * int(periods[-1]) * width
         check_size(size, "cells", "The simulation")
-        future = self._model.future_X(steps, X)
+        future = self._model.future(steps, X)
         return paths.draw(self._model, steps, future, n_paths, self._random())
 
     def simulate(self, fh: Any = None, X: Any = None, n_paths: int = 100) -> pd.DataFrame:

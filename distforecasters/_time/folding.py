@@ -12,6 +12,7 @@ from pandas.tseries import offsets
 
 from .._core.arrays import Array
 from .._core.checks import check_count, check_size
+from .calendar import clock_times, is_dated, usual_step
 from .frequency import calendar_unit, is_fixed
 from .opening import DAY, Opening
 from .seasons import find_season
@@ -24,22 +25,6 @@ _MONTH = pd.Timedelta(days=28)
 _LONGEST_DETECTED = 400  # a year of days fits
 
 
-def _clock(timeline: Timeline, positions: Array) -> pd.DatetimeIndex:
-    labels = timeline.labels(positions)
-    return labels.start_time if isinstance(labels, pd.PeriodIndex) else labels.tz_localize(None)
-
-
-def _step(timeline: Timeline) -> pd.Timedelta:
-    """The usual time between values."""
-    if isinstance(timeline.step, Opening):
-        return pd.Timedelta(seconds=timeline.step.length)
-    return pd.Timedelta(np.sort(np.diff(_clock(timeline, np.arange(6))))[2])
-
-
-def _is_dated(timeline: Timeline) -> bool:
-    return isinstance(timeline.anchor, pd.DatetimeIndex | pd.PeriodIndex)
-
-
 @dataclass(frozen=True, eq=False)
 class CountFolding:
     """Rows of `width` values from the first one; those that fit a day go by its clock."""
@@ -50,9 +35,9 @@ class CountFolding:
     def locate(self, positions: Array) -> tuple[Array, Array]:
         timeline = self.timeline
         zoned = getattr(timeline.anchor, "tz", None) and is_fixed(timeline.step)
-        if zoned and _fits_the_day(self.width * _step(timeline)):
-            elapsed = _clock(timeline, positions) - _clock(timeline, np.arange(1))[0]
-            return _never_back(*np.divmod((elapsed // _step(timeline)).to_numpy(), self.width))
+        if zoned and _fits_the_day(self.width * usual_step(timeline)):
+            elapsed = clock_times(timeline, positions) - clock_times(timeline, np.arange(1))[0]
+            return _never_back(*np.divmod((elapsed // usual_step(timeline)).to_numpy(), self.width))
         return np.divmod(positions, self.width)
 
 
@@ -84,12 +69,12 @@ class CalendarFolding:
 
     @classmethod
     def of(cls, timeline: Timeline, period: str) -> "CalendarFolding":
-        if not _is_dated(timeline):
+        if not is_dated(timeline):
             raise ValueError(f"period={period!r} needs dates as y's index. Give a count.")
         unit = calendar_unit("period, if not a count,", period)
         days = _MOST_DAYS.get(type(unit), 1)
         span = pd.Timedelta(unit) if is_fixed(unit) else unit.n * days * _DAY
-        step = _step(timeline)
+        step = usual_step(timeline)
         if span < 1.5 * step:
             raise ValueError(f"period={period!r} must span several of y's steps, which are {step}.")
         if days > 7 and step <= _DAY and _DAY % step == pd.Timedelta(0):
@@ -105,9 +90,9 @@ class CalendarFolding:
         return cls(timeline, unit, step, int(width))
 
     def locate(self, positions: Array) -> tuple[Array, Array]:
-        clock, size = _clock(self.timeline, positions), self.unit.n
+        clock, size = clock_times(self.timeline, positions), self.unit.n
         base = self.unit.base
-        first = _clock(self.timeline, np.arange(1)).to_period(base).asi8[0] // size
+        first = clock_times(self.timeline, np.arange(1)).to_period(base).asi8[0] // size
         rows = clock.to_period(base).asi8 // size
         distinct, places = np.unique(rows, return_inverse=True)
         starts = pd.PeriodIndex.from_ordinals(distinct * size, freq=base).start_time[places]
@@ -174,7 +159,7 @@ def _skips_weekends(timeline: Timeline) -> bool:
 
 def _opening(timeline: Timeline) -> Opening | None:
     if isinstance(timeline.step, offsets.BusinessHour | offsets.CustomBusinessDay):
-        return Opening.of(_clock(timeline, np.arange(24 * 21)))  # three weeks at least
+        return Opening.of(clock_times(timeline, np.arange(24 * 21)))  # three weeks at least
     return timeline.step if isinstance(timeline.step, Opening) else None
 
 
@@ -192,7 +177,10 @@ class OpenFolding:
 
     def numbers(self, positions: Array) -> tuple[Array, Array]:
         """The rows, counted from 1970, and the cells."""
-        slots, numbers = self.opening.slots, self.opening.numbers(_clock(self.timeline, positions))
+        slots, numbers = (
+            self.opening.slots,
+            self.opening.numbers(clock_times(self.timeline, positions)),
+        )
         weeks, places = np.divmod(numbers[0], len(slots))
         if self.by_week:
             return weeks, places
@@ -207,8 +195,8 @@ class OpenFolding:
 
 def make_folding(timeline: Timeline, period: Any, values: Array) -> tuple[Any, Any]:
     """The folding for `period`, and the period itself, found from the series if it is None."""
-    if period is None and _is_dated(timeline):
-        step = _step(timeline)
+    if period is None and is_dated(timeline):
+        step = usual_step(timeline)
         units = {"h": pd.Timedelta(minutes=1), "D": _DAY / 2, "W": _DAY, "Y": 184 * _DAY}
         period = next((unit for unit, longest in units.items() if step <= longest), None)
     if period is None:

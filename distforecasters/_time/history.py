@@ -9,7 +9,7 @@ import pandas as pd
 from .._core.arrays import Array, observed_rows
 from .._core.buffer import AppendOnlyBuffer
 from .._core.checks import check_size
-from .regressors import Regressors
+from .regressors import Novelty, Regressors
 from .timeline import Timeline
 
 _SPARSE = 0.3  # with fewer of its periods present, an index has probably been misread
@@ -29,6 +29,7 @@ class History:
     X: AppendOnlyBuffer
     X_given: AppendOnlyBuffer  # 1 in the periods for which X has had a row
     length: int = 0
+    novelties: tuple[Novelty, ...] = ()  # in rows of X that came before those of y
 
     @classmethod
     def start(cls, index: pd.Index, X: pd.DataFrame | None) -> "History":
@@ -96,13 +97,22 @@ class History:
         """The history with the rows of `X` written in, and the first position that changed."""
         if X is not None and self.regressors.sources and len(X):
             positions = self.timeline.positions(X.index, "X", strict=False)
-            rows, positions = self.regressors.encode(X)[positions >= 0], positions[positions >= 0]
+            inside = positions >= 0
+            rows, positions = self.regressors.encode(X)[inside], positions[inside]
             if len(positions):
                 check_size((positions[-1] + 1) * rows.shape[1], "cells", "X")
                 buffer, changed = self.X.written(positions, rows)
                 given = self.X_given.written(positions, np.ones((len(positions), 1)))[0]
-                return replace(self, X=buffer, X_given=given), changed
+                novelties = self._novelties_with(X[inside], positions)
+                return replace(self, X=buffer, X_given=given, novelties=novelties), changed
         return self, self.length
+
+    def _novelties_with(self, X: pd.DataFrame, positions: Array) -> tuple[Novelty, ...]:
+        """Those after the cutoff, once these rows are written."""
+        written = set(positions.tolist()) if self.novelties else set()
+        kept = [each for each in self.novelties if each.position not in written]
+        found = kept + self.regressors.novelties(X, positions)
+        return tuple(each for each in found if each.position >= self.length)
 
     def exogenous(self, start: int, stop: int) -> Array:
         """The rows of `X` for a range of positions; NaN where it has none."""
@@ -111,16 +121,23 @@ class History:
         rows[: len(known)] = known
         return rows
 
-    def exogenous_ahead(self, steps: Array, X: pd.DataFrame | None, beyond: int) -> Array:
-        """The rows of `X` up to `beyond` the last of `steps`, each of which must have one."""
-        rows = self.exogenous(self.length, self.length + steps[-1] + beyond)
+    def exogenous_ahead(
+        self, steps: Array, X: pd.DataFrame | None, beyond: int = 0
+    ) -> tuple[Array, list[Novelty]]:
+        """The rows of `X` up to `beyond` the last of `steps`, each of which must have one; and
+        the new categories among them."""
+        stop = self.length + steps[-1] + beyond
+        rows, novelties = self.exogenous(self.length, stop), self.novelties
         given = np.zeros(len(rows), dtype=bool)
         if X is not None and self.regressors.sources:
-            ahead = self.timeline.positions(X.index, "X", strict=False) - self.length
-            wanted = (ahead >= 0) & (ahead < len(rows))
-            rows[ahead[wanted]], given[ahead[wanted]] = self.regressors.encode(X[wanted]), True
+            positions = self.timeline.positions(X.index, "X", strict=False)
+            wanted = (positions >= self.length) & (positions < stop)
+            X, positions = X[wanted], positions[wanted]
+            rows[positions - self.length] = self.regressors.encode(X)
+            given[positions - self.length] = True
+            novelties = self._novelties_with(X, positions)
         self._require_regressors(self.length - 1 + steps[~given[steps - 1]])
-        return rows
+        return rows, [each for each in novelties if self.length <= each.position < stop]
 
     def _require_regressors(self, positions: Array) -> None:
         if not self.regressors.sources:
@@ -130,5 +147,6 @@ class History:
         if lacking.any():
             label = self.timeline.labels(positions[lacking][:1])[0]
             raise ValueError(
-                f"The forecaster was fitted with X, so it needs a row of X for {label}."
+                f"The forecaster was fitted with X, so it needs a row of X for {label}. "
+                "Cells that are not known may be blank."
             )

@@ -1,7 +1,7 @@
 """Turn `X` into numbers."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,12 @@ def _is_quantity(column: pd.Series) -> bool:
     given = column.dropna()
     is_text = infer_dtype(given) == "string" and given.nunique() <= _MOST_CODES
     return len(given) > 0 and not is_text and not np.isnan(_numbers(given)).any()
+
+
+class Novelty(NamedTuple):
+    position: int
+    column: Any
+    category: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +76,19 @@ class Regressors:
         return [label for _, label in self._encoded]
 
     @property
+    def drivers(self) -> list[Any]:
+        """For each encoded column, the name by which the user knows it."""
+        return [name[0] if self._is_cell(name) else name for name in self.sources]
+
+    def _is_cell(self, source: Any) -> bool:
+        return isinstance(source, tuple) and self.categories[source] is None
+
+    @property
     def curves(self) -> dict[Any, list[int]]:
         """Each driver's encoded columns. Numeric ones that share an outer label are one curve."""
         drivers: dict[Any, list[int]] = {}
         for position, (source, label) in enumerate(self._encoded):
-            is_cell = isinstance(source, tuple) and self.categories[source] is None
-            drivers.setdefault(source[0] if is_cell else label, []).append(position)
+            drivers.setdefault(source[0] if self._is_cell(source) else label, []).append(position)
         return drivers
 
     def as_curves(self, rows: Array, n_points: int) -> Array:
@@ -85,6 +98,15 @@ class Regressors:
             cells = rows[:, columns]
             curves[:, driver] = stretched(cells, n_points) if len(columns) > 1 else cells
         return curves
+
+    def novelties(self, X: pd.DataFrame, positions: Array) -> list[Novelty]:
+        """The cells that hold a category which `fit` did not see."""
+        return [
+            Novelty(int(positions[row]), name, X[name].iloc[row])
+            for name, kinds in self.categories.items()
+            if kinds is not None
+            for row in np.flatnonzero(X[name].notna() & ~X[name].isin(kinds))
+        ]
 
     def encode(self, X: pd.DataFrame) -> Array:
         """Missing cells, and categories that `fit` did not see, become NaN."""

@@ -1,0 +1,1 @@
+"""Drivers ahead: those that nobody knows yet, and those that are unlike any seen."""
