@@ -66,7 +66,7 @@ class Calibrated(Engine):
         self, values: Array, X: Array, hints: Hints
     ) -> tuple[CalibratedState, Unseen]:
         context, near = self.kind.context(values, X, hints), self.kind.targets(values)[0]
-        self.season = context.season
+        self.season, self.cycles = context.season, context.cycles
         state, [raw] = self.inner.cross_validate(values, X, context, [near])
         if raw is None:  # too few rows for any error
             raw = Pointwise(values[:0], values[:0])

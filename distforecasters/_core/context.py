@@ -11,6 +11,7 @@ class Hints(NamedTuple):
 
     season: int | None = None  # that of related series
     saves_memory: bool = False
+    calendar: tuple[float, ...] | None = None  # rows in a day, a week and a year, if it has dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +24,15 @@ class Context:
         The seasonal period, in rows, if the series has one.
     saves_memory : bool
         Whether the series is one of a huge panel. Keep no large array that can be computed again.
+    cycles : tuple of float
+        Further periods over which the series has a smooth pattern, such as 365.25 beside 7.
     """
 
     _kind: Any  # the kind of row, which also scores forecasts
     season: int | None = None
     saves_memory: bool = False
+    cycles: tuple[float, ...] = ()
+    _calendar: tuple[float, ...] = ()  # all cycles that were tried
 
     def __deepcopy__(self, memo: Any) -> "Context":
         return self  # it never changes

@@ -17,6 +17,7 @@ class Engine(ABC):
 
     inner: Any
     season: int | None  # as `fit` has found it
+    cycles: tuple[float, ...] = ()  # and the further ones
 
     @property
     def takes_missing_X(self) -> bool:

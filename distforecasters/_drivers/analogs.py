@@ -48,7 +48,7 @@ def scenarios(X: Array, start: int, calendar: Sequence[float], year: float | Non
         laps = -((anchors - times) // lag)  # a horizon that is longer than the lag goes round again
         difference = filled[anchors, each] - filled[np.maximum(anchors - lag, 0), each]
         values = filled[np.maximum(times - laps * lag, 0), each] + weights * laps * difference
-        rows = X[start:].copy()
+        values, rows = np.maximum(values, np.where(low < 0, -np.inf, 0)), X[start:].copy()
         rows[:, columns] = np.where(is_flag, np.where(2 * values > low + high, high, low), values)
         found.append(rows)
     return found

@@ -19,7 +19,6 @@ from .analogs import scenarios
 from .ranges import Ranges
 
 _WIDEST = 2.0  # deviations of the series, by which a driver outside its past widens a forecast
-_RECORDS = 0.0  # ranges, by which a scenario may pass what has been seen
 _NAMED = 8  # columns in a warning
 _told: WeakKeyDictionary[Any, set[Any]] = WeakKeyDictionary()  # of blank columns, for each fit
 
@@ -70,7 +69,7 @@ class Outlook:
         past = self.ranges.bounded(history.exogenous(0, start), 0)
         calendar = calendar_of(history.timeline)
         each = scenarios(np.vstack([past, ahead]), start, calendar.short, calendar.year)
-        each = [self.ranges.bounded(rows, start, _RECORDS) for rows in each]
+        each = [self.ranges.bounded(rows, start) for rows in each]
         return Future([np.where(np.isnan(ahead), rows, ahead) for rows in each], doubt)
 
     def mixed(self, forecasts: list[Any]) -> Prediction:

@@ -47,12 +47,11 @@ class Ranges:
         distances = np.where(width > 0, beyond / np.where(width > 0, width, 1), beyond > 0)
         return np.maximum(distances - self.margin, 0)
 
-    def bounded(self, X: Array, start: int, reach: Array | float | None = None) -> Array:
+    def bounded(self, X: Array, start: int) -> Array:
         """Rows from position `start`, drawn in to where their effects can be trusted."""
         if start + len(X) <= self.length or not X.size:
             return X
         low, high = self._ends(start, len(X))
-        reach = np.maximum(self.margin, _REACH) if reach is None else reach
-        room = reach * (self.high - self.low)
+        room = np.maximum(self.margin, _REACH) * (self.high - self.low)
         # A constant has no effect to bound, unless related series have shown one.
         return np.where(self.high > self.low, np.clip(X, low - room, high + room), X)

@@ -15,6 +15,7 @@ from .._core.context import Context
 from .._core.member import Member, period_means
 from .._core.predictions import Pointwise
 from .._core.validation import Targets, Validation
+from ..dynamics._adjusted import adjusted
 from ..filters import Gaussian
 from ..reducers import Reducer
 from ..reducers._base import Projection
@@ -29,6 +30,18 @@ class DynamicsMember(Member):
     reducer: Any
     n_anchors: int  # scores that come before the reducer's
     takes_curves = True
+    _adjusted: Any = None
+
+    @property
+    def running(self) -> Any:
+        """The dynamics, behind any seasonal adjustment."""
+        return self.dynamics if self._adjusted is None else self._adjusted
+
+    def _prepare(self, rows: Array, X: Array, context: Context) -> Array:
+        """Learn all that comes before the dynamics, and return the scores."""
+        scores = self._learn_scores(rows, context)
+        self._adjusted = adjusted(self.dynamics, scores, self._drivers(X), context)
+        return scores
 
     @abstractmethod
     def _learn_scores(self, rows: Array, context: Context) -> Array:
@@ -56,37 +69,37 @@ class DynamicsMember(Member):
         return self.dynamics.is_gaussian
 
     def fit(self, rows: Array, X: Array, context: Context) -> Any:
-        self.dynamics.context, scores = context, self._learn_scores(rows, context)
-        self.dynamics.fit(scores, self._drivers(X))
-        return self.dynamics.track(scores, self._drivers(X), None)[0]
+        scores = self._prepare(rows, X, context)
+        self.running.fit(scores, self._drivers(X))
+        return self.running.track(scores, self._drivers(X), None)[0]
 
     def cross_validate(
         self, rows: Array, X: Array, context: Context, targets: list[Targets]
     ) -> Validation:
         found = None
         if self.reducer is None or not self.reducer.is_supervised:
-            self.dynamics.context, scores = context, self._learn_scores(rows, context)
-            found = self.dynamics.cross_validate(scores, self._drivers(X), targets)
+            scores = self._prepare(rows, X, context)
+            found = self.running.cross_validate(scores, self._drivers(X), targets)
         if found is None:
             return super().cross_validate(rows, X, context, targets)
         forecasts = [None if each is None else self._pointwise(each) for each in found.forecasts]
         return Validation(found.state, forecasts)
 
     def observe(self, rows: Array, X: Array, state: Any = None) -> Any:
-        return self.dynamics.track(self.scores(rows), self._drivers(X), state)[0]
+        return self.running.track(self.scores(rows), self._drivers(X), state)[0]
 
     def track(self, rows: Array, X: Array, state: Any = None) -> tuple[Any, Pointwise]:
-        state, predicted = self.dynamics.track(self.scores(rows), self._drivers(X), state)
+        state, predicted = self.running.track(self.scores(rows), self._drivers(X), state)
         return state, self._pointwise(predicted)
 
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Pointwise:
         if targets.step > 1:
             return super().hindcast(rows, X, targets)
-        predicted = self.dynamics.track(self.scores(rows), self._drivers(X), None)[1]
+        predicted = self.running.track(self.scores(rows), self._drivers(X), None)[1]
         return self._pointwise(predicted, targets.periods)
 
     def forecast(self, state: Any, steps: Array, X: Array) -> Pointwise:
-        predicted = self.dynamics.forecast(state, steps[-1], self._drivers(X))
+        predicted = self.running.forecast(state, steps[-1], self._drivers(X))
         return self._pointwise(predicted, steps - 1)
 
     def simulate(
@@ -99,7 +112,7 @@ class DynamicsMember(Member):
         **given: Any,
     ) -> Array:
         """`given`, such as each path's regimes, is passed on to the dynamics."""
-        paths = self.dynamics.simulate(state, steps[-1], self._drivers(X), n_paths, random, **given)
+        paths = self.running.simulate(state, steps[-1], self._drivers(X), n_paths, random, **given)
         return self.curves(paths[:, steps - 1])
 
 

@@ -14,7 +14,8 @@ from .._core.densities import Densities
 from .._core.engine import Engine
 from .._core.member import Member, period_means
 from .._core.validation import Targets, plan_targets
-from .._time.seasons import find_season, slow_waves
+from .._time.patterns import SeasonalPattern
+from .._time.seasons import cycles_to_try, find_season, slow_waves
 from ..estimators import Estimator
 from .sources import Source
 
@@ -80,12 +81,16 @@ class Rows(ABC):
     # What members are told.
 
     def context(self, values: Array, X: Array, hints: Hints) -> Context:
-        """The fit's one search for a season. Failing one, that of related series serves."""
+        """The fit's one search for seasons. Failing one, that of related series serves."""
         late = slice(-_SEARCHED_ROWS, None)
-        season = find_season(self._seasonal_series(values[late]), _filled(period_means(X[late])))
+        series, X = self._seasonal_series(values), _filled(period_means(X))
+        season = find_season(series[late], X[late])
         if season is None and hints.season and observed_rows(values).sum() >= 2 * hints.season:
             season = hints.season
-        return Context(self, season, hints.saves_memory)
+        tried, calendar = cycles_to_try(series, season, hints.calendar), hints.calendar or ()
+        pattern = SeasonalPattern.learn(series, X, tried, (season or 1, *calendar))
+        cycles = () if pattern is None else pattern.periods
+        return Context(self, season, hints.saves_memory, cycles, (*calendar, *tried))
 
     def _seasonal_series(self, values: Array) -> Array:
         """A few columns in which a season would show."""

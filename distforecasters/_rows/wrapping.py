@@ -31,7 +31,7 @@ class OnAxis(Engine):
     def fit(self, values: Array, X: Array, hints: Hints) -> Any:
         rows = self.axis.forward(values)
         context = self.kind.context(rows, X, hints)
-        self.season = context.season
+        self.season, self.cycles = context.season, context.cycles
         return self.inner.fit(rows, X, context)
 
     def observe(self, values: Array, X: Array, state: Any = None) -> Any:

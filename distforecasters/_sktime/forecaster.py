@@ -28,6 +28,7 @@ from .._rows import marginals
 from .._rows.base import Rows
 from .._saving.format import Versioned
 from .._screening.screening import Screening
+from .._time.calendar import Calendar, calendar_of, is_dated
 from .._time.history import History
 from . import inputs
 from .explaining import Explaining
@@ -129,13 +130,19 @@ class Forecaster(Staged, Versioned, Explaining):
     def _learn(self, history: History) -> None:
         if not observed_rows(history.values).any():
             raise ValueError(f"y has no observation up to {history.timeline.latest[0]}.")
-        hints = Hints(self._pool and self._pool.season, self._saves_memory)
         screening = self._screening(history)
         kept = screened(history, screening)
-        model = Model.learn(history, self._rows, screening, self._make_engine(kept), hints)
+        engine = self._make_engine(kept)
+        calendar = self._calendar(history, engine).cycles if is_dated(history.timeline) else None
+        hints = Hints(self._pool and self._pool.season, self._saves_memory, calendar)
+        model = Model.learn(history, self._rows, screening, engine, hints)
         if self._pool is not None and self._pool.trends.groups:
             model = replace(model, coherence=self._coherence(kept))
         self._install(model)
+
+    def _calendar(self, history: History, engine: Any) -> Calendar:
+        """Of the rows that members get."""
+        return calendar_of(history.timeline)
 
     def _screening(self, history: History) -> Screening | None:
         if not isinstance(self.screen, bool | np.bool_):

@@ -43,7 +43,8 @@ class Summary(str):
 
 def engine_facts(engine: Any, state: Any) -> Facts:
     """The season, the axis and the bounds of the engine that runs the members."""
-    facts = {"Season": f"{engine.season} periods" if engine.season else "none", "Axis": "linear"}
+    seasons = " and ".join(f"{each:.5g}" for each in (engine.season, *engine.cycles) if each)
+    facts = {"Season": f"{seasons} periods" if seasons else "none", "Axis": "linear"}
     low, high = -np.inf, np.inf
     if isinstance(engine, Calibrated):
         low, high = state.low, engine.high

@@ -40,6 +40,10 @@ class Calendar(NamedTuple):
     def short(self) -> list[int]:
         return [cycle for cycle in (self.day, self.week) if cycle]
 
+    @property
+    def cycles(self) -> tuple[float, ...]:
+        return tuple(cycle for cycle in self if cycle)
+
     def of_rows(self, width: float) -> "Calendar":
         """For rows of so many periods."""
         day, week, year = ((cycle or 0) / width for cycle in self)

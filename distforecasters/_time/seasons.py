@@ -3,7 +3,8 @@
 A season of a few whole periods, such as a week of days, may have any shape: `find_season` tests
 each length by BIC (Schwarz 1978). A forecaster runs it once, and its members read the result in
 their context. A long cycle, such as a year of days, is smooth and need not be whole. It shows as a
-line in the spectrum, which `strongest_cycle` finds by a test like Whittle's (1952).
+line in the spectrum, which `strongest_cycle` finds by a test like Whittle's (1952). Such a line,
+and each cycle of the calendar, is then tried as a `SeasonalPattern`.
 """
 
 from typing import Any
@@ -23,6 +24,7 @@ from .._core.arrays import (
 )
 from .._core.checks import check_number
 from .._core.context import Context
+from .patterns import FEWEST_CYCLES, SeasonalPattern
 
 _OVERSAMPLING = 16  # places a line so finely that its phase slips by 1/32 turn over the series
 _NEIGHBOURS = 41  # frequencies, whose median is the background of a line
@@ -31,6 +33,12 @@ _MOST_HARMONICS = 12  # span any pattern over the hours of a day
 _FEWEST_PAIRS = 8  # with fewer, no season can pass the test
 _SHORT_LAGS = 3  # dependence within these is an ordinary autoregression
 _LARGEST = 2.0  # deviations, at which a value is cut: two wild periods some way apart are no season
+_LONGEST_OWN = 60  # rows, of a season that a model takes through lags and means
+_SHORTEST_SMOOTH = (
+    12  # rows; `find_season` has the last word on a shorter cycle, unless it is second
+)
+# What a season suggests of an index without dates: days, or hours and their parts.
+_IMPLIED = {None: (365.25,), 7: (365.25,), 24: (168, 8766), 48: (336, 17532)}
 
 
 def harmonics(times: Array, period: float, count: int = _MOST_HARMONICS) -> Array:
@@ -40,7 +48,7 @@ def harmonics(times: Array, period: float, count: int = _MOST_HARMONICS) -> Arra
     return np.hstack([np.cos(angles), np.sin(angles[:, 2 * orders != period])])
 
 
-def find_season(series: Array, X: Array | None = None, longest: int = 60) -> int | None:
+def find_season(series: Array, X: Array | None = None, longest: int = _LONGEST_OWN) -> int | None:
     """The period of the leading columns, if the evidence for one is strong.
 
     Each column loses its dependence on the latest values. What is left is tested for seasonal
@@ -125,6 +133,55 @@ def strongest_cycle(residuals: Array) -> float:
     return _OVERSAMPLING * count / (near.start + int(fine[near].argmax()))
 
 
+def cycles_to_try(
+    series: Array, season: int | None, calendar: tuple[float, ...] | None
+) -> list[float]:
+    """Beside the season, in rising order: the calendar's, and any long line in the spectrum."""
+    cycles = list(_IMPLIED.get(season, ()) if calendar is None else calendar)
+    if len(series) > 2.5 * _LONGEST_OWN:
+        lag, first = season or 1, standard_columns(series[:, :1])[:, 0]
+        line = strongest_cycle(np.nan_to_num(first[lag:] - first[:-lag]))
+        turns = np.array([*cycles, lag]) / (line or np.inf)
+        is_harmonic = np.abs(turns - np.maximum(turns.round(), 1)) * len(series) < turns * line
+        if line > _LONGEST_OWN and not is_harmonic.any():
+            cycles.append(
+                round(line) if abs(round(line) / line - 1) * len(series) < line / 8 else line
+            )
+    return sorted(
+        cycle
+        for cycle in cycles
+        if (season % round(cycle) if season else cycle >= _SHORTEST_SMOOTH)
+    )
+
+
+def _stated(sp: Any) -> tuple[Any, list[float]]:
+    """From a list of periods: the one that a model takes itself, if any, and the others."""
+    periods = sorted({check_number("Each period in sp", each, 2, np.inf) for each in sp})
+    if periods and periods[0] <= _LONGEST_OWN and periods[0] == int(periods[0]):
+        return int(periods[0]), periods[1:]
+    return None, periods
+
+
+def _is_list(sp: Any) -> bool:
+    return isinstance(sp, list | tuple | np.ndarray)
+
+
+def pattern_for(sp: Any, context: Context, series: Array, X: Array) -> SeasonalPattern | None:
+    """The pattern of the further seasons that a component's `sp` stands for."""
+    if isinstance(sp, str) and sp == "auto":
+        shorter = (context.season or 1, *context._calendar)
+        return SeasonalPattern.learn(series, X, context.cycles, shorter)
+    if not _is_list(sp):
+        return None
+    own, further = _stated(sp)
+    if further and len(series) <= FEWEST_CYCLES * further[-1]:
+        raise ValueError(
+            f"The period {further[-1]:g} in sp needs over {FEWEST_CYCLES * further[-1]:.0f} "
+            f"periods of y, which has {len(series)}."
+        )
+    return SeasonalPattern.learn(series, X, further, [own or 1])
+
+
 def resolve_period(sp: Any, context: Context | None, series: Array, X: Array) -> Any:
     """The period that a component's `sp` stands for; None without seasons.
 
@@ -132,6 +189,11 @@ def resolve_period(sp: Any, context: Context | None, series: Array, X: Array) ->
     """
     if isinstance(sp, str) and sp == "auto":
         return find_season(series, X) if context is None else context.season
+    if _is_list(sp):
+        own, further = _stated(sp)
+        if further and context is None:
+            raise ValueError(f"sp={sp!r} works in a forecaster. Used alone, this takes one period.")
+        return own
     if sp is None or sp == 1:
         return None
     check_number("sp", sp, 2, np.inf)

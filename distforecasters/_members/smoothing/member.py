@@ -32,6 +32,7 @@ from ..._core.predictions import Pointwise, Prediction, concatenate
 from ..._core.validation import Targets, Validation
 from ..._time.seasons import resolve_period
 from .cdf_grid import LEVELS, POINTS, TRIAL_POINTS, CdfGrid, FixedCdfGrid, loss_scale, rising
+from .seasons import LocationScaleSeasons
 from .variants import MEMORY, PooledStatistics, Variant, all_variants, location_and_scale
 
 _POOLED_PERIODS = 20  # what the errors of all related series count for, beside a series' own
@@ -80,6 +81,7 @@ class Smoothing(Member):
 
     forecasts = ("densities", "samples")
     shares: Any = field(default=(), init=False)  # of the variants in use
+    further: LocationScaleSeasons | None = field(default=None, init=False)  # `Past` is without them
 
     def _past(self, values: Array, earlier: Past | None) -> Past:
         cdf_grid: CdfGrid = self.cdf_grid
@@ -87,9 +89,10 @@ class Smoothing(Member):
         usable, n_periods = cdf_grid.source.usable(values), earlier.n_periods + len(values)
         if not usable.any():
             return earlier._replace(n_periods=n_periods)
-        new = cdf_grid.densities(values[usable])
+        new, times = cdf_grid.densities(values[usable]), earlier.n_periods + np.flatnonzero(usable)
+        new = new if self.further is None else self.further.removed(new, times)
         return Past(
-            np.r_[earlier.times, earlier.n_periods + np.flatnonzero(usable)],
+            np.r_[earlier.times, times],
             new if earlier.densities is None else stack([earlier.densities, new]),
             np.vstack([earlier.quantiles, new.ppf(LEVELS)]),
             n_periods,
@@ -158,7 +161,12 @@ class Smoothing(Member):
     ) -> tuple[Past, list[Trial]]:
         """Choose the variants; return the periods that they need, and a trial for each target."""
         self.cdf_grid.source.fit(rows)
-        self.far_step = targets[-1].step
+        self.far_step, self.further = targets[-1].step, None
+        if context.cycles or np.ndim(self.sp):
+            whole = self.past(rows, np.zeros(1))
+            self.further = LocationScaleSeasons.learn(
+                self.sp, context, whole.times, whole.quantiles
+            )
         past = self.past(rows, np.r_[targets[0].periods - self.far_step, len(rows)])
         seasons = self._seasons(rows, context)
         self.variants = all_variants(seasons, self.cdf_grid.is_fixed, bool(self.pool))
@@ -174,7 +182,9 @@ class Smoothing(Member):
 
     def _trial(self, past: Past, rows: Array, targets: Targets) -> Trial:
         periods, step = targets
-        edges = self.cdf_grid.edges(past.quantiles[-max(len(periods), 1) :], TRIAL_POINTS)
+        late = slice(-max(len(periods), 1), None)
+        quantiles = self._with_seasons(past.quantiles[late], past.times[late])
+        edges = self.cdf_grid.edges(quantiles, TRIAL_POINTS)
         cdfs = errors = np.empty((0, len(self.variants), len(edges)))
         if len(periods):
             each = self._each(
@@ -195,6 +205,17 @@ class Smoothing(Member):
         self, past: Past, origins: Array, steps: Array, edges: Array, variants: list[Variant]
     ) -> Iterator[Array]:
         """Each variant's cdfs, of shape (forecasts, edges)."""
+        if self.further is None:
+            return self._smoothed(past, origins, steps, edges, variants)
+        pooled = np.sort(past.quantiles, axis=None)
+        points = pooled[np.linspace(0, len(pooled) - 1, 2 * len(edges)).astype(int)]
+        points = np.unique(np.r_[points, np.linspace(pooled[0], pooled[-1], len(edges)), edges])
+        each = self._smoothed(past, origins, steps, points, variants)
+        return (self.further.in_cdfs(cdfs, points, origins + steps, edges) for cdfs in each)
+
+    def _smoothed(
+        self, past: Past, origins: Array, steps: Array, edges: Array, variants: list[Variant]
+    ) -> Iterator[Array]:
         cdfs = past.densities.cdf(edges)
         logits = (
             logit(np.clip(cdfs, _LOGIT_LIMIT, 1 - _LOGIT_LIMIT)) if self.cdf_grid.is_fixed else None
@@ -243,7 +264,11 @@ class Smoothing(Member):
                 moved.append(self._shaped(weights, past))
             else:
                 mixed += share @ weights
-        return np.vstack([past.quantiles[mixed > 1e-4 * mixed.max()], *moved])
+        found = np.vstack([past.quantiles[mixed > 1e-4 * mixed.max()], *moved])
+        return self._with_seasons(found, np.resize(origins + steps, len(found)))
+
+    def _with_seasons(self, quantiles: Array, times: Array) -> Array:
+        return quantiles if self.further is None else self.further.in_quantiles(quantiles, times)
 
     def variance(self, heights: Array, steps: Array) -> Array:
         """It grows in a straight line between the two horizons at which it was measured."""

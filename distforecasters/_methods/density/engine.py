@@ -22,6 +22,7 @@ from ..._core.predictions import Prediction, concatenate
 from ..._core.validation import Targets, Validation, refit_origins
 from ..._rows.sources import GivenDensities, Source
 from ...dynamics import Dynamics
+from ...dynamics._adjusted import adjusted
 from ...reducers import Reducer
 from ...transformers import Transformer
 from .scale import ScaledDynamics
@@ -61,6 +62,12 @@ class DensityPipeline(Member):
 
     forecasts = ("densities", "samples")
     widest = np.inf  # the largest log scale in training; an earlier release set no limit
+    _adjusted = None
+
+    @property
+    def running(self) -> Any:
+        """The dynamics, behind any seasonal adjustment."""
+        return self.dynamics if self._adjusted is None else self._adjusted
 
     def fit(self, rows: Array, X: Array, context: Context) -> Any:
         return self.fit_with_trial(rows, X, context, context._kind.targets(rows)[0].periods).state
@@ -124,12 +131,13 @@ class DensityPipeline(Member):
         self.reducer.fit(curves, np.linspace(0, 1, curves.shape[1]))
         scores = scatter_rows(self._reduce(anchors, curves), seen)
         self.n_scores = scores.shape[1]
-        self.dynamics.fit(scores, X)
+        self._adjusted = adjusted(self.dynamics, scores, X, self.dynamics.context)
+        self.running.fit(scores, X)
         return scores
 
     def _calibrate(self, rows: Array | None, scores: Array, X: Array, optimism: float) -> Any:
         """Learn the size and the shape of the scores' errors, and return the state."""
-        self.scaled: Any = ScaledDynamics.learn(self.dynamics, scores, X, optimism)
+        self.scaled: Any = ScaledDynamics.learn(self.running, scores, X, optimism)
         state, (mean, deviation) = self.scaled.track(scores, X)
         self.shocks = Shocks.learn((scores - mean) / deviation, self.n_scenarios)
         self.unexplained: Array | float = 0.0
@@ -167,7 +175,7 @@ class DensityPipeline(Member):
 
     def denoised(self, values: Array, X: Array, smooth: bool) -> Densities:
         """The filtered or smoothed density of every period."""
-        return self.densities(self.dynamics.denoise(self.scores(values), X, smooth))
+        return self.densities(self.running.denoise(self.scores(values), X, smooth))
 
     def within_bounds(self, densities: Densities) -> Densities:
         """The densities, less what a moving support has carried past a bound."""
@@ -228,7 +236,7 @@ class DensityPipeline(Member):
 
 def _optimism(trial: Trial, X: Array) -> float:
     """By how much the dynamics' errors on unseen periods exceed those in training, if they do."""
-    predicted = trial.pipeline.dynamics.track(trial.scores, X, None)[1]
+    predicted = trial.pipeline.running.track(trial.scores, X, None)[1]
     sizes = np.abs(trial.scores - predicted.mean) / np.sqrt(np.maximum(predicted.variance, 1e-300))
     training, unseen = map(column_means, np.split(sizes, [trial.origin]))
     return float(np.clip(np.median(unseen / np.maximum(training, 1e-9)), 1, _MOST_OPTIMISM))

@@ -21,8 +21,10 @@ from ..._sktime.members import as_member, with_pool
 from ..._sktime.row_forecaster import RowForecaster
 from ..._sktime.simulating import Simulating
 from ..._sktime.summary import Facts
+from ..._time.calendar import Calendar, calendar_of
 from ..._time.folding import CalendarFolding, OpenFolding, make_folding
 from ..._time.history import History
+from ..._time.timeline import Timeline
 from ..curve.forecaster import CurveForecaster
 from ..density.forecaster import DensityForecaster
 from .engine import FoldedEngine
@@ -130,6 +132,13 @@ class FoldedForecaster(Simulating, Pooling):
         roughly = np.pad(values, (0, -len(values) % len(cells)), constant_values=np.nan)
         inner = periods.engine(make, roughly.reshape(-1, len(cells)))
         return FoldedEngine(inner, folding, periods, self.condition)
+
+    def _calendar(self, history: History, engine: FoldedEngine) -> Calendar:
+        if not isinstance(engine.folding, CalendarFolding):
+            return calendar_of(history.timeline).of_rows(engine.folding.width)
+        return calendar_of(
+            Timeline.of(pd.period_range("2000", periods=1, freq=engine.folding.unit))
+        )
 
     def _running(self) -> tuple[Any, Any]:
         return self._model.engine.inner, self._model.state.inner
