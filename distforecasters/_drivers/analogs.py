@@ -19,7 +19,7 @@ _FEWEST_CYCLES = 6  # that the past must hold, for scenarios to keep to a cycle
 _CLOSER = 0.85  # a cycle counts if values whole cycles apart have this share of the usual variance
 _NEAR_IN_YEAR = 21 / 365.25  # the most by which an analog's date is shifted
 _STRETCH = 8 * N_SCENARIOS  # cycles, from which analogs are taken if the year does not count
-_FADING_ROWS, _FADING_LAGS = 20_000, 4
+_FADING_ROWS, _FADING_LAGS = 20_000, 4  # from which the fading of a difference is measured
 
 
 def scenarios(X: Array, start: int, calendar: Sequence[float], year: float | None) -> list[Array]:
@@ -38,7 +38,7 @@ def scenarios(X: Array, start: int, calendar: Sequence[float], year: float | Non
     past = filled[known.argmax(axis=0).max() : anchors[0].min() + 1]
     past = past if len(past) > 1 else filled[:start]
     lags, cycle = _lags(past, calendar, year)
-    fading, each = _fading(past[-_FADING_ROWS:], cycle), np.arange(len(columns))
+    fading, each = _fading(past, lags, cycle), np.arange(len(columns))
     anchors, times = anchors[1:], times[start:]
     weights = fading[np.minimum(times - anchors, len(fading) - 1), each]
     low, high = filled.min(axis=0), filled.max(axis=0)
@@ -93,19 +93,21 @@ def _are_closer(past: Array, lags: Array, others: Array) -> bool:
     return bool((own < _CLOSER * usual).any())
 
 
-def _fading(past: Array, cycle: int) -> Array:
+def _fading(past: Array, lags: Array, cycle: int) -> Array:
     """(steps from 0, columns): the share of a difference from an analog that is left by then.
 
     It is the slope of a regression on past differences at the latest value's place in the cycle.
     """
     count = len(past)
-    lags = _evenly(np.arange(cycle, count // 2 + 1, cycle)[count // cycle // 4 :], _FADING_LAGS)
-    if not len(lags):
-        return np.ones((1, past.shape[1])) / 2
-    reach, size = lags[0], next_fast_len(2 * count)
+    lags = lags[: max(np.searchsorted(lags, count / 2), 1)]
+    lags = _evenly(lags[len(lags) // 2 :], _FADING_LAGS)
+    reach = min(lags[0], (count - lags[-1]) // 2, _FADING_ROWS // 2)
+    if reach < 2:  # too few values to tell
+        return np.full((1, past.shape[1]), 0.5)
     products, squares = np.zeros((2, reach, past.shape[1]))
     for lag in lags:
-        differences = past[lag:] - past[:-lag]
+        differences = (past[lag:] - past[:-lag])[-_FADING_ROWS:]
+        size = next_fast_len(len(differences) + int(reach))
         at_phase = differences * (np.arange(len(differences))[::-1, None] % cycle == 0)
         spectrum = rfft(differences, size, axis=0) * rfft(at_phase, size, axis=0).conj()
         products += irfft(spectrum, size, axis=0)[:reach]

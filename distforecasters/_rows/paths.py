@@ -8,6 +8,7 @@ import numpy as np
 
 from .._calibration.error_distribution import quantile_table
 from .._core.arrays import Array
+from .._core.interpolation import interpolate_rows
 from .tabulated import quantiles_at
 
 _FEWEST_RANKED = 200  # paths, so that ranks tell a cell's levels apart
@@ -20,18 +21,27 @@ def draw(
     """Paths (n_paths, steps, cells), and the quantile table of the cells.
 
     The engine's paths say how the cells move together. Each value then takes the quantile of its
-    cell's distribution that matches its rank among the paths.
+    cell's distribution that matches its rank among the paths, unless the paths keep their shapes.
     """
     own = model.forecast(steps, future)
     table = quantile_table(forecast := model.finished(own, steps, future))
-    if model.engine.keeps_paths and forecast is own:
+    if model.engine.keeps_paths:
         paths = model.simulate(steps, future, n_paths, random)
         if model.coherence is not None:
-            paths += forecast.mean - replace(model, coherence=None).forecast(steps, future).mean
+            paths += own.mean - replace(model, coherence=None).forecast(steps, future).mean
+        if forecast is not own:
+            paths = _carried_over(paths, quantile_table(own), table)
         return np.clip(paths, table[..., 0], table[..., -1]), table
     rough = model.simulate(steps, future, max(n_paths, _FEWEST_RANKED), random)
     ranks = rough.argsort(axis=0, kind="stable").argsort(axis=0)[:n_paths]
     return quantiles_at(table, (ranks + random.random((n_paths, 1, 1))) / len(rough)), table
+
+
+def _carried_over(paths: Array, old: Array, new: Array) -> Array:
+    """From one quantile table to another, level for level."""
+    values, size = paths.reshape(len(paths), -1).T, old.shape[-1]
+    moves = interpolate_rows(values, old.reshape(-1, size), (new - old).reshape(-1, size))
+    return paths + moves.T.reshape(paths.shape)
 
 
 def band(paths: Array, table: Array, periods: Array, coverages: Sequence[float]) -> Array:

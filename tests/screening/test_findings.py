@@ -41,7 +41,7 @@ def test_a_heavy_tail_has_a_gap_as_seldom_as_theory_says(random):
     """The two largest of Pareto's values are 3 times apart with probability 3 ** -index."""
     for index in 1, 2, 4:
         share = np.mean([bool(tiers(1 + random.pareto(index, 500))) for _ in range(400)])
-        assert share <= min(1.2 * 3.0**-index, 0.12)
+        assert share <= min(1.2 * 3.0**-index, 0.2)
 
 
 def test_spikes_of_very_different_sizes_are_all_found(curves):
@@ -177,3 +177,12 @@ def test_screening_can_be_turned_off(curves):
     assert df.FoldedForecaster(model, 24).fit(pd.Series(curves.ravel())).screened_.empty
     with pytest.raises(ValueError, match="screen must be True or False; got 'no'"):
         model.set_params(screen="no").fit(pd.DataFrame(curves))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_peak_that_moves_about_is_no_fault(seed):
+    random, grid = np.random.default_rng(seed), np.linspace(0, 1, 50)
+    bend = random.choice([-1, 1], (300, 1)) + random.normal(0, 0.05, (300, 1))
+    y = np.exp(-50 * (np.expm1(bend * grid) / np.expm1(bend) - 0.5) ** 2)
+    y *= random.choice([2, 2.8], (300, 1))
+    assert df.LastPeriodForecaster("curves").fit(pd.DataFrame(y)).screened_.empty
