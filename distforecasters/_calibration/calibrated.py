@@ -23,9 +23,11 @@ from .error_distribution import (
     table_variance,
     with_shapes_of,
 )
+from .own_quantiles import averaged, best_share
 from .scale import ConditionalScale, RecentErrors
 
 _MATCHED_ROWS = 20  # a few of each phase state
+_FEWEST_SCORED, _SCORED_CELLS = 20, 10_000  # periods and cells, which judge own quantiles
 _PATHS = 2000  # show a distribution out to its 99.9% quantile
 
 
@@ -53,6 +55,7 @@ class Calibrated(Engine):
     kind: Any
     bounds: Bounds | None
     follows: bool = True
+    own_share = 0.0  # of the member's own quantiles
 
     @property
     def keeps_paths(self) -> bool:
@@ -77,6 +80,11 @@ class Calibrated(Engine):
             self.low = 0.0
         if self.keeps_paths and len(raw):
             self._match_paths(raw[-_MATCHED_ROWS:])
+        self.own_share = 0.0
+        if raw.quantiles is not None and self.kind.name == "curves" and len(raw) >= _FEWEST_SCORED:
+            late = slice(-max(_SCORED_CELLS // values.shape[1], _FEWEST_SCORED), None)
+            dressed = self._dressed(raw[late], factors[late], raw.variance[late], self.low)
+            self.own_share = best_share(dressed, raw.quantiles[late], values[periods[late]])
         unseen = Unseen(periods, self._resized(raw, factors, raw.variance))
         return CalibratedState(state, self.recent, self.low), unseen
 
@@ -115,7 +123,10 @@ class Calibrated(Engine):
             strength = np.ones(1)
         per_cell = np.arange(shape[1]), strength, low, self.high
         distributions = ErrorDistributions(self.table, *(np.full(shape, part) for part in per_cell))
-        return replace(self._resized(raw, factors, one_step), distributions=distributions)
+        dressed = replace(self._resized(raw, factors, one_step), distributions=distributions)
+        if raw.quantiles is None or not self.own_share:
+            return dressed
+        return averaged(dressed, raw.quantiles, self.own_share)
 
     def _resized(self, raw: Pointwise, factors: Array, one_step: Array) -> Pointwise:
         mean = raw.mean + self.shifts * factors * np.sqrt(one_step)

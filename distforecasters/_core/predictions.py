@@ -37,18 +37,23 @@ class Pointwise:
     mean, variance : arrays of shape (n_periods, n_points)
     distributions : optional
         Members leave this out. Calibration adds each cell's error distribution here.
+    quantiles : array of shape (n_periods, n_points, n_levels), optional
+        A member's own idea of each cell's distribution, at the middles of equal steps from 0 to 1.
+        They are averaged with the calibrated quantiles, as far as that has lowered the error.
     """
 
     mean: Array
     variance: Array
     distributions: ErrorDistributions | None = None
+    quantiles: Array | None = None
 
     def __len__(self) -> int:
         return len(self.mean)
 
     def __getitem__(self, cells: Any) -> "Pointwise":
         distributions = None if self.distributions is None else self.distributions[cells]
-        return Pointwise(self.mean[cells], self.variance[cells], distributions)
+        quantiles = None if self.quantiles is None else self.quantiles[cells]
+        return Pointwise(self.mean[cells], self.variance[cells], distributions, quantiles)
 
 
 Prediction = Pointwise | Densities
@@ -71,4 +76,6 @@ def concatenate(parts: Sequence[Any]) -> Any:
             table = np.vstack([own.table for own in each])
         distributions = ErrorDistributions(table, *map(np.vstack, [kinds, *rest]))
     means, variances = [part.mean for part in parts], [part.variance for part in parts]
-    return Pointwise(np.vstack(means), np.vstack(variances), distributions)
+    quantiles = [part.quantiles for part in parts]
+    own = None if any(each is None for each in quantiles) else np.vstack(quantiles)
+    return Pointwise(np.vstack(means), np.vstack(variances), distributions, own)

@@ -92,3 +92,14 @@ def evaluate(x: Array, grid: Array, values: Array, atoms: Array, function: int, 
             else:
                 within = step * (mass[i] + step * (left / 2 + rise * share / 6))
                 out[row, k] = area[i] + within + max(point - nodes[-1], 0.0)
+
+
+@jit()
+def descend(inputs: Array, links: Array, thresholds: Array, nodes: Array) -> None:
+    """Replace each of the `nodes` (examples, trees) by the number of the leaf that it leads to."""
+    for tree in range(nodes.shape[1]):
+        for row in range(len(nodes)):
+            node = nodes[row, tree]
+            while links[node, 0] >= 0:
+                node = links[node, 1 if inputs[row, links[node, 0]] <= thresholds[node] else 2]
+            nodes[row, tree] = links[node, 1]

@@ -45,7 +45,7 @@ class CurveModel(OfLineup):
         self, rows: Array, X: Array, context: Context, targets: list[Targets]
     ) -> Validation:
         self.completion, curves = Completion.learn(rows, context._kind.grid.points)
-        self.model = self.lineup.combination(curves, context)
+        self.model = self.lineup.combination(curves, context, X)
         found = self.model.cross_validate(curves, X, context, targets)
         self.corrects_bias, self.is_gaussian = self.model.corrects_bias, self.model.is_gaussian
         return found

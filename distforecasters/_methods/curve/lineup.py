@@ -7,6 +7,7 @@ from ..._combination.combination import Candidate, Combination
 from ..._core.arrays import Array, observed_rows
 from ..._core.context import Context
 from ..._members.curves import WholeCurves
+from ..._members.trees import ExtraTrees, may_pay
 from ...dynamics._regression.seasonal import SeasonalRegression
 
 _SHORT = 45  # periods, under which the quick seasonal regression errs no more than the kernel
@@ -28,12 +29,15 @@ class Lineup:
     is_default: bool = False  # whether the user has left the choice of members open
     progress: bool = False
 
-    def combination(self, rows: Array, context: Context) -> Combination:
+    def combination(self, rows: Array, context: Context, X: Array | None = None) -> Combination:
+        """With `X`, trees may join the default partner."""
         n_periods, own = int(observed_rows(rows).sum()), [self.main, *self.partners]
         if self.kernel and n_periods >= _SHORT:
             own.append(self.kernel._replace(prior=min(n_periods / _EVEN, 1)))
         elif self.kernel and n_periods >= _FEWEST_SEASONAL and self.pool is None:
             own.append(Candidate("SeasonalRegression", WholeCurves(SeasonalRegression()), 2.0))
+        if self.kernel and X is not None and may_pay(rows, X):
+            own.append(Candidate("ExtraTrees", ExtraTrees()))
         if self.pool is None:
             return Combination(own, progress=self.progress)
 

@@ -1,0 +1,77 @@
+"""Extremely randomised trees (Geurts, Ernst and Wehenkel 2006), with the values in their leaves.
+
+The leaves give a whole distribution, as in a quantile regression forest (Meinshausen 2006). Each
+tree leaves out two folds of the examples, so that those can be forecast without themselves.
+scikit-learn grows the trees. They are kept as arrays, which open under any version of it.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, Self
+
+import numpy as np
+
+from . import kernels
+from .arrays import Array
+from .validation import N_FOLDS
+
+_LEFT_OUT = np.array(list(combinations(range(N_FOLDS), 2)))  # by each group of trees
+_TREES_PER_GROUP = 8  # twice as many gain under half a percent on solar power
+_TRIED = 0.4  # of the inputs, at each split
+_LEVELS = (np.arange(5) + 0.5) / 5  # the quantiles that stand for a leaf's values
+
+
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """The nodes of all trees, in one count. Values are in standard units."""
+
+    roots: Array  # (groups, trees)
+    links: Array  # (nodes, 3): an input and two children; or -1, and a row of `quantiles`
+    thresholds: Array
+    quantiles: Array  # (leaves, levels), moved to have the leaf's mean
+    centre: float
+    scale: float
+
+    @classmethod
+    def learn(cls, inputs: Array, y: Array, folds: Array, leaf: int) -> Self:
+        """Each leaf has at least so many values. The inputs are of about unit size."""
+        from sklearn.ensemble import ExtraTreesRegressor  # takes a while to import
+
+        centre, scale = y.mean(), y.std() or 1.0
+        inputs, y = inputs.astype(np.float32), ((y - centre) / scale).astype(np.float32)
+        parts, roots, n_leaves = [], [0], 0
+        for seed, left_out in enumerate(_LEFT_OUT):
+            kept = ~np.isin(folds, left_out) | np.isin(folds, left_out).all()
+            own, settings = inputs[kept], {"min_samples_leaf": leaf, "max_features": _TRIED}
+            model = ExtraTreesRegressor(_TREES_PER_GROUP, random_state=seed, **settings)
+            for tree in model.fit(own, y[kept]).estimators_:
+                parts.append(_flattened(tree.tree_, own, y[kept], roots[-1], n_leaves))
+                roots.append(roots[-1] + tree.tree_.node_count)
+                n_leaves += tree.tree_.n_leaves
+        arrays = map(np.concatenate, zip(*parts, strict=True))
+        return cls(np.reshape(roots[:-1], (len(_LEFT_OUT), -1)), *arrays, centre, scale)
+
+    def draws(self, inputs: Array, folds: Array) -> Array:
+        """Equally likely values for each example, from the trees that have not seen its fold.
+
+        The fold of a new example is -1.
+        """
+        unseen = [self.roots[(fold == _LEFT_OUT).any(axis=1)] for fold in range(N_FOLDS)]
+        roots = np.array([np.resize(each, self.roots.size) for each in (*unseen, self.roots)])[folds]
+        kernels.rows.descend(inputs.astype(np.float32), self.links, self.thresholds, roots)
+        return self.centre + self.scale * self.quantiles[roots].reshape(len(inputs), -1).astype(float)
+
+
+def _flattened(
+    tree: Any, inputs: Array, y: Array, first_node: int, first_leaf: int
+) -> tuple[Array, Array, Array]:
+    is_leaf = tree.children_left < 0
+    links = np.column_stack([tree.feature, tree.children_left, tree.children_right])
+    links[:, 1:] += first_node
+    links[is_leaf, 0], links[is_leaf, 1] = -1, first_leaf + np.arange(is_leaf.sum())
+    leaves = (np.cumsum(is_leaf) - 1)[tree.apply(inputs)]
+    counts = np.bincount(leaves)[:, None]
+    places = counts.cumsum()[:, None] - counts + (_LEVELS * counts).astype(int)
+    quantiles = y[np.lexsort((y, leaves))][places]
+    quantiles += tree.value[is_leaf, 0] - quantiles.mean(axis=1, keepdims=True)
+    return links.astype(np.int32), tree.threshold.astype(np.float32), quantiles
