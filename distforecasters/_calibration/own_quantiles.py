@@ -11,7 +11,7 @@ from .._core.interpolation import interpolate_rows
 from .._core.predictions import Pointwise
 from .error_distribution import LEVELS, from_table, quantile_table
 
-_SHARES = np.arange(10) / 10  # never all, so that the far tails stay
+_SHARES = np.r_[np.arange(10) / 10, 0.95]  # never all, so that the far tails stay
 _SCORED = (LEVELS > 0.005) & (LEVELS < 0.995)
 
 

@@ -210,7 +210,9 @@ class Combination(Member):
             variance = variance + weights[:, k, None] * self.variance_factors[k] * forecast.variance
         offering = [k for k, forecast in forecasts.items() if forecast.quantiles is not None]
         heaviest = max(offering, key=lambda k: self.weights[0, k], default=None)
-        return Pointwise(mean, variance, None, None if heaviest is None else forecasts[heaviest].quantiles)
+        return Pointwise(
+            mean, variance, None, None if heaviest is None else forecasts[heaviest].quantiles
+        )
 
     def observe(self, rows: Array, X: Array, state: Any = None) -> Any:
         states = list(state or [None] * len(self.candidates))

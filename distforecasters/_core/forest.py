@@ -17,8 +17,10 @@ from .validation import N_FOLDS
 
 _LEFT_OUT = np.array(list(combinations(range(N_FOLDS), 2)))  # by each group of trees
 _TREES_PER_GROUP = 8  # twice as many gain under half a percent on solar power
-_TRIED = 0.4  # of the inputs, at each split
-_LEVELS = (np.arange(5) + 0.5) / 5  # the quantiles that stand for a leaf's values
+_TRIED = 0.5  # of the inputs, at each split
+_LEVELS = (np.arange(4) + 0.5) / 4  # the quantiles that stand for a leaf's values
+_BATCH = 4000  # examples; bounds the memory
+FEWEST_DRIVERS = 3  # with fewer, an additive model or a kernel does as well
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +53,28 @@ class Forest:
         arrays = map(np.concatenate, zip(*parts, strict=True))
         return cls(np.reshape(roots[:-1], (len(_LEFT_OUT), -1)), *arrays, centre, scale)
 
+    def _leaves(self, inputs: Array, folds: Array) -> Array:
+        unseen = [self.roots[(fold == _LEFT_OUT).any(axis=1)] for fold in range(N_FOLDS)]
+        nodes = np.array([np.resize(each, self.roots.size) for each in (*unseen, self.roots)])[
+            folds
+        ]
+        kernels.rows.descend(inputs.astype(np.float32), self.links, self.thresholds, nodes)
+        return nodes
+
     def draws(self, inputs: Array, folds: Array) -> Array:
         """Equally likely values for each example, from the trees that have not seen its fold.
 
         The fold of a new example is -1.
         """
-        unseen = [self.roots[(fold == _LEFT_OUT).any(axis=1)] for fold in range(N_FOLDS)]
-        roots = np.array([np.resize(each, self.roots.size) for each in (*unseen, self.roots)])[folds]
-        kernels.rows.descend(inputs.astype(np.float32), self.links, self.thresholds, roots)
-        return self.centre + self.scale * self.quantiles[roots].reshape(len(inputs), -1).astype(float)
+        standard = self.quantiles[self._leaves(inputs, folds)].reshape(len(inputs), -1)
+        return self.centre + self.scale * standard.astype(float)
+
+    def means(self, inputs: Array, folds: Array) -> Array:
+        """Those of the `draws`."""
+        starts = range(0, len(inputs), _BATCH)
+        return np.concatenate(
+            [self.draws(inputs[k : k + _BATCH], folds[k : k + _BATCH]).mean(axis=1) for k in starts]
+        )
 
 
 def _flattened(

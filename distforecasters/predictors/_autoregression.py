@@ -164,14 +164,13 @@ class AdaptiveAutoregression(Component, Predictor):
         """Choose the terms, and return the rows of the series and of regressors that did so."""
         check_choice("effects", self.effects, ["auto", "linear"])
         late, may_be_nonlinear = slice(-MOST_ROWS, None), self.effects == "auto"
-        season = self.context.season if self.context else None
-        self._terms = choose_terms(series[late], X[late], self.order, periods, season)
+        self._terms = choose_terms(series[late], X[late], self.order, periods, self.context)
         self._drivers = (
             Drivers.choose(series, X, self._terms, may_be_nonlinear) if X.size else Drivers()
         )
         regressors = self._drivers(X, 0)[late]
         if self._drivers.depth:
-            self._terms = choose_terms(series[late], regressors, self.order, periods, season)
+            self._terms = choose_terms(series[late], regressors, self.order, periods, self.context)
         return series[late], regressors
 
     def _standardise(self, y: Array, X: Array) -> tuple[Array, Array]:

@@ -1,22 +1,25 @@
 """What the columns of `X` say of a series: a learnt function of them, and their echoes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Self
 
 import numpy as np
 
 from .._core.arrays import Array, column_means, column_scales
+from .._core.forest import FEWEST_DRIVERS
 from .._time.seasons import harmonics
 from ._base import Cycles
 from ._effects import Effects
 from ._terms import Terms, fit_terms
+from ._trees import Trees
 
 # Neighbours on each side: the next period, and the mean of three more. They make up for a driver
 # that is noisy or mistimed, as a weather forecast is.
 REACH = 4
 _CENTRES = 200  # three times as many gain under 1% on wind power
 FEWEST_ROWS = 100  # from which a function can be told from a line
+_FEWEST_FOR_TREES, _FLAG_VALUES = 1000, 3  # rows; and values of a flag, with NaN
 MOST_ROWS = 20_000  # the latest, from which anything is chosen
 
 
@@ -29,6 +32,7 @@ class DriverFunction:
     looks_ahead: bool
     centre: float
     scale: float
+    trees: "Trees | None" = None
 
     @classmethod
     def learn(
@@ -43,7 +47,33 @@ class DriverFunction:
     def __call__(self, X: Array, time: int) -> Array:
         """For the rows from `time` on. Those at the ends stand in for neighbours that are not."""
         inputs = _inputs(X, time, self.cycles, self.looks_ahead)
-        return self.centre + self.scale * self.effects(inputs, time + np.arange(len(X)))
+        times = time + np.arange(len(X))
+        smooth = self.effects(inputs, times)
+        values = smooth if self.trees is None else self.trees(self._stacked(inputs, smooth), times)
+        return self.centre + self.scale * values
+
+    def draws(self, X: Array, time: int, rows: Array) -> Array:
+        """Equally likely values of the series in some of the rows, as its trees have them."""
+        assert self.trees is not None
+        inputs = _inputs(X, time, self.cycles, self.looks_ahead)[rows]
+        stacked = self._stacked(inputs, self.effects(inputs, time + rows))
+        return self.centre + self.scale * self.trees.draws(stacked, time + rows)
+
+    def _stacked(self, inputs: Array, smooth: Array) -> Array:
+        features = self.effects.features
+        return np.column_stack([np.nan_to_num((inputs - features.mean) / features.scale), smooth])
+
+    def with_trees(self, y: Array, X: Array) -> Self:
+        """With a forest on top, if there are many drivers, and it lowers the error."""
+        times = np.flatnonzero(~np.isnan(y))[-MOST_ROWS:]
+        n_drivers = sum(len(np.unique(column)) > _FLAG_VALUES for column in X[times].T)
+        if n_drivers < FEWEST_DRIVERS or len(times) < _FEWEST_FOR_TREES:
+            return self
+        inputs = _inputs(X, 0, self.cycles, self.looks_ahead)[times]
+        stacked = self._stacked(inputs, self.effects(inputs, times))
+        return replace(
+            self, trees=Trees.learn(stacked, (y[times] - self.centre) / self.scale, times)
+        )
 
 
 def shifted(X: Array, lag: int) -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.context import Context
 from .._time.seasons import harmonics, strongest_cycle
 from ._base import Cycles
 
@@ -62,10 +63,10 @@ def fit_terms(terms: Terms, series: Array, X: Array, start: int) -> tuple[float,
 
 
 def choose_terms(
-    series: Array, X: Array, order: int | None, periods: list[float] | None, season: int | None
+    series: Array, X: Array, order: int | None, periods: list[float] | None, context: Context | None
 ) -> Terms:
     """Cycles first, beside two lags; then the order; then lags one cycle back."""
-    count = int((~np.isnan(series)).sum())
+    count, season = int((~np.isnan(series)).sum()), context and context.season
     most = max(min(_MOST_LAGS, count // 6), 1) if order is None else order
 
     def best(options: list[Terms]) -> Terms:
@@ -98,6 +99,10 @@ def choose_terms(
         terms = best([terms, *(option for p in lengths for option in with_cycle(terms, p))])
         if terms == previous:
             break
+    for period in context.cycles if context and periods is None else ():
+        # A line in the spectrum takes longer to show than a pattern of a known period does.
+        if all(abs(1 / period - 1 / other) * len(series) >= 1 for other, _ in terms.cycles):
+            terms = best([terms, *with_cycle(terms, period)])
     if order is not None:
         return terms._replace(lags=tuple(range(1, order + 1)))
     terms = best([terms._replace(lags=tuple(range(1, lag + 1))) for lag in range(1, most + 1)])

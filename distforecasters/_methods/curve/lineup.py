@@ -36,7 +36,7 @@ class Lineup:
             own.append(self.kernel._replace(prior=min(n_periods / _EVEN, 1)))
         elif self.kernel and n_periods >= _FEWEST_SEASONAL and self.pool is None:
             own.append(Candidate("SeasonalRegression", WholeCurves(SeasonalRegression()), 2.0))
-        if self.kernel and X is not None and may_pay(rows, X):
+        if self.kernel and X is not None and not context.saves_memory and may_pay(rows, X):
             own.append(Candidate("ExtraTrees", ExtraTrees()))
         if self.pool is None:
             return Combination(own, progress=self.progress)

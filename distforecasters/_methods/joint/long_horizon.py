@@ -1,7 +1,7 @@
 """Far ahead, where the series' past says nothing: a joint density with a function of `X` alone.
 
 It is learnt for that very purpose, so it is sharper than paths that have forgotten their start.
-It may also use the rows of `X` that follow a period, where the user gives them.
+It may also use the rows of `X` that follow a period, up to the last step asked for.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core.arrays import Array, observed_rows
-from ..._core.densities import Densities
+from ..._core.densities import Densities, interleave, regrid
+from ..._core.mixtures import mix
 from ...gains import KalmanGain
 from ...predictors._base import Predictor
 from ...predictors._drivers import FEWEST_ROWS, MOST_ROWS, REACH, DriverFunction, shifted
@@ -18,6 +19,7 @@ from .surface import Learnt, Surface
 from .tuning import Tuner
 
 _SPANS = 20  # a horizon must fit into the series this often, for its errors to be known
+_BINS, _BLUR = 24, 0.01  # of the leaves' values; and deviations, by which tied ones are spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,20 @@ class LongHorizonModel:
         """For some rows of `X`, whose first is at `time`."""
         x = self.function(X, time)[rows]
         scales = self.surface.axes.scale.foreseen(x, time + rows)
-        return self.surface.conditionals(x, scales, self.surface.slices(x, self.learnt))
+        found = self.surface.conditionals(x, scales, self.surface.slices(x, self.learnt))
+        if (trees := self.function.trees) is None:
+            return found
+        # The leaves show what one predictor cannot: which drivers make for a wide distribution.
+        own = _frequency_polygons(self.function.draws(X, time, rows), self.function.scale)
+        return mix(interleave([found, own]), np.array([1 - trees.share, trees.share]))
+
+
+def _frequency_polygons(draws: Array, scale: float) -> Densities:
+    """Over bins of equal mass."""
+    edges = np.quantile(draws, np.linspace(0, 1, _BINS + 1), axis=1).T
+    edges += _BLUR * scale * np.linspace(-1, 1, _BINS + 1)
+    steps = Densities(edges.repeat(2, axis=1)[:, 1:-1], (1 / np.diff(edges)).repeat(2, axis=1))
+    return regrid(steps, edges)
 
 
 def learn_long_horizon(
@@ -54,17 +69,21 @@ def learn_long_horizon(
     one_step = np.mean(((pairs.y - pairs.x) / pairs.widening)[known] ** 2)
     of_paths = one_step * predictor._growth(known.sum() // _SPANS)
     found: list[LongHorizonModel] = []
-    to_beat = of_paths[-1]
+    to_beat, cycles = of_paths[-1], predictor._cycles
+    # The hour may change what drivers do, although the lags have no need of it.
+    shortest = min(predictor.context._calendar if predictor.context else (), default=np.inf)
+    if X.shape[1] and shortest * _SPANS < known.sum() and shortest not in dict(cycles):
+        cycles = (*cycles, (shortest, 1))
     for looks_ahead in (False, True):
-        function = DriverFunction.learn(pairs.y, X, predictor._cycles, looks_ahead)
+        function = DriverFunction.learn(pairs.y, X, cycles, looks_ahead)
+        if looks_ahead:  # this one serves nearly all steps, if any
+            function = function.with_trees(pairs.y, X)
         own = Pairs(np.where(late, function(X, 0), np.nan), pairs.y)
         if (error := np.mean((own.y - own.x)[known] ** 2)) < to_beat:
+            to_beat = error
             surface = tuner.tune(own, predictor, may_follow=False).surface
             tuner = replace(tuner, x_basis=surface.x.basis, y_basis=surface.y.basis)  # saves time
             learnt = surface.learn(own.x, own.y, surface.axes.scales(own)[0], surface.start())[0]
             first_step = max(int(np.searchsorted(of_paths, error)) + 1, 2)
-            found, to_beat = (
-                [LongHorizonModel(function, surface, learnt, first_step), *found],
-                error,
-            )
+            found.insert(0, LongHorizonModel(function, surface, learnt, first_step))
     return found
