@@ -7,6 +7,7 @@ from ._saving import former_names as _former_names
 
 if _typing.TYPE_CHECKING:
     from . import registry
+    from ._drivers.holidays import holiday_drivers
     from ._methods.auto.forecaster import AutoCurveForecaster, AutoDensityForecaster
     from ._methods.baseline.forecaster import LastPeriodForecaster, PastMeanForecaster
     from ._methods.curve.forecaster import CurveForecaster
@@ -30,6 +31,7 @@ __all__ = [
     "PastMeanForecaster",
     "ShapePreservingForecaster",
     "SmoothingForecaster",
+    "holiday_drivers",
     "read_table",
     "registry",
     "to_histograms",
@@ -48,6 +50,7 @@ _HOMES = {
     "PastMeanForecaster": "_methods.baseline.forecaster",
     "ShapePreservingForecaster": "_methods.shape.forecaster",
     "SmoothingForecaster": "_methods.smoothing.forecaster",
+    "holiday_drivers": "_drivers.holidays",
     "read_table": "reading",
     "to_histograms": "reading._histograms",
     "to_samples": "reading._samples",

@@ -36,6 +36,7 @@ def _add_model(add: Any) -> None:
     add("--kind", choices=KINDS, help="what each period holds, unless the table leaves no doubt")
     example = "such as reducer__n_components=4 or pooling=global; repeat it for more"
     add("--set", action="append", default=[], metavar="PARAM=VALUE", help=example)
+    add("--holidays", metavar="COUNTRY", help="such as US or DE-BY: add its holidays as drivers")
     add("--skip-broken", action="store_true", help="go on without series that cannot be fitted")
 
 

@@ -17,7 +17,7 @@ from .._rows.grid import Grid
 from ..diagnostics import diebold_mariano_test
 from ..metrics import Cramer, FunctionalL2, SampleCRPS
 from ..reading._summary import summary
-from . import _files, _models, _output
+from . import _files, _holidays, _models, _output
 
 _METRICS = {
     "densities": ("cramer", Cramer),
@@ -172,7 +172,7 @@ def _models_of(arguments: Namespace, kind: str) -> dict[str, Any]:
 
 
 def backtest(arguments: Namespace) -> str:
-    reading = _models.read(arguments)
+    reading = _holidays.added(_models.read(arguments), arguments.holidays, None)
     kind = str(reading.options.kind)
     table, losses = rank(_models_of(arguments, kind), reading.y, reading.X, kind, arguments)
     files = (

@@ -17,7 +17,7 @@ from .._screening.findings import in_words
 from .._sktime.forecaster import Forecaster
 from ..reading._options import Reading
 from ..reading._summary import summary
-from . import _files, _models, _output
+from . import _files, _holidays, _models, _output
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_PLOTTED = 6  # series of a panel
@@ -106,6 +106,7 @@ def report(model: Any, reading: Reading, arguments: Namespace, names: list[Any])
         model._job = {
             "reading": asdict(reading.options),
             "last_lines": reading.last_lines,
+            "holidays": arguments.holidays,
             **results,
         }
         files[arguments.save] = pickle.dumps(model)
@@ -131,11 +132,13 @@ def forecast(arguments: Namespace) -> str:
     model = _models.configure(_models.build(name, kind), arguments.set, kind, arguments.period)
     if folds and not _models.takes(model, "period"):
         raise ValueError(f"--period does not apply to the model {name!r} on a series.")
-    if reading.X is not None and not _models.takes_drivers(model):
-        raise ValueError(f"The model {name!r} makes no use of --x.")
+    if (reading.X is not None or arguments.holidays) and not _models.takes_drivers(model):
+        flag = "--holidays" if reading.X is None else "--x"
+        raise ValueError(f"The model {name!r} makes no use of {flag}.")
     if arguments.explain and not isinstance(model, Forecaster):
         raise ValueError(f"The model {name!r} has no summary for --explain.")
     _horizon(model, None, arguments.horizon, None)  # refuses one that is too far, before the fit
+    reading = _holidays.added(reading, arguments.holidays, arguments.horizon)
     _models.fit(model, reading.y, reading.X, arguments)
     report(model, reading, arguments, list(reading.y.index.names[:-1]))
     if arguments.explain:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..reading._cells import likely_codes
 from ..reading._summary import summary
-from . import _forecast, _models
+from . import _forecast, _holidays, _models
 
 _LONG_GAP, _COMPARED_ROWS = 30, 200  # periods
 
@@ -78,6 +78,9 @@ def update(arguments: Namespace) -> str:
     if options.kind in ("curves", "densities") and (options.period or options.grid):
         y = _on_columns(y, first._columns)
         X = None if X is None else _on_columns(X, list(first._model.history.regressors.categories))
+    arguments.holidays = job.get("holidays")
+    if arguments.holidays:
+        X = _holidays.for_update(model, y, X, arguments.holidays, arguments.horizon)
     known = {key: each._model.history.length for key, each in members.items()}
     if len(y):
         for key, part in _models.by_series(y).items():
