@@ -18,6 +18,7 @@ from .._core.arrays import (
     column_scales,
     leading_directions,
     regression_residuals,
+    varying_columns,
     whole_rows,
 )
 from .._time.seasons import harmonics
@@ -43,6 +44,7 @@ class LocalLevel:
     def learn(cls, series: Array, X: Array, period: float | None) -> "LocalLevel":
         """What `X` and the season explain is no change in level."""
         series, X = series[-_MOST_ROWS:], X[-_MOST_ROWS:]
+        X = X[:, varying_columns(X)]
         seen = whole_rows(series)
         return cls(_step_variances(series, X, seen, period), int(seen.sum()))
 

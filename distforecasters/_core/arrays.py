@@ -85,6 +85,13 @@ def column_scales(values: Array) -> Array:
     return np.where(deviation > 1e-14 * np.abs(mean), deviation, 1.0)
 
 
+def varying_columns(values: Array) -> Array:
+    """Which columns hold more than one number, over the rows and any further axis."""
+    others = (0, *range(2, values.ndim))
+    low = np.fmin.reduce(values, axis=others, initial=np.inf)
+    return low < np.fmax.reduce(values, axis=others, initial=-np.inf)
+
+
 def standard_columns(values: Array) -> Array:
     return (values - column_means(values)) / column_scales(values)
 

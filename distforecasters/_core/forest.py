@@ -50,11 +50,18 @@ class Forest:
                 parts.append(_flattened(tree.tree_, own, y[kept], roots[-1], n_leaves))
                 roots.append(roots[-1] + tree.tree_.node_count)
                 n_leaves += tree.tree_.n_leaves
-        arrays = map(np.concatenate, zip(*parts, strict=True))
-        return cls(np.reshape(roots[:-1], (len(_LEFT_OUT), -1)), *arrays, centre, scale)
+        links, thresholds, quantiles = map(np.concatenate, zip(*parts, strict=True))
+        return cls(
+            np.reshape(roots[:-1], (len(_LEFT_OUT), -1)),
+            links,
+            thresholds,
+            quantiles,
+            centre,
+            scale,
+        )
 
     def _leaves(self, inputs: Array, folds: Array) -> Array:
-        unseen = [self.roots[(fold == _LEFT_OUT).any(axis=1)] for fold in range(N_FOLDS)]
+        unseen = [self.roots[np.any(fold == _LEFT_OUT, axis=1)] for fold in range(N_FOLDS)]
         nodes = np.array([np.resize(each, self.roots.size) for each in (*unseen, self.roots)])[
             folds
         ]

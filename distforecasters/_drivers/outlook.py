@@ -43,7 +43,7 @@ class Outlook:
     def of(cls, history: History, rows: Rows) -> "Outlook":
         values = history.values if rows.is_pointwise else history.values.reshape(-1, 1)
         variances = column_means((values - column_means(values)) ** 2)
-        ranges = Ranges.of(history.exogenous(0, history.length))
+        ranges = Ranges.of(history.exogenous(0, history.length), history.regressors.curves.values())
         return cls(ranges, rows, variances, rows.limits(np.nanmin(values)))
 
     def future(self, history: History, steps: Array, X: pd.DataFrame | None) -> Future:
@@ -77,8 +77,8 @@ class Outlook:
         weights = np.full((len(forecasts), len(forecasts[0])), 1 / len(forecasts))
         if not isinstance(forecasts[0], Pointwise):
             return mixture(forecasts, weights, self.rows.bounds)
-        own = forecasts[0].distributions
-        mixed = mixture(forecasts, weights, (own.low.min(), own.high.max()))
+        own: Any = forecasts[0].distributions
+        mixed: Any = mixture(forecasts, weights, (own.low.min(), own.high.max()))
         return replace(mixed, mean=np.mean([bounded_mean(each) for each in forecasts], axis=0))
 
     def widened(self, forecast: Prediction, doubt: Array) -> Prediction:
@@ -87,16 +87,11 @@ class Outlook:
         return self.rows.widened(forecast, doubt, self.variances, self.bounds)
 
     def _warn_of_outside(self, history: History, steps: Array, X: Array, excess: Array) -> None:
-        regressors = history.regressors
-        row, column = np.unravel_index(excess.argmax(), excess.shape)
+        drivers, (row, column) = history.regressors.drivers, divmod(excess.argmax(), X.shape[1])
         when = history.timeline.labels(history.length - 1 + steps[[row]])[0]
-        others = [
-            name
-            for name, is_outside in zip(regressors.drivers, excess.any(axis=0), strict=True)
-            if is_outside and name != regressors.drivers[column]
-        ]
+        others = [drivers[k] for k in np.nonzero(excess)[1] if drivers[k] != drivers[column]]
         _warn(
-            f"X has {regressors.labels[column]} = {X[row, column]:g} at {when}, outside the range "
+            f"X's column {drivers[column]} is {X[row, column]:g} at {when}, outside the range "
             f"that fit saw, {self.ranges.low[column]:g} to {self.ranges.high[column]:g}"
             + (f"; likewise {_listed(others)}" if others else "")
             + ". The effect is bounded, and the forecast is wider."

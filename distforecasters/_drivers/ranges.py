@@ -1,5 +1,6 @@
 """The values that each driver has taken, and how far new ones lie outside them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,17 +22,22 @@ class Ranges:
     length: int
 
     @classmethod
-    def of(cls, X: Array) -> "Ranges":
+    def of(cls, X: Array, curves: Iterable[list[int]]) -> "Ranges":
+        """The columns of each of the `curves` share one range."""
         seen = ~np.isnan(X)
         times = np.where(seen, np.arange(len(X))[:, None], np.nan)
         times, values = (np.nan_to_num(each - column_means(each)) for each in (times, X))
-        tt, tx, xx = (
-            np.vecdot(*pair, axis=0) for pair in [(times, times), (times, values), (values, values)]
-        )
+        tt, tx, xx = (np.sum(each, axis=0) for each in (times**2, times * values, values**2))
         tt, xx = np.where(tt > 0, tt, np.inf), np.where(xx > 0, xx, np.inf)
         drift = tx / tt * (tx / tt * tx / xx)  # the slope, times the share that it explains
         margin = _MARGIN + 2 / np.sqrt(np.maximum(seen.sum(axis=0), 1))
-        return cls(np.fmin.reduce(X), np.fmax.reduce(X), drift, margin, len(X))
+        low, high = np.fmin.reduce(X), np.fmax.reduce(X)
+        for columns in curves:
+            low[columns], high[columns] = (
+                np.fmin.reduce(low[columns]),
+                np.fmax.reduce(high[columns]),
+            )
+        return cls(low, high, drift, margin, len(X))
 
     def _ends(self, start: int, count: int) -> tuple[Array, Array]:
         moves = np.maximum(start + np.arange(1, count + 1) - self.length, 0)[:, None] * self.drift

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .._core.arrays import Array, column_means, column_scales, observed_rows
+from .._core.arrays import Array, column_means, column_scales, observed_rows, varying_columns
 from .._core.context import Context
 from .._core.forest import FEWEST_DRIVERS, Forest
 from .._core.member import Member
@@ -59,7 +59,7 @@ class ExtraTrees(Member):
         self.cycles = [each for each in (context.season, longest) if each and each < len(rows)]
         cells = X[times].swapaxes(1, 2).reshape(-1, X.shape[1])
         self.means, self.scales = column_means(cells)[:, None], column_scales(cells)[:, None]
-        self.moving, self.n_rows = _are_moving(X), len(rows)
+        self.varying, self.moving, self.n_rows = varying_columns(X), _are_moving(X), len(rows)
         self.folds, values = Folds.suited_to(len(times)), rows[times].ravel()
         some = np.sort(np.random.default_rng(0).permutation(len(values))[:_MOST_VALUES])
         folds = self.folds.of(times).repeat(rows.shape[1])
@@ -77,7 +77,7 @@ class ExtraTrees(Member):
         cells = width + np.arange(width)
         near, around = (max(round(share * width), 1) for share in (_NEAR, _AROUND))
         blocks = [
-            now,
+            now[:, self.varying],
             both[..., cells - near],
             both[..., np.minimum(cells + near, cells[-1])],
             uniform_filter1d(both, 2 * around + 1, mode="nearest")[..., width:],

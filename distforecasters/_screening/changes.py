@@ -9,6 +9,7 @@ from .departures import LASTING, Track
 from .gaps import runs, tiers
 
 _SETTLED = 60  # rows, over which the level before a change must have held
+_FAMILIAR = 0.25  # of those rows; a level that so many have visited, off and on, is no new one
 _COMPARED_ROWS = 14  # after a change, from which its size is taken
 _LONGEST_LAG = 200  # over a week of hours
 _ENOUGH_CELLS = 30  # to show that a spread is twice or half of another
@@ -47,7 +48,9 @@ def _followed(track: Track, start: int, previous: int) -> Jump:
     way = (values - old) / (new - old)
     start += int(np.argmax(way[start:] > 0.5))
     position = int(track.rows[start])
-    if np.median(way[max(previous, start - _SETTLED, 0) : start]) > 0.5:
+    visits = way[max(start - _SETTLED, 0) : start] > 0.5
+    is_familiar = visits.mean() > _FAMILIAR and len(runs(visits)) >= LASTING
+    if is_familiar or np.median(way[max(previous, start - _SETTLED, 0) : start]) > 0.5:
         return Jump(new - old, position)
     for back, stop in start + runs(way[start:] < 0.5):
         is_short = back - start <= len(values) / 2

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
 
 from .._core import kernels
-from .._core.arrays import Array, medians, observed_rows, sorted_quantiles
+from .._core.arrays import Array, column_means, medians, observed_rows, sorted_quantiles
 from .gaps import FAR, GAP, tiers
 
 LASTING = 5  # rows; a jump that holds for so many is a change
@@ -39,6 +39,7 @@ class Track:
     rows: Array
     values: Array
     weights: Array  # under 1 where a row has few cells
+    floor: float = 0.0  # a smaller jump is lost among the usual departures of a curve's cells
     far = FAR  # times the median lasting jump, that a wild one must be
 
     @cached_property
@@ -60,11 +61,12 @@ class Track:
 
     @cached_property
     def wild_jumps(self) -> list[Array]:
-        return tiers(self.jumps)
+        found = (tier & (np.abs(self.jumps) > self.floor) for tier in tiers(self.jumps))
+        return [tier for tier in found if tier.any()]
 
     def least_jump(self) -> float:
         """Noise alone does not stay so far out for long."""
-        return 4 * float(medians(np.abs(self.jumps))[0])
+        return max(4 * float(medians(np.abs(self.jumps))[0]), self.floor)
 
     def are_alone(self) -> Array:
         """Whether each value is also far from those after it, unlike the first of a new level."""
@@ -116,10 +118,12 @@ def tracks(values: Array, kind: str) -> list[Track]:
     if kind == "densities":  # by the number of the bin, since bins are as fine as the data need
         masses, bins = np.nan_to_num(values), np.arange(values.shape[1])
         masses /= np.maximum(masses.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        levels = [masses @ bins]
+        levels, floors = [masses @ bins], [0.0]
         spreads = np.sqrt(np.vecdot(masses, (bins - levels[0][:, None]) ** 2))
     else:
-        levels = [_levels(mapped, kind) for mapped in _on_both_axes(values)]
+        levels, floors = map(
+            list, zip(*(_levels(each, kind) for each in _on_both_axes(values)), strict=True)
+        )
         spreads = np.zeros(len(rows))
         if has_spread.any():
             spreads = np.ptp(sorted_quantiles(values, [0.1, 0.9]), axis=1)
@@ -127,10 +131,13 @@ def tracks(values: Array, kind: str) -> list[Track]:
             low, has_level, high = ~_in_holes(values, counts).T
             has_spread &= low & high
     cycle = _cycle(rows, levels[0])
-    series = [(_adjusted(rows, level, cycle), has_level) for level in levels]
+    series = [
+        (_adjusted(rows, level, cycle), has_level, floor)
+        for level, floor in zip(levels, floors, strict=True)
+    ]
     if len(positive := spreads[has_spread & (spreads > 0)]) > _BEFORE:
-        series.append((np.arcsinh(100 * spreads / np.median(positive)), has_spread))
-    found = [Track(rows[at], each[at], np.sqrt(shares[at])) for each, at in series]
+        series.append((np.arcsinh(100 * spreads / np.median(positive)), has_spread, 0.0))
+    found = [Track(rows[at], each[at], np.sqrt(shares[at]), floor) for each, at, floor in series]
     if kind != "densities" and (at := (sizes := np.nanmean(np.abs(values), axis=1)) > 0).any():
         logs = _adjusted(rows[at], np.log(sizes[at]), cycle)
         found.insert(0, Magnitudes(rows[at], logs, np.sqrt(shares[at])))
@@ -199,11 +206,14 @@ def _shape(values: Array, kind: str) -> Array:
     return medians(values.T)[:, 0] if is_curve else np.zeros(values.shape[1])
 
 
-def _levels(values: Array, kind: str) -> Array:
+def _levels(values: Array, kind: str) -> tuple[Array, float]:
+    """And for curves, how far a usual one's cells lie from the usual shape at its level."""
     if values.shape[1] == 1:
-        return values[:, 0]
+        return values[:, 0], 0.0
     shape = _shape(values, kind)
-    return medians(values - shape)[:, 0] + medians(shape)[0]
+    levels = medians(values - shape)
+    distances = column_means(np.abs(values - shape - levels).T) if kind == "curves" else [0.0]
+    return levels[:, 0] + medians(shape)[0], float(np.median(distances))
 
 
 def _on_both_axes(values: Array) -> list[Array]:

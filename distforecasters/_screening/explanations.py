@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import bdtrc
 
-from .._core.arrays import Array, column_means
+from .._core.arrays import Array, column_means, varying_columns
 from .._time.calendar import calendar_of
 from .._time.history import History
 from .departures import usual_levels
@@ -34,6 +34,7 @@ def _with_drivers(starts: Array, history: History) -> Array:
     X = history.exogenous(0, history.length)
     X = np.where(np.isnan(X), column_means(X), X)
     drivers = history.regressors.as_curves(X, history.values.shape[1]).mean(axis=2).T
+    drivers = drivers[varying_columns(drivers.T)]
     for driver in drivers:
         moves = np.abs(driver - usual_levels(driver))
         moves = np.maximum(moves, np.append(0, moves[:-1]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,7 @@ def _mixture(
     forecast: Prediction, scenarios: Sequence[Scenario], weights: Array, bounds: Bounds
 ) -> Prediction:
     parts = [affine(forecast, each.slope, each.offset) for each in scenarios]
-    mixed = mixture(parts, weights, bounds)
+    mixed: Any = mixture(parts, weights, bounds)
     if isinstance(forecast, Densities) or all(np.ndim(each.offset) == 0 for each in scenarios):
         return mixed
     means = [np.clip(each.slope * forecast.mean + each.offset, *bounds) for each in scenarios]

@@ -5,17 +5,16 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from .._core.arrays import Array, column_means, observed_rows
+from .._core.arrays import Array, observed_rows
 from .._rows.base import Rows
 from .changes import Jump, lasting_jumps
-from .departures import LASTING, cell_departures, usual_cells
+from .departures import LASTING, cell_departures
 from .gaps import GAP, runs, tiers
 from .stuck import stuck_cells
 from .triage import Change, Triage
 
 _REGIMES = 6  # lasting jumps of one size; a series with so many lives by them
 _SCHEDULED = 0.1  # of all rows
-_APART = 2.0  # times the upper quartile of the distances from the usual curve
 
 
 def search(values: Array, rows: Rows, are_explained: Callable[[Array], Array]) -> Triage:
@@ -75,16 +74,7 @@ def _wild_rows(triage: Triage) -> None:
     for track in triage.tracks:
         for tier in track.wild_jumps:
             rows = np.isin(np.arange(len(triage.kept)), track.rows[tier & track.are_alone()])
-            triage.judge((rows & _stand_out(triage))[:, None], "spike")
-
-
-def _stand_out(triage: Triage) -> Array:
-    """Where a peak moves about, a curve's level can be wild and the curve as usual as any."""
-    values = triage.kept
-    if triage.kind != "curves" or values.shape[1] == 1 or not observed_rows(values).any():
-        return np.ones(len(values), bool)
-    distances = column_means(np.abs(values - usual_cells(values, triage.kind)).T)
-    return distances > _APART * np.quantile(distances[observed_rows(values)], 0.75)
+            triage.judge(rows[:, None], "spike")
 
 
 def _wild_cells(triage: Triage) -> None:

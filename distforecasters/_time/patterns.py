@@ -11,7 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array, column_means, leading_directions, standard_columns, whole_rows
+from .._core.arrays import (
+    Array,
+    column_means,
+    leading_directions,
+    standard_columns,
+    varying_columns,
+    whole_rows,
+)
 
 FEWEST_CYCLES, _FULL_CYCLES = 1.3, 1.7  # between which a pattern enters
 _MOST_CYCLES, _FOLDS = 10, 5
@@ -83,7 +90,7 @@ def _sinusoids(times: Array, period: float, orders: Array) -> Array:
 
 def _without_drivers(series: Array, X: Array, period: float) -> Array:
     """Less the drivers' bent lines, which are fitted beside a trend and two harmonics."""
-    if not X.shape[1]:
+    if not (X := X[:, varying_columns(X)]).shape[1]:
         return series
     times, seen = np.arange(len(series)), np.flatnonzero(whole_rows(series))
     seen = seen[:: 1 + len(seen) // _MOST_DRIVER_ROWS]
@@ -182,9 +189,8 @@ def _validated(
         return None
     # The slope of unseen changes on their forecasts is the pattern's reliability. It is raised to
     # that of all cycles by the Spearman-Brown formula.
-    slopes = np.clip(
-        np.vecdot(plain, plain - left, axis=0) / (((plain - left) ** 2).sum(axis=0) + 1e-300), 0, 1
-    )
+    moves = plain - left
+    slopes = np.clip((plain * moves).sum(axis=0) / ((moves**2).sum(axis=0) + 1e-300), 0, 1)
     more = 1 / (min(max(np.ptp(ages), 2), _FOLDS) - 1)
     coefficients = solved(gram, cross)[best, :, columns].T
     coefficients[1:] *= weights * slopes * (1 + more) / (1 + more * slopes)

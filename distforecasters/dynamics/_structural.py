@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import kernels
-from .._core.arrays import Array
+from .._core.arrays import Array, varying_columns
 from ..filters import Gaussian, System
 from ..filters._system import LinearMap
 
@@ -73,9 +73,9 @@ def estimate(model: str, series: Array, design: Array, used: Array) -> Estimate:
 
 def select(models: list[str], series: Array, design: Array, optional: list[Array]) -> Estimate:
     """The structure with the least AICc, less the optional regressors that it can spare."""
-    used = np.ones(design.shape[1], dtype=bool)
+    used = varying_columns(design)
     best = min((estimate(model, series, design, used) for model in models), key=lambda e: e.aicc)
-    for block in optional:
+    for block in (block for block in optional if (used & block).any()):
         plainer = estimate(best.model, series, design, used & ~block)
         if plainer.aicc <= best.aicc:
             best, used = plainer, used & ~block

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from scipy.special import expit, ndtri
 
 from .._core import kernels
-from .._core.arrays import Array, column_means, column_scales, fences
+from .._core.arrays import Array, column_means, column_scales, fences, varying_columns
 from .._core.checks import check_choice, check_count, check_number
 from .._core.component import Component
 from ._base import N_PATHS, Cycles, Drawn, Predictor
@@ -79,6 +79,8 @@ class AdaptiveAutoregression(Component, Predictor):
 
     effects = "auto"  # public as a class attribute too
 
+    _varying: Any = slice(None)  # the columns of X that it reads
+
     def __init__(
         self,
         order: int | None = None,
@@ -108,7 +110,8 @@ class AdaptiveAutoregression(Component, Predictor):
         if self.order is not None and check_count("order", self.order, least=0) >= len(y):
             raise ValueError(f"order={self.order} needs more than the {len(y)} periods of y.")
         calm = np.clip(y, *fences(y))
-        table = np.column_stack([calm, X])
+        self._varying = varying_columns(X)
+        table = np.column_stack([calm, X[:, self._varying]])
         self._centres, self._scales = column_means(table), column_scales(table)
         series, regressors = self._choose(*self._standardise(calm, X), periods)
         self.lags_, self.cycles_ = list(self._terms.lags), [p for p, _ in self._terms.cycles]
@@ -174,7 +177,7 @@ class AdaptiveAutoregression(Component, Predictor):
         return series[late], regressors
 
     def _standardise(self, y: Array, X: Array) -> tuple[Array, Array]:
-        table = (np.column_stack([y, X]) - self._centres) / self._scales
+        table = (np.column_stack([y, X[:, self._varying]]) - self._centres) / self._scales
         return table[:, 0], np.nan_to_num(table[:, 1:])
 
     def _prior(self) -> RegressionState:

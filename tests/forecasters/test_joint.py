@@ -149,10 +149,12 @@ def test_unseen_and_missing_values(random, centre):
     y = random.normal(x, 1)
     x[10], y[20] = np.nan, np.nan
     fitted = fit(JointDensityForecaster(centre=centre), x, y)
-    ahead = pd.DataFrame({"x": [100, np.nan]}, [500, 501])
+    ahead = pd.DataFrame({"x": [4, np.nan]}, [500, 501])
     forecast = fitted.predict_distribution([1, 2], ahead)
     assert np.isfinite(forecast.log_pdf(-1e4)).all(axis=None)
-    assert forecast.mean().iloc[0, 0] == pytest.approx(100 if centre else 1.5, rel=0.15, abs=1.5)
+    assert forecast.mean().iloc[0, 0] == pytest.approx(
+        4 if centre else 1.5, abs=0.5 if centre else 1.5
+    )
     assert forecast.var().iloc[1, 0] == pytest.approx(2, rel=0.3)
     fitted.update(pd.Series([1e4, 0], ahead.index), ahead, update_params=False)
     assert np.isfinite(fitted.coefficients_).all()

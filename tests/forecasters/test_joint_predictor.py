@@ -79,7 +79,7 @@ def test_far_ahead_it_is_as_good_as_the_true_function_of_X(random):
     assert law.var()[0][20:-4].mean() == pytest.approx((y - truth)[:2500].var(), rel=0.25)
     # Without the next row of X, it knows less, and says so.
     assert law.var()[0].iloc[-1] > 2.5 * law.var()[0].iloc[-10]
-    assert fitted.predict([100], X[2500:]).item() == pytest.approx(law.mean()[0].iloc[99])
+    assert fitted.predict([100, 104], X[2500:]).iloc[0] == pytest.approx(law.mean()[0].iloc[99])
 
 
 def test_a_later_row_of_X_that_holds_y_is_not_used_one_step_ahead(random):

@@ -41,10 +41,10 @@ def test_it_follows_the_season(random):
 
 
 def test_it_follows_the_level_past_the_training_range(random):
-    X = pd.DataFrame({"x": np.r_[random.uniform(10, 100, 600), 10, 200]})
+    X = pd.DataFrame({"x": np.r_[random.uniform(10, 100, 600), 10, 115]})
     y = pd.Series(X["x"].to_numpy() * random.normal(1, 0.1, 602))
     fitted = JointDensityForecaster("x").fit(y[:600], X)
-    np.testing.assert_allclose(deviations(fitted, [1, 2]), [1, 20], rtol=0.25)
+    np.testing.assert_allclose(deviations(fitted, [1, 2]), [1, 11.5], rtol=0.15)
     conditional = fitted.conditional_density([10], np.linspace(5, 15, 21)).iloc[0]
     np.testing.assert_allclose(
         conditional, fitted.predict_density(1, grid=conditional.index).iloc[0], atol=1e-5

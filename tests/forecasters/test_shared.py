@@ -59,6 +59,32 @@ def test_data_after_the_cutoff_change_no_forecast(case):
     assert_frame_equal(results[0][2], outlook(forecaster.clone().fit(y.iloc[:cut])))
 
 
+def test_no_row_of_X_past_the_last_step_is_read(case):
+    forecaster, y = case
+    X = pd.DataFrame({"lagged": pd.DataFrame(y).mean(axis=1).shift(2).bfill()})
+    cut, results = split(y), []
+    fitted = forecaster.fit(y.iloc[:cut], X.iloc[:cut])
+    for later in X.iloc[cut + 2 :], X.iloc[cut + 2 :].mean() + 0 * X.iloc[cut + 2 :]:
+        given, model = pd.concat([X.iloc[: cut + 2], later]), pickle.loads(pickle.dumps(fitted))
+        ahead = model.predict_quantiles([1, 2], given, alpha=[0.1, 0.9])
+        model.update(y.iloc[cut:], given, update_params=False)
+        in_sample = model.predict_quantiles([-8, -7], alpha=[0.1, 0.9])
+        model.update(y.iloc[:cut], update_params=False)
+        results.append(
+            pd.concat([ahead, in_sample, model.predict_quantiles([2], alpha=[0.1, 0.9])])
+        )
+    assert_frame_equal(*results, atol=1e-9)
+
+
+@pytest.mark.parametrize("n_others", [0, 1])
+def test_a_column_of_zeros_changes_nothing(case, n_others, random):
+    forecaster, y = case
+    X = pd.DataFrame({"x": pd.DataFrame(y).mean(axis=1) * random.normal(1, 0.1, len(y))})
+    X = X.iloc[:, :n_others]
+    plain = outlook(forecaster.fit(y.iloc[:-3], X if n_others else None))
+    assert_frame_equal(outlook(forecaster.fit(y.iloc[:-3], X.assign(zeros=0.0))), plain, atol=1e-7)
+
+
 def test_the_probabilistic_methods_agree(case):
     forecaster, y = case
     fh, distribution = [-2, 1, 4], forecaster.fit(y).predict_proba([-2, 1, 4])

@@ -5,10 +5,11 @@ It may also use the rows of `X` that follow a period, up to the last step asked 
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import Array, observed_rows
+from ..._core.arrays import Array, observed_rows, varying_columns
 from ..._core.densities import Densities, interleave, regrid
 from ..._core.mixtures import mix
 from ...gains import KalmanGain
@@ -28,16 +29,21 @@ class LongHorizonModel:
     surface: Surface
     learnt: Learnt
     first_step: int  # from which the paths' errors are no smaller
+    columns: Any = None  # those of X that it reads, if not all
+
+    def _own(self, X: Array) -> Array:
+        return X if self.columns is None else X[:, self.columns]
 
     def serves(self, steps: Array, X: Array) -> Array:
         """Which of the steps; `X` has the rows from the first step on."""
-        given = observed_rows(X)
+        given = observed_rows(self._own(X))
         needed = range(REACH + 1 if self.function.looks_ahead else 1)
         complete = np.all([shifted(given, -lead) for lead in needed], axis=0)
         return (steps >= self.first_step) & complete[steps - 1]
 
     def forecast(self, X: Array, time: int, rows: Array) -> Densities:
         """For some rows of `X`, whose first is at `time`."""
+        X = self._own(X)
         x = self.function(X, time)[rows]
         scales = self.surface.axes.scale.foreseen(x, time + rows)
         found = self.surface.conditionals(x, scales, self.surface.slices(x, self.learnt))
@@ -62,7 +68,8 @@ def learn_long_horizon(
     """Those that beat the predictor's paths at some horizon, the best first."""
     late = np.arange(len(X)) >= len(X) - MOST_ROWS
     known = pairs.complete & late
-    if known.sum() < FEWEST_ROWS or predictor._may_be_integrated:
+    X = X[:, columns := varying_columns(X)]
+    if known.sum() < FEWEST_ROWS or predictor._may_be_integrated or not X.size:
         return []
     # Recent errors say nothing so far ahead, so all periods weigh the same.
     tuner = replace(tuner, gain=KalmanGain(0.0, prior=tuner.gain.prior))
@@ -72,7 +79,7 @@ def learn_long_horizon(
     to_beat, cycles = of_paths[-1], predictor._cycles
     # The hour may change what drivers do, although the lags have no need of it.
     shortest = min(predictor.context._calendar if predictor.context else (), default=np.inf)
-    if X.shape[1] and shortest * _SPANS < known.sum() and shortest not in dict(cycles):
+    if shortest * _SPANS < known.sum() and shortest not in dict(cycles):
         cycles = (*cycles, (shortest, 1))
     for looks_ahead in (False, True):
         function = DriverFunction.learn(pairs.y, X, cycles, looks_ahead)
@@ -85,5 +92,5 @@ def learn_long_horizon(
             tuner = replace(tuner, x_basis=surface.x.basis, y_basis=surface.y.basis)  # saves time
             learnt = surface.learn(own.x, own.y, surface.axes.scales(own)[0], surface.start())[0]
             first_step = max(int(np.searchsorted(of_paths, error)) + 1, 2)
-            found.insert(0, LongHorizonModel(function, surface, learnt, first_step))
+            found.insert(0, LongHorizonModel(function, surface, learnt, first_step, columns))
     return found

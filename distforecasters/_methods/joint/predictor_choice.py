@@ -5,6 +5,7 @@ from typing import Any
 from sktime.forecasting.base import BaseForecaster
 
 from ... import registry
+from ..._core.arrays import varying_columns
 from ..._sktime.predictor import Forecasted
 from ..._time.history import History
 from ...predictors import AdaptiveAutoregression
@@ -15,9 +16,13 @@ from ...predictors._columns import Column, Reduced
 def choose_predictors(forecaster: Any, history: History) -> list[Predictor]:
     """The candidates. A lone column is one, and the only one if a span or a prior describes it."""
     is_open = not forecaster._is_named("predictor") and forecaster.reducer is None
-    if not is_open or len(history.regressors.sources) != 1:
+    X = history.exogenous(0, history.length)
+    if is_open and X.shape[1] == 1 and _fixes_x_axis(forecaster):
+        return [Column(0)]
+    if not is_open or (varying := varying_columns(X)).sum() != 1:
         return [_chosen(forecaster, history)]
-    return [Column(0)] if _fixes_x_axis(forecaster) else [forecaster._stage("predictor"), Column(0)]
+    lone = Column(int(varying.argmax()))
+    return [lone] if _fixes_x_axis(forecaster) else [forecaster._stage("predictor"), lone]
 
 
 def _fixes_x_axis(forecaster: Any) -> bool:
