@@ -37,8 +37,8 @@ def scenarios(X: Array, start: int, calendar: Sequence[float], year: float | Non
     filled = interpolate_gaps(X[:, columns].T, times[:, 0]).T
     past = filled[known.argmax(axis=0).max() : anchors[0].min() + 1]
     past = past if len(past) > 1 else filled[:start]
-    lags, cycle = _lags(past, calendar, year)
-    fading, each = _fading(past, lags, cycle), np.arange(len(columns))
+    lags, measured, cycle = _lags(past, calendar, year)
+    fading, each = _fading(past, measured, cycle), np.arange(len(columns))
     anchors, times = anchors[1:], times[start:]
     weights = fading[np.minimum(times - anchors, len(fading) - 1), each]
     low, high = filled.min(axis=0), filled.max(axis=0)
@@ -54,8 +54,8 @@ def scenarios(X: Array, start: int, calendar: Sequence[float], year: float | Non
     return found
 
 
-def _lags(past: Array, calendar: Sequence[float], year: float | None) -> tuple[Array, int]:
-    """How far back each scenario's analog lies, and the shortest cycle that it keeps to."""
+def _lags(past: Array, calendar: Sequence[float], year: float | None) -> tuple[Array, Array, int]:
+    """How far back each scenario's analog lies; a few typical lags; and the shortest cycle."""
     count, standard = len(past), standard_columns(past)
     found = find_season(standard) if not calendar else None
     cycles = [1]
@@ -71,12 +71,14 @@ def _lags(past: Array, calendar: Sequence[float], year: float | None) -> tuple[A
         off = np.abs((lags / year + 0.5) % 1 - 0.5)
         near = (off <= max(_NEAR_IN_YEAR, step / year)) & (lags > year / 2)
         between = _evenly(lags[(lags > year / 4) & (lags < year * 3 / 4)], _FADING_LAGS)
-        same = _evenly(lags[near & (lags < min(1.5 * year, count - year / 8))], _FADING_LAGS)
+        nearest = lags[near][np.argsort(off[near], kind="stable")]
+        same = np.sort(nearest[nearest < max(count / 2, min(1.5 * year, count - year / 8))][:2])
         if len(same) and len(between) and _are_closer(standard, same, between):
-            nearest = np.sort(lags[near][np.argsort(off[near], kind="stable")][: 3 * N_SCENARIOS])
-            return _evenly(nearest, N_SCENARIOS), shortest
+            return _evenly(np.sort(nearest[: 3 * N_SCENARIOS]), N_SCENARIOS), same, shortest
     lags = lags[:_STRETCH]
-    return _evenly(lags[len(lags) // 8 :], N_SCENARIOS), shortest
+    lags = _evenly(lags[len(lags) // 8 :], N_SCENARIOS)
+    early = lags[: max(np.searchsorted(lags, count / 2), 1)]
+    return lags, _evenly(early[len(early) // 2 :], _FADING_LAGS), shortest
 
 
 def _evenly(values: Array, count: int) -> Array:
@@ -99,8 +101,6 @@ def _fading(past: Array, lags: Array, cycle: int) -> Array:
     It is the slope of a regression on past differences at the latest value's place in the cycle.
     """
     count = len(past)
-    lags = lags[: max(np.searchsorted(lags, count / 2), 1)]
-    lags = _evenly(lags[len(lags) // 2 :], _FADING_LAGS)
     reach = min(lags[0], (count - lags[-1]) // 2, _FADING_ROWS // 2)
     if reach < 2:  # too few values to tell
         return np.full((1, past.shape[1]), 0.5)

@@ -20,6 +20,7 @@ from .surface import Learnt, Surface
 from .tuning import Tuner
 
 _SPANS = 20  # a horizon must fit into the series this often, for its errors to be known
+_CLOSE = 1.05  # between two squared errors
 _BINS, _BLUR = 24, 0.01  # of the leaves' values; and deviations, by which tied ones are spread
 
 
@@ -81,10 +82,11 @@ def learn_long_horizon(
     shortest = min(predictor.context._calendar if predictor.context else (), default=np.inf)
     if shortest * _SPANS < known.sum() and shortest not in dict(cycles):
         cycles = (*cycles, (shortest, 1))
-    for looks_ahead in (False, True):
-        function = DriverFunction.learn(pairs.y, X, cycles, looks_ahead)
-        if looks_ahead:  # this one serves nearly all steps, if any
-            function = function.with_trees(pairs.y, X)
+    functions = [DriverFunction.learn(pairs.y, X, cycles, each) for each in (False, True)]
+    plain, ahead = (np.mean((pairs.y - each(X, 0))[known] ** 2) for each in functions)
+    likelier = int(ahead < _CLOSE * plain)  # trees take long, and gain from more inputs
+    functions[likelier] = functions[likelier].with_trees(pairs.y, X)
+    for function in functions:
         own = Pairs(np.where(late, function(X, 0), np.nan), pairs.y)
         if (error := np.mean((own.y - own.x)[known] ** 2)) < to_beat:
             to_beat = error

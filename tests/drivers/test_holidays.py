@@ -1,0 +1,117 @@
+"""Holidays as drivers."""
+
+import io
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import distforecasters as df
+from distforecasters.cli import main
+
+DAYS = pd.date_range("2021-01-01", "2024-07-06", name="day")
+
+
+def ones(index):
+    return pd.Series(1.0, index)
+
+
+def flagged(X, column="holiday"):
+    return X.index[X[column] > 0].strftime("%m-%d").unique().tolist()
+
+
+@pytest.fixture
+def sales(random):
+    effects = df.holiday_drivers(ones(DAYS), "US", horizon=0) @ [-40, 20, -10]
+    return (100 + effects + random.normal(size=len(DAYS))).rename("sales")
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        found, printed = main(shlex.split(command)), capsys.readouterr()
+        assert found == status, printed.err
+        return printed.err if status else printed.out
+
+    return run
+
+
+def means(text):
+    return pd.read_csv(io.StringIO(text))["mean"]
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_the_days_are_those_of_the_local_calendar(zone):
+    hours = pd.date_range("2024-12-20", periods=48, freq="h", tz=zone)
+    X = df.holiday_drivers(ones(hours), "de", horizon=24 * 8)
+    assert [flagged(X, name) for name in X] == [["12-25", "12-26"], ["12-24"], ["12-27"]]
+    assert X.sum().tolist() == [48, 24, 24]
+
+
+def test_a_subdivision_or_ones_own_dates():
+    y = ones(pd.period_range("2024-01-02", "2024-01-09", freq="D"))
+    given = "DE", "DE-BY", ["2024-01-04"]
+    found = [flagged(df.holiday_drivers(y, each, horizon=0)) for each in given]
+    assert found == [[], ["01-06"], ["01-04"]]
+
+
+@pytest.mark.parametrize(
+    "index",
+    [pd.date_range("2024-01-01", periods=6, freq=unit) for unit in ("MS", "ME")]
+    + [pd.period_range("2024-01", periods=6, freq="M")],
+)
+def test_long_periods_count_their_holidays(index):
+    X = df.holiday_drivers(ones(index), "US", horizon=0)
+    assert X["holiday"].tolist() == [2, 1, 0, 0, 1, 1]
+
+
+def test_one_line_gives_the_effects_of_the_days_around(sales):
+    y = sales[:"2024-07-02"]
+    forecast = df.JointDensityForecaster().fit(y, df.holiday_drivers(y, "US")).predict([1, 2, 3, 4])
+    np.testing.assert_allclose(forecast, [120, 60, 90, 100], atol=2)
+
+
+def test_they_join_other_drivers_of_a_panel():
+    y = pd.concat({"a": ones(DAYS[:40]), "b": ones(DAYS[5:30])}, names=["shop"]).to_frame()
+    X = df.holiday_drivers(y, "US", y.rename(columns={0: "price"}))
+    assert X.index.equals(y.index)
+    assert X.groupby("shop").sum()[["price", "holiday"]].to_numpy().tolist() == [[40, 2], [25, 1]]
+
+
+@pytest.mark.parametrize(
+    ("index", "country", "message"),
+    [(DAYS, "Narnia", "ISO code"), (DAYS, "DE-XX", "It has BB"), (range(9), "US", "need dates")],
+)
+def test_what_cannot_work_is_refused(index, country, message):
+    with pytest.raises(ValueError, match=message):
+        df.holiday_drivers(ones(index), country)
+
+
+@pytest.mark.parametrize("drivers", ["", "--x price"])
+def test_a_saved_job_keeps_its_holidays(sales, run, drivers, random):
+    table = sales.to_frame().assign(price=random.normal(size=len(sales)))
+    table[:"2024-07-03"].assign(sales=sales[:"2024-07-01"]).iloc[: None if drivers else -2].to_csv(
+        "a.csv"
+    )
+    table["2024-07-02":].assign(sales=sales[:"2024-07-03"]).iloc[: None if drivers else 2].to_csv(
+        "b.csv"
+    )
+    first = run(f"forecast a.csv --value sales {drivers} --holidays US --horizon 2 --save job")
+    np.testing.assert_allclose(means(first), [100, 120], atol=2)
+    np.testing.assert_allclose(means(run("update job b.csv")), [60, 90], atol=2)
+
+
+def test_a_backtest_gains_from_them(sales, run):
+    sales[-500:].to_csv("a.csv")
+    command = "backtest a.csv --origins 4 --out {}.csv"
+    run(command.format("with") + " --holidays US"), run(command.format("without"))
+    own, other = (pd.read_csv(f"{name}.csv", index_col=0)["crps"] for name in ("with", "without"))
+    assert own["joint-density"] < 0.2 * other["joint-density"]
+
+
+def test_a_model_without_drivers_refuses_them(sales, run):
+    sales.to_csv("a.csv")
+    assert "no use of --holidays" in run("forecast a.csv --model last --holidays US", 1)
