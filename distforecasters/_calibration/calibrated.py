@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import UNBOUNDED, Array, Bounds
+from .._core.arrays import UNBOUNDED, Array, Bounds, observed_rows
 from .._core.context import Hints
 from .._core.engine import Engine
 from .._core.predictions import ErrorDistributions, Pointwise
@@ -23,6 +23,7 @@ from .error_distribution import (
     table_variance,
     with_shapes_of,
 )
+from .moderation import moderated
 from .own_quantiles import averaged, best_share
 from .scale import ConditionalScale, RecentErrors
 
@@ -56,6 +57,7 @@ class Calibrated(Engine):
     bounds: Bounds | None
     follows: bool = True
     own_share = 0.0  # of the member's own quantiles
+    freedom = 0  # of the member's variances, if they are to be moderated
 
     @property
     def keeps_paths(self) -> bool:
@@ -73,6 +75,9 @@ class Calibrated(Engine):
         state, [raw] = self.inner.cross_validate(values, X, context, [near])
         if raw is None:  # too few rows for any error
             raw = Pointwise(values[:0], values[:0])
+        is_moderated = self.kind.name == "curves" and not self.keeps_paths
+        self.freedom = is_moderated * (int(observed_rows(values).sum()) - 1)
+        raw = moderated(raw, self.freedom)
         periods = near.periods[len(near.periods) - len(raw) :]
         factors = self._learn(_errors(values[periods], raw), periods, raw, len(values))
         self.low, self.high = self.bounds or UNBOUNDED
@@ -144,6 +149,7 @@ class Calibrated(Engine):
     def _track(self, values: Array, X: Array, state: Any) -> tuple[CalibratedState, Pointwise]:
         inner, recent, low = state or (None, None, self.low)
         inner, raw = self.inner.track(values, X, inner)
+        raw = moderated(raw, self.freedom)
         errors = _errors(values, raw)
         recent, before = self.scale.follow(errors, recent) if state else self._replay(errors)
         passed = np.append(False, np.cumsum((values < low).any(axis=1)) > 0)
@@ -166,6 +172,7 @@ class Calibrated(Engine):
 
     def forecast(self, state: CalibratedState, steps: Array, X: Array) -> Pointwise:
         raw: Any = self.inner.forecast(state.inner, steps if steps[0] == 1 else np.r_[1, steps], X)
+        raw = moderated(raw, self.freedom)
         one_step, raw = raw.variance[:1], raw[-len(steps) :]
         factors = self.scale.factors(self.scale.ahead(state.recent, steps), raw.mean)
         forecast = self._dressed(raw, factors, one_step, state.low)

@@ -147,7 +147,8 @@ class VAR(Dynamics):
 
         errors = estimator.sample.residuals(fitted)
         variances = final_prediction_error((errors**2).sum(axis=0), fitted.freedom, len(rows))
-        variances = np.where(np.isfinite(variances), variances, column_means(centred**2))
+        around_mean = column_means(centred**2) * (seen.sum() + 1) / max(seen.sum() - 1, 1)
+        variances = np.where(np.isfinite(variances), variances, around_mean)
         self.corrects_bias = penalty is None
         self._local_level = LocalLevel.learn(centred, X, layout.period) if penalty is None else None
         self._layout = layout

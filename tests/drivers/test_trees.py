@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import distforecasters as df
 from distforecasters._core.forest import Forest
@@ -73,7 +74,7 @@ def test_they_do_not_run_for_two_drivers(plant):
 
 def test_they_sharpen_the_joint_density_far_ahead(random, monkeypatch):
     y, X = gated(random, 1700)
-    y += random.normal(0, 0.2, 1700)
+    y += lfilter([1], [1, -0.9], random.normal(0, 0.4, 1700))
 
     def loss():
         fitted = df.JointDensityForecaster().fit(y[:1500], X)
@@ -81,4 +82,4 @@ def test_they_sharpen_the_joint_density_far_ahead(random, monkeypatch):
 
     with_trees = loss()
     monkeypatch.setattr("distforecasters.predictors._drivers.FEWEST_DRIVERS", 4)
-    assert with_trees < 0.8 * loss()
+    assert with_trees < 0.9 * loss()

@@ -129,3 +129,22 @@ def test_distributions_have_a_week_beside_their_day(random, kind, observations):
     y = y if observations == "samples" else histograms(y, np.linspace(-5, 8, 40))
     saturday = kind(observations).fit(y[:-12]).predict_distribution(range(1, 13))
     assert np.abs(saturday.mean().to_numpy()[:, 0] - centres[-12:]).mean() < 0.2
+
+
+def test_four_years_of_months_share_their_variances(random):
+    months, covered, ratios = pd.period_range("2020-01", periods=60, freq="M"), [], []
+    for _ in range(40):
+        y = pd.Series(
+            100 + 15 * np.sin(np.arange(60) * np.pi / 6) + random.normal(0, 3, 60), months
+        )
+        band = df.FoldedForecaster().fit(y[:48]).predict_interval(range(1, 13)).to_numpy()
+        covered.append((band[:, 0] < y[48:]) & (y[48:] < band[:, 1]))
+        ratios.append(np.ptp(band, axis=1).max() / np.ptp(band, axis=1).min())
+    assert 0.84 < np.mean(covered) < 0.95
+    assert np.median(ratios) < 1.5
+
+
+def test_cells_that_plainly_differ_keep_their_own_variances(random):
+    y = pd.DataFrame(random.normal(size=(6, 12)) * np.repeat([0.01, 1], 6))
+    deviations = np.sqrt(df.CurveForecaster().fit(y).predict_var(1).to_numpy()[0])
+    assert deviations[:6].mean() < 0.03 < 0.6 < deviations[6:].mean()
