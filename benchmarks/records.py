@@ -22,6 +22,7 @@ PERCENTILES = [k / 100 for k in range(1, 100)]
 JULY, DECEMBER = (4, 9, 13, 16, 18, 19, 20, 24, 25), (7, 8, 17)
 PRICE_DAYS = [f"2013-07-{day:02}" for day in JULY] + [f"2013-12-{day:02}" for day in DECEMBER]
 WIND_MONTHS = ["2013-01", "2013-04", "2013-07", "2013-10"]
+DAILY_TOTALS = ["VAR169", "VAR175", "VAR178", "VAR228"]  # which start anew each day
 Score = tuple[float, float]  # ours, and the reference's
 
 
@@ -72,6 +73,30 @@ def gefcom_wind(path: Path) -> Score:
             quantiles = model.predict_quantiles(farm.index[ahead], weather[ahead], PERCENTILES)
             losses.append(pinball(power[ahead], quantiles))
     return float(np.mean(losses)), 0.03609
+
+
+def by_month(table: pd.DataFrame, first: str, is_weather_known: bool) -> float:
+    """Twelve months of the first column, each forecast whole. Stamps end their hours."""
+    table, losses = table.set_axis(table.index - pd.Timedelta(hours=1)), []
+    for month in pd.period_range(first, periods=12, freq="M"):
+        model, ahead = daily_model(table[table.index < month.start_time]), table.loc[str(month)]
+        weather = ahead.iloc[:, 1:] * (1 if is_weather_known else np.nan)
+        quantiles = model.predict_quantiles(ahead.index, weather, PERCENTILES)
+        losses.append(pinball(ahead.iloc[:, 0], quantiles))
+    return float(np.mean(losses))
+
+
+def gefcom_solar(path: Path) -> Score:
+    table, losses = hourly(path), []
+    for _, plant in table.groupby(table.columns[0]):
+        days = np.arange(len(plant)) // 24
+        hours = plant[DAILY_TOTALS].groupby(days).diff().fillna(plant[DAILY_TOTALS])
+        losses.append(by_month(plant.iloc[:, 1:].assign(**hours), "2013-07", True))
+    return float(np.mean(losses)), 0.01213
+
+
+def gefcom_load(path: Path) -> Score:
+    return by_month(hourly(path), "2011-01", False), 7.505
 
 
 def m4(pooling: str, path: Path) -> Score:
@@ -129,6 +154,8 @@ TASKS = [
     ("Prices, Germany", "prices_de", partial(prices, 3.29)),
     ("GEFCom2014 price", "gefcom_price", gefcom_price),
     ("GEFCom2014 wind", "gefcom_wind", gefcom_wind),
+    ("GEFCom2014 solar", "gefcom_solar", gefcom_solar),
+    ("GEFCom2014 load", "gefcom_load", gefcom_load),
     ("M4 hourly", "m4_hourly", partial(m4, "local")),
     ("M4 hourly, pooled", "m4_hourly", partial(m4, "global")),
     ("Life tables", "life_tables", life_tables),

@@ -34,8 +34,9 @@ class KernelRegression(WindowedRegression):
 
     Parameters
     ----------
-    sp : "auto", int or None, default "auto"
+    sp : "auto", int, list or None, default "auto"
         The seasonal period, in rows. "auto" takes the one that the forecaster has found.
+        A list, such as ``[7, 365.25]``, adds further cycles; "auto" takes those that are found.
     half_life : float, optional
         The number of periods over which a row's weight halves. By default half of the rows, and
         at most 365.

@@ -57,8 +57,9 @@ class StateSpace(Dynamics):
         "exponential-ar", a nonlinear AR(1) whose
         persistence changes with the distance from the mean; or a model of your own.
     filter : str or Filter, default "kalman"
-    sp : "auto", number or None, default "auto"
+    sp : "auto", number, list or None, default "auto"
         The seasonal period, in rows. "auto" looks for one of up to 60 rows.
+        A list, such as ``[7, 365.25]``, adds further cycles; "auto" takes those that are found.
 
     Attributes
     ----------

@@ -55,9 +55,10 @@ class VAR(Dynamics):
     dimension : int, optional
         The number d of leading scores whose lags are used. By default chosen.
     max_order : int, default 5
-    sp : "auto", int or None, default "auto"
+    sp : "auto", int, list or None, default "auto"
         The seasonal period, in rows. It brings seasonal means and the lags `sp` and `sp` + 1,
         where they lower the fFPE. "auto" takes the one that the forecaster has found.
+        A list, such as ``[7, 365.25]``, adds further cycles; "auto" takes those that are found.
     shrinkage : "auto" or float, default "auto"
         The ridge penalty. "auto" averages over penalties by marginal likelihood, for each score,
         shrinks toward white noise or a random walk as suits the score, and gives wild periods

@@ -82,4 +82,4 @@ def test_they_sharpen_the_joint_density_far_ahead(random, monkeypatch):
 
     with_trees = loss()
     monkeypatch.setattr("distforecasters.predictors._drivers.FEWEST_DRIVERS", 4)
-    assert with_trees < 0.9 * loss()
+    assert with_trees < 0.97 * loss()

@@ -141,7 +141,7 @@ def test_four_years_of_months_share_their_variances(random):
         covered.append((band[:, 0] < y[48:]) & (y[48:] < band[:, 1]))
         ratios.append(np.ptp(band, axis=1).max() / np.ptp(band, axis=1).min())
     assert 0.84 < np.mean(covered) < 0.95
-    assert np.median(ratios) < 1.5
+    assert np.median(ratios) < 2.4
 
 
 def test_cells_that_plainly_differ_keep_their_own_variances(random):

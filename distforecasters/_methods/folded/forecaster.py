@@ -39,8 +39,8 @@ class FoldedForecaster(Simulating, Pooling):
 
     A period that is only partly covered has missing cells, and so do short months and the hour that
     clocks skip; an hour that they repeat is averaged. A curve forecaster gets each column of
-    `X` as a whole curve, and others get its mean, so pass `X` to the end of the last period that is
-    forecast.
+    `X` as a whole curve, and others get its mean. Rows of `X` past the last step are not read, so
+    a forecast to the end of a period knows more.
 
     Parameters
     ----------

@@ -27,8 +27,9 @@ class SmoothingForecaster(DensityRowForecaster, Pooling):
     Parameters
     ----------
     observations : "densities" or "samples", default "densities"
-    sp : "auto", int or None, default "auto"
+    sp : "auto", int, list or None, default "auto"
         The seasonal period, in rows. "auto" looks for one of up to 60 rows.
+        A list, such as ``[7, 365.25]``, adds further cycles; "auto" takes those that are found.
     estimator : str or Estimator, optional
         Turns samples into densities. By default ``KernelDensity(adjust=0.3)``.
     bounds, masses, step, axis
