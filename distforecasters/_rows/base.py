@@ -20,6 +20,7 @@ from ..estimators import Estimator
 from .sources import Source
 
 _SEARCHED_ROWS = 1500  # the latest, in which a season is sought: four years of days
+_SEARCHED_YEARS, _UNDATED_ROWS = 8, 20_000  # and in which further cycles are sought
 
 
 class Rows(ABC):
@@ -82,8 +83,11 @@ class Rows(ABC):
 
     def context(self, values: Array, X: Array, hints: Hints) -> Context:
         """The fit's one search for seasons. Failing one, that of related series serves."""
+        held = [cycle for cycle in hints.calendar or () if cycle < len(values)]
+        count = max(int(_SEARCHED_YEARS * max(held, default=0)), _SEARCHED_ROWS)
+        kept = slice(-(_UNDATED_ROWS if hints.calendar is None else count), None)
+        series, X = self._seasonal_series(values[kept]), _filled(period_means(X[kept]))
         late = slice(-_SEARCHED_ROWS, None)
-        series, X = self._seasonal_series(values), _filled(period_means(X))
         season = find_season(series[late], X[late])
         if season is None and hints.season and observed_rows(values).sum() >= 2 * hints.season:
             season = hints.season

@@ -34,6 +34,7 @@ _FEWEST_PAIRS = 8  # with fewer, no season can pass the test
 _SHORT_LAGS = 3  # dependence within these is an ordinary autoregression
 _LARGEST = 2.0  # deviations, at which a value is cut: two wild periods some way apart are no season
 _LONGEST_OWN = 60  # rows, of a season that a model takes through lags and means
+_LINE_ROWS = 5000  # the latest, in which a line is sought
 _SHORTEST_SMOOTH = (
     12  # rows; `find_season` has the last word on a shorter cycle, unless it is second
 )
@@ -139,10 +140,10 @@ def cycles_to_try(
     """Beside the season, in rising order: the calendar's, and any long line in the spectrum."""
     cycles = list(_IMPLIED.get(season, ()) if calendar is None else calendar)
     if len(series) > 2.5 * _LONGEST_OWN:
-        lag, first = season or 1, standard_columns(series[:, :1])[:, 0]
+        lag, first = season or 1, standard_columns(series[-_LINE_ROWS:, :1])[:, 0]
         line = strongest_cycle(np.nan_to_num(first[lag:] - first[:-lag]))
         turns = np.array([*cycles, lag]) / (line or np.inf)
-        is_harmonic = np.abs(turns - np.maximum(turns.round(), 1)) * len(series) < turns * line
+        is_harmonic = np.abs(turns - np.maximum(turns.round(), 1)) * len(first) < turns * line
         if line > _LONGEST_OWN and not is_harmonic.any():
             cycles.append(
                 round(line) if abs(round(line) / line - 1) * len(series) < line / 8 else line
