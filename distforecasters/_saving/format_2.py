@@ -39,6 +39,7 @@ from ..dynamics._regression.base import RowRegression
 from ..dynamics._regression.moving_scale import MovingScale
 from ..dynamics._regression.seasonal import PooledStatistics, SeasonalRegression
 from ..predictors import AdaptiveAutoregression
+from . import folded_2
 from .blend_2 import Alone, Blend
 from .fitted import GammaHeights, NormalCurves, Uncalibrated
 from .format import Versioned
@@ -82,6 +83,7 @@ def migrate(forecaster: Any) -> None:
     if (model := vars(forecaster).get("_model")) is None:
         return
     if isinstance(model.engine, FoldedEngine):
+        model.engine.correction = folded_2.correction
         model.engine.inner = _as_engine(model.engine.inner, model.engine.kind)
     else:
         vars(model)["engine"] = _as_engine(model.engine, forecaster._rows)

@@ -5,9 +5,19 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from . import alignment, linear, online, ridge, rows, seasons, structural, terms
+    from . import alignment, holt_winters, linear, online, ridge, rows, seasons, structural, terms
 
-__all__ = ["alignment", "linear", "online", "ridge", "rows", "seasons", "structural", "terms"]
+__all__ = [
+    "alignment",
+    "holt_winters",
+    "linear",
+    "online",
+    "ridge",
+    "rows",
+    "seasons",
+    "structural",
+    "terms",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -19,7 +19,6 @@ from ..._rows.base import Rows
 from .correction import correction
 
 _ERROR_ROWS = 365  # a year of days shows every season, and bounds the cost
-_FEWEST_ERROR_ROWS = 4  # with fewer, a regression on them is all noise
 
 
 class Folding(Protocol):
@@ -46,6 +45,7 @@ class FoldedEngine(Engine):
     condition: bool
     takes_missing_X = True
     takes_curves = False  # it folds the drivers itself
+    correction = staticmethod(correction)  # a model of an earlier release has its own
 
     @property
     def X_beyond(self) -> int:
@@ -109,7 +109,7 @@ class FoldedEngine(Engine):
             inner = self.inner.fit(inner_rows, row_X, hints)
         else:
             inner, (past, forecast) = self.inner.cross_validate(inner_rows, row_X, hints)
-            if len(past) >= _FEWEST_ERROR_ROWS:
+            if len(past):
                 past, forecast = past[-_ERROR_ROWS:], forecast[-_ERROR_ROWS:]
                 forecast = self._in_units(forecast, totals[past])
                 # Wild periods would otherwise decide what the start of a calm one says of its rest.
@@ -178,14 +178,14 @@ class FoldedEngine(Engine):
         today, row_X = self._ahead(state, X, ahead[-1])
         paths = self.inner.simulate(state.inner, ahead, row_X, n_paths, random)
         if today is not None and ahead[0] == 1:  # each path is corrected as the forecast is
-            paths[:, 0] += correction(self.errors, today - paths[:, 0])[0]
+            paths[:, 0] += self.correction(self.errors, today - paths[:, 0])[0]
         return paths[:, places, cells, None]
 
     def _conditioned(self, state: FoldedState, today: Array, horizon: int, X: Array) -> Pointwise:
         """All rows up to `horizon`, given the cells of the first that are known."""
         steps = np.arange(1, horizon + 1)
         blind = self._in_units(self.inner.forecast(state.inner, steps, X), state.total)
-        shift, kept = correction(self.errors, today[None] - blind.mean[0])
+        shift, kept = self.correction(self.errors, today[None] - blind.mean[0])
         mean, variance = blind.mean.copy(), blind.variance.copy()
         mean[0], variance[0] = (
             np.where(np.isnan(today), mean[0] + shift[0], today),

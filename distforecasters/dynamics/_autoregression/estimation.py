@@ -82,6 +82,7 @@ class Estimator:
         self.layout, self.sample, self.penalty = layout, sample, penalty
         count = len(sample.times)
         self._roots = np.ones(count)  # of the periods' weights
+        self._is_damped = False
         if penalty == 0:
             estimate = least_squares(layout, sample)
             self.tried = search(estimate, axes, count, exhaustive=True)
@@ -96,7 +97,9 @@ class Estimator:
             shrunken = Shrunken.of(layout, sample, penalty)
         weights = order_weights(self.tried, count)
         fits = [self._by_regime(sample, each, shrunken.estimate(each)) for each in weights]
-        self.fitted = average(layout, weights, fits)
+        mean, dimension = average(weights, fits), max(each.dimension for each in weights)
+        self.fitted = mean._replace(coefficients=layout.stabilised(mean.coefficients, dimension))
+        self._is_damped = not np.array_equal(self.fitted.coefficients, mean.coefficients)
 
     @property
     def best(self) -> Candidate:
@@ -139,7 +142,10 @@ class Estimator:
             moments = Moments.of(designs[fold], goals[fold])._replace(n_rows=count)
             fit = Shrunken(layout, moments, self.penalty, is_narrow=True).estimate(best)
             fits.append(self._by_regime(part(fold), best, fit) if len(sample.groups) > 1 else fit)
-        return FoldEstimates(layout, np.array([fit.coefficients for fit in fits]), means)
+        coefficients = [fit.coefficients for fit in fits]
+        if self._is_damped:  # or else the errors would be those of another, better fitting model
+            coefficients = [layout.stabilised(each, best.dimension) for each in coefficients]
+        return FoldEstimates(layout, np.array(coefficients), means)
 
 
 def _robust_weights(errors: Array) -> Array:
@@ -228,12 +234,9 @@ def order_weights(tried: dict[Candidate, float], count: int) -> dict[Candidate, 
     return {c: weight / sum(weights.values()) for c, weight in weights.items()}
 
 
-def average(layout: Layout, weights: dict[Candidate, float], fits: list[Estimate]) -> Estimate:
-    """The weighted mean of the fits, made stable."""
+def average(weights: dict[Candidate, float], fits: list[Estimate]) -> Estimate:
     fields, shares = zip(*fits, strict=True), np.array(list(weights.values()))
-    mean = Estimate(*(np.einsum("k,k...->...", shares, field) for field in fields))
-    dimension = max(candidate.dimension for candidate in weights)
-    return mean._replace(coefficients=layout.stabilised(mean.coefficients, dimension))
+    return Estimate(*(np.einsum("k,k...->...", shares, field) for field in fields))
 
 
 def search(

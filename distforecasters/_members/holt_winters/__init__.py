@@ -1,0 +1,1 @@
+"""Holt-Winters smoothing of curves that are laid end to end."""

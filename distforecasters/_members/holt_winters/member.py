@@ -1,0 +1,144 @@
+"""Holt-Winters smoothing (Winters 1960) of curves laid end to end, for a series of few periods.
+
+A regression on whole curves has one case for each period; this has one for each cell. Its variants,
+some with damped trends (Gardner and McKenzie 1985), run side by side, and are weighed by their
+errors from every cell so far. So nothing is fitted, and it goes on learning in an update.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core import kernels
+from ..._core.arrays import Array, observed_rows
+from ..._core.context import Context
+from ..._core.member import Member
+from ..._core.predictions import Pointwise, concatenate
+from ..._core.validation import Targets, Validation
+from .variants import variants_for
+
+_LEADS = np.array([0.25, 0.6, 1.0])  # in periods, at which errors are measured
+_KEPT = 0.75  # of the weight of past errors, with each new period
+_DRIFT_RATE, _PROFILE_RATE = 0.35, 0.15  # the least weights of a new period in each
+_SHARPNESS = 10.0  # after one period, a variant with 7% more loss has half the weight
+_LEAST_GROWTH = 0.5  # of a period's squared error, with each further period
+
+
+class Errors(NamedTuple):
+    """Discounted over the periods."""
+
+    losses: Array  # each variant's sum
+    squares: Array  # the mean for each lead, of all variants together
+    count: float = 0.0
+
+    @property
+    def weights(self) -> Array:
+        losses = self.losses + 1e-300
+        weights = (losses.min() / losses) ** (_SHARPNESS * np.sqrt(self.count))
+        return weights / weights.sum()
+
+    def after(self, errors: Array) -> "Errors":
+        """`errors` is (leads, variants, cells), and NaN where there was no forecast."""
+        counts, errors = (~np.isnan(errors[:, 0])).sum(axis=1), np.nan_to_num(errors)
+        count, own = _KEPT * self.count + 1, ((self.weights @ errors) ** 2).sum(axis=1) / counts
+        losses = _KEPT * self.losses + np.abs(errors).sum(axis=(0, 2)) / counts.sum()
+        return Errors(losses, self.squares + (own - self.squares) / count, count)
+
+
+class Smoothed(NamedTuple):
+    levels: Array  # of each variant
+    trends: Array
+    profile: Array
+    mean: float  # of the latest row
+    drift: float  # of that mean, for each period
+    errors: Errors
+    n_seen: int = 0
+    gap: int = 0  # missing periods since
+    pending: Array | None = None  # forecasts of the next row from the cells of the latest
+
+
+@dataclass(eq=False)
+class HoltWinters(Member):
+    def fit(self, rows: Array, X: Array, context: Context) -> Smoothed:
+        return self.cross_validate(rows, X, context, []).state
+
+    def cross_validate(
+        self, rows: Array, X: Array, context: Context, targets: list[Targets]
+    ) -> Validation:
+        first = rows[observed_rows(rows).argmax()]
+        self.width, self.variants = len(first), variants_for(len(first))
+        self.leads = np.maximum(np.round(_LEADS * self.width), 1).astype(int)
+        # Nothing comes before the first row, so it stands in for its own past.
+        zeros, mean = np.zeros(len(self.variants.rates)), first.mean()
+        errors = Errors(zeros, np.full(len(_LEADS), np.mean((first - np.roll(first, 1)) ** 2)))
+        self.start = Smoothed(zeros + mean, zeros, first - mean, mean, 0.0, errors)
+        states, forecasts = [self.start], []
+        for row in rows:
+            states.append(self._step(states[-1], row))
+        for periods, step in targets:
+            origins = [states[period + 1 - step] for period in periods[periods >= step]]
+            each = [self.forecast(state, np.array([step]), X) for state in origins if state.n_seen]
+            forecasts.append(concatenate(each) if each else None)
+        return Validation(states[-1], forecasts)
+
+    def observe(self, rows: Array, X: Array, state: Any = None) -> Smoothed:
+        state = state or self.start
+        for row in rows:
+            state = self._step(state, row)
+        return state
+
+    def _step(self, state: Smoothed, row: Array) -> Smoothed:
+        if np.isnan(row[0]):
+            return state._replace(gap=state.gap + (state.n_seen > 0), pending=None)
+        levels, trends, forecasts = self._along(state, row)
+        own, pending = np.split(forecasts, 2, axis=2)
+        if state.pending is not None:
+            own = np.where(np.isnan(own), state.pending, own)
+        errors = state.errors.after(row - own) if state.n_seen else state.errors
+        mean, count = row.mean(), state.n_seen + 1
+        change = (mean - state.mean) / (state.gap + 1)
+        drift = state.drift + max(1 / max(state.n_seen, 1), _DRIFT_RATE) * (change - state.drift)
+        slope = drift * (np.arange(self.width) - (self.width - 1) / 2) / self.width
+        profile = state.profile - slope * (count == 2)  # the first row had shown no drift yet
+        profile = profile + max(1 / count, _PROFILE_RATE) * (row - mean - slope - profile)
+        later = pending if state.n_seen else None
+        return Smoothed(levels, trends, profile, mean, drift, errors, count, 0, later)
+
+    def _along(self, state: Smoothed, row: Array) -> tuple[Array, Array, Array]:
+        """The levels and trends after the row; and the forecasts from before each of its cells.
+
+        Those are (leads, variants, cells of this row and the next), and NaN where there is none.
+        """
+        variants, width, skipped = self.variants, self.width, state.gap * self.width
+        drifts, profiles = variants.drifts * state.drift / width, variants.profiles(state.profile)
+        carried = variants.carried(np.r_[skipped, self.leads])
+        levels = state.levels + skipped * drifts + state.trends * carried[:, 0]
+        trends = state.trends * variants.rates[:, 2] ** skipped
+        lines, before = (
+            np.outer(drifts, np.arange(1, 2 * width + 1)),
+            np.empty((2, *profiles.shape)),
+        )
+        known = lines + np.tile(profiles, 2)
+        kernels.holt_winters.smooth(row - known[:, :width], variants.rates, levels, trends, *before)
+        forecasts = np.full((len(self.leads), *known.shape), np.nan)
+        for own, lead, sums in zip(forecasts, self.leads, carried.T[1:], strict=True):
+            cells = slice(lead - 1, lead - 1 + width)
+            own[:, cells] = before[0] + before[1] * sums[:, None] + known[:, cells]
+        return levels + width * drifts, trends, forecasts
+
+    def forecast(self, state: Smoothed, steps: Array, X: Array) -> Pointwise:
+        variants, width, errors, weights = (
+            self.variants,
+            self.width,
+            state.errors,
+            state.errors.weights,
+        )
+        leads = ((steps[:, None] + state.gap - 1) * width + np.arange(1, width + 1)).ravel()
+        path = weights @ state.levels + weights @ variants.drifts * state.drift / width * leads
+        path += (weights * state.trends) @ variants.carried(leads)
+        mean = path.reshape(len(steps), width) + weights @ variants.profiles(state.profile)
+        squares = np.maximum.accumulate(errors.squares) * (1 + 1 / max(errors.count, 1))
+        slope = (squares[-1] - squares[0]) / max(np.ptp(self.leads), 1)
+        beyond = max(slope, _LEAST_GROWTH * squares[-1] / width) * np.maximum(leads - width, 0)
+        return Pointwise(mean, (np.interp(leads, self.leads, squares) + beyond).reshape(mean.shape))
