@@ -95,10 +95,8 @@ def test_training_errors_win_no_weight(random):
 
 @pytest.mark.parametrize("cls", [df.CurveForecaster, df.DensityForecaster])
 def test_any_sktime_forecaster_can_join_in_a_list(random, cls):
-    y = pd.DataFrame(
-        np.tile(random.uniform(0.2, 2, (37, 5)), (4, 1)) + random.random((148, 5)) / 99
-    )
-    partners = [NaiveForecaster(sp=37), NaiveForecaster("mean")]
+    y = pd.DataFrame(np.tile(random.uniform(0.2, 2, (13, 5)), (4, 1)) + random.random((52, 5)) / 99)
+    partners = [NaiveForecaster(sp=13), NaiveForecaster("mean")]
     fitted = cls(dynamics="var", partner=partners).set_params(dynamics__sp=None).fit(y)
     assert list(fitted.members_.index[1:]) == ["NaiveForecaster", "NaiveForecaster (3)"]
     assert fitted.members_.weight["NaiveForecaster"] > 0.9

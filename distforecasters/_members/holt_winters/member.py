@@ -22,28 +22,29 @@ _LEADS = np.array([0.25, 0.6, 1.0])  # in periods, at which errors are measured
 _KEPT = 0.75  # of the weight of past errors, with each new period
 _DRIFT_RATE, _PROFILE_RATE = 0.35, 0.15  # the least weights of a new period in each
 _SHARPNESS = 10.0  # after one period, a variant with 7% more loss has half the weight
+_STILL = 0.1  # of the cells' mean range
 _LEAST_GROWTH = 0.5  # of a period's squared error, with each further period
 
 
 class Errors(NamedTuple):
-    """Discounted over the periods."""
+    """Of the periods so far."""
 
-    losses: Array  # each variant's sum
-    squares: Array  # the mean for each lead, of all variants together
-    count: float = 0.0
-
-    @property
-    def weights(self) -> Array:
-        losses = self.losses + 1e-300
-        weights = (losses.min() / losses) ** (_SHARPNESS * np.sqrt(self.count))
-        return weights / weights.sum()
+    weights: Array  # of the variants
+    losses: Array  # each variant's discounted sum
+    squares: Array  # the discounted mean for each lead, of all variants together
+    cells: Array  # and their plain sum for each cell
+    n_periods: float = 0.0  # discounted too
 
     def after(self, errors: Array) -> "Errors":
         """`errors` is (leads, variants, cells), and NaN where there was no forecast."""
-        counts, errors = (~np.isnan(errors[:, 0])).sum(axis=1), np.nan_to_num(errors)
-        count, own = _KEPT * self.count + 1, ((self.weights @ errors) ** 2).sum(axis=1) / counts
-        losses = _KEPT * self.losses + np.abs(errors).sum(axis=(0, 2)) / counts.sum()
-        return Errors(losses, self.squares + (own - self.squares) / count, count)
+        known, errors = ~np.isnan(errors[:, 0]), np.nan_to_num(errors)
+        count, own = _KEPT * self.n_periods + 1, (self.weights @ errors) ** 2
+        losses = _KEPT * self.losses + np.abs(errors).sum(axis=(0, 2)) / known.sum() + 1e-300
+        weights = (losses.min() / losses) ** (_SHARPNESS * np.sqrt(count))
+        squares = self.squares + (own.sum(axis=1) / known.sum(axis=1) - self.squares) / count
+        sums = own.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        cells = self.cells + np.where(known.any(axis=0), sums, own.sum() / known.sum())
+        return Errors(weights / weights.sum(), losses, squares, cells, count)
 
 
 class Smoothed(NamedTuple):
@@ -53,6 +54,7 @@ class Smoothed(NamedTuple):
     mean: float  # of the latest row
     drift: float  # of that mean, for each period
     errors: Errors
+    ends: Array  # each cell's least and greatest value
     n_seen: int = 0
     gap: int = 0  # missing periods since
     pending: Array | None = None  # forecasts of the next row from the cells of the latest
@@ -71,14 +73,19 @@ class HoltWinters(Member):
         self.leads = np.maximum(np.round(_LEADS * self.width), 1).astype(int)
         # Nothing comes before the first row, so it stands in for its own past.
         zeros, mean = np.zeros(len(self.variants.rates)), first.mean()
-        errors = Errors(zeros, np.full(len(_LEADS), np.mean((first - np.roll(first, 1)) ** 2)))
-        self.start = Smoothed(zeros + mean, zeros, first - mean, mean, 0.0, errors)
+        whole, spread = self.variants.shapes == 0, np.mean((first - np.roll(first, 1)) ** 2)
+        errors = Errors(whole / whole.sum(), zeros, np.full(len(_LEADS), spread), 0 * first)
+        self.start = Smoothed(
+            zeros + mean, zeros, first - mean, mean, 0.0, errors, np.array([first, first])
+        )
         states, forecasts = [self.start], []
         for row in rows:
             states.append(self._step(states[-1], row))
         for periods, step in targets:
             origins = [states[period + 1 - step] for period in periods[periods >= step]]
-            each = [self.forecast(state, np.array([step]), X) for state in origins if state.n_seen]
+            each = [
+                self.forecast(state, np.array([step]), X) for state in origins if state.n_seen > 1
+            ]
             forecasts.append(concatenate(each) if each else None)
         return Validation(states[-1], forecasts)
 
@@ -103,7 +110,8 @@ class HoltWinters(Member):
         profile = state.profile - slope * (count == 2)  # the first row had shown no drift yet
         profile = profile + max(1 / count, _PROFILE_RATE) * (row - mean - slope - profile)
         later = pending if state.n_seen else None
-        return Smoothed(levels, trends, profile, mean, drift, errors, count, 0, later)
+        ends = np.array([np.minimum(state.ends[0], row), np.maximum(state.ends[1], row)])
+        return Smoothed(levels, trends, profile, mean, drift, errors, ends, count, 0, later)
 
     def _along(self, state: Smoothed, row: Array) -> tuple[Array, Array, Array]:
         """The levels and trends after the row; and the forecasts from before each of its cells.
@@ -138,7 +146,12 @@ class HoltWinters(Member):
         path = weights @ state.levels + weights @ variants.drifts * state.drift / width * leads
         path += (weights * state.trends) @ variants.carried(leads)
         mean = path.reshape(len(steps), width) + weights @ variants.profiles(state.profile)
-        squares = np.maximum.accumulate(errors.squares) * (1 + 1 / max(errors.count, 1))
+        squares = np.maximum.accumulate(errors.squares)
         slope = (squares[-1] - squares[0]) / max(np.ptp(self.leads), 1)
         beyond = max(slope, _LEAST_GROWTH * squares[-1] / width) * np.maximum(leads - width, 0)
-        return Pointwise(mean, (np.interp(leads, self.leads, squares) + beyond).reshape(mean.shape))
+        variance = (np.interp(leads, self.leads, squares) + beyond).reshape(mean.shape)
+        shares = errors.cells / errors.cells.mean() if errors.cells.any() else 1.0
+        # A cell that has hardly moved, as at night, does not follow the level.
+        ranges, middles = np.ptp(state.ends, axis=0), state.ends.mean(axis=0)
+        loadings = np.minimum(ranges / (_STILL * ranges.mean()), 1) ** 2 if ranges.any() else 1.0
+        return Pointwise(middles + loadings * (mean - middles), variance * shares * loadings**2)

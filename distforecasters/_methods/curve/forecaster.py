@@ -119,7 +119,8 @@ class CurveForecaster(CurveMethod):
         The members that are combined with the pipeline of `reducer` and `dynamics`: any of a
         registered name, a `members.Member`, dynamics, a regressor, a forecaster of curves, and True
         for ``KernelRegression()`` with smoothing for few periods and trees for many drivers. False
-        leaves the pipeline alone, without a pool's member too. By default True, unless a stage is named.
+        leaves the pipeline alone, without a pool's member too. By default True, unless a stage is
+        named.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
     axis : "auto", "linear" or "log", default "auto"
