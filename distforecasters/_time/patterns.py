@@ -22,11 +22,11 @@ from .._core.arrays import (
 
 FEWEST_CYCLES, _FULL_CYCLES = 1.3, 1.7  # between which a pattern enters
 _MOST_CYCLES, _FOLDS = 10, 5
-_BLOCKS = 26  # to a cycle, in which rows are averaged: fortnights of a year
+_COARSE, _BLOCKS = 10, 26  # to a cycle, in which rows are averaged; at last, fortnights of a year
 _FEW_SHORTER = 12  # a cycle of so few shorter ones gives each its own shape, as a week does days
 _HARMONICS = (1, 2, 3, 4, 6, 9, 12, 17, 24, 38)
 _MOST_DIRECTIONS = 6  # in which curves vary with the season
-_DOUBTFUL, _SURE = 2.0, 3.5  # t statistics of the gain on unseen cycles
+_DOUBTFUL, _SURE = 1.7, 3.0  # t statistics of the gain on unseen cycles
 _MOST_OPTIMISM = 4.0
 _MOST_DRIVER_ROWS = 20_000
 
@@ -59,15 +59,17 @@ class SeasonalPattern:
                 continue
             below = [p for p in (*shorter, *periods) if p < period and p == int(p)]
             rest = _without_drivers(series[start:], X[start:], period)
-            wave = _wave(rest, start, period, int(max(below, default=1)), X.ndim == 3)
-            if wave is not None:
-                waves.append(wave)
-                series = series - cls((wave,)).at(np.arange(len(series)))
+            whole = int(max(below, default=1))
+            for lag in _lags(period, whole):
+                if (wave := _wave(rest, start, period, whole, lag, X.ndim == 3)) is not None:
+                    waves.append(wave)
+                    found = cls((wave,)).at(np.arange(len(series)))
+                    series, rest = series - found, rest - found[start:]
         return cls(tuple(waves)) if waves else None
 
     @property
     def periods(self) -> tuple[float, ...]:
-        return tuple(wave.period for wave in self.waves)
+        return tuple(dict.fromkeys(wave.period for wave in self.waves))
 
     def at(self, times: Array) -> Array:
         """(times, columns)."""
@@ -80,7 +82,7 @@ class SeasonalPattern:
         """(steps, columns): the factor by which the pattern's own error raises variances."""
         beyond = np.arange(horizon)[:, None]
         each = [np.minimum(beyond / wave.lag, 1) * (wave.optimism - 1) for wave in self.waves]
-        return 1 + np.sum(each, axis=0)
+        return 1 + np.max(each, axis=0)
 
 
 def _sinusoids(times: Array, period: float, orders: Array) -> Array:
@@ -110,9 +112,18 @@ def _without_drivers(series: Array, X: Array, period: float) -> Array:
     return np.hstack([rest(series[:, [k]], X[:, :, k]) for k in range(series.shape[1])])
 
 
-def _wave(series: Array, start: int, period: float, shorter: int, are_curves: bool) -> Wave | None:
-    """Changes are taken over whole `shorter` cycles, which thereby drop out."""
-    lag = shorter * max(round(period / shorter / _BLOCKS), 1)
+def _lags(period: float, shorter: int) -> list[int]:
+    """Changes are taken over whole `shorter` cycles, which thereby drop out.
+
+    Long ones show a broad wave through slow noise, such as spells of weather; short ones, detail.
+    """
+    lags = {shorter * max(round(period / shorter / count), 1) for count in (_COARSE, _BLOCKS)}
+    return sorted(lags, reverse=True)
+
+
+def _wave(
+    series: Array, start: int, period: float, shorter: int, lag: int, are_curves: bool
+) -> Wave | None:
     block = lag if period > _FEW_SHORTER * shorter else max(shorter // _BLOCKS, 1)
     count = (len(series) - lag) // block
     changes = (series[lag:] - series[:-lag])[len(series) - lag - count * block :]

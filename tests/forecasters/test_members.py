@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from sktime.forecasting.naive import NaiveForecaster
 
 import distforecasters as df
-from distforecasters.dynamics import Dynamics, KernelRegression
+from distforecasters.dynamics import VAR, Dynamics, KernelRegression
 from distforecasters.members import Member, Pointwise
 from distforecasters.reducers import FPCA
 

@@ -72,6 +72,13 @@ def test_it_enters_smoothly(random):
     assert np.abs(np.diff(sizes)).max() < 0.45
 
 
+def test_the_year_shows_through_spells_of_weather():
+    highs = df.datasets.load_seattle_weather()["temp_max"]
+    forecast = df.FoldedForecaster().fit(highs[:800]).predict(range(1, 366))
+    rival = (highs[800:1165] - highs.shift(365)[800:1165]).abs().mean()
+    assert (forecast - highs[800:1165]).abs().mean() < 0.85 * rival
+
+
 @pytest.mark.parametrize("order", [0, 1, 2])
 def test_noise_and_walks_seldom_show_a_year(random, order):
     found = 0
