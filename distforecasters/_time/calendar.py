@@ -1,6 +1,6 @@
 """The clock of an index, and the cycles that it implies."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -54,6 +54,18 @@ def calendar_of(timeline: Timeline) -> Calendar:
     """Closed hours and days are no part of a cycle."""
     if not is_dated(timeline):
         return Calendar()
+    if isinstance(timeline.step, Opening):
+        return _counted(timeline)
+    key = timeline.anchor.dtype, timeline.step
+    if key not in _by_step:
+        _by_step[key] = _counted(timeline)
+    return _by_step[key]
+
+
+_by_step: dict[Any, Calendar] = {}  # the series of a panel all ask for the same one
+
+
+def _counted(timeline: Timeline) -> Calendar:
     step = usual_step(timeline)
     if step >= _MONTH:
         return Calendar(year=_whole(12 / round(12 * (step / _YEAR))))
