@@ -26,7 +26,7 @@ _COARSE, _BLOCKS = 10, 26  # to a cycle, in which rows are averaged; at last, fo
 _FEW_SHORTER = 12  # a cycle of so few shorter ones gives each its own shape, as a week does days
 _HARMONICS = (1, 2, 3, 4, 6, 9, 12, 17, 24, 38)
 _MOST_DIRECTIONS = 6  # in which curves vary with the season
-_DOUBTFUL, _SURE = 1.7, 3.0  # t statistics of the gain on unseen cycles
+_DOUBTFUL, _SURE = 2.0, 3.5  # t statistics of the gain on unseen cycles
 _MOST_OPTIMISM = 4.0
 _MOST_DRIVER_ROWS = 20_000
 
@@ -60,7 +60,8 @@ class SeasonalPattern:
             below = [p for p in (*shorter, *periods) if p < period and p == int(p)]
             rest = _without_drivers(series[start:], X[start:], period)
             whole = int(max(below, default=1))
-            for lag in _lags(period, whole):
+            # A broad wave in what drivers leave may be no more than the error of their effects.
+            for lag in _lags(period, whole)[-1 if varying_columns(X).any() else 0 :]:
                 if (wave := _wave(rest, start, period, whole, lag, X.ndim == 3)) is not None:
                     waves.append(wave)
                     found = cls((wave,)).at(np.arange(len(series)))
