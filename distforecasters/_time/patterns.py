@@ -22,7 +22,7 @@ from .._core.arrays import (
 
 FEWEST_CYCLES, _FULL_CYCLES = 1.3, 1.7  # between which a pattern enters
 _MOST_CYCLES, _FOLDS = 10, 5
-_COARSE, _BLOCKS = 10, 26  # to a cycle, in which rows are averaged; at last, fortnights of a year
+_BLOCKS, _COARSE = 26, 10  # to a cycle, in which rows are averaged: first fortnights of a year
 _FEW_SHORTER = 12  # a cycle of so few shorter ones gives each its own shape, as a week does days
 _HARMONICS = (1, 2, 3, 4, 6, 9, 12, 17, 24, 38)
 _MOST_DIRECTIONS = 6  # in which curves vary with the season
@@ -61,11 +61,16 @@ class SeasonalPattern:
             rest = _without_drivers(series[start:], X[start:], period)
             whole = int(max(below, default=1))
             # A broad wave in what drivers leave may be no more than the error of their effects.
-            for lag in _lags(period, whole)[-1 if varying_columns(X).any() else 0 :]:
-                if (wave := _wave(rest, start, period, whole, lag, X.ndim == 3)) is not None:
-                    waves.append(wave)
-                    found = cls((wave,)).at(np.arange(len(series)))
-                    series, rest = series - found, rest - found[start:]
+            lags = _lags(period, whole)[: 1 if varying_columns(X).any() else 2]
+            while found := [
+                wave
+                for lag in lags
+                if (wave := _wave(rest, start, period, whole, lag, X.ndim == 3))
+            ]:
+                waves.append(max(found, key=lambda wave: np.sum(wave.coefficients**2)))
+                lags.remove(waves[-1].lag)  # the other lag is tried on what is left
+                seasons = cls((waves[-1],)).at(np.arange(len(series)))
+                series, rest = series - seasons, rest - seasons[start:]
         return cls(tuple(waves)) if waves else None
 
     @property
@@ -116,10 +121,10 @@ def _without_drivers(series: Array, X: Array, period: float) -> Array:
 def _lags(period: float, shorter: int) -> list[int]:
     """Changes are taken over whole `shorter` cycles, which thereby drop out.
 
-    Long ones show a broad wave through slow noise, such as spells of weather; short ones, detail.
+    Short ones show detail; long ones, a broad wave through slow noise, such as spells of weather.
     """
     lags = {shorter * max(round(period / shorter / count), 1) for count in (_COARSE, _BLOCKS)}
-    return sorted(lags, reverse=True)
+    return sorted(lags)
 
 
 def _wave(
