@@ -18,7 +18,7 @@ SHAPE = 1 + np.sin(np.linspace(0, np.pi, 6))
 def test_it_serves_as_dynamics(random):
     level = 50 + random.normal(size=80).cumsum()
     y = pd.DataFrame(np.outer(level, SHAPE))
-    forecaster = CurveForecaster(dynamics=StatsForecastAutoETS()).fit(y[:77])
+    forecaster = CurveForecaster(dynamics=StatsForecastAutoETS(), screen=False).fit(y[:77])
     forecaster.update(y[77:] + 30 * SHAPE, update_params=False)
     np.testing.assert_allclose(forecaster.predict(1).iloc[0] / SHAPE, level[-1] + 30, atol=4)
     variances = forecaster.predict_var([1, 9]).mean(axis=1)
