@@ -135,10 +135,12 @@ def _wave(
     changes = (series[lag:] - series[:-lag])[len(series) - lag - count * block :]
     changes = changes.reshape(count, block, -1)
     kept = 2 * (~np.isnan(changes[:, :, 0])).sum(axis=1) >= block
+    if not kept.any():
+        return None
     changes = column_means(changes[kept].swapaxes(0, 1).reshape(block, -1)).reshape(kept.sum(), -1)
     times = (start + len(series) - (block + 1) / 2 - block * np.arange(count)[::-1])[kept]
     directions = np.eye(series.shape[1])
-    if are_curves and len(changes):
+    if are_curves:
         # Summed again, the changes show the directions of slow movement, and not those of noise.
         levels = np.cumsum(changes - changes.mean(axis=0), axis=0)
         directions = leading_directions(levels - levels.mean(axis=0), _MOST_DIRECTIONS)[1]

@@ -155,3 +155,9 @@ def test_cells_that_plainly_differ_keep_their_own_variances(random):
     y = pd.DataFrame(random.normal(size=(6, 12)) * np.repeat([0.01, 1], 6))
     deviations = np.sqrt(df.CurveForecaster().fit(y).predict_var(1).to_numpy()[0])
     assert deviations[:6].mean() < 0.03 < 0.6 < deviations[6:].mean()
+
+
+def test_a_series_with_too_few_pairs_of_rows_has_no_pattern(random):
+    series = random.normal(size=(1500, 1))
+    series[np.arange(1500) % 3 > 0] = np.nan
+    assert SeasonalPattern.learn(series, series[:, :0], [365.25], [7]) is None
