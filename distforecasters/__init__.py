@@ -14,6 +14,7 @@ if _typing.TYPE_CHECKING:
     from ._methods.density.forecaster import DensityForecaster
     from ._methods.folded.forecaster import FoldedForecaster
     from ._methods.joint.forecaster import JointDensityForecaster
+    from ._methods.series.forecaster import AutoSeriesForecaster
     from ._methods.shape.forecaster import ShapePreservingForecaster
     from ._methods.smoothing.forecaster import SmoothingForecaster
     from .reading import read_table
@@ -23,6 +24,7 @@ if _typing.TYPE_CHECKING:
 __all__ = [
     "AutoCurveForecaster",
     "AutoDensityForecaster",
+    "AutoSeriesForecaster",
     "CurveForecaster",
     "DensityForecaster",
     "FoldedForecaster",
@@ -42,6 +44,7 @@ __all__ = [
 _HOMES = {
     "AutoCurveForecaster": "_methods.auto.forecaster",
     "AutoDensityForecaster": "_methods.auto.forecaster",
+    "AutoSeriesForecaster": "_methods.series.forecaster",
     "CurveForecaster": "_methods.curve.forecaster",
     "DensityForecaster": "_methods.density.forecaster",
     "FoldedForecaster": "_methods.folded.forecaster",

@@ -134,7 +134,7 @@ def _dispersion(products: Array, counts: Array, gram: Array, weights: Array, pri
 
 
 def weights_at(weights: Array, far_step: int, steps: Array) -> Array:
-    """(steps, members), from a row of near weights and one of far weights."""
-    near, far = weights
-    progress = np.minimum(np.log(steps) / np.log(max(far_step, 2)), 1)
-    return near + progress[:, None] * (far - near)
+    """(steps, members), from rows for steps that rise geometrically from 1 to the far one."""
+    places = (len(weights) - 1) * np.minimum(np.log(steps) / np.log(max(far_step, 2)), 1)
+    near = np.minimum(places.astype(int), len(weights) - 2)
+    return weights[near] + (places - near)[:, None] * (weights[near + 1] - weights[near])

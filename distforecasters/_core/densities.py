@@ -148,6 +148,15 @@ def regrid(densities: Densities, grid: Array) -> Densities:
     return Densities(grid, mass / np.where(widths > 0, widths, np.inf))
 
 
+def with_width(grid: Array, heights: Array, masses: Array, bounds: Bounds) -> Densities:
+    """A lone point mass still needs a range, by which its faint tails are measured."""
+    room = 1e-3 * np.maximum(np.abs(grid[:, :1]), 1) * (np.ptp(grid, axis=1, keepdims=True) == 0)
+    ends = np.clip(np.hstack([grid[:, :1] - room, grid[:, -1:] + room]), *bounds)
+    grid = np.hstack([ends[:, :1], grid, ends[:, 1:]])
+    heights = np.pad(heights * (room == 0), [(0, 0), (1, 1)], mode="edge")
+    return Densities(grid, heights, np.pad(masses, [(0, 0), (1, 1)]))
+
+
 def pad_points(values: Array, size: int) -> Array:
     """Repeat the last point of a grid, or its height, which leaves the density as it is."""
     extra = [(0, 0)] * (values.ndim - 1) + [(0, size - values.shape[-1])]

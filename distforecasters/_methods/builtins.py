@@ -26,6 +26,7 @@ def register_forecasters(register: Register) -> None:
     register("folded", package.FoldedForecaster)
     register("auto-density", package.AutoDensityForecaster)
     register("auto-curve", package.AutoCurveForecaster)
+    register("auto-series", package.AutoSeriesForecaster)
     register("last", package.LastPeriodForecaster)
     register("mean", package.PastMeanForecaster)
 

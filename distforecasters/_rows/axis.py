@@ -12,7 +12,7 @@ import numpy as np
 
 from .._core.arrays import Array, Bounds
 from .._core.checks import check_choice
-from .._core.densities import Densities
+from .._core.densities import Densities, with_width
 from .._core.logarithm import FEWEST_FOR_SKEW, drawn_in, grows_in_proportion, is_skewed, knee_of
 from .values import Values, sample_of
 
@@ -170,16 +170,7 @@ class Axis:
             heights
             * (np.maximum(1 - masses.sum(axis=1), 0) / np.where(areas > 0, areas, np.inf))[:, None]
         )
-        return _with_width(grid, heights, all_masses, self.values.bounds)
-
-
-def _with_width(grid: Array, heights: Array, masses: Array, bounds: Bounds) -> Densities:
-    """A lone point mass still needs a range, by which its faint tails are measured."""
-    room = 1e-3 * np.maximum(np.abs(grid[:, :1]), 1) * (np.ptp(grid, axis=1, keepdims=True) == 0)
-    ends = np.clip(np.hstack([grid[:, :1] - room, grid[:, -1:] + room]), *bounds)
-    grid = np.hstack([ends[:, :1], grid, ends[:, 1:]])
-    heights = np.pad(heights * (room == 0), [(0, 0), (1, 1)], mode="edge")
-    return Densities(grid, heights, np.pad(masses, [(0, 0), (1, 1)]))
+        return with_width(grid, heights, all_masses, self.values.bounds)
 
 
 def as_masses(densities: Densities, points: Array, cuts: Array) -> Densities:

@@ -9,11 +9,23 @@ For Gaussian copulas of forecast errors, see Pinson and others (2009).
 """
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._core.arrays import Array, nonzero, standard_columns
+from .._core.densities import Densities
+from .._core.predictions import Prediction
 
 PERIODS = 100  # of past errors; they fix the deviation of a total to within 7%
 _LARGEST = 5.0  # standardised error: one wild period must not decide
+
+
+def standardised(forecast: Prediction, actual: Array) -> Array:
+    """Errors in deviations; or for a density, the normal score of the value's level."""
+    if isinstance(forecast, Densities):
+        return ndtri(forecast.cdf(actual) - forecast.pmf(actual) / 2)
+    return (actual - forecast.mean) / np.sqrt(
+        np.where(forecast.variance > 0, forecast.variance, np.inf)
+    )
 
 
 def coupled(

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration.error_distribution import quantile_table
+from .._calibration.error_distribution import LEVELS, quantile_table
 from .._core.arrays import Array
+from .._core.densities import Densities
 from .._core.interpolation import interpolate_rows
 from .tabulated import quantiles_at
 
@@ -24,7 +25,9 @@ def draw(
     cell's distribution that matches its rank among the paths, unless the paths keep their shapes.
     """
     own = model.forecast(steps, future)
-    table = quantile_table(forecast := model.finished(own, steps, future))
+    forecast = model.finished(own, steps, future)
+    is_density = isinstance(forecast, Densities)
+    table = forecast.ppf(LEVELS)[:, None] if is_density else quantile_table(forecast)
     if model.engine.keeps_paths:
         paths = model.simulate(steps, future, n_paths, random)
         if model.coherence is not None:
@@ -34,7 +37,10 @@ def draw(
         return np.clip(paths, table[..., 0], table[..., -1]), table
     rough = model.simulate(steps, future, max(n_paths, _FEWEST_RANKED), random)
     ranks = rough.argsort(axis=0, kind="stable").argsort(axis=0)[:n_paths]
-    return quantiles_at(table, (ranks + random.random((n_paths, 1, 1))) / len(rough)), table
+    levels = (ranks + random.random((n_paths, 1, 1))) / len(rough)
+    if is_density:  # whose point masses a table would blur
+        return forecast.ppf(levels[:, :, 0].T).T[:, :, None], table
+    return quantiles_at(table, levels), table
 
 
 def _carried_over(paths: Array, old: Array, new: Array) -> Array:

@@ -24,6 +24,7 @@ class OnAxis(Engine):
     axis: Axis
     kind: Any
     is_restrained: bool = False  # whether growth is; in a model of an earlier release it is not
+    keeps_paths = False
 
     def admits(self, values: Array) -> bool:
         return self.axis.admits(values)
@@ -48,6 +49,12 @@ class OnAxis(Engine):
                 lowered = forecast.grid - np.maximum(excess, 0)[:, None]
                 forecast = truncate(Densities(lowered, forecast.heights), self.axis.bounds)
         return self.axis.back(forecast)
+
+    def simulate(
+        self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    ) -> Array | None:
+        """On the axis, which keeps their ranks."""
+        return self.inner.simulate(state, steps, X, n_paths, random)
 
     def hindcast(self, values: Array, X: Array, periods: Array) -> Densities:
         return self.axis.back(self.inner.hindcast(self.axis.forward(values), X, Targets(periods)))

@@ -133,12 +133,24 @@ class Forecaster(Staged, Versioned, Explaining):
         screening = self._screening(history)
         kept = screened(history, screening)
         engine = self._make_engine(kept)
-        calendar = self._calendar(history, engine).cycles if is_dated(history.timeline) else None
-        hints = Hints(self._pool and self._pool.season, self._saves_memory, calendar)
+        season = self._pool and self._pool.season
+        hints = Hints(season, self._saves_memory, self._cycles(history, engine))
         model = Model.learn(history, self._rows, screening, engine, hints)
         if self._pool is not None and self._pool.trends.groups:
             model = replace(model, coherence=self._coherence(kept))
         self._install(model)
+
+    def _unfitted_engine(
+        self, history: History, columns: pd.Index
+    ) -> tuple[Engine, tuple[float, ...] | None]:
+        """With its calendar's cycles, to run inside another forecaster on that one's history."""
+        self._read(pd.DataFrame(history.values, columns=columns), True)
+        self._is_in_panel = True
+        engine = self._make_engine(history)
+        return engine, self._cycles(history, engine)
+
+    def _cycles(self, history: History, engine: Engine) -> tuple[float, ...] | None:
+        return self._calendar(history, engine).cycles if is_dated(history.timeline) else None
 
     def _calendar(self, history: History, engine: Any) -> Calendar:
         """Of the rows that members get."""

@@ -72,6 +72,19 @@ def told_of(given: Any, rows: Rows, bounds: Any) -> Any:
     return given
 
 
+def labelled_candidates(candidates: Any) -> dict[str, Any]:
+    """The entries of the parameter `candidates`, by their labels."""
+    if not isinstance(candidates, list | tuple) or not candidates:
+        raise ValueError(f"candidates must be a list of at least one; got {candidates!r}.")
+    named = {}
+    for entry in candidates:
+        label, given = entry if isinstance(entry, tuple) else (str(entry), entry)
+        if label in named:
+            raise ValueError(f"candidates has {label!r} twice.")
+        named[label] = given
+    return named
+
+
 def partners_of(partner: Any, by_default: bool) -> tuple[bool, list[Any]]:
     """Whether the parameter `partner` asks for the default partner, and which others it names."""
     if partner is None:

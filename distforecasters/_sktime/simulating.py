@@ -41,8 +41,7 @@ class Simulating(Forecaster):
         errors = np.zeros((coupling.PERIODS, values.shape[1]))
         if len(rows):
             past = engine.hindcast(values, X, rows)
-            deviations = np.sqrt(np.where(past.variance > 0, past.variance, np.inf))
-            errors[(first + rows) % coupling.PERIODS] = (values[rows] - past.mean) / deviations
+            errors[(first + rows) % coupling.PERIODS] = coupling.standardised(past, values[rows])
         return errors
 
     def _paths(self, steps: Array, X: Any, n_paths: int) -> tuple[Array, Array]:

@@ -5,13 +5,25 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from . import alignment, holt_winters, linear, online, ridge, rows, seasons, structural, terms
+    from . import (
+        alignment,
+        holt_winters,
+        linear,
+        online,
+        profiles,
+        ridge,
+        rows,
+        seasons,
+        structural,
+        terms,
+    )
 
 __all__ = [
     "alignment",
     "holt_winters",
     "linear",
     "online",
+    "profiles",
     "ridge",
     "rows",
     "seasons",

@@ -13,7 +13,7 @@ from ..._core.context import Context
 from ..._core.member import Member
 from ..._core.validation import Targets
 from ..._rows.base import Rows
-from ..._sktime.members import as_member, told_of, with_pool
+from ..._sktime.members import as_member, labelled_candidates, told_of, with_pool
 from ..._time.history import History
 from ...dynamics import StateSpace
 
@@ -74,15 +74,8 @@ class Defaults:
         )
 
     def _read(self, candidates: Any) -> dict[str, Any]:
-        if not isinstance(candidates, list | tuple) or not candidates:
-            raise ValueError(f"candidates must be a list of at least one; got {candidates!r}.")
-        named = {}
-        for entry in candidates:
-            label, given = entry if isinstance(entry, tuple) else (str(entry), entry)
-            if label in named:
-                raise ValueError(f"candidates has {label!r} twice.")
-            named[label] = self._named(given) if isinstance(given, str) else given
-        return named
+        named = labelled_candidates(candidates).items()
+        return {label: self._named(g) if isinstance(g, str) else g for label, g in named}
 
     def _named(self, name: str) -> Any:
         """The forecaster or member of that name, or the method with the component of that name."""

@@ -1,5 +1,6 @@
 """The dynamic joint density of a value and its predictor (Zes 2010), as a member."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from ..._core.member import Member
 from ..._core.mixtures import mix, truncate
 from ..._core.validation import Targets
 from ...costs import Forecasts
-from ...predictors._base import Predictor
+from ...predictors._base import N_PATHS, Predictor
 from ...predictors._drivers import REACH
 from .axes import Pairs
 from .long_horizon import LongHorizonModel, learn_long_horizon
@@ -170,19 +171,33 @@ class JointDensity(Member):
             parts.append((np.flatnonzero(left), self._along_paths(state, steps[left], X)))
         return _in_order(parts)
 
-    def _paths(self, state: JointState) -> Paths:
-        return Paths(self.surface, state.learnt, state.volatility, self.seen)
+    def _paths(self, state: JointState, seed: Any = 0) -> Paths:
+        return Paths(self.surface, state.learnt, state.volatility, self.seen, seed)
+
+    def _walk(self, state: JointState, X: Array, paths: Paths) -> Iterator[int]:
+        """Advance the paths through the rows of `X`, and count the steps."""
+        ahead = self.predictor._ahead(
+            state.predictor, X, lambda: np.clip(paths.drawn(), *self.bounds)
+        )
+        for step, x in enumerate(ahead, start=1):
+            paths.advance(self.typical if np.isnan(x).any() else x)
+            yield step
+
+    def simulate(
+        self, state: JointState, steps: Array, X: Array, n_paths: int, random: np.random.Generator
+    ) -> Array:
+        steps, X, batches = steps + len(state.waiting), np.vstack([state.waiting, X]), []
+        for _ in range(-(-n_paths // N_PATHS)):
+            paths = self._paths(state, random)
+            batches.append([paths.drawn() for _ in self._walk(state, X[: steps[-1]], paths)])
+        return random.permutation(np.hstack(batches)[steps - 1].T)[:n_paths, :, None]
 
     def _along_paths(self, state: JointState, steps: Array, X: Array) -> Densities:
         """The conditional at ξ, averaged over the values that ξ and the scale may take by then."""
         paths = self._paths(state)
         places = {step: place for place, step in enumerate(steps.tolist())}
         certain, mixed = [], []
-        ahead = self.predictor._ahead(
-            state.predictor, X[: steps[-1]], lambda: np.clip(paths.drawn(), *self.bounds)
-        )
-        for step, x in enumerate(ahead, start=1):
-            paths.advance(self.typical if np.isnan(x).any() else x)
+        for step in self._walk(state, X[: steps[-1]], paths):
             if step in places and len(paths.x) == 1:
                 certain.append((places[step], paths.x[0], paths.scales[0]))
             elif step in places:

@@ -1,6 +1,5 @@
 """The dynamic joint density forecaster."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,9 @@ from sklearn.linear_model import LinearRegression
 from ..._core.arrays import Array
 from ..._core.checks import check_number
 from ..._core.component import Stage
-from ..._core.densities import expectation, guard
-from ..._panel.frames import per_series
-from ..._rows.frames import density_frame, output_grid
 from ..._rows.samples import Samples
-from ..._sktime.forecaster import Forecaster
+from ..._sktime.of_values import OfValues
+from ..._sktime.simulating import Simulating
 from ..._time.history import History
 from ...bases import Basis, BSplineBasis
 from ...gains import Gain, KalmanGain
@@ -26,7 +23,7 @@ from .tuning import Tuner, find_cost
 from .views import Snapshot
 
 
-class JointDensityForecaster(Forecaster):
+class JointDensityForecaster(Simulating, OfValues):
     """Forecasts the whole distribution of a series from its joint density with a predictor.
 
     The density of the pair (ξ, y) is a tensor-product expansion whose coefficients are updated
@@ -66,6 +63,8 @@ class JointDensityForecaster(Forecaster):
         where that costs less, unless the y axis is kept still.
     screen : bool, default True
         Whether faulty readings are set aside and lasting changes followed. See `screened_`.
+    random_state : int or None, default 0
+        Seeds `simulate` and `predict_band`.
 
     Attributes
     ----------
@@ -112,6 +111,7 @@ class JointDensityForecaster(Forecaster):
         axis: str = "auto",
         scale: bool | None = None,
         screen: bool = True,
+        random_state: int | None = 0,
     ) -> None:
         self.predictor = predictor
         self.reducer = reducer
@@ -128,6 +128,7 @@ class JointDensityForecaster(Forecaster):
         self.axis = axis
         self.scale = scale
         self.screen = screen
+        self.random_state = random_state
         super().__init__()
 
     def _make_rows(self, columns: pd.Index) -> Samples:
@@ -194,45 +195,6 @@ class JointDensityForecaster(Forecaster):
             "scale_": list(chosen.axes.scale.terms),
             "tuning_": pd.DataFrame(rows, columns=columns),
         }
-
-    @per_series
-    def predict_density(
-        self, fh: Any = None, X: Any = None, grid: ArrayLike | None = None
-    ) -> pd.DataFrame:
-        """The forecast densities: one row per horizon, with `grid` as columns.
-
-        By default the grid is uneven, and dense where the mass is.
-        """
-        index, forecast = self._forecast(fh, X)
-        return density_frame(
-            forecast if grid is None else guard(forecast, self._rows.bounds), index, grid
-        )
-
-    def predict_distribution(self, fh: Any = None, X: Any = None) -> Any:
-        """The distribution of y, as a `GriddedDistribution`; the same as `predict_proba`."""
-        return self.predict_proba(fh, X)
-
-    @per_series
-    def predict_exceedance(
-        self, fh: Any = None, X: Any = None, *, threshold: ArrayLike
-    ) -> pd.DataFrame:
-        """The probability that y exceeds `threshold`: a row per horizon, a column per threshold."""
-        index, forecast = self._forecast(fh, X)
-        thresholds = output_grid(threshold, len(index), "threshold")
-        return pd.DataFrame(
-            1 - guard(forecast, self._rows.bounds).cdf(thresholds), index, thresholds
-        )
-
-    @per_series
-    def predict_expectation(
-        self, fh: Any = None, X: Any = None, *, function: Callable[[Array], Array]
-    ) -> pd.Series:
-        """The expectation of a vectorised `function` of y, for each horizon.
-
-        The faint tails beyond the support are left out, so a fast-growing function stays finite.
-        """
-        index, forecast = self._forecast(fh, X)
-        return pd.Series(expectation(forecast, function), index, name=self._columns[0])
 
     def _snapshot(self, at: Any) -> Snapshot:
         self._require_one_series()

@@ -1,6 +1,7 @@
 """Several steps ahead: paths of y drawn from the density itself, and their mixture."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,13 +26,15 @@ _RANGES, _INTERVALS = 2.0, 20.0
 class Paths:
     """`N_PATHS` futures, each with a value of ξ and a volatility. One value may stand for all."""
 
-    def __init__(self, surface: Surface, learnt: Learnt, volatility: Array, seen: Bounds) -> None:
+    def __init__(
+        self, surface: Surface, learnt: Learnt, volatility: Array, seen: Bounds, seed: Any = 0
+    ) -> None:
         self.surface, self.learnt, self.axes = surface, learnt, surface.axes
         self.volatility, self.time = volatility, learnt.time - 1
         self.seen, self._room = seen, 0.0
         self.x = self.scales = np.empty(0)
         self._drawn: Array | None = None
-        self._random = np.random.default_rng(0)
+        self._random = np.random.default_rng(seed)
 
     def advance(self, x: Array) -> None:
         """Go on to the next period, in which ξ has these values."""

@@ -1,0 +1,1 @@
+"""A family of robust smoothers of an ordinary series, weighed for each lead."""

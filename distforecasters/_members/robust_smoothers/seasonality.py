@@ -1,0 +1,164 @@
+"""The ways to adjust a window of a series for its seasons, by classical decomposition."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
+
+from ..._core import kernels
+from ..._core.arrays import Array
+from ..._core.context import Context
+
+ADJUSTMENTS = (
+    "none",
+    "slow",
+    "quick",
+    "blurred",
+    "two cycles",
+    "two cycles, blurred",
+    "two cycles, broad",
+    "common",
+    "half common",
+    "additive",
+    "two cycles, additive",
+)
+MEMORY = 900  # values, which a level looks back over
+_LONGEST = 2100  # values in a cycle: a week of five minutes. A year of hours would be too slow.
+_LONG_CYCLES, _SHORT_CYCLES, _SHORT = 4.1, 8, 200  # how many a window holds, and what is short
+WIDEST = int(_LONG_CYCLES * _LONGEST)
+_TAKEN_WHOLE = 53  # values in a cycle, up to which it takes in those that divide it
+_MOST_CYCLES = 30  # that a profile looks back over
+_SLOW, _SLOW_WEEK, _QUICK, _SECOND = 0.88, 0.94, 0.6, 0.8  # what is kept of each earlier cycle
+_HUBER = 2.5  # mean absolute deviations: two standard deviations
+_BLURRED_PHASES, _SHRUNK = 24, 0.6  # a profile of fewer phases is shrunk to this, and not blurred
+_LEAST_FACTOR = 0.05
+
+
+def windows_before(values: Array, origins: Array, width: int) -> Array:
+    """The values before each of the origins, with NaN before the first."""
+    width = max(min(width, int(origins.max())), 1)
+    start = int(origins.min()) - width
+    kept = np.r_[np.full(max(-start, 0), np.nan), values[max(start, 0) : origins.max()]]
+    return sliding_window_view(kept, width)[origins - origins.min()]
+
+
+class Adjustment(NamedTuple):
+    """Profiles (windows, phases), in which the value after a window has the phase 0."""
+
+    profiles: tuple[Array, ...]
+    is_relative: bool
+
+    def at(self, times: Array) -> tuple[Array | float, Array | float]:
+        """The factors and the terms, at times that are shared or that have a row for each window."""
+        total: Array | float = float(self.is_relative)
+        for profile in self.profiles:
+            phases = times % profile.shape[1]
+            each = profile[:, phases] if times.ndim == 1 else np.take_along_axis(profile, phases, 1)
+            total = (
+                total * np.maximum(1 + each, _LEAST_FACTOR) if self.is_relative else total + each
+            )
+        return (total, 0.0) if self.is_relative else (1.0, total)
+
+    def removed_from(self, windows: Array) -> Array:
+        factors, terms = self.at(np.arange(-windows.shape[1], 0))
+        return (windows - terms) / factors
+
+
+@dataclass(frozen=True, eq=False)
+class Seasonality:
+    """At most two cycles. Those of a series that is never negative are factors."""
+
+    cycles: tuple[int, ...]
+    is_relative: bool
+
+    @classmethod
+    def of(cls, values: Array, context: Context, period: int) -> "Seasonality":
+        """The cycles that were found, and then the calendar's, for the errors to judge."""
+        known = [period, context.season or 0, *context.cycles, *context._calendar]
+        longest = min(np.ptp(np.flatnonzero(~np.isnan(values))) - 1, _LONGEST)
+        cycles = [cycle for cycle in dict.fromkeys(map(round, known)) if 2 <= cycle <= longest]
+        cycles = [
+            c for c in cycles if not any(c < k <= _TAKEN_WHOLE and k % c == 0 for k in cycles)
+        ]
+        longer = [cycle for cycle in cycles if cycle > min(cycles)]
+        return cls((*sorted(cycles)[:1], *longer[:1]), bool(np.nanmin(values) >= 0))
+
+    @property
+    def width(self) -> int:
+        counts = (
+            cycle * (_SHORT_CYCLES if cycle < _SHORT else _LONG_CYCLES) for cycle in self.cycles
+        )
+        return int(max(MEMORY, *counts, 0))
+
+    def adjustments(self, windows: Array) -> dict[str, Adjustment]:
+        """Of those that need only the series itself, all that its cycles allow."""
+        found: dict[str, tuple[Array, ...]] = {"none": ()}
+        if self.cycles:
+            slow, quick = self._first(windows, self.is_relative)
+            phases = slow.shape[1]
+            blurred = (
+                _blurred(slow, phases // 30 + 1) if phases >= _BLURRED_PHASES else _SHRUNK * slow
+            )
+            found |= {"slow": (slow,), "quick": (quick,), "blurred": (blurred,)}
+        if self.cycles[1:]:
+            second = self._second(windows, Adjustment((slow,), self.is_relative))
+            reach = second.shape[1] // 60  # six days of a year
+            found["two cycles"] = slow, second
+            found["two cycles, blurred"] = slow, _blurred(second, reach)
+            found["two cycles, broad"] = slow, _blurred(second, 3 * reach + 1)
+        adjustments = {name: Adjustment(each, self.is_relative) for name, each in found.items()}
+        if self.cycles and self.is_relative:
+            adjustments["additive"] = first = Adjustment((self._first(windows, False)[0],), False)
+            if self.cycles[1:]:
+                both = *first.profiles, self._second(windows, first)
+                adjustments["two cycles, additive"] = Adjustment(both, False)
+        return adjustments
+
+    def borrowed(
+        self, own: dict[str, Adjustment], common: Array, origins: Array
+    ) -> dict[str, Adjustment]:
+        """With the longest cycle's profile from the `common` series of a panel.
+
+        That shows the seasons and the unusual days which are lost in one series' noise. The origins
+        are positions in it, and may lie outside it.
+        """
+        inside = np.clip(origins, 1, len(common))
+        windows = windows_before(common, inside, self.width)
+        profile = self._first(windows, True)[0]
+        if self.cycles[1:]:
+            profile = self._second(windows, Adjustment((profile,), True))
+        phases = (origins - inside)[:, None] + np.arange(profile.shape[1])
+        profile = np.take_along_axis(profile, phases % profile.shape[1], 1)
+        *shorter, longest = own["two cycles" if self.cycles[1:] else "slow"].profiles
+        return {
+            "common": Adjustment((*shorter, profile), True),
+            "half common": Adjustment((*shorter, (profile + longest) / 2), True),
+        }
+
+    def _first(self, windows: Array, is_relative: bool) -> Array:
+        slow = _SLOW if self.cycles[0] > 7 else _SLOW_WEEK
+        return _profiles(windows, self.cycles[0], is_relative, [slow, _QUICK])
+
+    def _second(self, windows: Array, first: Adjustment) -> Array:
+        rest = first.removed_from(windows)
+        return _profiles(rest, self.cycles[1], first.is_relative, [_SECOND])[0]
+
+
+def _profiles(windows: Array, cycle: int, is_relative: bool, decays: list[float]) -> Array:
+    """They are flat until a cycle has begun to come round again."""
+    fewest, found = (
+        cycle + min(max(cycle // 4, 2), 30),
+        np.zeros((len(decays), len(windows), cycle)),
+    )
+    latest = np.array(windows[:, -_MOST_CYCLES * cycle :], order="C")
+    kernels.profiles.seasonal_profiles(latest, is_relative, fewest, _HUBER, np.array(decays), found)
+    return found
+
+
+def _blurred(profiles: Array, reach: int) -> Array:
+    """Two passes of a moving mean make a triangular one."""
+    for _ in range(2):
+        profiles = uniform_filter1d(profiles, 2 * reach + 1, axis=1, mode="wrap")
+    return profiles

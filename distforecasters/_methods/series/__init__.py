@@ -1,0 +1,1 @@
+"""One forecaster for any ordinary series."""

@@ -1,0 +1,118 @@
+"""What the series of a panel share: a season, the smoothers' pool, and the members' errors."""
+
+from dataclasses import dataclass, field
+from hashlib import blake2b
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._combination.weights import weigh
+from ..._core.arrays import Array
+from ..._members.robust_smoothers.record import Common, SmootherPool
+from ..._members.robust_smoothers.seasonality import WIDEST
+from ..._panel.pooling import Run, evenly
+from ..pooling.coherence import Trends
+from ..pooling.curves import common_season
+from .lineup import SMOOTHERS, Lineup
+from .trials import N_ORIGINS, Trial, run_trials
+
+_TRIALS, _SERIES_PER_TRIAL = (8, 32), 24  # the fewest and the most series that are tested
+_STUDIED_VALUES, _FEWEST_STUDIED = 30_000, 30  # over the series that teach the smoothers
+_MOST_WEIGHT, _HALF_PANEL = 3.0, 3  # of the panel's errors beside a series' own; and for half that
+_WORTH_THE_TIME = 0.04  # the gain in loss for which each series gets a test of its own
+
+
+def weights_from(products: Array, priors: Array) -> Array:
+    """(horizons, members), from (horizons, origins, members, members)."""
+    return np.array([weigh(each[each.any(axis=(1, 2))], priors) for each in products])
+
+
+class Shared(NamedTuple):
+    """The mean errors of the tested series that have the same candidates."""
+
+    names: tuple[str, ...]  # of the members that were tested
+    products: Array
+    n_series: int
+    suffices: bool  # whether a series' own errors would add little
+
+    @classmethod
+    def of(cls, trials: list[Trial], priors: dict[str, float]) -> "Shared":
+        names, each = tuple(trials[0].errors), np.array([t.relative_products() for t in trials])
+        shared = cls(names, each.mean(axis=0), len(each), False)
+        if len(each) < _TRIALS[0] // 2:
+            return shared
+        # Weights from the earlier origins are judged on the later ones.
+        early, late, gains = slice(N_ORIGINS // 2), slice(N_ORIGINS // 2, None), []
+        prior = np.array([priors[name] for name in names])
+        common = weights_from(shared.products[:, early], prior)
+        for own in each:
+            weights = np.array([weights_from(shared.beside(own)[:, early], prior), common])
+            losses = np.einsum("khi,hoij,khj->k", weights, own[:, late], weights) + 1e-9
+            gains.append(1 - losses[0] / losses[1])
+        return shared._replace(suffices=bool(np.mean(gains) < _WORTH_THE_TIME))
+
+    def beside(self, own: Array) -> Array:
+        """They are added origin by origin, since the series of a panel err together."""
+        others = self.n_series - 1
+        return own + _MOST_WEIGHT * others / (others + _HALF_PANEL) * self.products
+
+
+def _fingerprint(lineup: Lineup) -> bytes:
+    return blake2b(lineup.values.tobytes() + lineup.X.tobytes(), digest_size=16).digest()
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesPool:
+    season: int | None = None
+    smoothers: SmootherPool = SmootherPool()
+    shared: dict[tuple[str, ...], Shared] = field(default_factory=dict)  # by the candidates' names
+    trials: dict[bytes, Trial] = field(default_factory=dict)  # so that none is run again
+    trends = Trends([])  # single values have no common drift to turn to
+
+    def __deepcopy__(self, memo: Any) -> "SeriesPool":
+        return self  # it never changes
+
+    @classmethod
+    def learn(cls, series: list[Any], run: Run) -> "SeriesPool":
+        season = common_season(series, run) if len(series) > 1 else None
+        smoothers = _smoother_pool(series, season, run)
+        series = [lineup.sharing(season, smoothers) for lineup in series]
+        tried = evenly(series, int(np.clip(len(series) // _SERIES_PER_TRIAL, *_TRIALS)))
+        trials, groups = run_trials(tried, run), dict[Any, list[Any]]()
+        for lineup, trial in zip(tried, trials, strict=True):
+            if trial.errors and not trial.failures:
+                groups.setdefault((tuple(lineup.priors), *trial.errors), []).append((lineup, trial))
+        shared = {
+            key[0]: Shared.of([trial for _, trial in group], group[0][0].priors)
+            for key, group in sorted(groups.items(), key=lambda item: len(item[1]))
+        }
+        return cls(
+            season, smoothers, shared, dict(zip(map(_fingerprint, tried), trials, strict=True))
+        )
+
+    def evidence(self, lineup: Lineup) -> tuple[Trial | None, Shared | None]:
+        """The series' own test, unless the panel's suffices; and the panel's."""
+        trial, shared = self.trials.get(_fingerprint(lineup)), self.shared.get(tuple(lineup.priors))
+        if trial is None and not (shared and shared.suffices):
+            tests_costly = None if shared is None else lineup.costly in shared.names
+            [trial] = run_trials([lineup], lambda work, items: list(map(work, items)), tests_costly)
+        if trial and shared and trial.plan is not None and tuple(trial.errors) != shared.names:
+            return trial, None
+        return trial, shared
+
+
+def _smoother_pool(series: list[Lineup], season: int | None, run: Run) -> SmootherPool:
+    named = series[0].named
+    if len(series) < 2 or not (named is None or SMOOTHERS in list(named.values())):
+        return SmootherPool()
+    pool = SmootherPool(Common.of([(each.first, each.values[:, 0]) for each in series], WIDEST))
+    count = max(
+        _STUDIED_VALUES // int(np.mean([len(each.values) for each in series])), _FEWEST_STUDIED
+    )
+    return pool.taught_by(
+        run(_study, [each.sharing(season, pool) for each in evenly(series, count)])
+    )
+
+
+def _study(lineup: Lineup) -> Any:
+    return lineup.robust_smoothers().study(lineup.values[:, 0], lineup.context())
