@@ -1,4 +1,4 @@
-"""Many series at once: python benchmarks/panels.py [loop mstl scaling]"""
+"""Many series at once: python benchmarks/panels.py [loop mstl slower scaling]"""
 
 import resource
 import sys
@@ -10,9 +10,10 @@ from common import publish, seconds  # isort: skip
 
 import numpy as np
 import pandas as pd
+from sktime.datasets import load_airline
 
 import distforecasters as df
-from distforecasters.datasets import make_meters
+from distforecasters.datasets import load_nino, load_seattle_weather, make_meters
 
 POOLINGS = ("local", "global")
 
@@ -32,31 +33,84 @@ def loop() -> None:
     publish("speed panel", ["500 series of 60 days", "Seconds", "Times faster"], rows)
 
 
+def _race(
+    title: str, y: pd.DataFrame, horizon: int, season: int, peer: tuple[str, Any], ours: Any
+) -> list[list[str]]:
+    """Each method forecasts the last rows of each column, with a 90% interval."""
+    past, actual = y.iloc[:-horizon], y.iloc[-horizon:].to_numpy().T
+    scales, found = past.diff(season).abs().mean().to_numpy()[:, None], []
+    panel = pd.concat({name: past[name].to_frame("y") for name in past})
+
+    def theirs() -> None:
+        found.append([peer[1](past[name].to_numpy(), horizon) for name in past])
+
+    def own(forecaster: Any) -> None:
+        fitted = forecaster.clone().fit(panel if y.shape[1] > 1 else past)
+        quantiles = fitted.predict_quantiles(range(1, horizon + 1), alpha=[0.05, 0.5, 0.95])
+        found.append(quantiles.iloc[:, 1].to_numpy().reshape(actual.shape))
+
+    for forecaster in ours.values():  # loads the compiled loops
+        forecaster.clone().fit(past.iloc[:, 0]).predict(1)
+    works = {peer[0]: theirs} | {name: partial(own, each) for name, each in ours.items()}
+    results = {
+        name: (seconds(work, 1), np.mean(np.abs(found[-1] - actual) / scales))
+        for name, work in works.items()
+    }
+    slow = results[peer[0]][0]
+    return [
+        [title * (name == peer[0]), name, f"{t:.1f}", f"{slow / t:.1f}", f"{error:.3f}"]
+        for name, (t, error) in results.items()
+    ]
+
+
+_RACE = ["Data", "Method", "Seconds", "Times faster", "MASE"]
+_AUTO = {"`AutoSeriesForecaster`": df.AutoSeriesForecaster(progress=False)}
+
+
 def mstl() -> None:
     from statsforecast.models import MSTL
 
-    values = make_meters(200, 37).to_numpy().reshape(200, -1)
-    past, actual = values[:, :-48], values[:, -48:]
-    y = pd.concat({k: pd.DataFrame({"y": series}) for k, series in enumerate(past)})
-    scales, found = np.abs(past[:, 24:] - past[:, :-24]).mean(axis=1, keepdims=True), []
+    def forecast(series: Any, horizon: int) -> Any:
+        return MSTL([24, 168]).forecast(series, horizon, level=[90])["mean"]
 
-    def ours(pooling: str) -> None:
-        forecaster = df.FoldedForecaster(df.CurveForecaster(progress=False, pooling=pooling), 24)
-        found.append(forecaster.fit(y).predict_quantiles(range(1, 49), alpha=[0.05, 0.5, 0.95]))
-        found[-1] = found[-1].iloc[:, 1].to_numpy().reshape(actual.shape)
+    values = make_meters(400, 37).to_numpy().reshape(400, -1).T
+    y = pd.DataFrame(values, pd.date_range("2024", periods=len(values), freq="h"))
+    curves = {pooling: df.CurveForecaster(progress=False, pooling=pooling) for pooling in POOLINGS}
+    folded = {f'folded, `pooling="{p}"`': df.FoldedForecaster(each) for p, each in curves.items()}
+    peer = "statsforecast's MSTL", forecast
+    rows = _race("400 series of 840 hours", y, 48, 24, peer, _AUTO | folded)
+    rows += _race("one of them", y.iloc[:, :1], 48, 24, peer, _AUTO)
+    publish("speed mstl", _RACE, rows)
 
-    def peer() -> None:
-        found.append([MSTL([24, 168]).forecast(series, 48, level=[90])["mean"] for series in past])
 
-    methods: dict[str, Any] = {"statsforecast's MSTL": peer}
-    methods |= {f'`pooling="{pooling}"`': partial(ours, pooling) for pooling in POOLINGS}
-    results = {
-        name: (seconds(work, 2), np.mean(np.abs(found[-1] - actual) / scales))
-        for name, work in methods.items()
-    }
-    slow = next(iter(results.values()))[0]
-    rows = [[name, f"{t:.1f}", f"{slow / t:.1f}", f"{e:.3f}"] for name, (t, e) in results.items()]
-    publish("speed mstl", ["200 series of 840 hours", "Seconds", "Times faster", "MASE"], rows)
+def slower() -> None:
+    from statsforecast.models import AutoARIMA, AutoETS
+
+    def forecast(season: int, series: Any, horizon: int) -> Any:
+        models = AutoETS(season_length=season), AutoARIMA(season_length=season)
+        return np.mean([each.forecast(series, horizon, level=[90])["mean"] for each in models], 0)
+
+    def stretches(series: pd.Series, length: int) -> pd.DataFrame:
+        """Of one series, as a panel. They do not overlap, so none shows another's future."""
+        starts = range(0, len(series) - length + 1, length)
+        parts = {start: series.to_numpy()[start : start + length] for start in starts}
+        return pd.DataFrame(parts, series.index[:length])
+
+    weather = load_seattle_weather()[["temp_max", "temp_min", "wind", "precipitation"]]
+    meters = make_meters(8, 420).mean(axis=1).unstack(0)
+    nino = load_nino().to_numpy().ravel()
+    monthly = pd.Series(nino, pd.period_range("1950-01", periods=len(nino), freq="M"))
+    tasks = [
+        ("Seattle's weather, 4 daily series", weather, 28, 7),
+        ("8 simulated meters, daily", meters.set_axis(weather.index[: len(meters)]), 28, 7),
+        ("Niño 1+2, 6 decades of months", stretches(monthly, 120), 12, 12),
+        ("airline passengers, monthly", load_airline().to_frame(), 12, 12),
+    ]
+    rows = []
+    for title, y, horizon, season in tasks:
+        peer = "AutoETS with AutoARIMA", partial(forecast, season)
+        rows += _race(title, y, horizon, season, peer, _AUTO)
+    publish("speed slower", _RACE, rows)
 
 
 def _measure(n_series: int, pooling: str) -> tuple[float, float]:
@@ -78,6 +132,6 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (loop, mstl, scaling)}
+    PARTS = {part.__name__: part for part in (loop, mstl, slower, scaling)}
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

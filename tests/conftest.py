@@ -42,6 +42,7 @@ CASES = {
     "curve": (df.CurveForecaster(), "curves"),
     "shape": (df.ShapePreservingForecaster(), "curves"),
     "joint": (df.JointDensityForecaster(), "series"),
+    "auto-series": (df.AutoSeriesForecaster(), "series"),
     "folded-curves": (df.FoldedForecaster(period=6), "series"),
     "folded-samples": (df.FoldedForecaster(df.DensityForecaster("samples"), 6), "series"),
     "auto-samples": (df.AutoDensityForecaster("samples"), "samples"),

@@ -1,5 +1,7 @@
 """Distributions of one value as tables of quantiles, in which form they can be averaged."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._core.arrays import Array, Bounds, cell_edges
@@ -11,6 +13,7 @@ from . import error_distribution
 _INNER = slice(3, -3)  # without the faint tails, which a distribution gets as it is handed out
 LEVELS = error_distribution.LEVELS[_INNER]
 _MASSES = np.diff(LEVELS) / np.ptp(LEVELS)
+_MEDIAN, *_DECILES = np.abs(LEVELS - [[0.5], [0.1], [0.9]]).argmin(axis=1).tolist()
 
 
 def to_quantiles(forecast: Prediction) -> Array:
@@ -39,14 +42,22 @@ def from_quantiles(table: Array, bounds: Bounds) -> Densities:
     return with_width(grid, heights, masses, bounds)
 
 
-def average(tables: list[Array], weights: Array, bounds: Bounds) -> Array:
+def average(tables: Array, weights: Array, piles: Sequence[float] = ()) -> Array:
     """The weighted mean (Vincent 1912), with `weights` (periods, tables).
 
-    A quantile is on a bound if half of the weight has it there. A mean would leave only the least
-    of the masses on it.
+    It is winsorised about the table whose median is the weighted median, so that no light member
+    can run away with it. A mean would leave only the least of the masses on one of the `piles`, and
+    most members smear those. So a quantile is on a pile if a quarter of the weight has it there.
     """
-    stacked, weights = np.clip(tables, *bounds), weights.T[..., None]
-    mean = stacked[0] + (weights * (stacked - stacked[0])).sum(axis=0)
-    for bound in bounds:
-        mean[(weights * (stacked == bound)).sum(axis=0) >= 0.5] = bound
+    weights = weights.T[..., None]
+    periods, order = np.arange(tables.shape[1]), np.argsort(tables[..., _MEDIAN], axis=0)
+    below = np.take_along_axis(weights[..., 0] + 0 * periods, order, 0).cumsum(axis=0)
+    centre = tables[order[(below >= 0.5).argmax(axis=0), periods], periods]
+    interval = np.diff(centre[:, _DECILES])
+    reach = np.maximum(interval, 2 * np.abs(centre - centre[:, [_MEDIAN]]))
+    mean = centre + (weights * np.clip(tables - centre, -reach, reach)).sum(axis=0)
+    for pile in piles:
+        is_on = (weights * (tables == pile)).sum(axis=0) >= 0.25
+        is_before = np.logical_or.accumulate(is_on[:, ::-1], axis=1)[:, ::-1]
+        mean = np.where(is_on, pile, np.where(is_before, np.minimum(mean, pile), mean))
     return mean

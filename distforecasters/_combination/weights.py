@@ -22,6 +22,7 @@ from .._core.validation import Folds
 
 FEWEST_PERIODS = 3  # with fewer, errors have no spread to judge them by, and the prior stands
 _PRIOR_SIZE = 4.0  # before any error is seen, the first of two weights is a half, give or take 0.2
+_FIRM_PRIOR_SIZE = 1000.0  # leaves the tilted prior, unless the errors are all but exact
 _MEMORY = 0.25  # of the periods, over which their importance halves: early fits knew less
 _WILD = 12.0  # a period with this many times the median loss has half the importance
 _TILT = 6.0  # a member with an eighth more loss than the best has half of its prior
@@ -35,10 +36,10 @@ def error_products(errors: Array) -> Array:
     return errors @ errors.mT
 
 
-def importance(products: Array) -> Array:
+def importance(products: Array, memory: float = _MEMORY) -> Array:
     """How much each period counts. Old ones count less, and no wild one decides."""
     count = len(products)
-    recency = 0.5 ** (np.arange(count - 1, -1, -1) / (_MEMORY * count))
+    recency = 0.5 ** (np.arange(count - 1, -1, -1) / (memory * count))
     sizes = medians(products.diagonal(0, 1, 2))[:, 0]
     return recency / (1 + sizes / (_WILD * medians(sizes)[0] or np.inf))
 
@@ -51,6 +52,16 @@ def weigh(products: Array, prior: Array, step: int = 1, pooled: Array | float = 
     if len(products) < FEWEST_PERIODS:
         return least_squares(np.asarray(pooled)) if np.ndim(pooled) else prior / prior.sum()
     return _posterior(products, importance(products), prior, step, pooled)
+
+
+def weigh_origins(products: Array, prior: Array) -> Array:
+    """The same for a few origins, each with the errors of many steps.
+
+    Those show which member is better, but hardly how errors offset each other.
+    """
+    if len(products) < FEWEST_PERIODS:
+        return prior / prior.sum()
+    return _posterior(products, importance(products, 1.0), prior, 1, 0.0, _FIRM_PRIOR_SIZE)
 
 
 def weigh_by_fold(
@@ -67,7 +78,12 @@ def weigh_by_fold(
 
 
 def _posterior(
-    products: Array, counts: Array, prior: Array, step: int, pooled: Array | float
+    products: Array,
+    counts: Array,
+    prior: Array,
+    step: int,
+    pooled: Array | float,
+    prior_size: float = _PRIOR_SIZE,
 ) -> Array:
     gram = np.einsum("t,tij->ij", counts, products)
     losses, unshrunk = gram.diagonal(), least_squares(gram + pooled)
@@ -83,7 +99,7 @@ def _posterior(
     kept = adds | ~_are_plainly_worse(products, counts, gram, overlap)
 
     weights = np.zeros(len(prior))
-    penalties = np.diag(_PRIOR_SIZE * dispersion * tilted[kept].sum() / tilted[kept])
+    penalties = np.diag(prior_size * dispersion * tilted[kept].sum() / tilted[kept])
     weights[kept] = least_squares((gram + pooled)[kept][:, kept] + penalties)
     weights[weights < _LEAST_WEIGHT / len(prior)] = 0
     return weights / weights.sum()

@@ -92,9 +92,15 @@ class Rows(ABC):
         if season is None and hints.season and observed_rows(values).sum() >= 2 * hints.season:
             season = hints.season
         tried, calendar = cycles_to_try(series, season, hints.calendar), hints.calendar or ()
-        pattern = SeasonalPattern.learn(series, X, tried, (season or 1, *calendar))
-        cycles = () if pattern is None else pattern.periods
+        cycles = self._cycles(series, X, tried, (season or 1, *calendar))
         return Context(self, season, hints.saves_memory, cycles, (*calendar, *tried))
+
+    def _cycles(
+        self, series: Array, X: Array, tried: list[float], shorter: tuple[float, ...]
+    ) -> tuple[float, ...]:
+        """Those of the `tried` over which the series has a pattern."""
+        pattern = SeasonalPattern.learn(series, X, tried, shorter)
+        return () if pattern is None else pattern.periods
 
     def _seasonal_series(self, values: Array) -> Array:
         """A few columns in which a season would show."""

@@ -43,12 +43,13 @@ def coupled(
     standard = standard_columns(paths.reshape(len(paths), -1))
     random, template = np.random.default_rng(seed), np.empty_like(standard)
     own = made = np.zeros((len(paths), 1))
-    for period in np.unique(periods):
+    for count, period in enumerate(np.unique(periods), 1):
         now = np.repeat(periods == period, cells.shape[1])
         slopes = np.linalg.lstsq(own, standard[:, now])[0]
         news = random.standard_normal((len(paths), PERIODS)) @ errors[:, cells.ravel()[now]]
         template[:, now] = made @ slopes + news * (standard[:, now] - own @ slopes).std(axis=0)
-        own, made = _level_and_end(standard[:, now]), _level_and_end(template[:, now])
+        own = _handed_on(standard[:, now], own, count)
+        made = _handed_on(template[:, now], made, count)
     if whole:
         return paths[standard.mean(axis=1).argsort()][_ranks(template.mean(axis=1))]
     # Ties, as in a cell without past errors, are broken at random.
@@ -56,9 +57,10 @@ def coupled(
     return np.take_along_axis(np.sort(paths, axis=0), _ranks(template).reshape(paths.shape), axis=0)
 
 
-def _level_and_end(values: Array) -> Array:
-    """What a period hands on to the next."""
-    return np.stack([values.mean(axis=1), values[:, -1]], axis=1)
+def _handed_on(values: Array, before: Array, count: int) -> Array:
+    """From a period to the next: the mean level of all `count` so far, its own, and its end."""
+    level = values.mean(axis=1)
+    return np.stack([before[:, 0] + (level - before[:, 0]) / count, level, values[:, -1]], axis=1)
 
 
 def _ranks(values: Array) -> Array:

@@ -1,11 +1,12 @@
 """Rows that are the single values of an ordinary series, forecast in their own units."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from .._core.arrays import Array
+from .._core.context import Hints
 from .._core.densities import Densities
 from .._core.engine import Engine
 from .axis import Axis, as_masses, rounded
@@ -21,6 +22,18 @@ _FEWEST_COUNTS = 20  # fewer whole numbers may be chance
 class Series(Samples):
     """Each member has an axis of its own. Their combination is rounded to what y can be."""
 
+    piles: tuple[float, ...] = ()  # the values with a mass, among others that have none
+
+    def _cycles(self, *arguments: Any) -> tuple[float, ...]:
+        """The members that use them seek their own."""
+        return ()
+
+    def holding(self, found: Values) -> Self:
+        is_continuous = found.step is None and not found.only_points
+        return replace(
+            self, bounds=found.bounds, piles=tuple(found.points[: None if is_continuous else 0])
+        )
+
     def values_of(self, rows: Array) -> Values:
         found = Values.find(rows, self.bounds, self.masses, self.step, infer_floor=True)
         seen, may_find = rows[~np.isnan(rows)], isinstance(self.masses, str)
@@ -30,7 +43,7 @@ class Series(Samples):
 
     def engine(self, make: Any, values: Array) -> Engine:
         found = self.values_of(values)
-        kind = replace(self, bounds=found.bounds)
+        kind = self.holding(found)
         return Rounding(make(kind), OwnUnits(found, None, np.empty(0)), kind)
 
 
@@ -51,5 +64,11 @@ class OwnUnits(Axis):
 
 
 class Rounding(OnAxis):
+    def fit(self, values: Array, X: Array, hints: Hints) -> Any:
+        state = super().fit(values, X, hints)
+        found = {round(cycle): cycle for cycle in self.inner.cycles}
+        self.cycles = tuple(found[key] for key in sorted(found) if key != self.season)
+        return state
+
     def admits(self, values: Array) -> bool:
         return self.axis.admits(values) and self.inner.admits(values)

@@ -15,4 +15,4 @@ class _FreePaths(Paths):
 
 class SecondJointEngine(JointDensity):
     def _paths(self, state: JointState) -> Paths:
-        return _FreePaths(self.surface, state.learnt, state.volatility, UNBOUNDED)
+        return _FreePaths(self.surface, state.learnt, state.volatility, UNBOUNDED, seed)

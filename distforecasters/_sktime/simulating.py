@@ -1,4 +1,4 @@
-"""What forecasters of curves add to sktime's methods: whole simulated curves, and bands."""
+"""What most forecasters add to sktime's methods: whole simulated futures, and bands."""
 
 from typing import Any
 
@@ -46,9 +46,7 @@ class Simulating(Forecaster):
 
     def _paths(self, steps: Array, X: Any, n_paths: int) -> tuple[Array, Array]:
         if steps[0] < 1:
-            raise ValueError(
-                f"Only future curves can be simulated, but fh has the step {steps[0]}."
-            )
+            raise ValueError(f"Only the future can be simulated, but fh has the step {steps[0]}.")
         periods, _, width = self._periods(steps)
         size = check_count("n_paths", n_paths) * int(periods[-1]) * width
         check_size(size, "cells", "The simulation")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._calibration.calibrated import Calibrated
 from .._calibration.logarithmic import LogCalibrated
+from .._rows.series import Series
 from .._rows.wrapping import OnAxis
 
 _LISTED = 3  # different values of a fact among a panel's series
@@ -70,7 +71,8 @@ def engine_facts(engine: Any, state: Any) -> Facts:
 
 def note_on_errors(kind: Any, far_step: int | None) -> str:
     errors = "root mean squared errors" if kind.name == "curves" else "Cramér distances"
-    errors += ", on the axis in use," * (kind.is_mapped or not kind.is_pointwise)
+    is_on_axis = kind.is_mapped or not (kind.is_pointwise or isinstance(kind, Series))
+    errors += ", on the axis in use," * is_on_axis
     far = f" Far is {far_step} or more periods ahead." if far_step and far_step > 1 else ""
     return f"Errors are {errors} of forecasts for periods that the member had not seen.{far}"
 

@@ -4,6 +4,7 @@ Cells follow the local clock and calendar, so no change of clocks or of month le
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .timeline import Timeline
 
 _DAY = pd.Timedelta(days=1)
 _MOST_DAYS = {offsets.Week: 7, offsets.MonthEnd: 31, offsets.QuarterEnd: 92, offsets.YearEnd: 366}
+_EVEN = offsets.Tick, offsets.Day, offsets.Week  # always of one length, on a clock without a zone
 _LEAP_YEAR = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _MONTH = pd.Timedelta(days=28)
 _LONGEST_DETECTED = 400  # a year of days fits
@@ -89,7 +91,24 @@ class CalendarFolding:
             width = -(-span // step)
         return cls(timeline, unit, step, int(width))
 
+    @cached_property
+    def _first_cell(self) -> int | None:
+        """None unless every row has the same cells, so that they can be counted off."""
+        timeline, unit = self.timeline, self.unit
+        is_zoned = timeline.zone or getattr(timeline.anchor, "tz", None)
+        if is_zoned or not isinstance(timeline.step, _EVEN) or not isinstance(unit, _EVEN):
+            return None
+        span = (
+            pd.Timedelta(unit) if is_fixed(unit) else unit.n * _MOST_DAYS.get(type(unit), 1) * _DAY
+        )
+        return int(self._by_clock(np.arange(1))[1][0]) if self.width * self.step == span else None
+
     def locate(self, positions: Array) -> tuple[Array, Array]:
+        if self._first_cell is None:
+            return self._by_clock(positions)
+        return _never_back(*np.divmod(positions + self._first_cell, self.width))
+
+    def _by_clock(self, positions: Array) -> tuple[Array, Array]:
         clock, size = clock_times(self.timeline, positions), self.unit.n
         base = self.unit.base
         first = clock_times(self.timeline, np.arange(1)).to_period(base).asi8[0] // size

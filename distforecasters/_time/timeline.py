@@ -95,6 +95,8 @@ class Timeline:
 
     def labels(self, positions: Array) -> pd.Index:
         """The labels of rising positions."""
+        if not len(positions):
+            return self.labels(np.array([self.position]))[:0]
         return self._as_given(positions, self._zoned(self._labels(positions)))
 
     def _zoned(self, labels: pd.Index) -> pd.Index:

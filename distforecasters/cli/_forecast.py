@@ -128,7 +128,7 @@ def forecast(arguments: Namespace) -> str:
     reading = _models.read(arguments)
     kind = str(reading.options.kind)
     folds = kind == "series" and arguments.period is not None
-    name = arguments.model or ("folded" if folds else _models.DEFAULT_MODELS[kind][0])
+    name = arguments.model or ("folded" if folds else _models.default_for(kind, arguments.set))
     model = _models.configure(_models.build(name, kind), arguments.set, kind, arguments.period)
     if folds and not _models.takes(model, "period"):
         raise ValueError(f"--period does not apply to the model {name!r} on a series.")

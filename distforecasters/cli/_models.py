@@ -6,9 +6,9 @@ from typing import Any
 
 from .. import registry
 from .._methods.folded.forecaster import FoldedForecaster
-from .._methods.joint.forecaster import JointDensityForecaster
 from .._panel.frames import split
 from .._sktime.forecaster import Forecaster
+from .._sktime.of_values import OfValues
 from .._sktime.row_forecaster import RowForecaster
 from ..reading._options import Options, Reading
 from ..reading._table import read as read_file
@@ -17,7 +17,7 @@ DEFAULT_MODELS = {
     "densities": ["lqd-kalman", "auto-density"],
     "samples": ["lqd-kalman", "auto-density"],
     "curves": ["functional-ar", "shape-preserving", "auto-curve"],
-    "series": ["joint-density"],
+    "series": ["auto-series", "joint-density"],
 }
 
 
@@ -70,9 +70,19 @@ def build(name: str, kind: str) -> Any:
             kind = "curves" if "curves" in kinds else "samples"
         if kind not in kinds:
             raise ValueError(f"The model {name!r} is for --kind {' or '.join(kinds)}, not {kind}.")
-    elif kind != "series" and isinstance(model, JointDensityForecaster | FoldedForecaster):
+    elif kind != "series" and isinstance(model, OfValues | FoldedForecaster):
         raise ValueError(f"The model {name!r} is for --kind series, not {kind}.")
     return model.set_params(observations=kind) if takes(model, "observations") else model
+
+
+def default_for(kind: str, settings: dict[str, Any]) -> str:
+    """For a series, a parameter that only the joint density has selects that."""
+    first, second = DEFAULT_MODELS[kind][:2]
+
+    def lacking(name: str) -> int:
+        return sum(not takes(build(name, kind), setting) for setting in settings)
+
+    return second if kind == "series" and lacking(second) < lacking(first) else first
 
 
 def _require(model: Any, setting: str) -> None:

@@ -77,3 +77,14 @@ def test_a_panel_in_chunks(client, random, pooling):
         return forecaster.predict_interval([1, 2])
 
     pd.testing.assert_frame_equal(on_cluster(client, lambda: forecast("dask")), forecast(None))
+
+
+def test_a_pooled_panel_of_series(client, random):
+    index = pd.MultiIndex.from_product([range(10), range(19)], names=["site", "day"])
+    panel = pd.DataFrame({"y": random.normal(size=(10, 19)).cumsum(axis=1).ravel()}, index)
+
+    def forecast(backend):
+        forecaster = df.AutoSeriesForecaster().set_config(**{"backend:parallel": backend})
+        return forecaster.fit(panel).predict_interval([1, 2])
+
+    pd.testing.assert_frame_equal(on_cluster(client, lambda: forecast("dask")), forecast(None))

@@ -95,6 +95,7 @@ def write_fixtures():
         "folded": (df.FoldedForecaster(), series),
         "auto-density": (df.AutoDensityForecaster(), curves[:12]),
         "auto-curve": (df.AutoCurveForecaster(), curves[:18]),
+        "auto-series": (df.AutoSeriesForecaster(), series),
         "smoothing": (df.SmoothingForecaster("samples"), (8 * samples).round()),
         "last": (df.LastPeriodForecaster("samples"), samples[:5]),
         "mean": (df.PastMeanForecaster(), curves.set_axis(pd.date_range("2024", periods=28))),
@@ -105,8 +106,10 @@ def write_fixtures():
             pd.concat({1: curves, 2: 2 * curves[::-1].set_axis(curves.index)})
         ),
         df.SmoothingForecaster("samples").pretrain(pd.concat({1: samples, 2: 3 * samples})),
+        df.AutoSeriesForecaster().pretrain(pd.concat({k: series.to_frame() + k for k in range(3)})),
     ]
     models |= {
+        "auto-series.pretrained": (pools[2], series[:18]),
         "folded.open-six-days": (df.FoldedForecaster(), shop),
         "functional-ar.pretrained": (pools[0], curves[:6]),
         "smoothing.pretrained": (pools[1], samples[:5]),

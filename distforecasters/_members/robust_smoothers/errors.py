@@ -21,9 +21,9 @@ _WALK = 0.9  # the error of one step, over the size of changes, while none is me
 def winsorised_means(sizes: Array, weights: Array, limit: float) -> Array:
     """Of each column, in which no size counts for more than `limit` times the result."""
     shares = weights / (weights.sum(axis=0) + 1e-300)
-    plain = means = np.vecdot(shares, sizes, axis=0)
+    plain = means = (shares * sizes).sum(axis=0)
     for _ in range(8):
-        means = np.vecdot(shares, np.minimum(sizes, limit * means + plain / 100), axis=0)
+        means = (shares * np.minimum(sizes, limit * means + plain / 100)).sum(axis=0)
     return means
 
 

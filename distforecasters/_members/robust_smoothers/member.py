@@ -21,6 +21,7 @@ from .seasonality import Seasonality, windows_before
 from .variants import Scale, variant_forecasts
 
 _ORIGINS = 120  # fix a mean absolute error to within 7%
+_LARGE_POOL, _POOLED_ORIGINS = 30, 40  # series, which tell so much that these origins are enough
 _SPAN, _SPAN_IN_CYCLES = 600, (6, 2)  # the latest values, among which they lie
 _LEAST_REACH = 32  # steps, or two of the first cycle, to which leads are tested
 _MEMORY = 0.35  # of that span, over which an error's weight halves
@@ -55,9 +56,13 @@ class RobustSmoothers(Member):
         self.seasonality = seasonality = Seasonality.of(values, context, self.period)
         reach = min(max([_LEAST_REACH, *(2 * c for c in seasonality.cycles[:1])]), len(seen) // 3)
         leads = 2 ** np.arange(int(np.log2(max(reach, 1))) + 1)
-        origins, density = self._origins(seen, _ORIGINS)
-        variants, scale, names = self._variants(values, origins, leads)
-        actual = np.r_[values, np.full(leads[-1], np.nan)][origins[:, None] + leads - 1]
+        most = _ORIGINS if self.pool.n_series < _LARGE_POOL else _POOLED_ORIGINS
+        origins, density = self._origins(seen, most)
+        # The steps vary about each lead, or one that is a whole cycle would hide the season.
+        shifts = np.random.default_rng(0).random((len(origins), len(leads))) - 0.5
+        steps = np.round(leads * 2**shifts).astype(int)
+        variants, scale, names = self._variants(values, origins, steps)
+        actual = np.r_[values, np.full(steps.max(), np.nan)][origins[:, None] + steps - 1]
 
         units = scale.at(medians(np.moveaxis(variants, 0, 2))[..., 0])
         usable, ages = ~np.isnan(actual) & (units > 0), seen[-1] + 1 - origins

@@ -78,7 +78,7 @@ class SmootherPool:
     def taught_by(self, results: list[tuple[Record, LeadErrors]]) -> "SmootherPool":
         results = [(record, errors) for record, errors in results if errors.counts.any()]
         if len(results) < 2:
-            return self
+            return SmootherPool(self.common)
         records, errors = zip(*results, strict=True)
         leads = 2 ** np.arange(max(len(record.counts) for record in records))
         priors, size = None, len(ADJUSTMENTS) * N_VARIANTS

@@ -28,7 +28,7 @@ MEMORY = 900  # values, which a level looks back over
 _LONGEST = 2100  # values in a cycle: a week of five minutes. A year of hours would be too slow.
 _LONG_CYCLES, _SHORT_CYCLES, _SHORT = 4.1, 8, 200  # how many a window holds, and what is short
 WIDEST = int(_LONG_CYCLES * _LONGEST)
-_TAKEN_WHOLE = 53  # values in a cycle, up to which it takes in those that divide it
+_TAKEN_WHOLE = 53  # values in a calendar's cycle, up to which it takes in those that divide it
 _MOST_CYCLES = 30  # that a profile looks back over
 _SLOW, _SLOW_WEEK, _QUICK, _SECOND = 0.88, 0.94, 0.6, 0.8  # what is kept of each earlier cycle
 _HUBER = 2.5  # mean absolute deviations: two standard deviations
@@ -51,11 +51,15 @@ class Adjustment(NamedTuple):
     is_relative: bool
 
     def at(self, times: Array) -> tuple[Array | float, Array | float]:
-        """The factors and the terms, at times that are shared or that have a row for each window."""
+        """The factors and the terms, at times that are shared or have a row per window."""
         total: Array | float = float(self.is_relative)
         for profile in self.profiles:
             phases = times % profile.shape[1]
-            each = profile[:, phases] if times.ndim == 1 else np.take_along_axis(profile, phases, 1)
+            each = (
+                profile.take(phases, 1)
+                if times.ndim == 1
+                else np.take_along_axis(profile, phases, 1)
+            )
             total = (
                 total * np.maximum(1 + each, _LEAST_FACTOR) if self.is_relative else total + each
             )
@@ -76,12 +80,11 @@ class Seasonality:
     @classmethod
     def of(cls, values: Array, context: Context, period: int) -> "Seasonality":
         """The cycles that were found, and then the calendar's, for the errors to judge."""
-        known = [period, context.season or 0, *context.cycles, *context._calendar]
-        longest = min(np.ptp(np.flatnonzero(~np.isnan(values))) - 1, _LONGEST)
+        known = [period, context.season or 0, *context._calendar]
+        longest = min(int(np.ptp(np.flatnonzero(~np.isnan(values)))) - 1, _LONGEST)
         cycles = [cycle for cycle in dict.fromkeys(map(round, known)) if 2 <= cycle <= longest]
-        cycles = [
-            c for c in cycles if not any(c < k <= _TAKEN_WHOLE and k % c == 0 for k in cycles)
-        ]
+        wholes = [cycle for cycle in context._calendar if cycle <= min(_TAKEN_WHOLE, longest)]
+        cycles = [c for c in cycles if not any(whole > c and whole % c == 0 for whole in wholes)]
         longer = [cycle for cycle in cycles if cycle > min(cycles)]
         return cls((*sorted(cycles)[:1], *longer[:1]), bool(np.nanmin(values) >= 0))
 

@@ -33,6 +33,10 @@ class SeriesCombination(Combination):
     forecasts = ("samples",)
     takes_missing_X = True
 
+    @property
+    def cycles(self) -> list[float]:
+        return [cycle for each in self.candidates for cycle in getattr(each.member, "cycles", ())]
+
     def admits(self, rows: Array) -> bool:
         members = (each.member for each in self.candidates)
         return all(member.admits(rows) for member in members if hasattr(member, "admits"))
@@ -41,7 +45,9 @@ class SeriesCombination(Combination):
         lineup, self.lineup = self.lineup, None  # a fitted model need not hold a second history
         assert lineup is not None
         self.kind, self.far_step = context._kind, far_step(lineup)
-        names, fits, failures = list(lineup.priors), {}, {}
+        names = list(lineup.priors)
+        fits: dict[int, tuple[Candidate, Any]] = {}
+        failures: dict[str, str] = {}
         weights, errors = self._tested(lineup, failures)
         # Should all that have a weight fail, the next in line is tried.
         for place in np.argsort(-weights.max(axis=0), kind="stable").tolist():
@@ -91,7 +97,8 @@ class SeriesCombination(Combination):
 
     def _combine(self, forecasts: dict[int, Any], weights: Array) -> Densities:
         tables, bounds = list(map(to_quantiles, forecasts.values())), self.kind.bounds
-        return from_quantiles(average(tables, weights[:, list(forecasts)], bounds), bounds)
+        mean = average(np.clip(tables, *bounds), weights[:, list(forecasts)], self.kind.piles)
+        return from_quantiles(mean, bounds)
 
     def simulate(
         self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator

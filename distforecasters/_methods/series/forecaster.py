@@ -1,6 +1,5 @@
 """The automatic forecaster of ordinary series."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -95,7 +94,7 @@ class AutoSeriesForecaster(Simulating, OfValues, Pooling):
 
     def _excerpt(self, history: History) -> Any:
         kind: Any = self._rows
-        return self._lineup(history, replace(kind, bounds=kind.values_of(history.values).bounds))
+        return self._lineup(history, kind.holding(kind.values_of(history.values)))
 
     def _learn_pool(self, series: list[Any], run: Run) -> SeriesPool:
         return SeriesPool.learn(series, run)

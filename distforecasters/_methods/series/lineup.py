@@ -1,6 +1,6 @@
 """Which members may forecast a series, their prior weights, and how each is made."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from ... import registry
-from ..._core.arrays import Array
+from ..._core.arrays import Array, varying_columns
 from ..._core.component import fresh
 from ..._core.context import Context, Hints
 from ..._core.member import Member
@@ -24,7 +24,7 @@ from ..._time.folding import make_folding
 from ..._time.history import History
 from ..folded.forecaster import FoldedForecaster
 from ..joint.forecaster import JointDensityForecaster
-from .members import CompleteDrivers, OwnEngine
+from .members import OwnEngine, UsersMember
 
 FOLDED, JOINT, SMOOTHERS = "folded", "joint-density", "robust-smoothers"
 _FEWEST_PERIODS = 4  # of folded curves, so that two are left for their test
@@ -66,7 +66,7 @@ class Lineup:
     columns: pd.Index
     named: dict[str, Any] | None  # the user's candidates
     season: int | None = None  # that of related series
-    smoothers: SmootherPool = SmootherPool()
+    smoothers: SmootherPool = field(default_factory=SmootherPool)
 
     def sharing(self, season: int | None, smoothers: SmootherPool) -> "Lineup":
         return replace(self, season=season, smoothers=smoothers)
@@ -83,12 +83,14 @@ class Lineup:
     def first(self) -> int:
         return self.history.timeline.first_number
 
+    @property
+    def _calendar(self) -> tuple[float, ...] | None:
+        timeline = self.history.timeline
+        return calendar_of(timeline).cycles if is_dated(timeline) else None
+
     def context(self, stop: int | None = None) -> Context:
         """As a fit on the values before `stop` would have it."""
-        timeline = self.history.timeline
-        hints = Hints(
-            self.season, False, calendar_of(timeline).cycles if is_dated(timeline) else None
-        )
+        hints = Hints(self.season, False, self._calendar)
         return self.kind.context(self.values[:stop], self.X[:stop], hints)
 
     @cached_property
@@ -108,10 +110,7 @@ class Lineup:
         """Of the candidates, less any default one for which the series is too short."""
         if self.named is not None:
             return dict.fromkeys(self.named, 1.0)
-        count, has_drivers = (
-            int((~np.isnan(self.values)).sum()),
-            bool(self.history.regressors.sources),
-        )
+        count, has_drivers = int((~np.isnan(self.values)).sum()), varying_columns(self.X).any()
         prior, priors = min(max(count / _AMPLE, _LEAST_PRIOR), 1.0), {}
         if self.width > 1 and count >= _FEWEST_PERIODS * self.width:
             is_fine = self.width >= _MANY_CELLS and count >= _MANY_PERIODS * self.width
@@ -133,7 +132,7 @@ class Lineup:
             is_plain = given == SMOOTHERS
             return self.robust_smoothers() if is_plain else self._running(self._preset(given))
         if isinstance(given, Member) and "samples" in given.forecasts:
-            return CompleteDrivers(fresh(given))
+            return UsersMember(fresh(given), self._calendar)
         if isinstance(given, RowForecaster | Member):
             return self._running(FoldedForecaster(given, self._folding[1]))
         if isinstance(given, Forecaster):
@@ -152,5 +151,4 @@ class Lineup:
         return JointDensityForecaster(bounds=(low, high), masses=kind.masses, step=kind.step)
 
     def _running(self, forecaster: Forecaster) -> Member:
-        engine, calendar = forecaster._unfitted_engine(self.history, self.columns)
-        return OwnEngine(engine, calendar, not isinstance(forecaster, FoldedForecaster))
+        return OwnEngine(*forecaster._unfitted_engine(self.history, self.columns))

@@ -11,6 +11,8 @@ from ..._core.context import Context, Hints
 from ..._core.densities import Densities
 from ..._core.member import Member
 from ..._core.validation import Targets
+from ..._rows.samples import Samples
+from ..folded.engine import FoldedEngine
 
 
 @dataclass(eq=False)
@@ -19,15 +21,23 @@ class OwnEngine(Member):
 
     engine: Any
     calendar: tuple[float, ...] | None  # of the rows that its members get
-    takes_season: bool  # whether those are the series' own rows
     forecasts = ("samples",)
     takes_missing_X = True
+
+    @property
+    def cycles(self) -> list[float]:
+        """The seasons that it has found, in steps of the series."""
+        engine, width = self.engine, 1
+        if isinstance(engine, FoldedEngine):
+            engine, width = engine.inner, engine.folding.width
+        return [width * cycle for cycle in (engine.season, *engine.cycles) if cycle]
 
     def admits(self, rows: Array) -> bool:
         return self.engine.admits(rows)
 
     def fit(self, rows: Array, X: Array, context: Context) -> Any:
-        self.bounds, season = context.bounds, context.season if self.takes_season else None
+        self.bounds = context.bounds
+        season = None if isinstance(self.engine, FoldedEngine) else context.season
         return self.engine.fit(rows, X, Hints(season, context.saves_memory, self.calendar))
 
     def observe(self, rows: Array, X: Array, state: Any = None) -> Any:
@@ -56,19 +66,23 @@ class OwnEngine(Member):
 
 
 @dataclass(eq=False)
-class CompleteDrivers(Member):
-    """A member that gets each driver's mean in a missing cell of `X`."""
+class UsersMember(Member):
+    """A user's member. It gets all seasons, and each driver's mean in a missing cell of `X`."""
 
     member: Member
+    calendar: tuple[float, ...] | None
     forecasts = ("samples",)
     takes_missing_X = True
 
     def _filled(self, X: Array) -> Array:
-        X = np.where(np.isnan(X), self.means, X)
+        X = X if self.member.takes_missing_X else np.where(np.isnan(X), self.means, X)
         return X[:, :, None] if self.member.takes_curves else X
 
     def fit(self, rows: Array, X: Array, context: Context) -> Any:
         self.means = column_means(X)
+        hints = Hints(context.season, context.saves_memory, self.calendar)
+        context = Samples(context.bounds).context(rows, X, hints)
+        self.cycles = context.cycles
         return self.member.fit(rows, self._filled(X), context)
 
     def observe(self, rows: Array, X: Array, state: Any = None) -> Any:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._combination.weights import weigh
+from ..._combination.weights import weigh_origins
 from ..._core.arrays import Array
 from ..._members.robust_smoothers.record import Common, SmootherPool
 from ..._members.robust_smoothers.seasonality import WIDEST
@@ -14,17 +14,19 @@ from ..._panel.pooling import Run, evenly
 from ..pooling.coherence import Trends
 from ..pooling.curves import common_season
 from .lineup import SMOOTHERS, Lineup
-from .trials import N_ORIGINS, Trial, run_trials
+from .trials import CLOSE, N_ORIGINS, Trial, run_trials
 
 _TRIALS, _SERIES_PER_TRIAL = (8, 32), 24  # the fewest and the most series that are tested
 _STUDIED_VALUES, _FEWEST_STUDIED = 30_000, 30  # over the series that teach the smoothers
 _MOST_WEIGHT, _HALF_PANEL = 3.0, 3  # of the panel's errors beside a series' own; and for half that
+# In a large panel the costly member's time counts, so the smoothers must be well ahead.
+_LARGE, _AHEAD = 32, 0.9
 _WORTH_THE_TIME = 0.04  # the gain in loss for which each series gets a test of its own
 
 
 def weights_from(products: Array, priors: Array) -> Array:
     """(horizons, members), from (horizons, origins, members, members)."""
-    return np.array([weigh(each[each.any(axis=(1, 2))], priors) for each in products])
+    return np.array([weigh_origins(each[each.any(axis=(1, 2))], priors) for each in products])
 
 
 class Shared(NamedTuple):
@@ -64,7 +66,7 @@ def _fingerprint(lineup: Lineup) -> bytes:
 @dataclass(frozen=True, eq=False)
 class SeriesPool:
     season: int | None = None
-    smoothers: SmootherPool = SmootherPool()
+    smoothers: SmootherPool = field(default_factory=SmootherPool)
     shared: dict[tuple[str, ...], Shared] = field(default_factory=dict)  # by the candidates' names
     trials: dict[bytes, Trial] = field(default_factory=dict)  # so that none is run again
     trends = Trends([])  # single values have no common drift to turn to
@@ -78,7 +80,8 @@ class SeriesPool:
         smoothers = _smoother_pool(series, season, run)
         series = [lineup.sharing(season, smoothers) for lineup in series]
         tried = evenly(series, int(np.clip(len(series) // _SERIES_PER_TRIAL, *_TRIALS)))
-        trials, groups = run_trials(tried, run), dict[Any, list[Any]]()
+        trials = run_trials(tried, run, CLOSE if len(series) <= _LARGE else _AHEAD)
+        groups: dict[Any, list[Any]] = {}
         for lineup, trial in zip(tried, trials, strict=True):
             if trial.errors and not trial.failures:
                 groups.setdefault((tuple(lineup.priors), *trial.errors), []).append((lineup, trial))
@@ -94,8 +97,8 @@ class SeriesPool:
         """The series' own test, unless the panel's suffices; and the panel's."""
         trial, shared = self.trials.get(_fingerprint(lineup)), self.shared.get(tuple(lineup.priors))
         if trial is None and not (shared and shared.suffices):
-            tests_costly = None if shared is None else lineup.costly in shared.names
-            [trial] = run_trials([lineup], lambda work, items: list(map(work, items)), tests_costly)
+            bar = CLOSE if shared is None else np.inf if lineup.costly in shared.names else 0.0
+            [trial] = run_trials([lineup], lambda work, items: list(map(work, items)), bar)
         if trial and shared and trial.plan is not None and tuple(trial.errors) != shared.names:
             return trial, None
         return trial, shared
@@ -105,13 +108,11 @@ def _smoother_pool(series: list[Lineup], season: int | None, run: Run) -> Smooth
     named = series[0].named
     if len(series) < 2 or not (named is None or SMOOTHERS in list(named.values())):
         return SmootherPool()
-    pool = SmootherPool(Common.of([(each.first, each.values[:, 0]) for each in series], WIDEST))
-    count = max(
-        _STUDIED_VALUES // int(np.mean([len(each.values) for each in series])), _FEWEST_STUDIED
-    )
-    return pool.taught_by(
-        run(_study, [each.sharing(season, pool) for each in evenly(series, count)])
-    )
+    length = int(np.mean([len(each.values) for each in series]))
+    studied = evenly(series, max(_STUDIED_VALUES // length, _FEWEST_STUDIED))
+    common = Common.of([(each.first, each.values[:, 0]) for each in series], WIDEST)
+    pool = SmootherPool(common, n_series=len(studied))
+    return pool.taught_by(run(_study, [each.sharing(season, pool) for each in studied]))
 
 
 def _study(lineup: Lineup) -> Any:

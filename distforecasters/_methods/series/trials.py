@@ -19,7 +19,7 @@ _LEAST_FAR, _MOST_DOUBLED = 32, 96  # steps: a month of days; two periods, unles
 _VALUES_PER_STEP, _VALUES_PER_ORIGIN = 6, 4  # the earlier fit then keeps over half of the values
 _STEPS = 24  # are scored at most
 _LEVELS = (np.arange(10) + 0.5) / 10
-_FAR_AHEAD = 1.25  # the smoothers' loss over the folded curves', past which a third adds nothing
+CLOSE = 1.25  # the smoothers' loss over the folded curves', past which a third adds nothing
 _GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples spread the origins over all phases of any cycle
 
 
@@ -104,18 +104,17 @@ def _tested(is_costly: bool, task: tuple[Lineup, Trial | None]) -> Trial:
     return Trial(plan, {name: errors[name] for name in lineup.priors if name in errors}, failures)
 
 
-def run_trials(
-    lineups: Sequence[Lineup], run: Run, tests_costly: bool | None = None
-) -> list[Trial]:
-    """The costly member is tested on all of these series or on none: by default, if it may pay."""
+def run_trials(lineups: Sequence[Lineup], run: Run, bar: float = CLOSE) -> list[Trial]:
+    """The costly member is tested on all of these series or on none.
+
+    It has a chance only where the smoothers have: if their loss is under `bar` times the curves'.
+    """
     trials = run(partial(_tested, False), [(lineup, None) for lineup in lineups])
-    if tests_costly is None:
-        ratios = [
-            np.sum(errors[SMOOTHERS] ** 2) / (np.sum(errors[FOLDED] ** 2) + 1e-300)
-            for lineup, (_, errors, _) in zip(lineups, trials, strict=True)
-            if lineup.costly and len(errors) == 2
-        ]
-        tests_costly = not ratios or bool(np.median(ratios) <= _FAR_AHEAD)
-    if tests_costly:
+    ratios = [
+        np.sum(errors[SMOOTHERS] ** 2) / (np.sum(errors[FOLDED] ** 2) + 1e-300)
+        for lineup, (_, errors, _) in zip(lineups, trials, strict=True)
+        if lineup.costly and len(errors) == 2
+    ]
+    if not ratios or np.median(ratios) < bar:
         trials = run(partial(_tested, True), list(zip(lineups, trials, strict=True)))
     return trials
