@@ -18,7 +18,8 @@ __all__ = ["GriddedDistribution", "MixedDistribution"]
 class GriddedDistribution(Indexed):
     """A density that is linear between grid points and zero outside them.
 
-    The pdf, cdf, quantiles, moments and energies, and so the CRPS, are exact.
+    The pdf, cdf, quantiles, moments and energies, and so the CRPS, are exact. `quantile`, `cdf`,
+    `pdf` and the like take a list of many levels or points, and give a column for each.
 
     Parameters
     ----------
@@ -83,6 +84,14 @@ class GriddedDistribution(Indexed):
         x = x.T if flipped else x
         values = function(self._batch, x.reshape(len(self._batch), -1)).reshape(x.shape)
         return (values.T if flipped else values).reshape(self.shape)
+
+    def _at_many(self, method: str, points: Array) -> Array:
+        if method not in ("_cdf", "_ppf", "_pdf"):
+            return super()._at_many(method, points)
+        if method == "_ppf":
+            points = np.where((points < 0) | (points > 1), np.nan, points)
+        values = getattr(self._batch, method[1:])(points).reshape(*self._cells, -1)
+        return np.broadcast_to(values, (*(self.shape or (1, 1)), len(points))).copy()
 
     def _per_cell(self, values: Array) -> Array:
         return np.broadcast_to(values.reshape(self._cells if self.ndim else ()), self.shape).copy()

@@ -11,9 +11,10 @@ from .._calibration.error_distribution import LEVELS, quantile_table
 from .._core.arrays import Array, Bounds
 from .._core.checks import check_size
 from .._core.densities import Densities, guard, stack
+from .._core.indexing import Indexed
 from .._core.predictions import Pointwise
 from ..distributions import GriddedDistribution, MixedDistribution
-from .tabulated import TabulatedDistribution, quantiles_at
+from .tabulated import TabulatedDistribution
 
 
 def tabulated(forecast: Pointwise, index: pd.Index, columns: pd.Index) -> TabulatedDistribution:
@@ -35,15 +36,10 @@ def _wrapped(densities: Densities, cells: Any, index: pd.Index, columns: pd.Inde
 
 
 def quantiles(distribution: Any, levels: Sequence[float]) -> Array:
-    """(rows, columns, levels). A gridded distribution is integrated once for all levels."""
-    if isinstance(distribution, TabulatedDistribution):
-        return np.moveaxis(
-            quantiles_at(distribution.quantiles, np.reshape(levels, (-1, 1, 1))), 0, 2
-        )
-    if not isinstance(distribution, GriddedDistribution):
-        return np.stack([distribution.ppf(level).to_numpy() for level in levels], axis=2)
-    table = distribution._batch.ppf(levels).reshape(*distribution._cells, len(levels))
-    return np.broadcast_to(table, (*distribution.shape, len(levels))).copy()
+    """(rows, columns, levels)."""
+    if isinstance(distribution, Indexed):
+        return distribution._at_many("_ppf", np.asarray(levels, float))
+    return np.stack([distribution.ppf(level).to_numpy() for level in levels], axis=2)
 
 
 @lru_cache(maxsize=1, typed=True)

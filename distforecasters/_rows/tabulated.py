@@ -52,6 +52,11 @@ class TabulatedDistribution(Indexed):
             columns = pd.RangeIndex(quantiles.shape[1]) if columns is None else columns
         super().__init__(index=index, columns=columns)
 
+    def _at_many(self, method: str, points: Array) -> Array:
+        if method != "_ppf" or not self.ndim:
+            return super()._at_many(method, points)
+        return np.moveaxis(self._ppf(points[:, None, None]), 0, 2)
+
     def _shares_below(self, x: ArrayLike) -> Array:
         """Of each stretch between two levels, the share that is at most `x`."""
         left, widths = self.quantiles[..., :-1], np.diff(self.quantiles)

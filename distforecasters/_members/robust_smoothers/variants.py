@@ -82,9 +82,11 @@ class Scale(NamedTuple):
         before = carry_forward(adjusted[:, :-1].T, np.nan).T
         changes = np.abs(adjusted[:, 1:] - before)
         recent, usual = np.hsplit(_discounted(changes, _CHANGE_DISCOUNTS), 2)
-        levels = _discounted(adjusted, _DISCOUNTS[:, [4]]) if adjustment.is_relative else None
+        # The recent level alone may be zero, and any forecast then vast beside it.
+        levels = _discounted(windows[:, -MEMORY:], _DISCOUNTS[:, [4, 6]]).max(axis=1, keepdims=True)
         sizes = np.sqrt(recent + _USUAL_SHARE * usual) * np.sqrt(usual)
-        return cls(np.where(usual > 1e-12 * np.abs(adjusted[:, -1:]), sizes, 0), levels)
+        is_still = usual <= 1e-12 * np.abs(adjusted[:, -1:])
+        return cls(np.where(is_still, 0, sizes), levels if adjustment.is_relative else None)
 
     def at(self, forecasts: Array) -> Array:
         """It grows as the root of the forecast, as that of a count does."""
