@@ -54,6 +54,7 @@ class Combination(Member):
             for k, each in enumerate(self.candidates)
         ]
         self.takes_curves = any(each.member.takes_curves for each in self.candidates)
+        self._has_ripples = any(each.member._has_ripples for each in self.candidates)
 
     @property
     def first(self) -> Member:

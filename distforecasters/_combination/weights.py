@@ -14,6 +14,8 @@ Each prior weight is first tilted by a power of the member's loss (Stock and Wat
 a family of many poor members does not outvote a good one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import nnls
 
@@ -21,14 +23,21 @@ from .._core.arrays import Array, medians
 from .._core.validation import Folds
 
 FEWEST_PERIODS = 3  # with fewer, errors have no spread to judge them by, and the prior stands
-_PRIOR_SIZE = 4.0  # before any error is seen, the first of two weights is a half, give or take 0.2
-_FIRM_PRIOR_SIZE = 1000.0  # leaves the tilted prior, unless the errors are all but exact
-_MEMORY = 0.25  # of the periods, over which their importance halves: early fits knew less
 _WILD = 12.0  # a period with this many times the median loss has half the importance
-_TILT = 6.0  # a member with an eighth more loss than the best has half of its prior
 _PLAINLY = 2.5  # standard errors, which chance passes for one member in 160
 _SLIGHT = 0.1  # of two losses' sum: however steady, so small a gap is not plain on a few periods
 _LEAST_WEIGHT = 0.05  # of an equal share; a lighter member is not worth running
+
+
+class Shrinkage(NamedTuple):
+    """How weights lean on their prior."""
+
+    prior_size: float = 4.0  # a priori, the first of two weights is a half, give or take 0.2
+    tilt: float = 6.0  # a member with an eighth more loss than the best has half of its prior
+    memory: float = 0.25  # of the periods, over which their importance halves: early fits knew less
+
+
+_USUAL = Shrinkage()
 
 
 def error_products(errors: Array) -> Array:
@@ -36,7 +45,7 @@ def error_products(errors: Array) -> Array:
     return errors @ errors.mT
 
 
-def importance(products: Array, memory: float = _MEMORY) -> Array:
+def importance(products: Array, memory: float = _USUAL.memory) -> Array:
     """How much each period counts. Old ones count less, and no wild one decides."""
     count = len(products)
     recency = 0.5 ** (np.arange(count - 1, -1, -1) / (memory * count))
@@ -44,36 +53,26 @@ def importance(products: Array, memory: float = _MEMORY) -> Array:
     return recency / (1 + sizes / (_WILD * medians(sizes)[0] or np.inf))
 
 
-def weigh(products: Array, prior: Array, step: int = 1, pooled: Array | float = 0.0) -> Array:
+def weigh(products: Array, prior: Array, step: int = 1, pooled: Array | float = 0.0, rule: Shrinkage = _USUAL) -> Array:
     """The weights that the `error_products` of forecasts `step` periods ahead support.
 
     `pooled` has further cross products, as a sum over other series' periods.
     """
     if len(products) < FEWEST_PERIODS:
         return least_squares(np.asarray(pooled)) if np.ndim(pooled) else prior / prior.sum()
-    return _posterior(products, importance(products), prior, step, pooled)
-
-
-def weigh_origins(products: Array, prior: Array) -> Array:
-    """The same for a few origins, each with the errors of many steps.
-
-    Those show which member is better, but hardly how errors offset each other.
-    """
-    if len(products) < FEWEST_PERIODS:
-        return prior / prior.sum()
-    return _posterior(products, importance(products, 1.0), prior, 1, 0.0, _FIRM_PRIOR_SIZE)
+    return _posterior(products, importance(products, rule.memory), prior, step, pooled, rule)
 
 
 def weigh_by_fold(
-    products: Array, prior: Array, step: int = 1, pooled: Array | float = 0.0
+    products: Array, prior: Array, step: int = 1, pooled: Array | float = 0.0, rule: Shrinkage = _USUAL
 ) -> Array:
     """For each period, weights that have not seen it. Many weights would flatter their errors."""
-    counts, scheme = importance(products), Folds.suited_to(len(products))
+    counts, scheme = importance(products, rule.memory), Folds.suited_to(len(products))
     folds = scheme.of(np.arange(len(products)))
     weights = np.tile(prior / prior.sum(), (len(products), 1))
     for fold in np.unique(folds):
         if (others := folds != fold).sum() >= FEWEST_PERIODS:
-            weights[~others] = _posterior(products[others], counts[others], prior, step, pooled)
+            weights[~others] = _posterior(products[others], counts[others], prior, step, pooled, rule)
     return weights
 
 
@@ -83,12 +82,12 @@ def _posterior(
     prior: Array,
     step: int,
     pooled: Array | float,
-    prior_size: float = _PRIOR_SIZE,
+    rule: Shrinkage,
 ) -> Array:
     gram = np.einsum("t,tij->ij", counts, products)
     losses, unshrunk = gram.diagonal(), least_squares(gram + pooled)
     overlap = (step + 1) / 2  # forecasts from neighbouring origins share their errors
-    tilted = prior * ((losses.min() + 1e-300) / (losses + 1e-300)) ** (_TILT / overlap) + 1e-12
+    tilted = prior * ((losses.min() + 1e-300) / (losses + 1e-300)) ** (rule.tilt / overlap) + 1e-12
     tilted /= tilted.sum()
     dispersion = overlap * _dispersion(products, counts, gram, unshrunk, tilted)
 
@@ -99,7 +98,7 @@ def _posterior(
     kept = adds | ~_are_plainly_worse(products, counts, gram, overlap)
 
     weights = np.zeros(len(prior))
-    penalties = np.diag(prior_size * dispersion * tilted[kept].sum() / tilted[kept])
+    penalties = np.diag(rule.prior_size * dispersion * tilted[kept].sum() / tilted[kept])
     weights[kept] = least_squares((gram + pooled)[kept][:, kept] + penalties)
     weights[weights < _LEAST_WEIGHT / len(prior)] = 0
     return weights / weights.sum()

@@ -37,6 +37,7 @@ class Member(Component, ABC):
     """Whether it wants NaN in a missing cell of `X`, in place of that column's mean."""
     corrects_bias = False
     """Whether curves are to be moved by their mean error, as a robust fit needs."""
+    _has_ripples = False  # whether its densities of samples keep noise, for the engine to smooth
     is_gaussian = True
     """False if curves far ahead have a distribution that only `simulate` shows."""
 

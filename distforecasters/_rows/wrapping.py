@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._calibration.logarithmic import LogCalibrated
+from .._calibration.smoothness import choose_bandwidth, smoothed
 from .._core.arrays import Array
 from .._core.context import Hints
 from .._core.densities import Densities
@@ -25,6 +26,7 @@ class OnAxis(Engine):
     kind: Any
     is_restrained: bool = False  # whether growth is; in a model of an earlier release it is not
     keeps_paths = False
+    bandwidth = 0.0  # by which forecasts are smoothed
 
     def admits(self, values: Array) -> bool:
         return self.axis.admits(values)
@@ -33,13 +35,18 @@ class OnAxis(Engine):
         rows = self.axis.forward(values)
         context = self.kind.context(rows, X, hints)
         self.season, self.cycles = context.season, context.cycles
-        return self.inner.fit(rows, X, context)
+        if not self.inner._has_ripples:
+            return self.inner.fit(rows, X, context)
+        targets = self.kind.targets(rows)
+        state, (unseen, *_) = self.inner.cross_validate(rows, X, context, targets)
+        self.bandwidth = choose_bandwidth(unseen, rows[targets[0].periods], self.kind)
+        return state
 
     def observe(self, values: Array, X: Array, state: Any = None) -> Any:
         return self.inner.observe(self.axis.forward(values), X, state)
 
     def forecast(self, state: Any, steps: Array, X: Array) -> Densities:
-        forecast = self.inner.forecast(state, steps, X)
+        forecast = smoothed(self.inner.forecast(state, steps, X), self.bandwidth, self.kind.bounds)
         if self.is_restrained and self.axis.knee is not None:
             medians = forecast.ppf([0.5])[:, 0]
             if (medians > highest_median(self.axis.record, steps)).any():
@@ -57,7 +64,8 @@ class OnAxis(Engine):
         return self.inner.simulate(state, steps, X, n_paths, random)
 
     def hindcast(self, values: Array, X: Array, periods: Array) -> Densities:
-        return self.axis.back(self.inner.hindcast(self.axis.forward(values), X, Targets(periods)))
+        forecast = self.inner.hindcast(self.axis.forward(values), X, Targets(periods))
+        return self.axis.back(smoothed(forecast, self.bandwidth, self.kind.bounds))
 
 
 def as_seen(engine: Any, values: Array) -> Array:

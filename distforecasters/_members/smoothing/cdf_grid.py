@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from ..._core.arrays import Array, cell_edges, enclosed, shares_below
 from ..._core.densities import Densities, regrid
+from ..._core.interpolation import interpolate_rows
 from ..._rows.grid import Grid
 from ..._rows.sources import EstimatedDensities, GivenDensities
 from ...estimators import KernelDensity
@@ -18,6 +19,7 @@ LEVELS = np.unique(
 # Bandwidths fall with the fifth root of the sample size, and a forecast pools up to 400 periods.
 POOLED_KERNEL = KernelDensity(adjust=0.3)
 TRIAL_POINTS, POINTS = 97, 449  # of a grid for comparing, and for a forecast
+_MOST_RANKS = 400  # as many as a forecast's grid resolves
 _ROWS_PER_BATCH = 100  # bounds the memory
 _ROWS_TO_TRUST_A_GAP = 10  # fewer could leave a stretch empty by chance
 _FENCE = 20.0  # widths of the central 96%, past which a value is a fault
@@ -124,3 +126,22 @@ def rising(cdfs: Array) -> Array:
 def loss_scale(edges: Array) -> Array:
     """By which errors of a cdf are multiplied, so that their squares sum to the Cramér distance."""
     return np.sqrt(np.diff(cell_edges(edges)))
+
+
+def rank_levels(values: Array) -> Array:
+    """The levels of a usual period's order statistics, and beyond those the finer `LEVELS`."""
+    counts = (~np.isnan(values)).sum(axis=1)
+    count = min(int(np.median(counts[counts > 0])), _MOST_RANKS)
+    tail = LEVELS[LEVELS < 0.25 / count]
+    return np.r_[tail, (np.arange(count) + 0.5) / count, 1 - tail[::-1]]
+
+
+def order_statistics(values: Array, densities: Densities, levels: Array) -> Array:
+    """Each period's own quantiles, without a kernel's blur. Past its draws, its density's."""
+    counts, ordered = (~np.isnan(values)).sum(axis=1, keepdims=True), np.sort(values, axis=1)
+    places, ordered = levels * counts - 0.5, np.fmax.accumulate(ordered, axis=1)
+    ordered = np.pad(ordered, [(0, 0), (0, 1)], mode="edge")
+    own = interpolate_rows(places, np.arange(ordered.shape[1]), ordered)
+    tails = densities.ppf(levels)
+    below, above = np.minimum(tails, own), np.maximum(tails, own)
+    return np.where(places < -1e-9, below, np.where(places > counts - 1 + 1e-9, above, own))

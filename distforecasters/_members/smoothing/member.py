@@ -16,6 +16,7 @@ from ..._calibration.variance_function import HeightErrors
 from ..._combination.report import Share
 from ..._combination.weights import (
     FEWEST_PERIODS,
+    Shrinkage,
     error_products,
     importance,
     weigh,
@@ -31,11 +32,12 @@ from ..._core.member import Member
 from ..._core.predictions import Pointwise, Prediction, concatenate
 from ..._core.validation import Targets, Validation
 from ..._time.seasons import resolve_period
-from .cdf_grid import LEVELS, POINTS, TRIAL_POINTS, CdfGrid, FixedCdfGrid, loss_scale, rising
+from .cdf_grid import LEVELS, POINTS, TRIAL_POINTS, CdfGrid, FixedCdfGrid, loss_scale, order_statistics, rank_levels, rising
 from .seasons import LocationScaleSeasons
-from .variants import MEMORY, PooledStatistics, Variant, all_variants, location_and_scale
+from .variants import MEMORY, Ages, PooledStatistics, Variant, all_variants, location_and_scale
 
 _POOLED_PERIODS = 20  # what the errors of all related series count for, beside a series' own
+_RULE = Shrinkage(prior_size=2.0, tilt=3.0)  # variants that are poor alone offset each other
 _LOGIT_LIMIT = 1e-9  # of a cdf, beyond which its changes are rounding
 
 
@@ -61,6 +63,7 @@ class Past(NamedTuple):
     densities: Any  # None until there is one
     quantiles: Array
     n_periods: int
+    ranked: Any = None  # of samples: their own quantiles, at the member's `ranks`
 
     @classmethod
     def empty(cls, n_periods: int) -> "Past":
@@ -70,7 +73,9 @@ class Past(NamedTuple):
         """Only those that forecasts from these origins use."""
         first, stop = np.searchsorted(self.times, [origins.min(), origins.max()], "right")
         kept = slice(max(first - MEMORY, 0), max(stop, 1))
-        return Past(self.times[kept], self.densities[kept], self.quantiles[kept], self.n_periods)
+        ranked = None if self.ranked is None else self.ranked[kept]
+        own = self.times[kept], self.densities[kept], self.quantiles[kept]
+        return Past(*own, self.n_periods, ranked)
 
 
 @dataclass(eq=False)
@@ -82,6 +87,8 @@ class Smoothing(Member):
     forecasts = ("densities", "samples")
     shares: Any = field(default=(), init=False)  # of the variants in use
     further: LocationScaleSeasons | None = field(default=None, init=False)  # `Past` is without them
+    ranks: Any = field(default=None, init=False)  # the levels of a usual period's order statistics
+    _has_ripples = True
 
     def _past(self, values: Array, earlier: Past | None) -> Past:
         cdf_grid: CdfGrid = self.cdf_grid
@@ -91,11 +98,13 @@ class Smoothing(Member):
             return earlier._replace(n_periods=n_periods)
         new, times = cdf_grid.densities(values[usable]), earlier.n_periods + np.flatnonzero(usable)
         new = new if self.further is None else self.further.removed(new, times)
+        ranked = None if self.ranks is None else order_statistics(values[usable], new, self.ranks)
         return Past(
             np.r_[earlier.times, times],
             new if earlier.densities is None else stack([earlier.densities, new]),
             np.vstack([earlier.quantiles, new.ppf(LEVELS)]),
             n_periods,
+            ranked if earlier.ranked is None else np.vstack([earlier.ranked, ranked]),
         )
 
     def past(self, values: Array, rows: Array) -> Past:
@@ -125,20 +134,20 @@ class Smoothing(Member):
     ) -> Validation:
         past, trials = self.try_variants(rows, context, targets)
         count = len(self.variants)
-        prior, losses = np.ones(count), np.full((2, count), np.nan)
+        prior, losses = np.array([each.prior for each in self.variants]), np.full((2, count), np.nan)
         self.weights, self.errors = np.zeros((2, count)), []
         forecasts: list[Any] = []
         for horizon, (trial, (periods, step)) in enumerate(zip(trials, targets, strict=True)):
             is_tested = len(periods) >= FEWEST_PERIODS
             if not (is_tested or np.ndim(trial.pooled)):
                 prior = np.eye(count)[0]  # the mean of the past
-            self.weights[horizon:] = weigh(trial.products, prior, step, trial.pooled)
+            self.weights[horizon:] = weigh(trial.products, prior, step, trial.pooled, _RULE)
             if is_tested:
                 losses[horizon] = trial.products.diagonal(0, 1, 2).mean(axis=0)
             if not (is_tested and (validates or self.cdf_grid.is_fixed)):
                 forecasts.append(None)
                 continue
-            cdfs = np.vecmat(weigh_by_fold(trial.products, prior, step, trial.pooled), trial.cdfs)
+            cdfs = np.vecmat(weigh_by_fold(trial.products, prior, step, trial.pooled, _RULE), trial.cdfs)
             if self.cdf_grid.is_fixed:
                 heights = self.cdf_grid.heights(cdfs)
                 self.errors.append(HeightErrors.learn(heights, rows[periods]))
@@ -161,12 +170,14 @@ class Smoothing(Member):
     ) -> tuple[Past, list[Trial]]:
         """Choose the variants; return the periods that they need, and a trial for each target."""
         self.cdf_grid.source.fit(rows)
-        self.far_step, self.further = targets[-1].step, None
+        self.far_step, self.further, self.ranks = targets[-1].step, None, None
         if context.cycles or np.ndim(self.sp):
             whole = self.past(rows, np.zeros(1))
             self.further = LocationScaleSeasons.learn(
                 self.sp, context, whole.times, whole.quantiles
             )
+        is_as_drawn = not self.cdf_grid.is_fixed and self.further is None
+        self.ranks = rank_levels(rows) if is_as_drawn else None
         past = self.past(rows, np.r_[targets[0].periods - self.far_step, len(rows)])
         seasons = self._seasons(rows, context)
         self.variants = all_variants(seasons, self.cdf_grid.is_fixed, bool(self.pool))
@@ -225,20 +236,24 @@ class Smoothing(Member):
         detail = (
             cdfs[latest] - _cdfs_of(past.quantiles[latest], edges) if self.cdf_grid.is_fixed else 0
         )
+        ages = Ages(past.times, origins, steps)
         for variant in variants:
-            weights = variant.weights(past.times, origins, steps)
+            weights = variant.weights_at(ages)
             if variant.space == "cdf":
                 yield weights @ cdfs
             elif variant.space == "logit":
                 yield rising(expit(weights @ logits))
             elif variant.space == "shape":
                 yield _cdfs_of(self._shaped(weights, past), edges)
+            elif variant.kept == 0 and self.ranks is not None:  # the same units may come again
+                levels = np.r_[0, self.ranks[1:-1], 1]
+                yield interpolate_rows(edges, _moved(weights, past.ranked), levels)
             else:
-                yield _cdfs_of(_quantiles(weights, past), edges) + detail
+                yield _cdfs_of(_moved(weights, past.quantiles), edges) + detail
 
     def _shaped(self, weights: Array, past: Past) -> Array:
         assert self.pool is not None
-        location, scale = location_and_scale(_quantiles(weights, past))
+        location, scale = location_and_scale(_moved(weights, past.quantiles))
         return location + scale * self.pool.shape
 
     def _in_use(self, steps: Array) -> tuple[list[Variant], Array]:
@@ -256,10 +271,11 @@ class Smoothing(Member):
         """Quantile functions that show where these forecasts have their mass."""
         variants, shares = self._in_use(steps)
         moved, mixed = [], np.zeros(len(past.times))
+        ages = Ages(past.times, origins, steps)
         for variant, share in zip(variants, shares, strict=True):
-            weights = variant.weights(past.times, origins, steps)
+            weights = variant.weights_at(ages)
             if variant.space == "quantile":
-                moved.append(_quantiles(weights, past))
+                moved.append(_moved(weights, past.quantiles))
             elif variant.space == "shape":
                 moved.append(self._shaped(weights, past))
             else:
@@ -316,9 +332,9 @@ class Smoothing(Member):
         )
 
 
-def _quantiles(weights: Array, past: Past) -> Array:
-    centre = past.quantiles[0, len(LEVELS) // 2]  # keeps the digits of offset data
-    return centre + np.sort(weights @ (past.quantiles - centre), axis=1)
+def _moved(weights: Array, quantiles: Array) -> Array:
+    centre = quantiles[0, quantiles.shape[1] // 2]  # keeps the digits of offset data
+    return centre + np.sort(weights @ (quantiles - centre), axis=1)
 
 
 def _cdfs_of(quantiles: Array, edges: Array) -> Array:

@@ -23,6 +23,7 @@ from ..._core.validation import Targets, Validation, refit_origins
 from ..._rows.sources import GivenDensities, Source
 from ...dynamics import Dynamics
 from ...dynamics._adjusted import adjusted
+from ...dynamics._log_drivers import with_log_drivers
 from ...reducers import Reducer
 from ...transformers import Transformer
 from .scale import ScaledDynamics
@@ -59,6 +60,7 @@ class DensityPipeline(Member):
     form: str
     n_points: int | None
     n_scenarios: int
+    may_log_drivers: bool = False
 
     forecasts = ("densities", "samples")
     widest = np.inf  # the largest log scale in training; an earlier release set no limit
@@ -66,7 +68,7 @@ class DensityPipeline(Member):
 
     @property
     def running(self) -> Any:
-        """The dynamics, behind any seasonal adjustment."""
+        """The dynamics, behind any seasonal adjustment and any logarithms of drivers."""
         return self.dynamics if self._adjusted is None else self._adjusted
 
     def fit(self, rows: Array, X: Array, context: Context) -> Any:
@@ -107,6 +109,7 @@ class DensityPipeline(Member):
         origin, stages = int(origins[0]), deepcopy((self.transformer, self.reducer, self.dynamics))
         count = min(self.n_scenarios, _TRIAL_SCENARIOS)
         early = DensityPipeline(self.source, *stages, self.form, self.n_points, self.n_scenarios)
+        early.may_log_drivers = self.may_log_drivers
         early.grid, n_early = self.grid, int(seen[:origin].sum())
         try:
             own = early._learn(densities[:n_early], seen[:origin], X[:origin])
@@ -132,6 +135,9 @@ class DensityPipeline(Member):
         scores = scatter_rows(self._reduce(anchors, curves), seen)
         self.n_scores = scores.shape[1]
         self._adjusted = adjusted(self.dynamics, scores, X, self.dynamics.context)
+        if self.may_log_drivers:
+            season = self.dynamics.context and self.dynamics.context.season
+            self._adjusted = with_log_drivers(self._adjusted, scores, X, season)
         self.running.fit(scores, X)
         return scores
 

@@ -151,7 +151,7 @@ class DensityForecaster(DensityRowForecaster, Pooling):
     def _pipeline(self, rows: Heights | Samples, dynamics: Dynamics) -> Candidate:
         transformer, reducer = self._stage("transformer"), as_reducer(self._stage("reducer"))
         source = rows.source(self._stage("estimator"))
-        settings = self.support, self.n_points, self.n_scenarios
+        settings = self.support, self.n_points, self.n_scenarios, not self._is_named("dynamics")
         pipeline = DensityPipeline(source, transformer, reducer, dynamics, *settings)
         return Candidate(name_of(transformer, reducer, dynamics), pipeline)
 

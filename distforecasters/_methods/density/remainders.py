@@ -65,6 +65,7 @@ class CorrectedPipeline(Member):
     cdf_grid: CdfGrid
 
     forecasts = ("densities", "samples")
+    _has_ripples = True
 
     def fit(self, rows: Array, X: Array, context: Context) -> CorrectedState:
         return self.cross_validate(rows, X, context, context._kind.targets(rows)).state

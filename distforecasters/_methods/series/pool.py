@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._combination.weights import weigh_origins
+from ..._combination.weights import Shrinkage, weigh
 from ..._core.arrays import Array
 from ..._members.robust_smoothers.record import Common, SmootherPool
 from ..._members.robust_smoothers.seasonality import WIDEST
@@ -21,12 +21,14 @@ _STUDIED_VALUES, _FEWEST_STUDIED = 30_000, 30  # over the series that teach the 
 _MOST_WEIGHT, _HALF_PANEL = 3.0, 3  # of the panel's errors beside a series' own; and for half that
 # In a large panel the costly member's time counts, so the smoothers must be well ahead.
 _LARGE, _AHEAD = 32, 0.9
+# So few origins show which member is better, but hardly how their errors offset each other.
+_FEW_ORIGINS = Shrinkage(prior_size=1000.0, memory=1.0)
 _WORTH_THE_TIME = 0.04  # the gain in loss for which each series gets a test of its own
 
 
 def weights_from(products: Array, priors: Array) -> Array:
     """(horizons, members), from (horizons, origins, members, members)."""
-    return np.array([weigh_origins(each[each.any(axis=(1, 2))], priors) for each in products])
+    return np.array([weigh(each[each.any(axis=(1, 2))], priors, rule=_FEW_ORIGINS) for each in products])
 
 
 class Shared(NamedTuple):
