@@ -53,7 +53,13 @@ def importance(products: Array, memory: float = _USUAL.memory) -> Array:
     return recency / (1 + sizes / (_WILD * medians(sizes)[0] or np.inf))
 
 
-def weigh(products: Array, prior: Array, step: int = 1, pooled: Array | float = 0.0, rule: Shrinkage = _USUAL) -> Array:
+def weigh(
+    products: Array,
+    prior: Array,
+    step: int = 1,
+    pooled: Array | float = 0.0,
+    rule: Shrinkage = _USUAL,
+) -> Array:
     """The weights that the `error_products` of forecasts `step` periods ahead support.
 
     `pooled` has further cross products, as a sum over other series' periods.
@@ -64,7 +70,11 @@ def weigh(products: Array, prior: Array, step: int = 1, pooled: Array | float = 
 
 
 def weigh_by_fold(
-    products: Array, prior: Array, step: int = 1, pooled: Array | float = 0.0, rule: Shrinkage = _USUAL
+    products: Array,
+    prior: Array,
+    step: int = 1,
+    pooled: Array | float = 0.0,
+    rule: Shrinkage = _USUAL,
 ) -> Array:
     """For each period, weights that have not seen it. Many weights would flatter their errors."""
     counts, scheme = importance(products, rule.memory), Folds.suited_to(len(products))
@@ -72,7 +82,9 @@ def weigh_by_fold(
     weights = np.tile(prior / prior.sum(), (len(products), 1))
     for fold in np.unique(folds):
         if (others := folds != fold).sum() >= FEWEST_PERIODS:
-            weights[~others] = _posterior(products[others], counts[others], prior, step, pooled, rule)
+            weights[~others] = _posterior(
+                products[others], counts[others], prior, step, pooled, rule
+            )
     return weights
 
 

@@ -73,3 +73,9 @@ def _spikes(densities: Densities, points: Array) -> Array | float:
     cells = np.searchsorted(edges[1:-1], densities.grid[rows, columns])
     np.add.at(heights, (rows, cells), densities.masses[rows, columns] / np.diff(edges)[cells])
     return heights[:, places]
+
+
+def path_frame(paths: Array, index: pd.Index, columns: pd.Index) -> pd.DataFrame:
+    """From (paths, periods, columns)."""
+    rows = pd.MultiIndex.from_product([range(len(paths)), index], names=["path", index.name])
+    return pd.DataFrame(paths.reshape(len(rows), -1), rows, columns)

@@ -12,7 +12,7 @@ from .._core.densities import Densities
 from .._core.interpolation import interpolate_rows
 from .tabulated import quantiles_at
 
-_FEWEST_RANKED = 200  # paths, so that ranks tell a cell's levels apart
+FEWEST_RANKED = 200  # paths, so that ranks tell a cell's levels apart
 _BAND_LEVEL = 0.995  # about where a simultaneous band lies, so its skew is read there
 
 
@@ -26,20 +26,26 @@ def draw(
     """
     own = model.forecast(steps, future)
     forecast = model.finished(own, steps, future)
-    is_density = isinstance(forecast, Densities)
-    table = forecast.ppf(LEVELS)[:, None] if is_density else quantile_table(forecast)
-    if model.engine.keeps_paths:
-        paths = model.simulate(steps, future, n_paths, random)
-        if model.coherence is not None:
-            paths += own.mean - replace(model, coherence=None).forecast(steps, future).mean
-        if forecast is not own:
-            paths = _carried_over(paths, quantile_table(own), table)
-        return np.clip(paths, table[..., 0], table[..., -1]), table
-    rough = model.simulate(steps, future, max(n_paths, _FEWEST_RANKED), random)
+    if not model.engine.keeps_paths:
+        rough = model.simulate(steps, future, max(n_paths, FEWEST_RANKED), random)
+        return by_rank(rough, forecast, n_paths, random)
+    paths, table = model.simulate(steps, future, n_paths, random), quantile_table(forecast)
+    if model.coherence is not None:
+        paths += own.mean - replace(model, coherence=None).forecast(steps, future).mean
+    if forecast is not own:
+        paths = _carried_over(paths, quantile_table(own), table)
+    return np.clip(paths, table[..., 0], table[..., -1]), table
+
+
+def by_rank(
+    rough: Array, forecast: Any, n_paths: int, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """The first paths, each value as the forecast's quantile at its rank; and the table."""
     ranks = rough.argsort(axis=0, kind="stable").argsort(axis=0)[:n_paths]
     levels = (ranks + random.random((n_paths, 1, 1))) / len(rough)
-    if is_density:  # whose point masses a table would blur
-        return forecast.ppf(levels[:, :, 0].T).T[:, :, None], table
+    if isinstance(forecast, Densities):  # whose point masses a table would blur
+        return forecast.ppf(levels[:, :, 0].T).T[:, :, None], forecast.ppf(LEVELS)[:, None]
+    table = quantile_table(forecast)
     return quantiles_at(table, levels), table
 
 

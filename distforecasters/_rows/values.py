@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import Array, Bounds
 from .._core.checks import check_positive
 
-_MOST_VALUES = 200_000  # are looked at, spread over the series
+_MOST_VALUES = 50_000  # are looked at, spread over the series
 _FEWEST_VALUES = 20  # with fewer, ties and signs may be chance
 _MOST_STEPS = 60  # over 99% of the values; with more, they are measurements that were rounded
 _MOST_LEVELS = 30  # distinct values, of a variable that has no others and no regular step

@@ -36,6 +36,9 @@ class FirstJointEngine(JointDensity):
     def _unseen(self, predictor: Predictor, y: Array, resumes: bool = False) -> Array:
         return np.zeros(len(y), dtype=int)
 
+    def simulate(self, *arguments: Any) -> Array:
+        raise ValueError("A joint density of release 0.1 has to be fitted again to simulate.")
+
     def forecast(self, state: JointState, steps: Array, X: Array) -> Densities:
         random = np.random.default_rng(0)
 

@@ -1,5 +1,7 @@
 """The joint density of release 0.2. Until it is fitted again, its paths run free as they did."""
 
+from typing import Any
+
 from .._core.arrays import UNBOUNDED, Array, Bounds
 from .._methods.joint.engine import JointDensity, JointState
 from .._methods.joint.paths import Paths
@@ -14,5 +16,5 @@ class _FreePaths(Paths):
 
 
 class SecondJointEngine(JointDensity):
-    def _paths(self, state: JointState) -> Paths:
+    def _paths(self, state: JointState, seed: Any = 0) -> Paths:
         return _FreePaths(self.surface, state.learnt, state.volatility, UNBOUNDED, seed)

@@ -139,6 +139,7 @@ class Forecaster(Staged, Versioned, Explaining):
         if self._pool is not None and self._pool.trends.groups:
             model = replace(model, coherence=self._coherence(kept))
         self._install(model)
+        vars(self).setdefault("_n_accepted", history.length)  # see `diagnostics.surprise`
 
     def _unfitted_engine(
         self, history: History, columns: pd.Index
@@ -332,6 +333,12 @@ class Forecaster(Staged, Versioned, Explaining):
 
     def _steps(self, fh: ForecastingHorizon) -> Array:
         return inputs.steps_of(fh, self._model.history, self._horizon_unit)
+
+    def _future_steps(self, fh: ForecastingHorizon) -> Array:
+        steps = self._steps(fh)
+        if steps[0] < 1:
+            raise ValueError(f"Only the future can be simulated, but fh has the step {steps[0]}.")
+        return steps
 
     def _forecast(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> tuple[pd.Index, Any]:
         """The periods of the horizon, and the engine's prediction for them."""

@@ -1,21 +1,31 @@
 """Forecasters whose rows are densities, samples or curves, and their outputs as densities."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sktime.utils.validation.forecasting import check_alpha
 
 from .._core.arrays import Array
-from .._core.checks import check_choice
+from .._core.checks import check_choice, check_count, check_size
 from .._panel.frames import per_series
 from .._rows import marginals
 from .._rows.base import Rows
 from .._rows.curves import Curves
-from .._rows.frames import density_frame
+from .._rows.deformations import Deformations
+from .._rows.frames import density_frame, path_frame
 from .._rows.heights import Heights
 from .._rows.samples import Samples
+from .._rows.statistics import Statistic
 from .forecaster import Forecaster
+from .inputs import as_asked
+from .periods import PastErrors, future_periods
+from .simulating import Seeded
+
+_STATISTIC_PATHS = 1000
 
 
 class RowForecaster(Forecaster):
@@ -93,3 +103,74 @@ class DensityRowForecaster(RowForecaster):
         index, prediction = self._forecast(fh, X)
         densities = self._rows.densities(prediction)
         return marginals.gridded(densities, self._rows.bounds, index, pd.Index(["value"]))
+
+    def predict_statistic(
+        self, statistic: Any, fh: Any = None, X: Any = None, alpha: Any = (0.05, 0.5, 0.95)
+    ) -> pd.DataFrame:
+        """Quantiles of a statistic of each period, as it will be observed.
+
+        They include the sampling noise of a usual period.
+
+        Parameters
+        ----------
+        statistic : str or callable
+            "mean", "median", "std", a percentile such as "p99", or a share such as ">2.5" or "<=0".
+            A function gets one period's draws; for densities, 1,000 equally likely values.
+        fh, X
+            As for `predict`, with future periods only.
+        alpha : float or list of float, default (0.05, 0.5, 0.95)
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each period, and a column for each level.
+        """
+        Statistic.read(statistic)
+        return self._predict_statistic(fh, X, statistic, check_alpha(np.ravel(alpha).tolist()))
+
+    @per_series
+    def _predict_statistic(self, fh: Any, X: Any, given: Any, levels: list[float]) -> pd.DataFrame:
+        steps, statistic = self._future_steps(fh), Statistic.read(given)
+        as_periods = self._past_deformations().periods
+        rows = self._future_periods(steps, X, _STATISTIC_PATHS, 0)
+        table = [
+            np.quantile(statistic(as_periods(each)), levels, method="inverted_cdf") for each in rows
+        ]
+        return pd.DataFrame(table, as_asked(fh, self._model.labels(steps)), levels)
+
+    def _past_deformations(self) -> Deformations:
+        if isinstance(self._rows, Curves):
+            raise ValueError("Curves have no statistic. Set observations='densities' or 'samples'.")
+        return PastErrors.of(self._model, self._rows).deformations
+
+    def _future_periods(self, steps: Array, X: Any, n_paths: int, seed: Any) -> Iterator[Array]:
+        check_size(n_paths * max(int(steps[-1]), len(self._columns)), "cells", "The simulation")
+        future = self._model.future(steps, X)
+        return future_periods(self._model, self._rows, steps, future, n_paths, seed)
+
+
+class SimulatingPeriods(Seeded, DensityRowForecaster):
+    def simulate(self, fh: Any = None, X: Any = None, n_paths: int = 100) -> pd.DataFrame:
+        """Draw whole futures, indexed by path and then as `predict`'s result is.
+
+        A row is a period as it might be observed: a density's heights, or as many draws as a usual
+        period has, in rising order. The series of a panel move together as their past errors did.
+
+        Parameters
+        ----------
+        fh, X
+            As for `predict`, with future periods only.
+        n_paths : int, default 100
+        """
+        self.check_is_fitted()
+        return self._simulate(
+            fh, X, check_count("n_paths", n_paths), self._random().integers(2**63)
+        )
+
+    @per_series
+    def _simulate(self, fh: Any, X: Any, n_paths: int, seed: int) -> pd.DataFrame:
+        steps = self._future_steps(fh)
+        check_size(n_paths * len(steps) * len(self._columns), "cells", "The simulation")
+        drawn = np.stack(list(self._future_periods(steps, X, n_paths, seed)), axis=1)
+        columns = self._columns if self._rows.is_pointwise else pd.RangeIndex(drawn.shape[2])
+        return path_frame(drawn, self._model.labels(steps), columns)

@@ -10,13 +10,14 @@ from .._core.arrays import Array, observed_rows
 from .._core.checks import check_count, check_size
 from .._panel.frames import per_series
 from .._rows import coupling, paths
+from .._rows.frames import path_frame
 from .forecaster import Forecaster
 
 _COUPLED_PATHS = 100  # at least, so that there is an order to change
 _BAND_PATHS = 2000  # fixes a 90% band's coverage to within about 0.7%
 
 
-class Simulating(Forecaster):
+class Seeded(Forecaster):
     _tags = {"capability:random_state": True, "property:randomness": "derandomized"}
     random_state: Any
 
@@ -25,6 +26,8 @@ class Simulating(Forecaster):
         legacy = isinstance(seed, np.random.RandomState)
         return np.random.default_rng(seed.get_state()[1] if legacy else seed)
 
+
+class Simulating(Seeded):
     def _periods(self, steps: Array) -> tuple[Array, Array, int]:
         """Each step's period, counted from 1 after the cutoff; its cells; and a period's width."""
         width = len(self._columns)
@@ -45,8 +48,6 @@ class Simulating(Forecaster):
         return errors
 
     def _paths(self, steps: Array, X: Any, n_paths: int) -> tuple[Array, Array]:
-        if steps[0] < 1:
-            raise ValueError(f"Only the future can be simulated, but fh has the step {steps[0]}.")
         periods, _, width = self._periods(steps)
         size = check_count("n_paths", n_paths) * int(periods[-1]) * width
         check_size(size, "cells", "The simulation")
@@ -71,7 +72,7 @@ class Simulating(Forecaster):
 
     @per_series
     def _simulate(self, fh: Any, X: Any, n_paths: int, shared_seed: int | None) -> pd.DataFrame:
-        steps = self._steps(fh)
+        steps = self._future_steps(fh)
         if shared_seed is None:
             drawn = self._paths(steps, X, n_paths)[0]
         else:
@@ -80,9 +81,7 @@ class Simulating(Forecaster):
             drawn = coupling.coupled(drawn, self._past_errors(), *where, shared_seed, whole)[
                 :n_paths
             ]
-        index = self._model.labels(steps)
-        rows = pd.MultiIndex.from_product([range(n_paths), index], names=["path", index.name])
-        return pd.DataFrame(drawn.reshape(len(rows), -1), rows, self._columns)
+        return path_frame(drawn, self._model.labels(steps), self._columns)
 
     @per_series
     def predict_band(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> pd.DataFrame:
@@ -91,7 +90,7 @@ class Simulating(Forecaster):
         A band has the skew of the cells' own distributions, and simulated curves set its width.
         Arguments and result are as for `predict_interval`.
         """
-        steps, levels = self._steps(fh), check_alpha(coverage, name="coverage")
+        steps, levels = self._future_steps(fh), check_alpha(coverage, name="coverage")
         limits = paths.band(*self._paths(steps, X, _BAND_PATHS), self._periods(steps)[0], levels)
         columns = self._get_columns(method="predict_interval", coverage=levels)
         return pd.DataFrame(limits.reshape(len(steps), -1), self._model.labels(steps), columns)

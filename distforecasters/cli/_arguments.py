@@ -32,6 +32,13 @@ def _levels(text: str) -> list[float]:
     return levels
 
 
+def _pvalue(text: str) -> float:
+    level, *others = _levels(text)
+    if others:
+        raise argparse.ArgumentTypeError(f"expected one level, such as 0.005; got {text!r}")
+    return level
+
+
 def _add_model(add: Any) -> None:
     add("--kind", choices=KINDS, help="what each period holds, unless the table leaves no doubt")
     example = "such as reducer__n_components=4 or pooling=global; repeat it for more"
@@ -46,6 +53,11 @@ def _add_results(add: Any, horizon: int | None) -> None:
     add("--quantiles", type=_levels, metavar="LEVELS", help="such as 0.1,0.5,0.9")
     add("--out", type=Path, metavar="F.csv", help="write the result here")
     add("--plot", type=Path, metavar="F.png", help="draw the result here")
+
+
+def _add_statistic(add: Any) -> None:
+    example = "such as p99, mean or '>2.5': forecast that of each period, as it will be observed"
+    add("--statistic", metavar="NAME", help=example)
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
@@ -89,6 +101,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--model", metavar="NAME", help="a forecaster's registered name")
     _add_model(add)
     _add_results(add, None)
+    _add_statistic(add)
     add("--save", type=Path, metavar="MODEL", help="keep the fitted model here, for update")
     add("--explain", action="store_true", help="describe the fitted model, on standard error")
     _add_table(forecast)
@@ -98,6 +111,10 @@ def make_parser() -> argparse.ArgumentParser:
     add("save", type=Path, metavar="MODEL", help="from forecast --save; load only what you trust")
     add("--refit", action="store_true", help="fit again, on all that the model has seen")
     _add_results(add, None)
+    _add_statistic(add)
+    add("--alert", type=_pvalue, metavar="P", help="print the new periods with a p-value under P")
+    sides = ["both", "upper", "lower"]
+    add("--side", choices=sides, help="on which the statistic is unusual (default: both)")
     _add_table(update)
 
     backtest = command("backtest", "rank models beside the naive baselines")

@@ -13,6 +13,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from .._core.checks import check_size
+from .._rows.statistics import Statistic
 from .._screening.findings import in_words
 from .._sktime.forecaster import Forecaster
 from ..reading._options import Reading
@@ -23,11 +24,23 @@ _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_PLOTTED = 6  # series of a panel
 
 
+def _quantile_names(levels: Sequence[float]) -> list[str]:
+    return [f"q{100 * level:02.6g}" for level in levels]
+
+
+def check_statistic(model: Any, kind: str, statistic: str | None) -> None:
+    if statistic is None:
+        return
+    if kind not in ("samples", "densities") or not hasattr(model, "predict_statistic"):
+        raise ValueError("--statistic is for this package's models of --kind samples or densities.")
+    Statistic.read(statistic)
+
+
 def summarise(
     model: Any, fh: Any, X: Any = None, levels: Sequence[float] = _LEVELS, kind: str = "series"
 ) -> pd.DataFrame:
     """The mean and quantiles of one value, a row per step; of a curve, a row per point too."""
-    names = ["mean", *(f"q{100 * level:02.6g}" for level in levels)]
+    names = ["mean", *_quantile_names(levels)]
     if isinstance(model, Forecaster):  # one distribution serves both, so forecast only once
         distribution = getattr(
             model, "predict_distribution" if kind == "densities" else "predict_proba"
@@ -59,10 +72,12 @@ def _horizon(model: Any, X: Any, horizon: int | None, key: Any) -> Any:
     return ForecastingHorizon(ahead[:horizon], is_relative=False)
 
 
-def _picture(tasks: dict[Any, tuple[Any, Any, Any]], levels: Any, path: Path) -> bytes:
+def _picture(
+    tasks: dict[Any, tuple[Any, Any, Any]], levels: Any, statistic: Any, path: Path
+) -> bytes:
     from matplotlib.figure import Figure
 
-    from ..plotting import plot_forecast
+    from ..plotting import plot_forecast, plot_statistic
     from ..plotting._axes import plain
 
     shown = list(tasks.items())[:_MOST_PLOTTED]
@@ -70,8 +85,12 @@ def _picture(tasks: dict[Any, tuple[Any, Any, Any]], levels: Any, path: Path) ->
     rows = -(-len(shown) // columns)
     figure = Figure(figsize=(5 + 3 * columns, 1.5 + 3 * rows), layout="constrained")
     coverage = sorted({round(abs(2 * level - 1), 9) for level in levels or ()} - {0}) or (0.5, 0.9)
-    for place, (key, task) in enumerate(shown, 1):
-        ax = plot_forecast(*task, coverage[-3:], figure.add_subplot(rows, columns, place))
+    for place, (key, (model, fh, X)) in enumerate(shown, 1):
+        ax = figure.add_subplot(rows, columns, place)
+        if statistic:
+            plot_statistic(model, statistic, fh, X, coverage[-3:], ax)
+        else:
+            plot_forecast(model, fh, X, coverage[-3:], ax)
         ax.set_title(plain(key))
     return _output.to_image(figure, path)
 
@@ -89,24 +108,28 @@ def report(model: Any, reading: Reading, arguments: Namespace, names: list[Any])
         if reading.X is None or key in drivers
     }
     is_plain = levels is None and kind in ("curves", "densities")
-    tables = {
-        key: member.predict(fh, X)
-        if is_plain
-        else summarise(member, fh, X, levels or _LEVELS, kind)
-        for key, (member, fh, X) in tasks.items()
-    }
+
+    def table(member: Any, fh: Any, X: Any) -> pd.DataFrame:
+        wanted = levels or _LEVELS
+        if arguments.statistic:
+            found = member.predict_statistic(arguments.statistic, fh, X, wanted)
+            return found.set_axis(_quantile_names(wanted), axis=1)
+        return member.predict(fh, X) if is_plain else summarise(member, fh, X, wanted, kind)
+
+    tables = {key: table(*task) for key, task in tasks.items()}
     text = _output.to_csv(
         tables, [*names, "time", *["point"] * (kind == "curves" and not is_plain)]
     )
     files = {arguments.out: text.encode()} if arguments.out else {}
     if arguments.plot:
-        files[arguments.plot] = _picture(tasks, levels, arguments.plot)
+        files[arguments.plot] = _picture(tasks, levels, arguments.statistic, arguments.plot)
     if arguments.save:  # last, so that it is replaced only once all else has been
         results = {"names": names, "quantiles": levels, "horizon": arguments.horizon}
         model._job = {
             "reading": asdict(reading.options),
             "last_lines": reading.last_lines,
             "holidays": arguments.holidays,
+            **{name: getattr(arguments, name, None) for name in ("statistic", "alert", "side")},
             **results,
         }
         files[arguments.save] = pickle.dumps(model)
@@ -137,6 +160,7 @@ def forecast(arguments: Namespace) -> str:
         raise ValueError(f"The model {name!r} makes no use of {flag}.")
     if arguments.explain and not isinstance(model, Forecaster):
         raise ValueError(f"The model {name!r} has no summary for --explain.")
+    check_statistic(model, kind, arguments.statistic)
     _horizon(model, None, arguments.horizon, None)  # refuses one that is too far, before the fit
     reading = _holidays.added(reading, arguments.holidays, arguments.horizon)
     _models.fit(model, reading.y, reading.X, arguments)

@@ -1,6 +1,7 @@
 """The update command: a daily job on a saved model."""
 
 import pickle
+import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._rows.statistics import Statistic
+from ..diagnostics import surprise
 from ..reading._cells import likely_codes
 from ..reading._summary import summary
 from . import _forecast, _holidays, _models
@@ -64,11 +67,26 @@ def _check(member: Any, y: Any, is_sure: bool) -> None:
         raise ValueError(f"{code:.10g} looks like a code: use --missing={code:.10g}. {advice}")
 
 
+def _alerts(model: Any, y: Any, X: Any, arguments: Namespace) -> list[str]:
+    table, lines = surprise(model, y, X, arguments.statistic, arguments.side or "both"), []
+    for label, row in table[table["pvalue"] < arguments.alert].iterrows():
+        place = ", ".join(map(str, label if isinstance(label, tuple) else [label]))
+        what = f"the score is {row['score']:.3g}"
+        if "observed" in row:
+            name = Statistic.read(arguments.statistic).name if arguments.statistic else "value"
+            what = f"the {name} is {row['observed']:.4g}, where {row['expected']:.4g} was expected"
+        lines.append(f"{' '.join(place.split())}: {what} (p = {row['pvalue']:.2g})")
+    return lines
+
+
 def update(arguments: Namespace) -> str:
     model = _load(arguments.save)
     job, members = model._job, _models.members(model)
-    for name in ("quantiles", "horizon"):
-        setattr(arguments, name, getattr(arguments, name) or job[name])
+    for name in ("quantiles", "horizon", "statistic", "alert", "side"):
+        setattr(arguments, name, getattr(arguments, name) or job.get(name))
+    _forecast.check_statistic(model, job["reading"]["kind"], arguments.statistic)
+    if arguments.side and not arguments.alert:
+        raise ValueError("--side is for --alert.")
     if job["reading"]["time"] == "none":
         raise ValueError("The model's file had no column of times, by which to place new rows.")
     reading, first = _models.read(arguments, job), next(iter(members.values()))
@@ -82,6 +100,7 @@ def update(arguments: Namespace) -> str:
     if arguments.holidays:
         X = _holidays.for_update(model, y, X, arguments.holidays, arguments.horizon)
     known = {key: each._model.history.length for key, each in members.items()}
+    alerts = []
     if len(y):
         for key, part in _models.by_series(y).items():
             try:
@@ -90,8 +109,13 @@ def update(arguments: Namespace) -> str:
             except ValueError as error:
                 place = arguments.file.name + ("" if key is None else f", series {key!r}")
                 raise ValueError(f"{place}: {error}") from None
+        alerts = _alerts(model, y, X, arguments) if arguments.alert else []
         model.update(y, X, update_params=arguments.refit)
+        for member in _models.members(model).values() if arguments.refit else ():
+            member._n_accepted = member._model.history.length  # an incident is now the normal
     _forecast.report(model, reading._replace(X=X), arguments, job["names"])
+    for line in alerts:
+        print(f"distforecasters: unusual: {line}", file=sys.stderr)
     new = y[y.index.get_level_values(-1) > cutoff[0]]
     read = summary(reading._replace(y=new)) if len(new) else "no new period"
     return read + _forecast.screened(model, known)

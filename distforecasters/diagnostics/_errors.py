@@ -27,33 +27,45 @@ class Errors(NamedTuple):
     noise: Array  # the mean square that the period's few draws would give under a perfect forecast
 
 
-def one_step_errors(forecaster: Any, most: int = _MOST_PERIODS) -> Errors:
-    """Of the latest periods. Those of a folded series are its whole rows."""
+def of_this_package(forecaster: Any) -> Forecaster:
     if not isinstance(forecaster, Forecaster):
         raise TypeError(f"Expected a forecaster of this package; got {type(forecaster).__name__}.")
-    forecaster._require_one_series()
-    model = forecaster._model
-    if isinstance(forecaster, FoldedForecaster):
-        if not isinstance(forecaster._member, RowForecaster):
-            raise TypeError("The folded forecaster must be one of this package's.")
-        errors, positions = (
-            one_step_errors(forecaster.forecaster_, most),
-            np.arange(model.history.length),
-        )
-        starts = np.searchsorted(model.engine.folding.locate(positions)[0], errors.index)
-        return errors._replace(index=model.history.timeline.labels(starts))
-    values = model.history.values
+    return forecaster
+
+
+def whole_periods(folded: FoldedForecaster) -> tuple[Any, Array]:
+    """The inner forecaster, and the position in the series at which each of its rows starts."""
+    if not isinstance(folded._member, RowForecaster):
+        raise TypeError("The folded forecaster must be one of this package's.")
+    rows = folded._model.engine.folding.locate(np.arange(folded._model.history.length))[0]
+    return folded.forecaster_, np.searchsorted(rows, np.arange(rows[-1] + 1))
+
+
+def forecast_periods(values: Array, most: int) -> Array:
+    """The latest of those whose forecasts had some past to go by."""
     seen = np.flatnonzero(observed_rows(values))
     if len(seen) < 2:
         raise ValueError("The forecaster has seen one period only, so it has made no errors yet.")
-    rows = np.arange(seen[min(max(len(seen) // 8, 1), _WARM_UP)], len(values))[-most:]
+    return np.arange(seen[min(max(len(seen) // 8, 1), _WARM_UP)], len(values))[-most:]
+
+
+def one_step_errors(forecaster: Any) -> Errors:
+    """Of the latest periods. Those of a folded series are its whole rows."""
+    of_this_package(forecaster)._require_one_series()
+    model = forecaster._model
+    if isinstance(forecaster, FoldedForecaster):
+        inner, starts = whole_periods(forecaster)
+        errors = one_step_errors(inner)
+        return errors._replace(index=model.history.timeline.labels(starts[errors.index]))
+    values = model.history.values
+    rows = forecast_periods(values, _MOST_PERIODS)
     known, index = observed_rows(values[rows]), model.history.timeline.labels(rows)
     prediction, actual = model.predict(rows[known] + 1 - len(values), None), values[rows[known]]
-    vectors, noise = _compared(forecaster._rows, prediction, actual)
+    vectors, noise = compared(forecaster._rows, prediction, actual)
     return Errors(index, scatter_rows(vectors, known), scatter_rows(noise, known))
 
 
-def _compared(kind: Any, prediction: Any, actual: Array) -> tuple[Array, Array]:
+def compared(kind: Any, prediction: Any, actual: Array) -> tuple[Array, Array]:
     if isinstance(kind, Curves):
         errors = actual - prediction.mean
         floor = 1e-6 * column_means(errors**2).mean() + 1e-300

@@ -14,7 +14,7 @@ _LEADING = 2  # scores: the location and the scale, where those move
 
 
 def with_log_drivers(dynamics: Any, scores: Array, X: Array, season: int | None) -> Any:
-    """Each driver is judged by how its changes over a season explain those of the leading scores."""
+    """A driver is judged by how its changes over a season explain the leading scores'."""
     lag, floors = season or 1, np.zeros(X.shape[1])
     changes = (scores[lag:] - scores[:-lag])[:, :_LEADING]
     seen = whole_rows(changes)

@@ -6,6 +6,7 @@ from ._drivers import plot_effects
 from ._forecasts import plot_calibration, plot_forecast, plot_modes
 from ._joint import animate_joint_density, plot_conditionals, plot_joint_density, plot_risk
 from ._shapes import plot_prototypes, plot_registration, plot_transitions
+from ._statistics import plot_statistic
 
 __all__ = [
     "animate_joint_density",
@@ -22,5 +23,6 @@ __all__ = [
     "plot_ridges",
     "plot_risk",
     "plot_smoothing",
+    "plot_statistic",
     "plot_transitions",
 ]

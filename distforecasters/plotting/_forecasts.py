@@ -118,10 +118,7 @@ def _draw_mixed(
 def _draw_series(
     ax: Axes, forecaster: Any, mean: pd.DataFrame, levels: list[float], limits: Any
 ) -> None:
-    history, count = (
-        forecaster._model.history,
-        max(_HISTORY_SHOWN[0], _HISTORY_SHOWN[1] * len(mean)),
-    )
+    history, count = forecaster._model.history, n_shown(len(mean))
     past = history.timeline.labels(np.arange(max(history.length - count, 0), history.length))
     when, values = times(past, ax), history.values[-count:, 0]
     is_aside = np.isnan(forecaster._model.values[-count:, 0]) & ~np.isnan(values)
@@ -131,6 +128,16 @@ def _draw_series(
     if is_aside.any():  # along the foot, since a wild value would flatten all the rest
         style: dict[str, Any] = {"color": "0.35", "transform": ax.get_xaxis_transform()}
         ax.plot(when[is_aside], np.full(is_aside.sum(), 0.03), "x", label="set aside", **style)
+    draw_ahead(ax, mean, levels, limits)
+
+
+def n_shown(horizon: int) -> int:
+    """Of the past periods."""
+    return max(_HISTORY_SHOWN[0], _HISTORY_SHOWN[1] * horizon)
+
+
+def draw_ahead(ax: Axes, mean: pd.DataFrame, levels: list[float], limits: Any) -> None:
+    """A forecast over time, with `limits` (periods, levels, 2)."""
     x, alone = times(mean.index, ax), len(mean) == 1
     ax.plot(x, mean.to_numpy(), "o" if alone else "-", color=shades(1)[0], label="forecast")
     for rank, level in enumerate(levels):

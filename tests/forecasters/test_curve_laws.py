@@ -98,10 +98,18 @@ def test_a_periods_total_peak_and_band_are_calibrated(random, inner, seen):
     np.testing.assert_allclose(np.mean(hits, axis=0), 0.8, atol=0.1)
 
 
-def test_samples_cannot_be_simulated_as_whole_periods(examples):
-    model = df.FoldedForecaster(df.DensityForecaster("samples"), 6).fit(examples("series"))
-    with pytest.raises(ValueError, match="from curves only"):
-        model.simulate(6)
+@pytest.mark.parametrize("kind", ["samples", "densities"])
+def test_folded_distributions_give_paths_too(random, kind):
+    levels = random.normal(10, 1, (120, 1)) if kind == "samples" else 10
+    y = pd.Series((levels + random.normal(0, 0.5, (120, 8))).ravel())
+    model = df.FoldedForecaster(df.DensityForecaster(kind), 8).fit(y)
+    paths = model.simulate(range(1, 17), n_paths=500).to_numpy().reshape(500, 16)
+    np.testing.assert_allclose(paths.mean(axis=0), model.predict(range(1, 17)), atol=0.15)
+    correlations = np.corrcoef(paths.T)
+    assert correlations[0, 1:8].mean() == pytest.approx(
+        0.8 if kind == "samples" else -0.14, abs=0.15
+    )
+    assert abs(correlations[0, 8:].mean()) < 0.2
 
 
 def test_skpro_checks():

@@ -132,7 +132,7 @@ def rank_levels(values: Array) -> Array:
     """The levels of a usual period's order statistics, and beyond those the finer `LEVELS`."""
     counts = (~np.isnan(values)).sum(axis=1)
     count = min(int(np.median(counts[counts > 0])), _MOST_RANKS)
-    tail = LEVELS[LEVELS < 0.25 / count]
+    tail = LEVELS[0.25 / count > LEVELS]
     return np.r_[tail, (np.arange(count) + 0.5) / count, 1 - tail[::-1]]
 
 
@@ -142,6 +142,9 @@ def order_statistics(values: Array, densities: Densities, levels: Array) -> Arra
     places, ordered = levels * counts - 0.5, np.fmax.accumulate(ordered, axis=1)
     ordered = np.pad(ordered, [(0, 0), (0, 1)], mode="edge")
     own = interpolate_rows(places, np.arange(ordered.shape[1]), ordered)
-    tails = densities.ppf(levels)
-    below, above = np.minimum(tails, own), np.maximum(tails, own)
-    return np.where(places < -1e-9, below, np.where(places > counts - 1 + 1e-9, above, own))
+    is_below, is_above = places < -1e-9, places > counts - 1 + 1e-9
+    tails, outer = own.copy(), (is_below | is_above).any(axis=0)
+    tails[:, outer] = densities.ppf(levels[outer])
+    return np.where(
+        is_below, np.minimum(tails, own), np.where(is_above, np.maximum(tails, own), own)
+    )

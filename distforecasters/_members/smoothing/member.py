@@ -32,7 +32,17 @@ from ..._core.member import Member
 from ..._core.predictions import Pointwise, Prediction, concatenate
 from ..._core.validation import Targets, Validation
 from ..._time.seasons import resolve_period
-from .cdf_grid import LEVELS, POINTS, TRIAL_POINTS, CdfGrid, FixedCdfGrid, loss_scale, order_statistics, rank_levels, rising
+from .cdf_grid import (
+    LEVELS,
+    POINTS,
+    TRIAL_POINTS,
+    CdfGrid,
+    FixedCdfGrid,
+    loss_scale,
+    order_statistics,
+    rank_levels,
+    rising,
+)
 from .seasons import LocationScaleSeasons
 from .variants import MEMORY, Ages, PooledStatistics, Variant, all_variants, location_and_scale
 
@@ -134,7 +144,10 @@ class Smoothing(Member):
     ) -> Validation:
         past, trials = self.try_variants(rows, context, targets)
         count = len(self.variants)
-        prior, losses = np.array([each.prior for each in self.variants]), np.full((2, count), np.nan)
+        prior, losses = (
+            np.array([each.prior for each in self.variants]),
+            np.full((2, count), np.nan),
+        )
         self.weights, self.errors = np.zeros((2, count)), []
         forecasts: list[Any] = []
         for horizon, (trial, (periods, step)) in enumerate(zip(trials, targets, strict=True)):
@@ -147,7 +160,9 @@ class Smoothing(Member):
             if not (is_tested and (validates or self.cdf_grid.is_fixed)):
                 forecasts.append(None)
                 continue
-            cdfs = np.vecmat(weigh_by_fold(trial.products, prior, step, trial.pooled, _RULE), trial.cdfs)
+            cdfs = np.vecmat(
+                weigh_by_fold(trial.products, prior, step, trial.pooled, _RULE), trial.cdfs
+            )
             if self.cdf_grid.is_fixed:
                 heights = self.cdf_grid.heights(cdfs)
                 self.errors.append(HeightErrors.learn(heights, rows[periods]))
@@ -334,7 +349,8 @@ class Smoothing(Member):
 
 def _moved(weights: Array, quantiles: Array) -> Array:
     centre = quantiles[0, quantiles.shape[1] // 2]  # keeps the digits of offset data
-    return centre + np.sort(weights @ (quantiles - centre), axis=1)
+    moved = centre + weights @ (quantiles - centre)
+    return np.sort(moved, axis=1) if weights.min() < 0 else moved
 
 
 def _cdfs_of(quantiles: Array, edges: Array) -> Array:

@@ -53,7 +53,9 @@ class Ages:
         """Among the periods of each forecast's season, or among all if it has none yet."""
         if season not in self._ranks:
             like = self.known & ((self.ages + self.steps[:, None]) % season == 0)
-            self._ranks[season] = _ranks(np.where(like.any(axis=1, keepdims=True), like, self.known))
+            self._ranks[season] = _ranks(
+                np.where(like.any(axis=1, keepdims=True), like, self.known)
+            )
         return self._ranks[season]
 
     def slopes(self, half_life: float) -> Array:

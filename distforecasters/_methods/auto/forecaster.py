@@ -7,7 +7,7 @@ import pandas as pd
 from ..._panel.hooks import Pooling
 from ..._panel.pooling import Excerpt, Run
 from ..._rows.base import Rows
-from ..._sktime.row_forecaster import DensityRowForecaster, RowForecaster
+from ..._sktime.row_forecaster import RowForecaster, SimulatingPeriods
 from ..._sktime.simulating import Simulating
 from ..._time.history import History
 from ..baseline.forecaster import LastPeriodForecaster, PastMeanForecaster
@@ -28,7 +28,7 @@ def _baselines() -> dict[str, Any]:
     }
 
 
-class AutoDensityForecaster(DensityRowForecaster, Pooling):
+class AutoDensityForecaster(SimulatingPeriods, Pooling):
     """Mixes several density forecasters, with weights from their errors at past origins.
 
     Each candidate forecasts periods that it has not seen, one step and several steps ahead. The
@@ -57,6 +57,8 @@ class AutoDensityForecaster(DensityRowForecaster, Pooling):
         Whether the series of a panel learn from each other.
     screen : bool, default True
         Whether faulty readings are set aside and lasting changes followed. See `screened_`.
+    random_state : int or None, default 0
+        Seeds `simulate`.
 
     Attributes
     ----------
@@ -85,6 +87,7 @@ class AutoDensityForecaster(DensityRowForecaster, Pooling):
         axis: str = "auto",
         pooling: str = "local",
         screen: bool = True,
+        random_state: int | None = 0,
     ) -> None:
         self.observations = observations
         self.candidates = candidates
@@ -96,6 +99,7 @@ class AutoDensityForecaster(DensityRowForecaster, Pooling):
         self.axis = axis
         self.pooling = pooling
         self.screen = screen
+        self.random_state = random_state
         super().__init__()
 
     def _make_member(self, history: History, rows: Rows, columns: pd.Index) -> AutoCombination:

@@ -23,7 +23,7 @@ from ..._rows.samples import Samples
 from ..._rows.wrapping import as_given, as_seen
 from ..._sktime.dynamics import as_dynamics
 from ..._sktime.members import name_of, partner_candidates, partners_of
-from ..._sktime.row_forecaster import DensityRowForecaster
+from ..._sktime.row_forecaster import SimulatingPeriods
 from ..._time.history import History
 from ...dynamics import Dynamics, StateSpace
 from ...estimators import Estimator, KernelDensity
@@ -37,7 +37,7 @@ from .remainders import CORRECTIONS, CorrectedPipeline
 _SMOOTHING_PRIOR = 7 / 3  # beside the pipeline's 1: about its mean weight on real series
 
 
-class DensityForecaster(DensityRowForecaster, Pooling):
+class DensityForecaster(SimulatingPeriods, Pooling):
     """Forecasts a series of densities by transform, principal components and state-space models.
 
     Each period's density becomes an unconstrained curve, by default its log quantile density. A
@@ -86,6 +86,8 @@ class DensityForecaster(DensityRowForecaster, Pooling):
         Whether the series of a panel learn from each other.
     screen : bool, default True
         Whether faulty readings are set aside and lasting changes followed. See `screened_`.
+    random_state : int or None, default 0
+        Seeds `simulate`.
 
     Attributes
     ----------
@@ -130,6 +132,7 @@ class DensityForecaster(DensityRowForecaster, Pooling):
         partner: Any = None,
         pooling: str = "local",
         screen: bool = True,
+        random_state: int | None = 0,
     ) -> None:
         self.observations = observations
         self.estimator = estimator
@@ -146,6 +149,7 @@ class DensityForecaster(DensityRowForecaster, Pooling):
         self.partner = partner
         self.pooling = pooling
         self.screen = screen
+        self.random_state = random_state
         super().__init__()
 
     def _pipeline(self, rows: Heights | Samples, dynamics: Dynamics) -> Candidate:

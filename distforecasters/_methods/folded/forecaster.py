@@ -8,16 +8,20 @@ import pandas as pd
 
 from ..._combination.combination import reporting
 from ..._core.arrays import Array
+from ..._core.checks import check_size
 from ..._core.component import Stage
 from ..._core.member import Member
+from ..._drivers.outlook import Future
 from ..._panel.hooks import Pooling
 from ..._panel.pooling import Excerpt, Run
+from ..._rows import paths
 from ..._rows.base import Rows
 from ..._rows.curves import Curves
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
 from ..._screening.screening import Screening
 from ..._sktime.members import as_member, with_pool
+from ..._sktime.periods import future_periods
 from ..._sktime.row_forecaster import RowForecaster
 from ..._sktime.simulating import Simulating
 from ..._sktime.summary import Facts
@@ -54,7 +58,7 @@ class FoldedForecaster(Simulating, Pooling):
         Whether the part of the current period that has been seen corrects the forecast of the rest,
         and of the periods after it. Samples are never conditioned.
     random_state : int or None, default 0
-        Seeds `simulate` and `predict_band`, which need a curve forecaster.
+        Seeds `simulate` and `predict_band`.
     screen : bool, default True
         Whether faulty readings are set aside and lasting changes followed. See `screened_`.
 
@@ -176,13 +180,30 @@ class FoldedForecaster(Simulating, Pooling):
 
     def _periods(self, steps: Array) -> tuple[Array, Array, int]:
         engine = self._model.engine
-        if not isinstance(engine.kind, Curves):
-            raise ValueError(
-                f"Whole periods can be simulated from curves only, but {self._member!r} forecasts "
-                f"{engine.kind.name}. Use predict_proba for single values."
-            )
         periods, cells = engine.place(self._model.state, steps)
         return periods, cells[:, None], engine.folding.width
+
+    def _paths(self, steps: Array, X: Any, n_paths: int) -> tuple[Array, Array]:
+        engine, state = self._model.engine, self._model.state
+        if isinstance(engine.kind, Curves):
+            return super()._paths(steps, X, n_paths)
+        if not isinstance(self._member, RowForecaster):
+            raise ValueError(
+                f"{self._member!r} cannot simulate. Use predict_proba for single values."
+            )
+        inner, future, random = self.forecaster_, self._model.future(steps, X), self._random()
+        (rows, cells), count = engine.place(state, steps), max(n_paths, paths.FEWEST_RANKED)
+        check_size(count * int(rows[-1]) * engine.folding.width, "cells", "The simulation")
+        ahead, places = np.unique(rows, return_inverse=True)
+        row_X = engine._ahead(state, future.scenarios[0], ahead[-1])[1]
+        each = future_periods(
+            inner._model, inner._rows, ahead, Future([row_X], 0 * ahead), count, random
+        )
+        periods = np.stack(list(each), axis=1)
+        if not engine.kind.is_pointwise:  # a period's draws come in any order
+            periods, cells = random.permuted(periods, axis=2), cells % periods.shape[2]
+        forecast = self._model.predict(steps, X)
+        return paths.by_rank(periods[:, places, cells, None], forecast, n_paths, random)
 
     def _curves(self) -> tuple[Any, Array, Array, int]:
         model, engine = self._model, self._model.engine

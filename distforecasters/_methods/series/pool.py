@@ -28,7 +28,9 @@ _WORTH_THE_TIME = 0.04  # the gain in loss for which each series gets a test of 
 
 def weights_from(products: Array, priors: Array) -> Array:
     """(horizons, members), from (horizons, origins, members, members)."""
-    return np.array([weigh(each[each.any(axis=(1, 2))], priors, rule=_FEW_ORIGINS) for each in products])
+    return np.array(
+        [weigh(each[each.any(axis=(1, 2))], priors, rule=_FEW_ORIGINS) for each in products]
+    )
 
 
 class Shared(NamedTuple):

@@ -11,13 +11,13 @@ from ..._panel.hooks import Pooling
 from ..._panel.pooling import Excerpt, Run
 from ..._rows.heights import Heights
 from ..._rows.samples import Samples
-from ..._sktime.row_forecaster import DensityRowForecaster
+from ..._sktime.row_forecaster import SimulatingPeriods
 from ..._time.history import History
 from ...estimators import Estimator
 from ..pooling.densities import DensityPool
 
 
-class SmoothingForecaster(DensityRowForecaster, Pooling):
+class SmoothingForecaster(SimulatingPeriods, Pooling):
     """Exponential smoothing of whole distributions, with seasons and drift.
 
     It averages past cdfs or quantile functions with fading weights, over all periods or those of
@@ -38,6 +38,8 @@ class SmoothingForecaster(DensityRowForecaster, Pooling):
         Whether the series of a panel learn from each other.
     screen : bool, default True
         Whether faulty readings are set aside and lasting changes followed. See `screened_`.
+    random_state : int or None, default 0
+        Seeds `simulate`.
 
     Attributes
     ----------
@@ -68,6 +70,7 @@ class SmoothingForecaster(DensityRowForecaster, Pooling):
         axis: str = "auto",
         pooling: str = "local",
         screen: bool = True,
+        random_state: int | None = 0,
     ) -> None:
         self.observations = observations
         self.sp = sp
@@ -78,6 +81,7 @@ class SmoothingForecaster(DensityRowForecaster, Pooling):
         self.axis = axis
         self.pooling = pooling
         self.screen = screen
+        self.random_state = random_state
         super().__init__()
 
     def _make_member(
