@@ -1,4 +1,4 @@
-"""How often intervals hold the outcome: python benchmarks/calibration.py [simulated bundled]"""
+"""How often intervals cover: python benchmarks/calibration.py [simulated bundled statistics]"""
 
 import sys
 from collections.abc import Callable
@@ -161,7 +161,42 @@ def bundled() -> None:
     publish("calibration bundled", HEADER, rows)
 
 
+STATISTICS, STATISTIC_STEPS, STATISTIC_FITS = ["p99", "mean", ">2"], np.array([1, 24]), 30
+BUCKETS = np.r_[0, np.geomspace(0.01, 300, 46)]
+
+
+def statistic_hits(kind: str, persistence: float, seed: int) -> np.ndarray:
+    """(statistics, steps, coverages), for periods of 300 lognormal draws."""
+    random = np.random.default_rng(seed)
+    location, scale = locations(persistence, random)
+    draws = np.exp(0.4 * location + 0.6 * scale * noise(random, 300)).clip(max=BUCKETS[-1])
+    later, past = draws[:, PERIODS - 1 + STATISTIC_STEPS], pd.DataFrame(draws[0, :PERIODS])
+    actual = [np.quantile(later, 0.99, axis=2), later.mean(axis=2), (later > 2).mean(axis=2)]
+    if kind == "densities":
+        counts = [np.histogram(row, BUCKETS)[0] for row in past.to_numpy()]
+        past = pd.DataFrame(counts, columns=pd.IntervalIndex.from_breaks(BUCKETS))
+    model, found = quietly(lambda: df.DensityForecaster(kind).fit(past)), []
+    levels = (0.5 + np.outer([-0.5, 0.5], COVERAGES)).ravel()
+    for name, values in zip(STATISTICS, actual, strict=True):
+        limits = model.predict_statistic(name, STATISTIC_STEPS, alpha=levels).to_numpy()
+        low, high = np.hsplit(limits, 2)
+        found.append(((low <= values[..., None]) & (values[..., None] <= high)).mean(axis=0))
+    return np.array(found)
+
+
+def statistics() -> None:
+    rows = []
+    for kind in "samples", "densities":
+        for label, persistence in ("steady", 0.7), ("walk", 1):
+            work = delayed(partial(statistic_hits, kind, persistence))
+            shares = np.mean(Parallel(2)(map(work, range(STATISTIC_FITS))), axis=0)
+            for name, each in zip(STATISTICS, shares, strict=True):
+                rows.append([f"{kind}, {label}", f"`{name}`", *cells(each)])
+    header = ["Data", "Statistic", *(f"{step} ahead" for step in STATISTIC_STEPS)]
+    publish("calibration statistics", header, rows)
+
+
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (simulated, bundled)}
+    PARTS = {part.__name__: part for part in (simulated, bundled, statistics)}
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

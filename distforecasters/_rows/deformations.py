@@ -41,8 +41,9 @@ class Deformations:
         return cls(kind, ndtri((np.arange(count) + 0.5) / count))
 
     def forecasts(self, prediction: object) -> Densities:
-        """With tails that reach any value that may come."""
-        return guard(self.kind.densities(prediction), self.kind.bounds)
+        """With tails that reach any value that may come, unless they are of counts."""
+        densities = self.kind.densities(prediction)
+        return guard(densities, self.kind.bounds) if densities.heights.any() else densities
 
     def are_usual(self, values: Array) -> Array:
         """Which periods have about the usual sampling noise; all, if too few have."""
@@ -78,6 +79,8 @@ class Deformations:
         edges = cell_edges(grid.points) if grid.edges is None else grid.edges
         rising = curves + 1e-9 * self.scores
         below = ndtr(interpolate_rows(_scores(forecast.cdf(edges))[0], rising, self.scores))
+        least = ndtr(self.scores[0])  # past a curve's ends, its period was empty
+        below = np.clip((below - least) / (1 - 2 * least), 0, 1)
         below[:, 0], below[:, -1] = 0, 1
         return np.maximum(np.diff(below), 0) / np.diff(edges)
 

@@ -61,7 +61,7 @@ def _share(name: str, sign: str, limit: float) -> Statistic:
 
     def of_densities(each: Densities) -> Array:
         below = each.cdf([limit])[:, 0]  # those of periods have no point masses
-        return np.clip(below if "<" in sign else 1 - below, 0, 1)
+        return np.clip(below if "<" in sign else 1 - below, 0, 1).round(12)
 
     return Statistic(f"share {name}", of_draws, of_densities)
 

@@ -94,7 +94,7 @@ class Screening:
     def in_own_units(self, hindcast: Any, periods: Array) -> Prediction:
         """Forecasts of rescaled rows, moved back to the level that those had."""
         for start, slope, offset in reversed(self.changes):
-            count = np.searchsorted(periods, start)
+            count = np.searchsorted(periods, start, "right")  # the first could not be foreseen
             if count and slope and (slope, offset) != (1, 0):
                 bounds = self.rows.limits(self.extremes[0])
                 early = moved(hindcast[:count], 1 / slope, -offset / slope, bounds)

@@ -1,4 +1,4 @@
-"""Dynamics that get the logarithm of those positive drivers which act by their ratios."""
+"""Dynamics that also get the logarithm of those positive drivers which act by their ratios."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from .._core.arrays import Array, whole_rows
 from ._base import Track
 
 _LEAST_RATIO = 1.5  # of a driver's range; within less, its logarithm is all but straight
-_LEAST_GAIN = 4.0  # in twice the log likelihood
+_LEAST_GAIN = 10.0  # in twice the log likelihood, which chance passes once in 150 times
 _LEADING = 2  # scores: the location and the scale, where those move
 
 
@@ -33,8 +33,8 @@ def with_log_drivers(dynamics: Any, scores: Array, X: Array, season: int | None)
 
 
 def _logged(X: Array, floors: Array) -> Array:
-    """A floor of 0 leaves its column as it is."""
-    return np.where(floors > 0, np.log(np.maximum(X, np.where(floors > 0, floors, 1))), X)
+    """With the logarithm of each column that has a floor above 0, beside it."""
+    return np.hstack([X, np.log(np.maximum(X, floors)[:, floors > 0])])
 
 
 @dataclass(frozen=True, eq=False)

@@ -225,3 +225,30 @@ def test_the_job_says_how_many_values_it_has_set_aside(run, table):
     assert "; 1 value set aside (spike)" in run.said
     run("forecast past.csv --kind series --set screen=false")
     assert "set aside" not in run.said
+
+
+def test_a_series_gets_the_automatic_model_unless_a_setting_is_the_joint_densitys(run):
+    for flags, name in ("", "AutoSeries"), ("--set centre=false", "JointDensity"):
+        run(f"forecast one.csv --value load --set bounds=0,inf --explain {flags}")
+        assert run.said.startswith(name)
+
+
+def test_a_job_on_a_percentile_pages_until_the_outage_is_accepted(run, random):
+    hours = pd.date_range("2025-03-03", periods=330, freq="h", name="time")
+    draws = pd.DataFrame(random.lognormal(0, 0.5, (330, 100)), hours).add_prefix("draw")
+    draws.iloc[302] /= 3
+    draws.iloc[305:] *= 3
+    for name, rows in {"past": draws[:300], "a": draws[300:315], "b": draws[315:320]}.items():
+        rows.to_csv(f"{name}.csv")
+    flags = "--kind samples --model smoothing --statistic p90 --quantiles 0.5 --plot p.png"
+    table = run(f"forecast past.csv {flags} --save model")
+    assert table["q50"][0] == pytest.approx(np.exp(0.5 * stats.norm.ppf(0.9)), rel=0.05)
+    run("update model a.csv --alert 0.005 --side upper")
+    assert run.said.count("unusual:") == 10 and f"unusual: {hours[305]:%Y-%m-%d %H:%M}" in run.said
+    run("update model b.csv --refit")
+    assert run.said.count("the p90 is") == 5
+    draws[320:].to_csv("c.csv")
+    run("update model c.csv")
+    assert run.said.count("unusual:") <= 1
+    run("forecast one.csv --value load --statistic p99", 1)
+    assert "--kind samples or densities" in run.said
