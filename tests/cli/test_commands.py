@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from distforecasters import (
+    AutoSeriesForecaster,
     CurveForecaster,
     DensityForecaster,
     FoldedForecaster,
@@ -77,7 +78,8 @@ def test_samples_with_bounds(run, bounds):
 @pytest.mark.parametrize(
     ("flags", "model"),
     [
-        ("", JointDensityForecaster()),
+        ("", AutoSeriesForecaster()),
+        ("--set centre=false", JointDensityForecaster(centre=False)),
         ("--period D", FoldedForecaster(period="D")),
         ("--period 8 --model functional-ar", FoldedForecaster(period=8)),
     ],

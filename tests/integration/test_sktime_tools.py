@@ -132,6 +132,8 @@ def test_a_benchmark_with_rank_analysis():
 
 def test_panels_equal_their_series(case):
     forecaster, y = case
+    if hasattr(forecaster, "pooling"):
+        forecaster.set_params(pooling="local")
     parts = {"a": pd.DataFrame(y), "b": pd.DataFrame(y).set_axis(y.index[::-1]).sort_index()}
     panel = pd.concat(parts, names=["site", "day"])
     early = panel[panel.index.get_level_values("day") < y.index[-3]]
