@@ -30,7 +30,7 @@ class Indexed(BaseDistribution):
 
     def _boilerplate(self, method: str, columns: Any = None, **kwargs: Any) -> Any:
         """A list of points that is not one for each column is read in every cell, as levels are."""
-        x = next(iter(kwargs.values()), None)
+        x: Any = next(iter(kwargs.values()), None)
         if method in _AT_MANY and np.ndim(x) == 1 and np.size(x) not in (1, *self.shape[1:]):
             table = self._table(method, np.ravel(x).tolist())
             return table if self.ndim else table.to_numpy()[0]

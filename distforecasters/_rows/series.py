@@ -30,9 +30,8 @@ class Series(Samples):
 
     def holding(self, found: Values) -> Self:
         is_continuous = found.step is None and not found.only_points
-        return replace(
-            self, bounds=found.bounds, piles=tuple(found.points[: None if is_continuous else 0])
-        )
+        piles = tuple(found.points.tolist()) if is_continuous else ()
+        return replace(self, bounds=found.bounds, piles=piles)
 
     def values_of(self, rows: Array) -> Values:
         found = Values.find(rows, self.bounds, self.masses, self.step, infer_floor=True)

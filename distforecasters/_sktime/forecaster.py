@@ -139,7 +139,7 @@ class Forecaster(Staged, Versioned, Explaining):
         if self._pool is not None and self._pool.trends.groups:
             model = replace(model, coherence=self._coherence(kept))
         self._install(model)
-        vars(self).setdefault("_n_accepted", history.length)  # see `diagnostics.surprise`
+        self.__dict__.setdefault("_n_accepted", history.length)  # rows that can open no incident
 
     def _unfitted_engine(
         self, history: History, columns: pd.Index

@@ -148,8 +148,7 @@ def future_periods(
     errors = PastErrors.of(model, kind)
     prediction = model.finished(model.forecast(steps, future), steps, future)
     forecasts, places = errors.deformations.forecasts(prediction), steps.tolist()
-    for step, curves in enumerate(
-        future_curves(model, errors, steps[-1], future, n_paths, seed), 1
-    ):
+    each = future_curves(model, errors, steps[-1], future, n_paths, seed)
+    for step, curves in enumerate(each, start=1):
         if step in places:
             yield errors.deformations.rows(forecasts[[places.index(step)]], curves)

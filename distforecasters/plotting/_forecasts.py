@@ -142,7 +142,7 @@ def draw_ahead(ax: Axes, mean: pd.DataFrame, levels: list[float], limits: Any) -
     ax.plot(x, mean.to_numpy(), "o" if alone else "-", color=shades(1)[0], label="forecast")
     for rank, level in enumerate(levels):
         if alone:
-            style = _band(level, rank) | {"lw": 10, "solid_capstyle": "butt"}
+            style: dict[str, Any] = _band(level, rank) | {"lw": 10, "solid_capstyle": "butt"}
             ax.plot(x.repeat(2), limits[0, rank], **style)
         else:
             ax.fill_between(x, *limits[:, rank].T, **_band(level, rank))

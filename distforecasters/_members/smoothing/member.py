@@ -43,6 +43,7 @@ from .cdf_grid import (
     rank_levels,
     rising,
 )
+from .past import Past
 from .seasons import LocationScaleSeasons
 from .variants import MEMORY, Ages, PooledStatistics, Variant, all_variants, location_and_scale
 
@@ -66,28 +67,6 @@ class Trial(NamedTuple):
         return gram / (gram.diagonal().min() or np.inf)
 
 
-class Past(NamedTuple):
-    """The periods that were observed, and the number of all periods so far."""
-
-    times: Array
-    densities: Any  # None until there is one
-    quantiles: Array
-    n_periods: int
-    ranked: Any = None  # of samples: their own quantiles, at the member's `ranks`
-
-    @classmethod
-    def empty(cls, n_periods: int) -> "Past":
-        return cls(np.empty(0, int), None, np.empty((0, len(LEVELS))), n_periods)
-
-    def around(self, origins: Array) -> "Past":
-        """Only those that forecasts from these origins use."""
-        first, stop = np.searchsorted(self.times, [origins.min(), origins.max()], "right")
-        kept = slice(max(first - MEMORY, 0), max(stop, 1))
-        ranked = None if self.ranked is None else self.ranked[kept]
-        own = self.times[kept], self.densities[kept], self.quantiles[kept]
-        return Past(*own, self.n_periods, ranked)
-
-
 @dataclass(eq=False)
 class Smoothing(Member):
     cdf_grid: Any
@@ -108,7 +87,9 @@ class Smoothing(Member):
             return earlier._replace(n_periods=n_periods)
         new, times = cdf_grid.densities(values[usable]), earlier.n_periods + np.flatnonzero(usable)
         new = new if self.further is None else self.further.removed(new, times)
-        ranked = None if self.ranks is None else order_statistics(values[usable], new, self.ranks)
+        ranked: Any = (
+            None if self.ranks is None else order_statistics(values[usable], new, self.ranks)
+        )
         return Past(
             np.r_[earlier.times, times],
             new if earlier.densities is None else stack([earlier.densities, new]),

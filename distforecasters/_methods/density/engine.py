@@ -136,7 +136,7 @@ class DensityPipeline(Member):
         self.n_scores = scores.shape[1]
         self._adjusted = adjusted(self.dynamics, scores, X, self.dynamics.context)
         if self.may_log_drivers:
-            season = self.dynamics.context and self.dynamics.context.season
+            season = getattr(self.dynamics.context, "season", None)
             self._adjusted = with_log_drivers(self._adjusted, scores, X, season)
         self.running.fit(scores, X)
         return scores

@@ -18,8 +18,8 @@ from ..._core.arrays import Array
 from ..._core.context import Context
 from ..._core.densities import Densities, variance
 from .lineup import Lineup
-from .pool import SeriesPool, weights_from
-from .trials import N_HORIZONS, far_step
+from .pool import SeriesPool, Shared, weights_from
+from .trials import N_HORIZONS, Trial, far_step
 
 _LEAST_WEIGHT = 0.1  # at some horizon; a lighter member moves the loss by well under 1%
 
@@ -45,55 +45,20 @@ class SeriesCombination(Combination):
         lineup, self.lineup = self.lineup, None  # a fitted model need not hold a second history
         assert lineup is not None
         self.kind, self.far_step = context._kind, far_step(lineup)
-        names = list(lineup.priors)
-        fits: dict[int, tuple[Candidate, Any]] = {}
-        failures: dict[str, str] = {}
-        weights, errors = self._tested(lineup, failures)
-        # Should all that have a weight fail, the next in line is tried.
-        for place in np.argsort(-weights.max(axis=0), kind="stable").tolist():
-            name = names[place]
-            if name not in failures and (weights[:, place].max() >= _LEAST_WEIGHT or not fits):
-                try:
-                    member = lineup.member(name)
-                    fits[place] = Candidate(name, member), member.fit(rows, X, context)
-                except (ValueError, ArithmeticError) as error:
-                    failures[name] = str(error)
-        reasons = [
-            f"The candidate {n!r} failed and gets no weight. {e}" for n, e in failures.items()
-        ]
-        if not fits:
-            raise ValueError(" ".join(reasons))
-        for reason in reasons:
-            warnings.warn(reason, stacklevel=2)
+        trial, shared = self.pool.evidence(lineup)
+        weights, errors = _weights_and_errors(lineup.priors, trial, shared)
+        fits = _fitted(lineup, weights, dict(trial.failures if trial else {}), rows, X, context)
         kept = sorted(fits)
-        weights = np.isin(np.arange(len(names)), kept) * (weights + 1e-300)
-        weights = np.where(weights > 1e-9 * weights.sum(axis=1, keepdims=True), weights, 0)
+        is_kept = np.isin(np.arange(weights.shape[1]), kept)
+        weights *= is_kept
+        weights[~weights.any(axis=1)] = is_kept  # where only members that failed had any
         weights /= weights.sum(axis=1, keepdims=True)
         self.shares = [
-            Share(name, *weights[[0, -1], k], *errors[[0, -1], k]) for k, name in enumerate(names)
+            Share(name, *weights[[0, -1], k], *errors[[0, -1], k])
+            for k, name in enumerate(lineup.priors)
         ]
         self.candidates, self.weights = [fits[place][0] for place in kept], weights[:, kept]
         return tuple(fits[place][1] for place in kept)
-
-    def _tested(self, lineup: Lineup, failures: dict[str, str]) -> tuple[Array, Array]:
-        """Each candidate's weight and mean error at each horizon. Failures are noted."""
-        (trial, shared), priors = self.pool.evidence(lineup), np.array(list(lineup.priors.values()))
-        weights = np.tile(priors / priors.sum(), (N_HORIZONS, 1))
-        errors = np.full(weights.shape, np.nan)
-        failures.update(trial.failures if trial else {})
-        if trial and trial.errors:
-            is_tested, own = (
-                np.isin(list(lineup.priors), list(trial.errors)),
-                trial.relative_products(),
-            )
-            errors[:, is_tested] = trial.products().diagonal(0, 2, 3).mean(axis=1)
-            products = shared.beside(own) if shared else own
-        elif shared:
-            is_tested, products = np.isin(list(lineup.priors), shared.names), shared.products
-        else:
-            return weights, errors
-        weights[:, ~is_tested], weights[:, is_tested] = 0, weights_from(products, priors[is_tested])
-        return weights, errors
 
     def _combine(self, forecasts: dict[int, Any], weights: Array) -> Densities:
         tables, bounds = list(map(to_quantiles, forecasts.values())), self.kind.bounds
@@ -107,17 +72,57 @@ class SeriesCombination(Combination):
         weights, each = self._weights(steps).mean(axis=0), {}
         for k, member, drivers in self._members(weights[None], X):
             if (paths := member.simulate(state[k], steps, drivers, n_paths, random)) is not None:
-                each[k] = random_ranks(paths, random)
+                each[k] = _random_ranks(paths, random)
         if not each:
-            every = self.forecast(state, np.arange(1, steps[-1] + 1), X)
+            every: Any = self.forecast(state, np.arange(1, steps[-1] + 1), X)
             shocks = random.standard_normal((n_paths, steps[-1], 1))
-            return lingering(shocks, variance(every)[:, None])[:, steps - 1]  # type: ignore[arg-type]
+            return lingering(shocks, variance(every)[:, None])[:, steps - 1]
         odds = weights[list(each)]
         chosen = random.choice(len(each), n_paths, p=odds / odds.sum())
         return np.array(list(each.values()))[chosen, np.arange(n_paths)]
 
 
-def random_ranks(paths: Array, random: np.random.Generator) -> Array:
+def _weights_and_errors(
+    named_priors: dict[str, float], trial: Trial | None, shared: Shared | None
+) -> tuple[Array, Array]:
+    """Each candidate's weight and mean error, at each horizon."""
+    names, priors = list(named_priors), np.array(list(named_priors.values()))
+    weights = np.tile(priors / priors.sum(), (N_HORIZONS, 1))
+    errors = np.full(weights.shape, np.nan)
+    if trial and trial.errors:
+        is_tested, own = np.isin(names, list(trial.errors)), trial.relative_products()
+        errors[:, is_tested] = trial.products().diagonal(0, 2, 3).mean(axis=1)
+        products = shared.beside(own) if shared else own
+    elif shared:
+        is_tested, products = np.isin(names, shared.names), shared.products
+    else:
+        return weights, errors
+    weights[:, ~is_tested], weights[:, is_tested] = 0, weights_from(products, priors[is_tested])
+    return weights, errors
+
+
+def _fitted(
+    lineup: Lineup, weights: Array, failures: dict[str, str], *data: Any
+) -> dict[int, tuple[Candidate, Any]]:
+    """By their places, those that matter, with their states; should all fail, the next in line."""
+    names, fits = list(lineup.priors), dict[int, Any]()
+    for place in np.argsort(-weights.max(axis=0), kind="stable").tolist():
+        name = names[place]
+        if name not in failures and (weights[:, place].max() >= _LEAST_WEIGHT or not fits):
+            try:
+                member = lineup.member(name)
+                fits[place] = Candidate(name, member), member.fit(*data)
+            except (ValueError, ArithmeticError) as error:
+                failures[name] = str(error)
+    reasons = [f"The candidate {n!r} failed and gets no weight. {e}" for n, e in failures.items()]
+    if not fits:
+        raise ValueError(" ".join(reasons))
+    for reason in reasons:
+        warnings.warn(reason, stacklevel=3)
+    return fits
+
+
+def _random_ranks(paths: Array, random: np.random.Generator) -> Array:
     """Among the paths, with ties broken at random, and spread over the gaps between ranks."""
     noise = random.random(paths.shape)
     return np.lexsort((noise, paths), axis=0).argsort(axis=0) + noise
