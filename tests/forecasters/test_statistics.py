@@ -184,6 +184,16 @@ def test_a_driver_that_acts_by_ratios_is_followed_past_the_usual(random):
     assert model.members_.loc["smoothing", "weight"] < 0.05
 
 
+def test_a_spread_that_foretells_the_location_is_used(random):
+    grid, logs = np.linspace(-5, 5, 41), random.normal(0, 0.2, 161)
+    y = pd.DataFrame(
+        stats.norm.pdf(grid, 3 * logs[:-1, None], np.exp(logs[1:, None])), columns=grid
+    )
+    model = df.DensityForecaster().fit(y[:-20]).update(y[-20:], update_params=False)
+    means = model.predict_distribution(range(-19, 1)).mean()["value"]
+    assert np.corrcoef(means, 3 * logs[-21:-1])[0, 1] > 0.9
+
+
 def test_many_levels_and_points_at_once():
     law, points = GriddedDistribution([[0, 1], [0, 2]], np.ones((2, 2))), np.linspace(0, 1, 2000)
     np.testing.assert_allclose(law.quantile(points), [points, 2 * points], atol=1e-12)

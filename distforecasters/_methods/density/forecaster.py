@@ -25,7 +25,7 @@ from ..._sktime.dynamics import as_dynamics
 from ..._sktime.members import name_of, partner_candidates, partners_of
 from ..._sktime.row_forecaster import SimulatingPeriods
 from ..._time.history import History
-from ...dynamics import Dynamics, StateSpace
+from ...dynamics import VAR, Dynamics, StateSpace
 from ...estimators import Estimator, KernelDensity
 from ...reducers import FPCA
 from ...reducers._sklearn import as_reducer
@@ -34,6 +34,7 @@ from ..pooling.densities import DensityPool
 from .engine import DensityPipeline
 from .remainders import CORRECTIONS, CorrectedPipeline
 
+_FEWEST_FOR_VAR = 100  # periods of densities, from which a second pipeline with a VAR joins
 _SMOOTHING_PRIOR = 7 / 3  # beside the pipeline's 1: about its mean weight on real series
 
 
@@ -81,7 +82,8 @@ class DensityForecaster(SimulatingPeriods, Pooling):
     partner : bool, str, object or list, optional
         The members that are combined with the pipeline, which then also carries its remainders
         forward: any of a registered name, a `members.Member`, dynamics, a forecaster of the same
-        rows, and True for `SmoothingForecaster`. By default True, unless a stage is named.
+        rows, and True for `SmoothingForecaster`. By default True, unless a stage is named; and
+        from 100 periods of heights, the pipeline with a VAR too.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
     screen : bool, default True
@@ -170,6 +172,10 @@ class DensityForecaster(SimulatingPeriods, Pooling):
         if has_smoothing:
             smoothing = Smoothing(grids[0], "auto", self._pool and self._pool.statistics)
             partners.append(Candidate("smoothing", smoothing, _SMOOTHING_PRIOR))
+        is_long = isinstance(rows, Heights) and history.length >= _FEWEST_FOR_VAR
+        if is_default and self.partner is None and is_long:
+            name, pipeline, *_ = self._pipeline(rows, VAR())
+            partners.append(Candidate(name, CorrectedPipeline(pipeline, grids[1])))
         if partners:
             corrected = CorrectedPipeline(main.member, grids[1])
             main = Candidate(main.name, corrected, is_users=self._has_own_stages)
