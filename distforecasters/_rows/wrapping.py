@@ -37,9 +37,9 @@ class OnAxis(Engine):
         self.season, self.cycles = context.season, context.cycles
         if not self.inner._has_ripples:
             return self.inner.fit(rows, X, context)
-        targets = self.kind.targets(rows)
-        state, (unseen, *_) = self.inner.cross_validate(rows, X, context, targets)
-        self.bandwidth = choose_bandwidth(unseen, rows[targets[0].periods], self.kind)
+        near = self.kind.targets(rows)[0]
+        state, [unseen] = self.inner.cross_validate(rows, X, context, [near])
+        self.bandwidth = choose_bandwidth(unseen, rows[near.periods], self.kind)
         return state
 
     def observe(self, values: Array, X: Array, state: Any = None) -> Any:

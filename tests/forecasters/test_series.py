@@ -167,6 +167,11 @@ def test_counts_stay_counts(random, rate):
     assert above == pytest.approx(stats.poisson.sf(int(rate), rate), abs=0.08)
 
 
+def test_intermittent_demand_keeps_its_mean(random):
+    y = dated(random.choice([0, 2, 4, 6], 300, p=[0.85, 0.1, 0.03, 0.02]))
+    assert df.AutoSeriesForecaster().fit(y).predict(14).mean() == pytest.approx(y.mean(), rel=0.2)
+
+
 def test_dry_days_keep_their_mass(random):
     y = dated(random.exponential(5, 600) * (random.random(600) < 0.4))
     wet = df.AutoSeriesForecaster().fit(y).predict_exceedance([1, 5], threshold=0)

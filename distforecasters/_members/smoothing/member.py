@@ -330,7 +330,8 @@ class Smoothing(Member):
 
 def _moved(weights: Array, quantiles: Array) -> Array:
     centre = quantiles[0, quantiles.shape[1] // 2]  # keeps the digits of offset data
-    moved = centre + weights @ (quantiles - centre)
+    first = int((np.abs(weights).max(axis=0) > 1e-17).argmax())  # older periods have faded
+    moved = centre + weights[:, first:] @ (quantiles[first:] - centre)
     return np.sort(moved, axis=1) if weights.min() < 0 else moved
 
 

@@ -30,6 +30,7 @@ FOLDED, JOINT, SMOOTHERS = "folded", "joint-density", "robust-smoothers"
 _FEWEST_PERIODS = 4  # of folded curves, so that two are left for their test
 _FEWEST_PAIRS, _FEWEST_WITH_DRIVERS = 20, 10  # for a joint density
 _AMPLE = 400  # values, from which the models start level with the smoothers
+_INTERMITTENT = 0.6  # of the later values on the floor, which leaves the smoothers next to no prior
 _LEAST_PRIOR = 0.25
 _MANY_CELLS, _MANY_PERIODS, _CURVES_PRIOR = 24, 20, 4.0  # with which curves come into their own
 
@@ -117,7 +118,11 @@ class Lineup:
             priors[FOLDED] = _CURVES_PRIOR if is_fine else prior
         if count >= (_FEWEST_WITH_DRIVERS if has_drivers else _FEWEST_PAIRS):
             priors[JOINT] = prior
-        return priors | {SMOOTHERS: 0.5 if has_drivers else 1.0}  # which take no drivers
+        # The smoothers take no drivers, and their errors cannot describe a value that is mostly 0.
+        seen = self.values[~np.isnan(self.values)]
+        on_floor = np.mean(seen[count // 2 :] == seen.min())
+        suitability = max(1 - (on_floor / _INTERMITTENT) ** 2, 0.01)
+        return priors | {SMOOTHERS: suitability * (0.5 if has_drivers else 1.0)}
 
     @property
     def costly(self) -> str | None:
