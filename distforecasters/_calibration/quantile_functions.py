@@ -29,17 +29,30 @@ def to_quantiles(forecast: Prediction) -> Array:
 
 
 def from_quantiles(table: Array, bounds: Bounds) -> Densities:
-    """Flat between the quantiles. Tied ones are a point mass, as is all that passes a bound."""
+    """Exact at the quantiles. Tied ones are a point mass, as is all that passes a bound."""
     table = np.maximum.accumulate(np.clip(table, *bounds), axis=1)
     widths = np.diff(table)
     is_tied = widths <= 1e-14 * np.abs(table).max(axis=1, keepdims=True) + 1e-300
-    heights = (_MASSES / np.where(is_tied, np.inf, widths)).repeat(2, axis=1)
+    heights = _sloped(_MASSES / np.where(is_tied, np.inf, widths), widths)
     grid = table.repeat(2, axis=1)[:, 1:-1]
     if not is_tied.any():
         return Densities(grid, heights)
     masses = np.zeros(heights.shape)
     masses[:, ::2] = _MASSES * is_tied
     return with_width(grid, heights, masses, bounds)
+
+
+def _sloped(heights: Array, widths: Array) -> Array:
+    """Those at both ends of each cell, which slopes toward its neighbours and keeps its mass.
+
+    It takes the gentler of the two slopes, and none at a peak: Roe's (1986) minmod limiter.
+    """
+    slopes = np.pad(np.diff(heights), [(0, 0), (1, 1)])
+    spans = np.pad(widths[:, 1:] + widths[:, :-1], [(0, 0), (1, 1)], mode="edge") + 1e-300
+    left, right = slopes[:, :-1] * (widths / spans[:, :-1]), slopes[:, 1:] * (widths / spans[:, 1:])
+    rises = np.clip(left, np.minimum(right, 0), np.maximum(right, 0))
+    ends = np.stack([heights - rises, heights + rises], axis=2)
+    return np.maximum(ends, 0).reshape(len(heights), -1)
 
 
 def average(tables: Array, weights: Array, piles: Sequence[float] = ()) -> Array:

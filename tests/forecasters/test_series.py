@@ -172,6 +172,16 @@ def test_intermittent_demand_keeps_its_mean(random):
     assert df.AutoSeriesForecaster().fit(y).predict(14).mean() == pytest.approx(y.mean(), rel=0.2)
 
 
+def test_a_series_of_zeros_stays_at_zero():
+    assert (
+        df.AutoSeriesForecaster()
+        .fit(dated(np.zeros(60)))
+        .predict_quantiles([1])
+        .eq(0)
+        .all(axis=None)
+    )
+
+
 def test_dry_days_keep_their_mass(random):
     y = dated(random.exponential(5, 600) * (random.random(600) < 0.4))
     wet = df.AutoSeriesForecaster().fit(y).predict_exceedance([1, 5], threshold=0)

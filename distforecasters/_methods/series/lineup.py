@@ -120,7 +120,7 @@ class Lineup:
             priors[JOINT] = prior
         # The smoothers take no drivers, and their errors cannot describe a value that is mostly 0.
         seen = self.values[~np.isnan(self.values)]
-        on_floor = np.mean(seen[count // 2 :] == seen.min())
+        on_floor = np.mean(seen[count // 2 :] == seen.min()) if np.ptp(seen) else 0.0
         suitability = max(1 - (on_floor / _INTERMITTENT) ** 2, 0.01)
         return priors | {SMOOTHERS: suitability * (0.5 if has_drivers else 1.0)}
 
