@@ -45,14 +45,14 @@ def from_quantiles(table: Array, bounds: Bounds) -> Densities:
 def _sloped(heights: Array, widths: Array) -> Array:
     """Those at both ends of each cell, which slopes toward its neighbours and keeps its mass.
 
-    It takes the gentler of the two slopes, and none at a peak: Roe's (1986) minmod limiter.
+    It takes the mean slope, but at most twice the gentler one and none at a peak (van Leer 1977).
     """
     slopes = np.pad(np.diff(heights), [(0, 0), (1, 1)])
     spans = np.pad(widths[:, 1:] + widths[:, :-1], [(0, 0), (1, 1)], mode="edge") + 1e-300
     left, right = slopes[:, :-1] * (widths / spans[:, :-1]), slopes[:, 1:] * (widths / spans[:, 1:])
-    rises = np.clip(left, np.minimum(right, 0), np.maximum(right, 0))
-    ends = np.stack([heights - rises, heights + rises], axis=2)
-    return np.maximum(ends, 0).reshape(len(heights), -1)
+    limits = np.minimum(2 * np.minimum(np.abs(left), np.abs(right)), heights)
+    rises = np.clip((left + right) / 2, -limits, limits) * (np.sign(left) == np.sign(right))
+    return np.stack([heights - rises, heights + rises], axis=2).reshape(len(heights), -1)
 
 
 def average(tables: Array, weights: Array, piles: Sequence[float] = ()) -> Array:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import logit
 
 from ..._calibration.quantile_functions import LEVELS
@@ -10,7 +11,9 @@ from ..._core.arrays import Array
 from ..._core.interpolation import interpolate_rows
 
 # Logistic errors with a mean absolute value of about 1: their tails suit most series.
-_LOGISTIC = 0.69 * logit(LEVELS)
+_LOGISTIC_SCALE = 0.69
+_LOGISTIC = _LOGISTIC_SCALE * logit(LEVELS)
+_BLUR = 1.2  # levels, a fifth of a deviation: the density of a few errors would be ragged
 _SHAPE_PRIOR, _SIZE_PRIOR = 15, 10  # independent errors, for which each prior counts
 _HALF_PANEL = 4  # series, with which a panel's errors count for half
 _BIAS_KEPT = 0.5  # of the median error
@@ -85,4 +88,5 @@ def _quantiles(errors: Array, weights: Array) -> Array:
     edge = min(shares @ shares, 0.5)
     inside = np.clip(LEVELS, edge, 1 - edge)
     found = interpolate_rows(inside, np.cumsum(shares) - shares / 2, errors[order])[0]
-    return found + 0.69 * (logit(LEVELS) - logit(inside))
+    departures = found - _LOGISTIC_SCALE * logit(inside)
+    return np.sort(_LOGISTIC + gaussian_filter1d(departures, _BLUR, mode="nearest"))
