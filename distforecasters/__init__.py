@@ -19,6 +19,7 @@ if _typing.TYPE_CHECKING:
     from ._methods.smoothing.forecaster import SmoothingForecaster
     from .reading import read_table
     from .reading._histograms import to_histograms
+    from .reading._long import from_long, to_long
     from .reading._samples import to_samples
 
 __all__ = [
@@ -33,10 +34,12 @@ __all__ = [
     "PastMeanForecaster",
     "ShapePreservingForecaster",
     "SmoothingForecaster",
+    "from_long",
     "holiday_drivers",
     "read_table",
     "registry",
     "to_histograms",
+    "to_long",
     "to_samples",
 ]
 
@@ -53,9 +56,11 @@ _HOMES = {
     "PastMeanForecaster": "_methods.baseline.forecaster",
     "ShapePreservingForecaster": "_methods.shape.forecaster",
     "SmoothingForecaster": "_methods.smoothing.forecaster",
+    "from_long": "reading._long",
     "holiday_drivers": "_drivers.holidays",
     "read_table": "reading",
     "to_histograms": "reading._histograms",
+    "to_long": "reading._long",
     "to_samples": "reading._samples",
 }
 

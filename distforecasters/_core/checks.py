@@ -18,7 +18,9 @@ LIMITS = {
     "periods ahead": 10_000,
     "steps ahead": 1_000_000,
     "cells": 200_000_000,
-    "bytes in a file": 200_000_000,
+    "cells of text": 20_000_000,
+    "bytes in a file": 100_000_000_000,
+    "bytes in memory": 200_000_000,
 }
 
 

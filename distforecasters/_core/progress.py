@@ -17,3 +17,9 @@ def counter(show: bool, description: str, total: int) -> tqdm:
 def progress_bar(show: bool, description: str, items: Iterable[Item]) -> Iterable[Item]:
     """The items, under such a bar."""
     return tqdm(items, description, delay=_PROGRESS_DELAY, leave=False) if show else items
+
+
+def reading_counter(total: int, unit: str) -> tqdm:
+    """Such a bar for a file. It stays out of logs: only a terminal or a notebook shows it."""
+    style = {"unit": unit, "unit_scale": True, "leave": False}
+    return tqdm(total=total, desc="Reading", delay=_PROGRESS_DELAY, disable=None, **style)

@@ -10,7 +10,7 @@ from pandas.tseries import offsets
 
 from .._core.arrays import Array
 from .._core.checks import check_count, check_size
-from .._panel.frames import split
+from .._panel.frames import split, stacked
 from .._time.calendar import calendar_of, is_dated, usual_step
 from .._time.timeline import Timeline, check_index
 
@@ -66,11 +66,7 @@ def holiday_drivers(
         elif (own := others.get(key)) is None:
             raise ValueError("X and y must hold the same series.")
         parts[key] = with_holidays(own, timeline, days_off)
-    return joined(parts, y.index.names)
-
-
-def joined(parts: dict[Any, pd.DataFrame], names: Any) -> pd.DataFrame:
-    return parts[None] if None in parts else pd.concat(parts, names=names)
+    return stacked(parts, y.index.names)
 
 
 def days_off_in(country: Any) -> Container[date]:

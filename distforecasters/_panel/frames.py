@@ -51,6 +51,11 @@ def split(frame: Any) -> dict[Any, Any]:
     return parts
 
 
+def stacked(parts: dict[Any, Any], names: Any) -> Any:
+    """The inverse of `split`."""
+    return parts[None] if None in parts else pd.concat(parts, names=names)
+
+
 def _times(level: pd.Index, codes: Array) -> pd.Index:
     """A run of the level is a view of it, and keeps its `freq`."""
     is_run = (np.diff(codes.astype(int)) == 1).all()

@@ -1,4 +1,4 @@
-"""NumPy arrays have no labels, and sktime numbers each from 0. A fitted forecaster knows better.
+"""Arrays and polars frames have no labels, and sktime numbers each from 0.
 
 An array holds the periods after the cutoff, unless it starts with all that have been seen.
 """
@@ -10,10 +10,13 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._core.buffer import widen
+from .._core.tables import as_pandas, is_polars
 
 
 def labelled(forecaster: Any, data: Any, name: str) -> Any:
     """`y` or `X` with labels if it is an array, and otherwise as it is."""
+    if is_polars(data) and forecaster.is_fitted and not _has_index(data):
+        data = _as_array(forecaster, data, name)
     if not (isinstance(data, np.ndarray) and data.size and forecaster.is_fitted):
         return data
     if not hasattr(forecaster, "forecasters_"):
@@ -28,6 +31,27 @@ def labelled(forecaster: Any, data: Any, name: str) -> Any:
         )
     parts = [_across(row, one.T, name) for row, one in zip(members.to_numpy(), data, strict=True)]
     return pd.concat(parts, keys=members.index)
+
+
+def _has_index(table: Any) -> bool:
+    """In sktime, such columns are the index of a polars frame."""
+    columns = table.collect_schema().names() if hasattr(table, "collect_schema") else []
+    return any(label.startswith("__index__") for label in columns)
+
+
+def _as_array(forecaster: Any, table: Any, name: str) -> Array:
+    """A polars frame without an index is taken as an array is, if nothing in it says otherwise."""
+    frame = as_pandas(table if hasattr(table, "lazy") else table.to_frame())
+    is_numeric = all(dtype.kind in "fiub" for dtype in frame.dtypes)
+    if not is_numeric or forecaster._y_metadata["scitype"] != "Series":
+        raise ValueError(
+            f"{name} is a polars frame, which has no index to place its rows by. Turn it into y "
+            "and X with distforecasters.from_long."
+        )
+    first = forecaster.forecasters_.iat[0, 0] if forecaster._is_vectorized else forecaster
+    drivers = list(first._model.history.regressors.categories)
+    known = list(map(str, forecaster._get_varnames() if name == "y" else drivers))
+    return frame[known if set(known) == set(frame) else frame.columns].to_numpy(float)
 
 
 def _across(members: Any, array: Array, name: str) -> pd.DataFrame:

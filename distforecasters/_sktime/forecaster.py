@@ -21,6 +21,7 @@ from .._core.component import Staged
 from .._core.context import Hints
 from .._core.engine import Engine
 from .._core.member import Member
+from .._core.tables import is_polars
 from .._panel import fitting, frames
 from .._panel.labels import labelled
 from .._panel.pooling import Excerpt
@@ -51,6 +52,7 @@ class Forecaster(Staged, Versioned, Explaining):
         "X-y-must-have-same-index": False,
     }
     _horizon_unit = "periods ahead"
+    _goes_back = True  # to the last row of an update, if that is an earlier one
     _y_metadata: dict[str, Any]
     _y_mtype_last_seen: str
     _converter_store_y: dict[Any, Any]
@@ -71,7 +73,7 @@ class Forecaster(Staged, Versioned, Explaining):
     # Input.
 
     def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
-        if not (isinstance(y, np.ndarray) and self.is_fitted):
+        if not ((isinstance(y, np.ndarray) or is_polars(y)) and self.is_fitted):
             return self._check_frames(labelled(self, X, "X"), y, *args, **kwargs)
         form = self._y_metadata, self._y_mtype_last_seen, copy(self._converter_store_y)
         X, y = labelled(self, X, "X"), labelled(self, y, "y")
@@ -80,6 +82,7 @@ class Forecaster(Staged, Versioned, Explaining):
         return checked
 
     def _check_frames(self, X: Any, y: Any, *args: Any, **kwargs: Any) -> Any:
+        y, X = inputs.with_numpy_times(y), inputs.with_numpy_times(X)
         inputs.check_indexes(y, X)
         y = inputs.numeric(y)
         if frames.is_panel(y):
@@ -198,7 +201,10 @@ class Forecaster(Staged, Versioned, Explaining):
         history = self._model.history
         was_closed = history.timeline.is_closed_at(y.index)
         history = history.opened_at(y.index) if was_closed else history
+        length = history.length
         history, changed = history.record(y.index, values, X)
+        if history.length < length and not self._goes_back:
+            history = history.ending_at(length - 1)
         if update_params:
             self._learn(history)
         elif was_closed:

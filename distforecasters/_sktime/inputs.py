@@ -11,6 +11,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from .._core.arrays import Array
 from .._core.cells import as_numbers
 from .._core.checks import check_size
+from .._core.tables import numpy_backed
 from .._panel.frames import is_panel
 from .._time.history import History
 from .._time.timeline import Timeline, check_index
@@ -23,6 +24,13 @@ def check_indexes(y: Any, X: Any) -> None:
     for name, data in [("y", y), ("X", X)]:
         if isinstance(data, pd.DataFrame | pd.Series) and not is_panel(data):
             check_index(data.index, name)
+
+
+def with_numpy_times(data: Any) -> Any:
+    if not isinstance(data, pd.DataFrame | pd.Series):
+        return data
+    index = numpy_backed(data.index)
+    return data if index is data.index else data.set_axis(index)
 
 
 def check_layout(y: Any, fitted_to_panel: bool) -> None:

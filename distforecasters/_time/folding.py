@@ -4,8 +4,8 @@ Cells follow the local clock and calendar, so no change of clocks or of month le
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -231,26 +231,45 @@ def make_folding(timeline: Timeline, period: Any, values: Array) -> tuple[Any, A
     return folding, period
 
 
+class _Cells(NamedTuple):
+    places: Array  # of each time, row by row
+    index: pd.PeriodIndex
+    columns: pd.Index
+    shown: Any  # the columns that are open
+
+
+@lru_cache(maxsize=1)  # the series of a panel, and their drivers, mostly have the same times
+def _cells(stamps: bytes, dtype: Any, period: str) -> _Cells:
+    times = pd.DatetimeIndex(np.frombuffer(stamps, dtype))
+    timeline = Timeline.of(times)
+    folding = CalendarFolding.of(timeline, period)
+    check_size(folding.width, "grid points", f"period={period!r}")
+    rows, cells = folding.locate(timeline.positions(times, "The table"))
+    check_size((rows[-1] + 1) * folding.width, "cells", "The table")
+    size = folding.unit.n
+    first = times[:1].to_period(folding.unit.base).asi8[0] // size
+    index = pd.PeriodIndex.from_ordinals(
+        (first + np.arange(rows[-1] + 1)) * size, freq=folding.unit
+    )
+    columns = pd.RangeIndex(1, folding.width + 1)
+    if folding.unit == offsets.Day():
+        start = times[0].normalize()
+        clocks = start + (times[0] - start) % folding.step + (columns - 1) * folding.step
+        columns = clocks.strftime("%H:%M:%S" if clocks.second.any() else "%H:%M")
+    shown = np.unique(cells) if _opening(timeline) else slice(None)
+    return _Cells(rows * folding.width + cells, index, columns, shown)
+
+
 def fold_series(series: pd.Series, period: str) -> pd.DataFrame:
-    """A series with distinct times as one row per calendar unit.
+    """A series with distinct times and no zone as one row per calendar unit.
 
     The columns of a day are times of day, and those of other units count from 1. Those at
     which a working calendar is closed are left out.
     """
-    timeline = Timeline.of(series.index)
-    folding = CalendarFolding.of(timeline, period)
-    check_size(folding.width, "grid points", f"period={period!r}")
-    rows, cells = folding.locate(timeline.positions(series.index, "The table"))
-    check_size((rows[-1] + 1) * folding.width, "cells", "The table")
-    table = series.groupby([rows, cells]).mean().unstack()
-    table = table.reindex(index=range(rows[-1] + 1), columns=range(folding.width))
-    size = folding.unit.n
-    first = series.index[:1].to_period(folding.unit.base).asi8[0] // size
-    index = pd.PeriodIndex.from_ordinals((first + table.index) * size, freq=folding.unit)
-    columns = table.columns + 1
-    if folding.unit == offsets.Day():
-        start = series.index[0].normalize()
-        times = start + (series.index[0] - start) % folding.step + table.columns * folding.step
-        columns = times.strftime("%H:%M:%S" if times.second.any() else "%H:%M")
-    table = table.set_axis(index.rename(series.index.name)).set_axis(columns, axis=1)
-    return table.iloc[:, np.unique(cells)] if _opening(timeline) else table
+    places, index, columns, shown = _cells(series.index.asi8.tobytes(), series.index.dtype, period)
+    values, size = series.to_numpy(float), len(index) * len(columns)
+    is_seen = ~np.isnan(values)
+    sums, counts = (np.bincount(places[is_seen], each, size) for each in (values[is_seen], None))
+    means = np.divide(sums, counts, out=np.full(size, np.nan), where=counts > 0)
+    table = means.reshape(len(index), -1)[:, shown]
+    return pd.DataFrame(table, index.rename(series.index.name), columns[shown], copy=False)

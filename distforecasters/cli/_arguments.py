@@ -45,6 +45,11 @@ def _add_model(add: Any) -> None:
     add("--set", action="append", default=[], metavar="PARAM=VALUE", help=example)
     add("--holidays", metavar="COUNTRY", help="such as US or DE-BY: add its holidays as drivers")
     add("--skip-broken", action="store_true", help="go on without series that cannot be fitted")
+    _add_jobs(add)
+
+
+def _add_jobs(add: Any) -> None:
+    add("--jobs", type=_count, default=1, metavar="N", help="processes that share the work")
 
 
 def _add_results(add: Any, horizon: int | None) -> None:
@@ -61,7 +66,9 @@ def _add_statistic(add: Any) -> None:
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a text, .xlsx or Parquet table")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="a text, .xlsx, Parquet or .tsf table"
+    )
     add = parser.add_argument_group("columns, by label or by number from 1").add_argument
     add("--time", metavar="COLUMNS", help="the times, or none (default: the first with dates)")
     add("--value", metavar="COLUMN", help="the values of a long table or a series")
@@ -77,6 +84,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--period", metavar="UNIT", help="cut a long table into rows by h, D, W, M, Q or Y")
     add("--stamps", choices=["start", "end"], help="which end of its interval a time marks")
     add("--missing", action="append", metavar="CODE", help="such as --missing=-999; repeat it")
+    add("--absent", choices=["missing", "zero"], help="what a series' periods without a line are")
     add("--counters", action="store_const", const=True, help="buckets are running totals over time")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as cp1250")
@@ -109,6 +117,7 @@ def make_parser() -> argparse.ArgumentParser:
     update = command("update", "show a saved model a new file, and forecast without fitting again")
     add = update.add_argument
     add("save", type=Path, metavar="MODEL", help="from forecast --save; load only what you trust")
+    _add_jobs(add)
     add("--refit", action="store_true", help="fit again, on all that the model has seen")
     _add_results(add, None)
     _add_statistic(add)
@@ -123,6 +132,8 @@ def make_parser() -> argparse.ArgumentParser:
     _add_model(add)
     _add_results(add, 1)
     add("--origins", type=_count, metavar="N", help="forecasts per model (default: up to 20)")
+    spacing = "periods between origins (default: spread over the last third)"
+    add("--step", type=_count, metavar="N", help=spacing)
     add("--no-progress", action="store_true", help="show no progress bar")
     _add_table(backtest)
 

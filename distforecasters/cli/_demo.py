@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from .. import datasets, plotting
 from .._methods.joint.forecaster import JointDensityForecaster
 from ..plotting._axes import legend_above, shades
-from . import _backtest, _files, _forecast, _models, _output
+from . import _backtest, _files, _forecast, _models, _origins, _output
 from ._arguments import make_parser
 
 _PICTURE = Path("distforecasters-demo.png")
@@ -21,8 +21,10 @@ def _densities(top: Any, bottom: Any) -> None:
     print("Densities: each day's arrival delays of flights from JFK, in minutes")
     print("(the first run compiles a few loops)\n", flush=True)
     delays, model = datasets.load_flight_delays(), _models.build("lqd-kalman", "samples")
-    models = {"lqd-kalman": model} | _backtest.baselines("samples")
-    flags = make_parser().parse_args(["backtest", "-", "--origins", "30", "--no-progress"])
+    models = {"lqd-kalman": model} | _origins.baselines("samples")
+    flags = make_parser().parse_args(
+        ["backtest", "-", "--origins", "30", "--step", "1", "--no-progress"]
+    )
     print(_backtest.show(_backtest.rank(models, delays, None, "samples", flags)[0]))
     print("\nTomorrow's delays:")
     print(_forecast.summarise(model.fit(delays), 1).round(1).rename_axis(None).to_string())

@@ -1,7 +1,10 @@
 """Write results whole or not at all."""
 
 import os
+import shutil
 import sys
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -24,20 +27,47 @@ def check_targets(source: Path, out: Path | None, plot: Path | None, model: Path
         taken.append(target.resolve())
 
 
+def _stream(path: Path) -> int | Path | None:
+    """What to append to, for a file that must not be replaced: the standard output or error, by
+    any name; another open file; a pipe or a device."""
+    if not path.exists():
+        return None
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            if os.path.samestat(os.fstat(descriptor), path.stat()):
+                return descriptor
+    is_open = path.parent.resolve() == Path("/dev/fd").resolve()
+    return path if is_open or not path.is_file() else None
+
+
+def _write_draft(draft: Path, target: Path, content: bytes) -> None:
+    """It has the target's owner and permissions before it has any content."""
+    former = target.stat() if target.exists() else None
+    with open(draft, "wb", opener=partial(os.open, mode=0o600 if former else 0o666)) as file:
+        if former:
+            for owner in former.st_uid, -1:  # only root may give a file away
+                with suppress(OSError, AttributeError):
+                    os.chown(draft, owner, former.st_gid)
+                    break
+            shutil.copymode(target, draft)
+        file.write(content)
+
+
 def write_all(contents: dict[Path, bytes], printed: str = "") -> None:
     """Write beside each target, and rename only once all is written and printed."""
     drafts = {}
     try:
-        for path, content in contents.items():
-            if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-                path.write_bytes(content)
-                continue
+        streams = {path: stream for path in contents if (stream := _stream(path))}
+        for path in [path for path in contents if path not in streams]:
             target = path.resolve()
             drafts[target] = target.with_name(f".{target.name}.{os.getpid()}.part")
             try:
-                drafts[target].write_bytes(content)
+                _write_draft(drafts[target], target, contents[path])
             except OSError as error:
                 raise OSError(error.errno, error.strerror, str(path)) from None
+        for path, stream in streams.items():
+            with open(stream, "ab", closefd=stream is path) as file:
+                file.write(contents[path])
         sys.stdout.write(printed)
         sys.stdout.flush()
         for target, draft in drafts.items():

@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from .._core.checks import check_size
+from .._panel.chunks import in_chunks
 from .._rows.statistics import Statistic
 from .._screening.findings import in_words
 from .._sktime.forecaster import Forecaster
@@ -95,6 +97,16 @@ def _picture(
     return _output.to_image(figure, path)
 
 
+def _table(
+    kind: str, is_plain: bool, levels: Sequence[float], statistic: str | None, task: Any
+) -> pd.DataFrame:
+    member, fh, X = task
+    if statistic:
+        found = member.predict_statistic(statistic, fh, X, levels)
+        return found.set_axis(_quantile_names(levels), axis=1)
+    return member.predict(fh, X) if is_plain else summarise(member, fh, X, levels, kind)
+
+
 def report(model: Any, reading: Reading, arguments: Namespace, names: list[Any]) -> None:
     """Forecast, and write all that was asked for. `names` head the columns that name the series."""
     kind, levels, drivers = (
@@ -109,14 +121,14 @@ def report(model: Any, reading: Reading, arguments: Namespace, names: list[Any])
     }
     is_plain = levels is None and kind in ("curves", "densities")
 
-    def table(member: Any, fh: Any, X: Any) -> pd.DataFrame:
-        wanted = levels or _LEVELS
-        if arguments.statistic:
-            found = member.predict_statistic(arguments.statistic, fh, X, wanted)
-            return found.set_axis(_quantile_names(wanted), axis=1)
-        return member.predict(fh, X) if is_plain else summarise(member, fh, X, wanted, kind)
-
-    tables = {key: table(*task) for key, task in tasks.items()}
+    work = partial(_table, kind, is_plain, levels or _LEVELS, arguments.statistic)
+    if model._is_vectorized:
+        tables = dict(
+            zip(tasks, in_chunks(model, "Forecasting", work, list(tasks.values())), strict=True)
+        )
+        model.set_config(**_models.parallel(1))
+    else:
+        tables = {key: work(task) for key, task in tasks.items()}
     text = _output.to_csv(
         tables, [*names, "time", *["point"] * (kind == "curves" and not is_plain)]
     )
@@ -163,6 +175,8 @@ def forecast(arguments: Namespace) -> str:
     check_statistic(model, kind, arguments.statistic)
     _horizon(model, None, arguments.horizon, None)  # refuses one that is too far, before the fit
     reading = _holidays.added(reading, arguments.holidays, arguments.horizon)
+    if reading.y.index.nlevels > 1:
+        model.set_config(**_models.parallel(arguments.jobs))
     _models.fit(model, reading.y, reading.X, arguments)
     report(model, reading, arguments, list(reading.y.index.names[:-1]))
     if arguments.explain:

@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._drivers.holidays import days_off_in, holiday_drivers, joined, rows_around, with_holidays
+from .._drivers.holidays import days_off_in, holiday_drivers, rows_around, with_holidays
+from .._panel.frames import stacked
 from ..reading._options import Reading
 from . import _models
 
@@ -26,4 +27,4 @@ def for_update(model: Any, y: Any, X: Any, country: str, horizon: int | None) ->
             own = rows_around(times, history.timeline, horizon or 1)
         if own is not None:
             parts[key] = with_holidays(own, history.timeline, days_off)
-    return joined(parts, y.index.names)
+    return stacked(parts, y.index.names)

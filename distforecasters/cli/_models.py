@@ -1,5 +1,6 @@
 """From flags to data and forecasters."""
 
+import sys
 from argparse import Namespace
 from dataclasses import fields, replace
 from typing import Any
@@ -29,8 +30,18 @@ def read(arguments: Namespace, job: dict[str, Any] | None = None) -> Reading:
     }
     given = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items() if v is not None}
     options = replace(saved, **given | {"missing": saved.missing + given.get("missing", ())})
-    period = None if options.kind == "series" else options.period
-    return read_file(arguments.file, replace(options, period=period), job and job["last_lines"])
+    if options.kind == "series" and options.period:  # a saved job keeps the clock that it has
+        options = replace(options, period=None, local_clock=options.local_clock or job is None)
+    return read_file(arguments.file, options, job and job["last_lines"])
+
+
+def parallel(jobs: int) -> dict[str, Any]:
+    """sktime's configuration for so many processes. Forked ones need not import anything again."""
+    backend = "multiprocessing" if sys.platform == "linux" else "loky"
+    return {
+        "backend:parallel": backend if jobs > 1 else None,
+        "backend:parallel:params": {"n_jobs": jobs} if jobs > 1 else None,
+    }
 
 
 def by_series(data: Any) -> dict[Any, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.arrays import Array
 from ._options import Options
 from ._shaping import Lines, period_of
 from ._stamps import usual_gap
@@ -16,20 +17,28 @@ from ._stamps import usual_gap
 
 def last_lines(lines: Lines, labels: list[str] | None, options: Options) -> dict[str, Any] | None:
     """Those of the last two periods that have a value."""
-    times = lines.values.index
-    if options.period:
-        is_ending = options.stamps == "end" and usual_gap(times) < pd.Timedelta(days=1)
-        times = period_of(times - usual_gap(times) if is_ending else times, options)
-    seen = times[lines.values.notna().any(axis=1)].unique().sort_values()
+    periods = _periods(lines.values.index, options)
+    seen = periods[lines.has_value]
     if not len(seen):
         return None
-    kept = lines.take(np.flatnonzero(times.isin(seen[-2:])))
+    before = seen[seen < seen.max()]
+    kept = lines.take(
+        np.flatnonzero((periods == seen.max()) | (periods == before.max(initial=seen.min())))
+    )
     cells = None if labels is None or kept.cells is None else [labels[k] for k in kept.cells]
     return {"values": kept.values, "X": kept.X, "cells": cells, "weights": kept.weights}
 
 
+def _periods(times: pd.Index, options: Options) -> Array:
+    """Numbers that rise with them."""
+    if options.period:
+        is_ending = options.stamps == "end" and usual_gap(times) < pd.Timedelta(days=1)
+        times = period_of(times - usual_gap(times) if is_ending else times, options)
+    return times.to_numpy() if times.dtype.kind in "iu" else times.asi8
+
+
 def continued(lines: Lines, labels: list[str] | None, last: dict[str, Any]) -> tuple[Lines, bool]:
-    """The lines after the `last` ones that they do not replace; and whether they start earlier."""
+    """With those of the `last` lines that they do not replace; and whether they end before all."""
     before, times = last["values"].index, lines.values.index
     if isinstance(times, pd.DatetimeIndex) != isinstance(before, pd.DatetimeIndex):
         raise ValueError(f"The times, such as {times[0]}, are not like the model's {before[0]}.")
@@ -37,16 +46,19 @@ def continued(lines: Lines, labels: list[str] | None, last: dict[str, Any]) -> t
         times = times.tz_convert(before.tz) if before.tz else times.tz_localize(None)
     elif getattr(before, "tz", None) is not None:
         raise ValueError("The times have no offset from UTC, but the model's had.")
-    lines, kept = lines.at(times), np.asarray(before < times.min())
-    if not kept.any():
-        return lines, bool(times.min() < before.min())
+    lines, kept = lines.at(times), np.asarray((before < times.min()) | (before > times.max()))
+    if times.max() < before.min() or not kept.any():
+        return lines, bool(times.max() < before.min())
     cells, weights = lines.cells, lines.weights
     if cells is not None:
         places = pd.Index(labels).get_indexer(last["cells"])
         kept &= places >= 0
         cells = np.r_[places[kept], cells]
-    if weights is not None:
-        weights = np.r_[last["weights"][kept], weights]
+    if weights is not None or last["weights"] is not None:  # a long log brings weights of its own
+        own = np.ones(len(times)) if weights is None else weights
+        weights = np.r_[
+            np.ones(kept.sum()) if last["weights"] is None else last["weights"][kept], own
+        ]
     earlier = last["values"][kept]
     if earlier.shape[1] == lines.values.shape[1]:
         earlier = earlier.set_axis(lines.values.columns, axis=1)

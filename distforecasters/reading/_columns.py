@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from ._labels import is_grid_label, summaries
 from ._layout import Layout, find_column, find_columns
 from ._numbers import MISSING, UNSTORED, is_number, to_number
@@ -27,6 +29,11 @@ class Columns(NamedTuple):
     identifiers: list[int]  # constant ones, which are dropped
     dropped: list[int]
 
+    @property
+    def used(self) -> set[int]:
+        single = [k for k in (self.grid, self.weight) if k is not None]
+        return {*self.time, *self.values, *self.id, *self.x, *single}
+
 
 def find_roles(layout: Layout, options: Options, is_sideways: bool) -> Columns:
     header = layout.header
@@ -42,10 +49,12 @@ def find_roles(layout: Layout, options: Options, is_sideways: bool) -> Columns:
     if twice := [k for k in taken if taken.count(k) > 1 or (k in time and k not in x)]:
         raise ValueError(f"Column {layout.name(twice[0])!r} cannot serve two purposes.")
     rest = [k for k in range(len(header)) if k not in taken + time]
-    rest = [k for k in rest if header[k] or any(layout.texts(k))]
+    rest = [k for k in rest if header[k] or any(layout.column(k).texts)]
     if is_sideways and grid is None and options.kind not in ("series", "samples"):
-        varying = [k for k in rest if len(set(layout.texts(k))) > 1]
-        if len(varying) == 1 and (options.kind or is_grid_label(layout.texts(varying[0])[0])):
+        varying = [k for k in rest if len(layout.column(k).texts) > 1]
+        if len(varying) == 1 and (
+            options.kind or is_grid_label(layout.column(varying[0]).texts[0])
+        ):
             rest.remove(grid := varying[0])
     is_long = options.kind == "series" or any((options.period, options.grid, options.weight))
     _check_widths(layout, is_long or value is not None or options.kind not in ("samples", None))
@@ -59,26 +68,27 @@ def find_roles(layout: Layout, options: Options, is_sideways: bool) -> Columns:
 def _check_widths(layout: Layout, is_strict: bool) -> None:
     header = layout.header
     labelled = max((k + 1 for k, label in enumerate(header) if label), default=len(header))
-    for row in layout.body if is_strict else []:
-        if len(row.cells) > labelled:
-            raise ValueError(
-                f"Line {row.line} has {len(row.cells)} cells; the header has {labelled}."
-            )
+    beyond = [~layout.column(k).holds("") for k in range(labelled, len(header) * is_strict)]
+    if np.any(beyond):
+        row = np.any(beyond, axis=0).argmax()
+        count = labelled + 1 + np.flatnonzero(np.array(beyond)[:, row])[-1]
+        line = layout.body.lines[row]
+        raise ValueError(f"Line {line} has {count} cells; the header has {labelled}.")
 
 
 def _identifiers(layout: Layout, columns: list[int], known: tuple[str, ...]) -> list[int]:
     """Constant columns that are no values, as those of a solar plant's nights are."""
     header = layout.header
-    constant = [k for k in columns if len(set(layout.sample(k))) == 1 == len(set(layout.texts(k)))]
+    constant = [k for k in columns if len(layout.column(k).texts) == 1]
     varying = [k for k in columns if k not in constant]
     found = [k for k in columns if layout.name(k) in known]
-    if len(layout.body) < _FEWEST_ROWS or not varying:
+    if len(layout.body.lines) < _FEWEST_ROWS or not varying:
         return found
     on_grid = 2 * sum(is_grid_label(header[k]) for k in varying) > len(varying)
     sizes = [abs(_size(text)) for k in varying for text in layout.sample(k)]
 
     def identifies(column: int) -> bool:
-        text, label = layout.texts(column)[0], header[column]
+        text, label = layout.column(column).texts[0], header[column]
         if text.casefold() in MISSING or is_grid_label(label):
             return False
         is_apart = column < min(varying) and abs(_size(text)) > 3 * max(sizes)
@@ -101,7 +111,9 @@ def _value_columns(
     # The end of each period, beside its start.
     ends = [k for k in columns if holds_clocks(layout, k) or all(map(is_date, layout.sample(k)))]
     columns = [k for k in columns if k not in ends] or columns
-    numeric = [k for k in columns if any(is_number(t) or t == UNSTORED for t in layout.texts(k))]
+    numeric = [
+        k for k in columns if any(is_number(t) or t == UNSTORED for t in layout.column(k).texts)
+    ]
     is_long |= kind is None and len(numeric) == 1
     if is_long:
         columns = numeric or columns
@@ -112,7 +124,7 @@ def _value_columns(
             if not s
         ]
     for k in [] if is_long else sorted(set(columns) - set(numeric)):
-        if any(text.casefold() not in MISSING for text in layout.texts(k)):
+        if any(text.casefold() not in MISSING for text in layout.column(k).texts):
             raise ValueError(
                 f"Column {header[k] or k + 1!r} holds text, not numbers. If it names series, use "
                 "--id; for a long table name the column of values with --value."

@@ -1,6 +1,6 @@
 """From a long table of events to a frame of histograms, in one pass."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,8 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.checks import check_count, check_size
 from .._time.frequency import calendar_unit
-from ._samples import events, period_index, period_numbers
+from ._samples import chunks_of, events, period_index, period_numbers
 
-_CHUNK = 1_000_000  # events at a time
 _FINE_BITS = 6  # fine bins are a 64th of their distance from the centre wide
 
 
@@ -29,7 +28,7 @@ def to_histograms(
     Parameters
     ----------
     table : pandas.DataFrame, or an iterable of them
-        One row per event, in any order. Chunks may come from ``pandas.read_csv(chunksize=...)``.
+        One row per event, in any order.
     time, value, freq
         As for `to_samples`.
     weight : label, optional
@@ -54,7 +53,7 @@ def to_histograms(
     edges = None if np.ndim(bins) == 0 else _checked_edges(bins)
     count = check_count("bins", bins, 2) if edges is None else 0
     fine, totals, ends = None, None, [np.inf, -np.inf]
-    for chunk in _chunks(table):
+    for chunk in chunks_of(table):
         periods, values, weights = events(chunk, time, value, freq, weight)
         if not len(values):
             continue
@@ -85,12 +84,17 @@ def to_histograms(
     return pd.DataFrame(counts, index, pd.IntervalIndex.from_breaks(edges, "left", name=value))
 
 
-def _chunks(table: Any) -> Iterator[pd.DataFrame]:
-    for frame in [table] if isinstance(table, pd.DataFrame) else table:
-        if not isinstance(frame, pd.DataFrame):
-            raise TypeError(f"table must be a DataFrame or an iterable of them; got {frame!r}.")
-        for start in range(0, len(frame), _CHUNK):
-            yield frame.iloc[start : start + _CHUNK]
+def edges_for(values: Array, count: int = 100) -> tuple[float, ...]:
+    """Those that `to_histograms` would choose."""
+    values = values[~np.isnan(values)]
+    if not len(values):
+        raise ValueError("The table has no values.")
+    fine = _FineBins(values)
+    return tuple(
+        fine.merged(fine.codes(values), np.ones(len(values)), count, [values.min(), values.max()])[
+            0
+        ].tolist()
+    )
 
 
 def _checked_edges(bins: Any) -> Array:

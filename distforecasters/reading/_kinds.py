@@ -10,6 +10,7 @@ from ._shaping import Lines
 from ._stamps import in_repeated_hour, usual_gap
 from ._times import MONTHS
 
+_FEWEST_EVENTS = 20
 _ROUNDING = 0.02  # by which shares may miss their sum
 
 
@@ -19,8 +20,12 @@ def _ask(doubt: str) -> ValueError:
 
 def kind_of_long(lines: Lines, options: Options, has_other_columns: bool) -> str:
     times = lines.values.index
-    repeats = np.mean(times.duplicated() & ~in_repeated_hour(times))
+    repeats = 0.0 if times.is_unique else np.mean(times.duplicated())
+    if repeats > 0.5:
+        repeats = np.mean(times.duplicated() & ~in_repeated_hour(times))
     if options.weight or (repeats > 0.5 and not has_other_columns):
+        return "samples"
+    if repeats > 0.5 and options.period and are_events(lines):
         return "samples"
     if repeats > 0.5:
         raise ValueError(
@@ -29,10 +34,28 @@ def kind_of_long(lines: Lines, options: Options, has_other_columns: bool) -> str
         )
     if options.period is None:
         return "series"
-    gaps = pd.Series(times.sort_values()).diff()
-    if isinstance(times, pd.DatetimeIndex) and np.mean(gaps == usual_gap(times)) < 0.2:
-        return "samples"  # events, which come when they will
+    if _are_irregular(times):
+        return "samples"
     raise _ask("Each period's values could be a curve, samples or a stretch of a series")
+
+
+def _are_irregular(times: pd.Index) -> bool:
+    """As those of events are, which come when they will."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return False
+    gaps = np.diff(np.sort(times.to_numpy()))
+    return bool(np.sum(gaps == usual_gap(times).to_numpy()) < 0.2 * len(times))
+
+
+def are_events(lines: Lines) -> bool:
+    """Whether the times are irregular, or each has lines in a number of its own."""
+    times = lines.values.index
+    if lines.weights is not None or not isinstance(times, pd.DatetimeIndex):
+        return lines.weights is not None
+    counts = np.unique(times.asi8, return_counts=True)[1]
+    if np.bincount(counts).max() < 0.5 * len(counts):
+        return True
+    return len(counts) > _FEWEST_EVENTS and _are_irregular(times.unique())
 
 
 def kind_of_wide(rows: pd.DataFrame) -> str:

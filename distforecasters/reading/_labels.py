@@ -26,6 +26,7 @@ _BINS = [
 _BUCKET = re.compile(
     rf"(?:.*\ble[=_ ]\"?|<= ?|≤ ?)?{_END} ?(µs|us|ms|s|mins?)?(?:\".*)?", re.IGNORECASE
 )
+_BESIDE_BUCKETS = re.compile(r"(|NA|(.*[_ ])?(sum|count|created)(\{.*)?)", re.IGNORECASE)
 _SECONDS = {"µs": 1e-6, "us": 1e-6, "ms": 1e-3, "s": 1}
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
 _CLOCK_RANGE = re.compile(r"(?<=:\d\d) ?[-–] ?\d\d?:\d\d$")
@@ -37,9 +38,16 @@ def is_grid_label(text: str) -> bool:
 
 
 def summaries(texts: list[str]) -> list[bool]:
-    """Which labels sum up the others: a total at the end or among bins, or all after December."""
+    """Which labels sum up the others: a total at the end or among bins, all after December, or
+    the sum and count beside cumulative buckets."""
     if "|".join(text[:3].lower() for text in texts[:12]) == MONTHS:
         return [k >= 12 for k in range(len(texts))]
+    found = [bool(_BESIDE_BUCKETS.fullmatch(text)) for text in texts]
+    if (
+        bucket_limits([text for text, is_sum in zip(texts, found, strict=True) if not is_sum])
+        is not None
+    ):
+        return found
     found = [bool(TOTAL.fullmatch(text)) for text in texts]
     on_grid = 2 * sum(map(is_grid_label, texts)) > len(texts)
     return (
@@ -77,6 +85,12 @@ def grid_order(texts: list[str], decimal: str) -> Array:
     if all(map(_CLOCK.fullmatch, texts)):
         places = pd.to_timedelta([t + ":00" * (t.count(":") == 1) for t in texts]).total_seconds()
     return np.arange(len(texts)) if np.isnan(places).any() else np.argsort(places, kind="stable")
+
+
+def overlap(texts: list[str], decimal: str) -> bool:
+    """Whether any of these rising bins reaches into the next."""
+    low, high = np.array([_ends(text, decimal) for text in texts]).T
+    return bool((low[1:] < high[:-1]).any())
 
 
 def closed_bins(edges: Array, closed: str, notes: list[str]) -> pd.IntervalIndex:

@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from .._core.arrays import Array
+from ._body import Body, Column, Row, cell
 from ._numbers import MISSING, is_number, to_number
-from ._rows import Row
-from ._times import TIME_LABEL, YEAR, is_date, is_time
+from ._times import DAY, MONTH, TIME_LABEL, YEAR, is_date, is_time
 
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|annual)\b.*", re.IGNORECASE)
 _MISTYPED_DATE = re.compile(r"\d+[-/.]\d+[-/.]\S*")
+_WORD = re.compile(r"\W?[^\W\d]{2}")
 _HEADER_WITHIN = 200  # rows from the top
 _SAMPLED_ROWS = 25
 _PARTS_OF_YEARS = ("day", "month", "quarter")
@@ -20,37 +21,45 @@ _PARTS_OF_YEARS = ("day", "month", "quarter")
 
 class Layout(NamedTuple):
     header: list[str]  # as wide as the body; empty strings where the file has no label
-    body: list[Row]
+    body: Body
     time: int | None  # the column of times
 
-    def texts(self, column: int) -> list[str]:
-        return [cell(row, column) for row in self.body]
+    def column(self, column: int) -> Column:
+        return self.body.columns[column]
 
     def sample(self, column: int) -> list[str]:
-        return [cell(row, column) for row in sample_of(self.body)]
-
-    def distinct(self, column: int) -> tuple[np.ndarray, list[str]]:
-        """Each row's place among the column's different texts, and those."""
-        codes, texts = pd.factorize(np.array(self.texts(column), dtype=object))
-        return codes, list(texts)
+        return [self.column(column).texts[k] for k in sample_of(self.column(column).codes)]
 
     def name(self, column: int) -> str:
         return self.header[column] or str(column + 1)
 
     def place(self, columns: list[int], text: str) -> str:
         """Of the first cell that has this text, or else starts as it does."""
-        cells = ((row, k) for row in self.body for k in columns)
-        row, column = min(cells, key=lambda at: _likeness(cell(*at), text))
-        label = self.header[column]
-        return f"Line {row.line}, column {repr(label) if label else column + 1}"
+        texts = [each for k in columns for each in self.column(k).texts]
+        if text not in texts:
+            text = next((each for each in texts if each.startswith(text[:10])), text)
+        return self.place_of(
+            columns, np.column_stack([self.column(k).holds(text) for k in columns])
+        )
+
+    def place_of(self, columns: list[int], marked: Array) -> str:
+        return place_of(self.body.lines, [self.header[k] or k + 1 for k in columns], marked)
 
 
-def _likeness(found: str, text: str) -> int:
-    return 0 if found == text else 1 if found.startswith(text[:10]) else 2
+def place_of(lines: Array, labels: list[Any], marked: Array) -> str:
+    """Of the first of the cells that are marked."""
+    row, column = divmod(int(marked.argmax()), len(labels))
+    return f"Line {lines[row]}, column {labels[column]!r}"
 
 
-def cell(row: Row, column: int) -> str:
-    return row.cells[column] if column < len(row.cells) else ""
+class Outline(NamedTuple):
+    """What a sample of the rows shows of the table."""
+
+    header: list[str]
+    rows: list[Row]  # of the body
+    first_line: int  # below the header and its units
+    time: int | None
+    periods: list[str] = []  # those that the last columns stand for, if the table lies sideways
 
 
 def _matches(labels: list[str], name: str) -> list[int]:
@@ -86,7 +95,7 @@ def find_columns(header: list[str], names: Sequence[str]) -> list[int]:
     return [find_column(header, part.strip()) for each in parts for part in each]
 
 
-def find_layout(rows: list[Row], time: str | None, others: list[str]) -> Layout:
+def find_layout(rows: list[Row], time: str | None, others: list[str], notes: list[str]) -> Outline:
     """`time` and `others` are the names of columns, if the user gave any."""
     typical = int(np.median([filled(row) for row in sample_of(rows)]))
     numbered = time is not None and time.casefold() == "none"
@@ -102,20 +111,38 @@ def find_layout(rows: list[Row], time: str | None, others: list[str]) -> Layout:
         raise ValueError("The file has no rows of data.")
 
     labels = header.cells if header else []
+    first_line = max((row.line for row in rows if row.line < body[0].line), default=0) + 1
+    body = without_remarks(body, len(labels), notes)
     labels = labels + [""] * (max(len(row.cells) for row in body) - len(labels))
     if time is not None:
-        return Layout(labels, body, None if numbered else find_columns(labels, [time])[0])
+        column = None if numbered else find_columns(labels, [time])[0]
+        return Outline(labels, body, first_line, column)
     taken = find_columns(labels, others)
     if dates is None or _is_constant(body, dates):  # a date of export, perhaps
         dates = _named_column(labels, body, taken, dates)
-    return Layout(labels, body, _counting_column(labels, body, taken) if dates is None else dates)
+    column = _counting_column(labels, body, taken) if dates is None else dates
+    return Outline(labels, body, first_line, column)
+
+
+def without_remarks(rows: list[Row], n_labels: int, notes: list[str]) -> list[Row]:
+    """Without words after the last column that has a label."""
+
+    def trimmed(row: Row) -> Row:
+        extra = [text for text in row.cells[n_labels:] if text.casefold() not in MISSING]
+        are_data = [is_number(text) or is_time(text) for text in extra]
+        if not extra or are_data[0] or (any(are_data) and not _WORD.match(extra[0])):
+            return row
+        notes.append("the remarks after the last column are left out")
+        return Row(row.line, row.cells[:n_labels])
+
+    return [trimmed(row) if len(row.cells) > n_labels > 0 else row for row in rows]
 
 
 def filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
-def sample_of(rows: list[Row]) -> list[Row]:
+def sample_of(rows: Any) -> Any:
     """Some rows from the lower half, which is clear of titles."""
     return rows[len(rows) // 2 :: max(len(rows) // (2 * _SAMPLED_ROWS), 1)]
 
@@ -223,6 +250,8 @@ def _named_column(
         return dates
     free = [k for k in range(len(labels)) if k not in taken and mostly(body, k, is_time)]
     years = [k for k in free if YEAR.fullmatch(labels[k]) or labels[k].lower() == "date"]
+    if dates is None and not years and any(map(DAY.fullmatch, labels)):
+        years = [k for k, label in enumerate(labels) if MONTH.fullmatch(label) and k not in taken]
     named = [k for k in free if names_times(labels[k]) and not _is_constant(body, k)]
     if dates is not None:  # one day's file has a constant date too, beside its hours
         return next((k for k in named if _is_calendar(cell(body[0], k))), dates)

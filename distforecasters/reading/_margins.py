@@ -1,27 +1,43 @@
 """What surrounds a table: an empty margin, notes and totals below, and a span of years above."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
+from ._body import Row
 from ._layout import TOTAL, filled, mostly, sample_of
 from ._numbers import MISSING, NINES, is_number
-from ._rows import Row
 from ._times import is_date, is_time
 
 _LAST_ROWS, _FIRST_COLUMNS = 200, 25  # which show what a row of data looks like
 
 
-def trimmed(rows: list[Row], has_names: bool, notes: list[str]) -> tuple[list[Row], list[str]]:
-    """The table's rows, and a code for missing values if one stands alone below, as in NOAA's.
+class Trimmed(NamedTuple):
+    rows: list[Row]
+    margin: int  # empty columns on the left
+    last_line: float
+    codes: list[str]  # for missing values, if one stands alone below, as in NOAA's tables
+
+
+def without_margin(rows: list[Row], margin: int) -> list[Row]:
+    return [Row(row.line, row.cells[margin:]) for row in rows if row.cells[margin:]]
+
+
+def crosses(row: Row, margin: int) -> bool:
+    return any(row.cells[:margin]) and filled(row) > 1
+
+
+def trimmed(rows: list[Row], has_names: bool, notes: list[str]) -> Trimmed:
+    """The table's rows.
 
     If the table `has_names` of series, one of them may be called Total.
     """
     if not rows:
         raise ValueError("The file is empty.")
     margin = min(next(k for k, text in enumerate(row.cells) if text) for row in sample_of(rows))
-    if margin and not any(any(row.cells[:margin]) and filled(row) > 1 for row in rows):
-        rows = [Row(row.line, row.cells[margin:]) for row in rows if row.cells[margin:]]
+    margin = 0 if margin and any(crosses(row, margin) for row in rows) else margin
+    rows = without_margin(rows, margin)
     last = rows[-_LAST_ROWS:]
     data = [row for row in last if sum(map(_is_datum, row.cells[:_FIRST_COLUMNS])) > 1]
     data = data if 3 * len(data) > len(last) else rows
@@ -40,7 +56,8 @@ def trimmed(rows: list[Row], has_names: bool, notes: list[str]) -> tuple[list[Ro
     first, second = rows[0].cells, rows[min(1, end - 1)].cells
     is_span = typical > 3 and first == [second[0], rows[end - 1].cells[0]] and is_time(first[1])
     codes = [row.cells[0] for row in rows[end:] if NINES.fullmatch(" ".join(row.cells))]
-    return rows[int(is_span) : end], codes
+    last_line = rows[end].line - 1 if rows[end:] else np.inf
+    return Trimmed(rows[int(is_span) : end], margin, last_line, codes)
 
 
 def _first(row: Row) -> str:
@@ -59,7 +76,7 @@ def _is_note(row: Row, typical: int, numeric: list[int]) -> bool:
     if count == 1 and _is_datum(first):
         return typical > 2 and bool(NINES.fullmatch(first)) and first.startswith("-")
     fits = [_is_datum(text) or text.casefold() in MISSING for text in row.cells]
-    # A flagged value such as 80* is no note, and must be refused where it stands.
+    # A mistyped value such as 8O is no note, and must be refused where it stands.
     expected = [fits[k] or row.cells[k][0].isdigit() for k in numeric if k < len(fits)]
     is_short = 2 * count <= typical and not _is_datum(first) and not any(map(is_date, row.cells))
     is_short &= not any(expected)

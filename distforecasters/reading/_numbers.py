@@ -28,6 +28,11 @@ MISSING = frozenset(
 NINES = re.compile(r"-?99+(\.9*0*)?")  # the usual code for a missing value
 _ASCII = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 _UNIT = re.compile(r"\s?[$€£¥₹]\s?|\s?%$")
+# The marks of statistical offices: a break, an estimate, a provisional value, a footnote.
+# Letters that could be a unit or a multiple, as in 5k, 3 s and 2b, are none.
+_FLAG = re.compile(
+    r"(?<=[\d%:])(?: [bcdefnpruz]{1,3}| ?[eprEPR]| ?[*#†]{1,3}| ?[(\[][A-Za-z]{1,2}[)\]])$"
+)
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
 _GROUPED = {
@@ -36,11 +41,16 @@ _GROUPED = {
 _OTHER = {".": ",", ",": "."}
 
 
+def unflagged(text: str) -> str:
+    return _FLAG.sub("", text)
+
+
 def _plain(text: str) -> str | None:
     """Digits, marks, sign and exponent alone; None if the text is not a number."""
     if text.isascii() and _NUMBER.fullmatch(text):
         return text
-    text = _GROUPING.sub("", _UNIT.sub("", text.translate(_ASCII), count=1)).removeprefix("'")
+    text = _UNIT.sub("", unflagged(text).translate(_ASCII), count=1)
+    text = _GROUPING.sub("", text).removeprefix("'")
     text = re.sub(r"^\((.*)\)$|^(.*)-$", lambda match: "-" + (match[1] or match[2] or ""), text)
     return text if _NUMBER.fullmatch(text) else None
 
@@ -77,7 +87,11 @@ def find_decimal(
 
 def to_number(text: str, decimal: str) -> float | None:
     """NaN for a missing value, and None for text that is no number with this decimal mark."""
-    return math.nan if text.casefold() in MISSING else _to_float(text, decimal)
+    return math.nan if is_missing(text) else _to_float(text, decimal)
+
+
+def is_missing(text: str) -> bool:
+    return text.casefold() in MISSING or (text.startswith(":") and unflagged(text) == ":")
 
 
 def _to_float(text: str, decimal: str) -> float | None:
@@ -90,5 +104,5 @@ def _to_float(text: str, decimal: str) -> float | None:
         )
     except ValueError:
         return None
-    number /= 100 if text.endswith("%") else 1  # as a workbook holds it
+    number /= 100 if "%" in text else 1  # as a workbook holds it
     return number if math.isfinite(number) else None

@@ -25,9 +25,13 @@ class Options:
     missing: tuple[str, ...] = ()
     stamps: str | None = None
     counters: bool = False
+    absent: str | None = None
+    local_clock: bool = False  # whether offsets from UTC are dropped, as they are with a period
     # A single day's file cannot show these.
     dropped: tuple[str, ...] = ()  # the labels of columns that only identify the table
     numbering: tuple[int, int] | None = None  # a day's first period, and how many it has
+    latest: tuple[int, int] | None = None  # the year and month reached by dates that have no year
+    edges: tuple[float, ...] | None = None  # of the bins into which events are counted
 
     @property
     def roles(self) -> list[str]:

@@ -1,5 +1,6 @@
 """From a long table of events to a frame of samples."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,22 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.cells import as_numbers, cell_values, refuse_cells
 from .._core.checks import check_size
+from .._core.tables import as_pandas, numpy_backed
 from .._time.frequency import calendar_unit
 
+_NUMPY_UNITS = {"D": "D", "h": "h", "min": "m", "s": "s"}
+_CHUNK = 1_000_000  # events at a time
 
-def to_samples(table: pd.DataFrame, *, time: Any, value: Any, freq: str) -> pd.DataFrame:
+
+def to_samples(
+    table: pd.DataFrame | Iterable[pd.DataFrame], *, time: Any, value: Any, freq: str
+) -> pd.DataFrame:
     """Group a long table of events into one row of samples per period.
 
     Parameters
     ----------
-    table : pandas.DataFrame
-        One row per event, in any order.
+    table : pandas.DataFrame, or an iterable of them
+        One row per event, in any order. Chunks may come from ``pandas.read_csv(chunksize=...)``.
     time : label
         The column, or the index's name, that holds dates or ISO 8601 text. Times with a time zone
         are grouped by the local clock.
@@ -39,17 +46,34 @@ def to_samples(table: pd.DataFrame, *, time: Any, value: Any, freq: str) -> pd.D
     array([[ 3.,  5.],
            [ 4., nan]])
     """
-    periods, values, _ = events(table, time, value, freq)
+    found = [events(chunk, time, value, freq)[:2] for chunk in chunks_of(table)]
+    values, unit = np.concatenate([[], *(each for _, each in found)]), calendar_unit("freq", freq)
     if not len(values):
         raise ValueError(f"The column {value!r} has no numbers.")
-    rows = period_numbers(periods)
+    rows = np.concatenate([period_numbers(periods) for periods, _ in found])
     first, rows = rows.min(), rows - rows.min()
-    columns = pd.Series(rows).groupby(rows).cumcount().to_numpy()
-    shape = int(rows.max()) + 1, int(columns.max()) + 1
-    check_size(shape[0] * shape[1], "cells", f"The table, by {freq!r}")
-    samples = np.full(shape, np.nan)
-    samples[rows, columns] = values
-    return pd.DataFrame(samples, period_index(first, shape[0], periods.freq, time))
+    samples = in_rows(rows, values, f"The table, by {freq!r}")
+    return pd.DataFrame(samples, period_index(first, len(samples), unit, time), copy=False)
+
+
+def in_rows(rows: Array, values: Array, subject: str) -> Array:
+    """Each value in its row, in the order in which they come, and padded with NaN."""
+    counts = np.bincount(rows)
+    width = counts.max(initial=0)
+    check_size(len(counts) * width, "cells", subject)
+    samples = np.full((len(counts), width), np.nan)
+    is_sorted = (rows[1:] >= rows[:-1]).all()
+    samples[np.arange(width) < counts[:, None]] = (
+        values if is_sorted else values[np.argsort(rows, kind="stable")]
+    )
+    return samples
+
+
+def chunks_of(table: Any) -> Iterator[pd.DataFrame]:
+    is_one = hasattr(table, "columns") or not isinstance(table, Iterable)
+    for frame in map(as_pandas, [table] if is_one else table):
+        for start in range(0, max(len(frame), 1), _CHUNK):
+            yield frame.iloc[start : start + _CHUNK]
 
 
 def events(
@@ -69,15 +93,24 @@ def events(
         problem = "a weight must be a number of at least 0"
         refuse_cells(table[[weight]], ~(numbers[:, 1:] >= 0), problem, "The table")
 
-    times = table[time]
+    times = numpy_backed(pd.Index(table[time])).to_series()
     if isinstance(times.dtype, pd.PeriodDtype):
         times = times.dt.start_time
     if times.dtype.kind != "M":
         times = pd.to_datetime(times, format="ISO8601", errors="coerce")
     problem = "times must be dates, or text such as 2024-05-31"
     refuse_cells(table[[time]], times.isna().to_numpy()[:, None], problem, "The table")
-    periods = pd.DatetimeIndex(times).tz_localize(None).to_period(calendar_unit("freq", freq))
+    periods = as_periods(pd.DatetimeIndex(times), calendar_unit("freq", freq))
     return periods, numbers[:, 0], None if weight is None else numbers[:, 1]
+
+
+def as_periods(times: pd.DatetimeIndex, unit: Any) -> pd.PeriodIndex:
+    """By the local clock. NumPy counts days and shorter units as pandas does, but faster."""
+    clocks = times if times.tz is None else times.tz_localize(None)
+    if unit.name not in _NUMPY_UNITS:
+        return clocks.to_period(unit)
+    ordinals = clocks.to_numpy().astype(f"datetime64[{_NUMPY_UNITS[unit.name]}]").view(np.int64)
+    return pd.PeriodIndex.from_ordinals(ordinals, freq=unit)
 
 
 def period_numbers(periods: pd.PeriodIndex) -> Array:

@@ -1,6 +1,7 @@
 """From the lines of one series to a row for each period."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +13,13 @@ from .._core.checks import check_size
 from .._time.folding import fold_series
 from .._time.frequency import calendar_unit, find_step
 from .._time.opening import Opening
+from ._histograms import to_histograms
 from ._options import Options
-from ._samples import period_numbers
+from ._samples import as_periods, in_rows, period_numbers
 from ._stamps import in_repeated_hour, usual_gap
 
 _FEWEST_STEPS = 12  # at which values come, to tell their step from chance gaps
+_FEW_REPEATS = 0.25  # of the lines; with so few, most periods would have a single draw
 _FEWEST_DRAWS, _MOST_DRAWS = 100, 2000  # that stand for weighted ones, unless those are more
 
 
@@ -29,9 +32,27 @@ class Lines(NamedTuple):
     cells: Array | None  # places on the grid
     weights: Array | None
 
-    def take(self, rows: Array) -> "Lines":
+    @property
+    def has_value(self) -> Array:
+        return ~np.isnan(self.values.to_numpy()).all(axis=1)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Lines"]) -> "Lines":
+        if len(parts) == 1:
+            return parts[0]
+        values, X, numbers, cells, weights = zip(*parts, strict=True)
+        frame = pd.concat(values)
+        drivers = pd.concat(X, ignore_index=True).set_axis(frame.index)
+        cells, weights = (
+            None if each[0] is None else np.concatenate(each) for each in (cells, weights)
+        )
+        return cls(frame, drivers, np.concatenate(numbers), cells, weights)
+
+    def take(self, rows: Any) -> "Lines":
         cells, weights = (None if part is None else part[rows] for part in self[3:])
-        return Lines(self.values.iloc[rows], self.X.iloc[rows], self.numbers[rows], cells, weights)
+        values = self.values.iloc[rows]
+        X = self.X.iloc[rows].set_axis(values.index) if self.X.shape[1] else values.iloc[:, :0]
+        return Lines(values, X, self.numbers[rows], cells, weights)
 
     def at(self, times: pd.Index) -> "Lines":
         return self._replace(values=self.values.set_axis(times), X=self.X.set_axis(times))
@@ -39,9 +60,11 @@ class Lines(NamedTuple):
 
 def shape(lines: Lines, options: Options, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`y` and `X`, oldest first, with the rows that have no value yet."""
+    are_events = options.edges or (options.kind == "samples" and lines.values.shape[1] == 1)
+    lines = lines if are_events else _without_copies(lines, notes)
     if lines.cells is not None:
         return _on_grid(lines, options.kind == "curves")
-    lines = lines if options.kind == "samples" else _at_own_step(lines)
+    lines = lines if options.kind == "samples" or are_events else _at_own_step(lines)
     if options.kind == "series" or lines.values.shape[1] > 1:
         _refuse_repeats(lines, lines.values.index, in_repeated_hour(lines.values.index))
         return _averaged(lines.values, notes), _per_period(lines.X)
@@ -55,15 +78,30 @@ def shape(lines: Lines, options: Options, notes: list[str]) -> tuple[pd.DataFram
     if not isinstance(lines.values.index, pd.DatetimeIndex):
         raise ValueError(f"--period {options.period} needs dates. Name their column with --time.")
     lines = _by_starts(lines, options, notes)
-    cut = _samples_by_period if options.kind == "samples" else _folded
+    cut = _histograms if options.edges else _samples_by_period if are_events else _folded
     return _open_days(*cut(lines, options, notes))
+
+
+def _without_copies(lines: Lines, notes: list[str]) -> Lines:
+    """A line that says again just what another has said adds nothing."""
+    times = lines.values.index
+    keys = times if lines.cells is None else pd.MultiIndex.from_arrays([times, lines.cells])
+    if keys.is_unique:
+        return lines
+    rows = np.flatnonzero(keys.duplicated(keep=False) & ~in_repeated_hour(times))
+    parts = [keys[rows].to_frame(), lines.values.iloc[rows], lines.X.iloc[rows]]
+    table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1, ignore_index=True)
+    copies = rows[table.duplicated().to_numpy()]
+    if len(copies):
+        notes.append("lines that are repeated count once")
+    return lines.take(np.delete(np.arange(len(times)), copies))
 
 
 def _at_own_step(lines: Lines) -> Lines:
     """Without the lines between values that come only every so many lines."""
     times = lines.values.index
-    seen = times[lines.values.notna().any(axis=1)]
-    if not isinstance(times, pd.DatetimeIndex) or len(seen) < _FEWEST_STEPS:
+    seen = times[lines.has_value]
+    if not isinstance(times, pd.DatetimeIndex) or not _FEWEST_STEPS <= len(seen) < len(times):
         return lines
     step = usual_gap(seen)
     if not usual_gap(times) < step < pd.Timedelta(days=1):
@@ -73,15 +111,19 @@ def _at_own_step(lines: Lines) -> Lines:
 
 
 def _refuse_repeats(lines: Lines, keys: pd.Index, allowed: Any = False) -> None:
-    repeated = np.flatnonzero(keys.duplicated() & ~np.asarray(allowed))
-    if len(repeated):
-        first, second = lines.numbers[keys.isin([keys[repeated[0]]])][:2]
-        place = f"Lines {first} and {second} have the same time"
-        place += "" if lines.cells is None else " and grid point"
-        raise ValueError(
-            f"{place}, {lines.values.index[repeated[0]]}. If a column tells them apart, name it "
-            "with --id, --grid or --time; for a table of draws use --kind samples with --value."
-        )
+    if keys.is_unique or not len(
+        repeated := np.flatnonzero(keys.duplicated() & ~np.asarray(allowed))
+    ):
+        return
+    first, second = lines.numbers[keys.isin([keys[repeated[0]]])][:2]
+    place = f"Lines {first} and {second} have the same time"
+    place += "" if lines.cells is None else " and grid point"
+    advice = "If a column tells them apart, name it with --id, --grid or --time"
+    if lines.cells is None and len(repeated) > _FEW_REPEATS * len(keys):
+        advice += "; for a table of draws use --kind samples with --value"
+    else:
+        advice += "; if not, make one line of them"
+    raise ValueError(f"{place}, {lines.values.index[repeated[0]]}, and differ. {advice}.")
 
 
 def _averaged(values: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -98,7 +140,7 @@ def _averaged(values: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 def _per_period(X: pd.DataFrame) -> pd.DataFrame:
     if X.index.is_unique or not X.shape[1]:
-        return X[~X.index.duplicated()].sort_index()
+        return (X if X.index.is_unique else X[~X.index.duplicated()]).sort_index()
     return X.groupby(level=0).agg({k: "first" if X[k].dtype == object else "mean" for k in X})
 
 
@@ -127,10 +169,10 @@ def _draws(lines: Lines) -> pd.DataFrame:
         each = {time: _evenly_weighted(*part.to_numpy().T) for time, part in table.groupby(level=0)}
         times = pd.Index(list(each), name=draws.index.name).repeat([len(v) for v in each.values()])
         draws = pd.Series(np.concatenate([[], *each.values()]), times)
-    draws = draws.dropna().sort_index(kind="stable")
-    places = pd.MultiIndex.from_arrays([draws.index, draws.groupby(level=0).cumcount()])
-    check_size(np.prod(places.levshape), "cells", "The table")
-    return draws.set_axis(places).unstack()
+    draws = draws.dropna() if draws.hasnans else draws
+    rows, times = pd.factorize(draws.index, sort=True)
+    samples = in_rows(rows, draws.to_numpy(), "The table")
+    return pd.DataFrame(samples, times.rename(draws.index.name), copy=False)
 
 
 def _evenly_weighted(draws: Array, weights: Array) -> Array:
@@ -151,10 +193,11 @@ def _by_starts(lines: Lines, options: Options, notes: list[str]) -> Lines:
     if options.stamps == "end":
         notes.append("stamps mark the ends of their intervals")
         return lines.at(times - step)
-    periods, last = period_of(times, options), times.max()
+    last = times.max()
     if times.min() - times.min().normalize() == step:
         notes.append("stamps are taken to start their intervals (see --stamps)")
-    if last == last.normalize() and (periods == periods.max()).sum() == 1 < len(times):
+    periods = period_of(times, options) if last == last.normalize() else None
+    if periods is not None and (periods == periods.max()).sum() == 1 < len(times):
         notes.append(f"the lone value at {last} is left out")
         return lines.take(np.flatnonzero(times < last))
     return lines
@@ -162,7 +205,7 @@ def _by_starts(lines: Lines, options: Options, notes: list[str]) -> Lines:
 
 def period_of(times: pd.DatetimeIndex, options: Options) -> pd.PeriodIndex:
     unit = calendar_unit("--period", str(options.period))
-    numbers = period_numbers(times.tz_localize(None).to_period(unit))
+    numbers = period_numbers(as_periods(times, unit))
     return pd.PeriodIndex.from_ordinals(numbers * unit.n, freq=unit, name=times.name)
 
 
@@ -174,19 +217,37 @@ def _samples_by_period(lines: Lines, options: Options, notes: list[str]) -> tupl
     return y.reindex(every).rename_axis(columns=None), _per_period(lines.X)
 
 
+def _histograms(lines: Lines, options: Options, notes: list[str]) -> tuple[Any, Any]:
+    lines, edges = lines.at(period_of(lines.values.index, options)), np.array(options.edges)
+    values = lines.values.iloc[:, 0]
+    if ((values < edges[0]) | (values > edges[-1])).any():
+        notes.append("the values beyond the bins count for the outermost ones")
+    weights = 1.0 if lines.weights is None else lines.weights
+    table = values.clip(edges[0], edges[-1]).to_frame("value").assign(weight=weights)
+    if not lines.has_value.any():
+        return table.iloc[:0, :0], _per_period(lines.X)
+    names = {"time": "time", "value": "value", "weight": "weight"}
+    y = to_histograms(table.rename_axis("time"), **names, freq=str(options.period), bins=edges)
+    return y.rename_axis(index=values.index.name, columns=None), _per_period(lines.X)
+
+
 def _folded(lines: Lines, options: Options, notes: list[str]) -> tuple[Any, Any]:
-    period, X = str(options.period), _per_period(lines.X)
+    period, values = str(options.period), _averaged(lines.values, notes).iloc[:, 0]
+    y = fold_series(values, period)
+    if not lines.X.shape[1]:
+        return y, y.iloc[:, :0]
+    X = _per_period(lines.X)
     numeric = X.select_dtypes("number") if options.kind == "curves" else {}
     curves = {name: fold_series(numeric[name], period) for name in numeric}
-    y = fold_series(_averaged(lines.values, notes).iloc[:, 0], period)
     return y, _side_by_side(curves, _per_period(X.set_axis(period_of(X.index, options))))
 
 
 def _open_days(y: pd.DataFrame, X: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Days become dates if some weekdays are closed, so that a forecast skips those."""
-    seen = y.dropna(how="all").index.to_timestamp()
-    if y.index.freqstr != "D" or len(seen) < 2:
+    is_seen = ~np.isnan(y.to_numpy(float)).all(axis=1)
+    if y.index.freqstr != "D" or is_seen.sum() < 2 or is_seen.all():
         return y, X
+    seen = y.index[is_seen].to_timestamp()
     if not isinstance(find_step(seen)[0], Opening | BusinessDay):
         return y, X
     y, X = (part[part.index.dayofweek.isin(seen.dayofweek)] for part in (y, X))

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from .._core.checks import check_size
-from ._layout import Layout, cell, sample_of
+from ._body import Body, Column, Row, cell
+from ._layout import Layout, Outline, sample_of
 from ._numbers import is_number
-from ._rows import Row
 from ._times import is_date
 
 _YEAR = re.compile(r"[XY]?(1[6-9]\d\d|20\d\d|2100)(\.0| \[.*\])?")
@@ -15,8 +15,8 @@ _AGE = re.compile(r"(?<![a-z])(age|âge|alter|edad|età)", re.IGNORECASE)
 _FEWEST_PERIODS = 2
 
 
-def as_long(rows: list[Row], time: str | None, named: list[str]) -> Layout | None:
-    """If the header ends in dates or years: a line for each cell, with its row's labels."""
+def find_sideways(rows: list[Row], time: str | None, named: list[str]) -> Outline | None:
+    """If the header ends in dates or years."""
     width = np.median([len(row.cells) for row in sample_of(rows)])
     top = next(k for k, row in enumerate(rows) if len(row.cells) >= min(max(width / 2, 3), width))
     header, body = rows[top].cells, rows[top + 1 :]
@@ -28,13 +28,21 @@ def as_long(rows: list[Row], time: str | None, named: list[str]) -> Layout | Non
         return None
     if time is not None or not _are_periods(times, labels, body, named):
         return None
-    check_size(len(body) * len(times), "cells", "The table")
-    lines = [
-        Row(row.line, [*(cell(row, k) for k in range(first)), stamp, cell(row, column)])
-        for row in body
-        for column, stamp in enumerate(times, first)
-    ]
-    return Layout([*labels, "time", "value"], lines, first)
+    return Outline(header, body, rows[top].line + 1, first, times)
+
+
+def as_long(outline: Outline, body: Body) -> Layout:
+    """A line for each cell, with its row's labels."""
+    n_rows, n_periods = len(body.lines), len(outline.periods)
+    first = len(outline.header) - n_periods
+    check_size(n_rows * n_periods, "cells", "The table")
+    rows, periods = np.divmod(np.arange(n_rows * n_periods, dtype=np.int32), n_periods)
+    labels = Body(body.lines, {k: column for k, column in body.columns.items() if k < first})
+    long = labels.take(rows)
+    cells = Column.joined([body.columns[first + k] for k in range(n_periods)])
+    long.columns[first] = Column(periods, outline.periods)
+    long.columns[first + 1] = cells.take(periods * n_rows + rows)
+    return Layout([*outline.header[:first], "time", "value"], long, first)
 
 
 def _are_periods(times: list[str], labels: list[str], body: list[Row], named: list[str]) -> bool:

@@ -2,36 +2,49 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
+from ._body import Column
 from ._layout import Layout
 from ._options import Options
 from ._time_columns import CLOCK, DAY_OF_YEAR, HOUR, MINUTE, QUARTER, WEEK, holds_clocks
-from ._times import END_OF_DAY, MONTHS, day_comes_first, parse_times, plain
+from ._times import DAY, END_OF_DAY, MONTH, MONTHS, day_comes_first, parse_times, plain
 
 _ENDING = re.compile(r"(?<![a-z])(end|ende|ending|he|hourending|bis)(?![a-z])", re.IGNORECASE)
+_NO_YEAR = re.compile(r"(\d\d?)([-/])(\d\d?)(?:[T ]+(\d\d?:\d\d.*))?")
+_LEAP_YEAR = 2000
 _MONTH_NAMES = MONTHS.split("|")
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 
 
-def read_times(layout: Layout, columns: list[int], options: Options) -> tuple[pd.Index, Options]:
+def read_times(
+    layout: Layout, columns: list[int], options: Options, series: Array | None, notes: list[str]
+) -> tuple[pd.Index, Options]:
     """The times, and the options with all that they settle."""
     if not columns:
-        return pd.RangeIndex(len(layout.body)), replace(options, time="none")
+        return pd.RangeIndex(len(layout.body.lines)), replace(options, time="none")
     first, *rest = columns
-    codes, texts = layout.distinct(first)
-
-    def place(text: str) -> str:
-        return layout.place([first], text)
-
+    name, column = layout.header[first], layout.column(first)
+    place = partial(layout.place, [first])
+    has_no_year = column.parsed is None and all(map(_NO_YEAR.fullmatch, column.texts))
+    if has_no_year:
+        column = column.mapped(lambda text: _NO_YEAR.sub(rf"\1\2\3\2{_LEAP_YEAR} \4", text).strip())
+        place = partial(_place_without_year, layout, first, column)
     if options.dayfirst is None:
-        options = replace(options, dayfirst=day_comes_first(texts, place))
-    name, local = layout.header[first], options.period is not None or bool(rest)
-    times = parse_times(texts, name, options.dayfirst, place, local)[codes]
-    is_ending = any(END_OF_DAY.search(plain(text)) for text in texts)
+        options = replace(options, dayfirst=day_comes_first(column.texts, place))
+    if rest and MONTH.fullmatch(name) and DAY.fullmatch(layout.header[rest[0]]):
+        years, has_no_year = pd.Index(np.full(len(column.codes), _LEAP_YEAR)), True
+        times, rest, name = _dates(layout, years, columns[:2]), rest[1:], "time"
+    else:
+        local = options.period is not None or options.local_clock or bool(rest)
+        times = parse_times(column, name, options.dayfirst, place, local)
+    is_ending = any(END_OF_DAY.search(plain(text)) for text in column.texts)
+    if has_no_year:
+        times, options = _in_years(times, series, options, notes)
     if rest and not isinstance(times, pd.DatetimeIndex):
         used = 1 if DAY_OF_YEAR.fullmatch(layout.header[rest[0]]) else 2
         times, rest, name = _dates(layout, times, rest[:used]), rest[used:], "time"
@@ -43,25 +56,54 @@ def read_times(layout: Layout, columns: list[int], options: Options) -> tuple[pd
         times += pd.to_timedelta(seconds, "s")
         is_ending = seconds.max() == 86_400
         options = replace(options, numbering=numbering, stamps="start") if numbering else options
-    if options.stamps is None and isinstance(times, pd.DatetimeIndex):
-        is_ending |= bool(_ENDING.search(layout.header[columns[-1]])) or _ends_at_midnight(times)
-        options = replace(options, stamps="end" if is_ending else "start")
+    is_ending |= bool(_ENDING.search(layout.header[columns[-1]]))
+    if is_ending and options.stamps is None and isinstance(times, pd.DatetimeIndex):
+        options = replace(options, stamps="end")
     return times.rename(name or None), options
 
 
-def usual_gap(times: pd.DatetimeIndex) -> pd.Timedelta:
-    gaps = pd.Series(times.unique().sort_values()).diff().mode()
-    return gaps.iloc[0] if len(gaps) else pd.Timedelta(0)
+def _place_without_year(layout: Layout, k: int, dated: Column, text: str) -> str:
+    return layout.place_of([k], dated.holds(text))
 
 
-def _ends_at_midnight(times: pd.DatetimeIndex) -> bool:
-    """Whether whole days run from one step after midnight up to the next midnight."""
+def _in_years(
+    times: pd.DatetimeIndex, series: Array | None, options: Options, notes: list[str]
+) -> tuple[pd.DatetimeIndex, Options]:
+    """Dates that had no year. A new one starts wherever a series goes from December to January."""
+    year, month = options.latest or (_LEAP_YEAR + 1, times[0].month)
+    months = pd.Series(times.month)
+    groups = np.zeros(len(times), int) if series is None else series
+    falls = months.groupby(groups).shift().fillna(month if options.latest else months) - months
+    passed = (np.sign(falls) * (falls.abs() > 6)).groupby(groups).cumsum().to_numpy(int)
+    leap_days = passed[(times.month == 2) & (times.day == 29)]
+    if len(leap_days) and options.latest is None:
+        year = _LEAP_YEAR - int(leap_days[0])
+    parts = pd.DataFrame({"year": year + passed, "month": times.month, "day": times.day})
+    dates = pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce"))
+    if dates.hasnans:
+        raise ValueError("The dates have no year, and 29 February falls out of turn. Add the year.")
+    notes.append(f"the dates have no year, so they are taken to start in {dates.min().year}")
+    latest = dates.max().year, dates.max().month
+    return dates + (times - times.normalize()), replace(options, latest=latest)
+
+
+def with_stamps(times: pd.Index, options: Options) -> Options:
+    """Stamps are ends if whole days run from one step after midnight up to the next midnight."""
+    if options.stamps is not None or not isinstance(times, pd.DatetimeIndex):
+        return options
     first, last = times.min(), times.max()
-    return last == last.normalize() != first and first - first.normalize() == usual_gap(times)
+    is_ending = last == last.normalize() != first and first - first.normalize() == usual_gap(times)
+    return replace(options, stamps="end" if is_ending else "start")
+
+
+def usual_gap(times: pd.DatetimeIndex) -> pd.Timedelta:
+    gaps = np.diff(times.asi8 if times.is_monotonic_increasing else np.sort(times.asi8))
+    distinct, counts = np.unique(gaps[gaps > 0], return_counts=True)
+    return pd.Timedelta(distinct[counts.argmax()] if len(counts) else 0, times.unit)
 
 
 def _whole_numbers(layout: Layout, column: int, low: int, high: int, what: str) -> Array:
-    codes, texts = layout.distinct(column)
+    codes, texts, _ = layout.column(column)
     numbers = []
     for text in texts:
         match = re.fullmatch(r"[A-Z]{0,2}(\d+)(?:\.0+|[ABX*]|\s?[-–]\s?\d\d?)?", text)
@@ -94,12 +136,12 @@ def _dates(layout: Layout, years: pd.Index, columns: list[int]) -> pd.DatetimeIn
     dates = pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce"))
     if (wrong := np.flatnonzero(dates.isna() | (years < 1000))).size:
         date = "-".join(map(str, parts.iloc[wrong[0]]))
-        raise ValueError(f"Line {layout.body[wrong[0]].line}: {date} is not a valid date.")
+        raise ValueError(f"Line {layout.body.lines[wrong[0]]}: {date} is not a valid date.")
     return dates
 
 
 def _clock_seconds(layout: Layout, column: int) -> Array:
-    codes, texts = layout.distinct(column)
+    codes, texts, _ = layout.column(column)
     seconds = []
     for text in texts:
         match = CLOCK.fullmatch(plain(text))
@@ -138,17 +180,23 @@ def _numbered_seconds(
     is_change &= (extra == 3600) | ((extra == -3600) & (dates < dates.max()))
     seconds -= is_change * extra * (seconds >= 7200 + np.maximum(extra, 0))
     if (late := np.flatnonzero(seconds >= 86_400)).size:
-        line, number = layout.body[late[0]].line, numbers[late[0]]
+        line, number = layout.body.lines[late[0]], numbers[late[0]]
         raise ValueError(f"Line {line} has the period {number}, but a day has {count}.")
     return seconds, (first, int(count))
 
 
 def in_repeated_hour(times: pd.Index) -> Array:
     """Which times come twice as they do when clocks go back: for one hour of a night, at most."""
-    if not isinstance(times, pd.DatetimeIndex) or usual_gap(times) > pd.Timedelta(hours=1):
-        return np.zeros(len(times), dtype=bool)
+    found = np.zeros(len(times), dtype=bool)
+    if not isinstance(times, pd.DatetimeIndex) or times.is_unique:
+        return found
+    if usual_gap(times) > pd.Timedelta(hours=1) or times.nunique() <= 2:
+        return found
+    is_repeated = times.duplicated(keep=False)
+    times = times[is_repeated]
     twice = times.value_counts()[times].to_numpy() == 2
     hours = pd.Series(np.where(twice, times.hour, np.nan)).groupby(times.normalize())
     is_night = ((times.hour <= 3) | (times.hour == 23)) & times.month.isin(_CLOCK_CHANGE_MONTHS)
     one_hour = (hours.transform("max") - hours.transform("min") <= 1).to_numpy()
-    return twice & is_night & one_hour & (times.nunique() > 2)
+    found[is_repeated] = twice & is_night & one_hour
+    return found

@@ -7,6 +7,7 @@ import pandas as pd
 from .._time.frequency import is_fixed
 from .._time.opening import Opening
 from .._time.timeline import Timeline
+from ._absent import count_absent, look_like_zeros
 from ._options import Reading
 
 
@@ -46,6 +47,15 @@ def summary(reading: Reading) -> str:
         parts.append(f"{y.shape[1]} points from {_name(y.columns[0])} to {_name(y.columns[-1])}")
     if kind != "samples":
         parts.append(f"{y.isna().to_numpy().sum()} missing cells")
+    notes = list(reading.notes)
+    if absent := count_absent(y):
+        parts.append(f"{absent} absent period{'s' * (absent > 1)}")
+        if kind == "series" and reading.options.absent is None and look_like_zeros(y, absent):
+            notes.append("if the absent periods are zeros, use --absent zero")
     if reading.X is not None:
-        parts.append(f"drivers {', '.join(reading.X.columns.get_level_values(0).unique())}")
-    return f"{kind}: {'; '.join([', '.join(parts), *dict.fromkeys(reading.notes)])}"
+        names, blank = (
+            reading.X.columns.get_level_values(0).unique(),
+            reading.X.isna().to_numpy().sum(),
+        )
+        parts.append(f"drivers {', '.join(names)}" + f" with {blank} missing cells" * bool(blank))
+    return f"{kind}: {'; '.join([', '.join(parts), *dict.fromkeys(notes)])}"

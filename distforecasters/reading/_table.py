@@ -12,6 +12,13 @@ from .._time.frequency import calendar_unit
 from ._assembly import assemble
 from ._options import Options, Reading
 
+_CHOICES = {
+    "kind": KINDS,
+    "decimal": (".", ","),
+    "stamps": ("start", "end"),
+    "absent": ("missing", "zero"),
+}
+
 
 def read_table(
     path: str | PathLike[str],
@@ -31,8 +38,9 @@ def read_table(
     missing: Any = None,
     stamps: str | None = None,
     counters: bool = False,
+    absent: str | None = None,
 ) -> Any:
-    """Read a text table, an .xlsx workbook or a Parquet file as the `y` of a forecaster.
+    """Read a text table, an .xlsx workbook, or a Parquet or .tsf file as the `y` of a forecaster.
 
     A wide table has one row per period. A long table has one row per value, and `period` or `grid`
     groups those. The encoding, the delimiter, the header and the spelling of dates and numbers are
@@ -52,7 +60,7 @@ def read_table(
         The column of values in a long table or a series, if there are several.
     period : str, optional
         A calendar unit, such as "D" or "M", by which a long table is cut into rows. Without it,
-        samples with the same time form a row.
+        samples with the same time form a row. As densities, events are counted into bins.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February.
     decimal : "." or ",", optional
@@ -74,6 +82,9 @@ def read_table(
         Which end of its interval a time marks, for `period`. By default the file tells.
     counters : bool, default False
         Whether cumulative buckets are running totals over time too.
+    absent : "missing" or "zero", optional
+        What a period without a line is in a series. By default it is missing. Zeros run from a
+        series' first line to the last period of the table.
 
     Returns
     -------
@@ -98,6 +109,7 @@ def read_table(
         missing=_texts(missing),
         stamps=stamps,
         counters=counters,
+        absent=absent,
     )
     y, X = read(Path(path), options)[:2]
     return y if X is None else (y, X)
@@ -114,12 +126,12 @@ def _texts(given: Any) -> tuple[str, ...]:
 def read(path: Path, options: Options, earlier: dict[Any, Any] | None = None) -> Reading:
     """An update comes with the `earlier` file's last lines, and needs no value of its own."""
     is_update = earlier is not None
-    for name, choices in [("kind", KINDS), ("decimal", (".", ",")), ("stamps", ("start", "end"))]:
+    for name, choices in _CHOICES.items():
         if getattr(options, name) is not None:
             check_choice(name, getattr(options, name), choices)
     try:
         _check_together(options)
-        reading = assemble(path, options, earlier or {})
+        reading = assemble(path, options, earlier)
         if not (is_update or len(reading.y)):
             raise ValueError("The table has no values.")
         if not is_update and reading.options.kind != "series" and reading.y.shape[1] == 1:
@@ -139,5 +151,8 @@ def _check_together(options: Options) -> None:
             raise ValueError("--period cuts a series into rows. Use it with another kind.")
     if options.grid and (options.period or options.kind in ("series", "samples")):
         raise ValueError("--grid is for curves and densities, and takes the place of --period.")
-    if options.weight and (options.grid or options.kind not in ("samples", None)):
-        raise ValueError("--weight is for --kind samples.")
+    counts_events = options.kind == "densities" and options.period
+    if options.weight and (
+        options.grid or not (options.kind in ("samples", None) or counts_events)
+    ):
+        raise ValueError("--weight is for --kind samples, or for densities with --period.")

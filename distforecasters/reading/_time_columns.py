@@ -5,11 +5,9 @@ import re
 from ._layout import Layout, find_columns
 from ._numbers import is_number
 from ._options import Options
-from ._times import YEAR, is_date, label, plain
+from ._times import DAY, MONTH, YEAR, is_date, label, plain
 
 QUARTER = label("quarter|qtr|quartal")
-_MONTH = label("month|mon|mo|mm|monat|mes|mois|mese")
-_DAY = label("day|dy|dd|tag|día|dia|jour|giorno")
 HOUR = label(r"(\w+[ _])?(hours?|hr|hh|he)([ _]?(end|begin)\w*)?|stunde|hora|heure|ora|time|zeit")
 _SLOT = label(r"\w*[ _]?(period|periodo|interval|slot)([ _]?(no|number|id))?|sp")
 MINUTE = label("minute|min|mn|mm")
@@ -33,12 +31,12 @@ def time_columns(layout: Layout, options: Options, taken: list[int]) -> list[int
         return []
     if options.time and len(named := find_columns(header, [options.time])) > 1:
         return named
-    columns, texts = [first], layout.texts(first)
+    columns, texts = [first], layout.column(first).texts
     free = [k for k in range(len(header)) if k != first and k not in taken]
     spare = [k for k in free if any(map(is_number, layout.sample(k)))]
     # Draws that share a date are a period, whatever else is known of them.
     are_draws = options.kind == "samples" and not options.period
-    repeats = (len(set(texts)) < len(texts) or len(texts) == 1) and not are_draws
+    repeats = (len(texts) < len(layout.body.lines) or len(texts) == 1) and not are_draws
     is_open = options.time is None or options.kind not in ("samples", None)
 
     def add(*labels: re.Pattern[str]) -> bool:
@@ -52,10 +50,12 @@ def time_columns(layout: Layout, options: Options, taken: list[int]) -> list[int
         return bool(found)
 
     if YEAR.fullmatch(header[first]) and not is_date(texts[0]):
-        if not ((add(_MONTH, QUARTER) and add(_DAY)) or (len(columns) == 1 and add(DAY_OF_YEAR))):
+        if not ((add(MONTH, QUARTER) and add(DAY)) or (len(columns) == 1 and add(DAY_OF_YEAR))):
             if len(columns) == 1:
                 add(WEEK)
             return columns
+    elif MONTH.fullmatch(header[first]) and not is_date(texts[0]):  # of no particular year
+        add(DAY)
     elif re.search(r"[1-9]", "".join(text[10:19] for text in texts if ":" in text)):
         return columns  # it has clocks of its own
     named = [k for k in free if repeats and is_open and HOUR.fullmatch(header[k])]

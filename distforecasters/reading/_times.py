@@ -9,9 +9,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from ._body import Column
 from ._numbers import is_number
 
-_WHOLE = re.compile(r"-?\d{1,13}(\.0+)?")
+WHOLE = re.compile(r"-?\d{1,13}(\.0+)?|1\d{9}\.\d+")  # or a Unix time, with its fraction
 _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")
 _CLOCK = r"(?:,?[T ]+(\d{1,2}:\d\d.*))?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?!\.\d$)[-/.M](\d{{1,2}})(?:[-/.](\d{{1,2}}){_CLOCK})?")
@@ -29,7 +30,8 @@ _NAMED_MONTH = re.compile(rf"({MONTHS})[a-z]*[- ](\d\d)", re.IGNORECASE)
 _YEAR_NAMED = re.compile(rf"\d{{4}}[- ]({MONTHS})[a-z]*([- ]\d\d?)?", re.IGNORECASE)
 _COMPACT = re.compile(r"(\d{8})[T:](\d{4,6}Z?)")
 _DATES = (_YEAR_FIRST, _YEAR_LAST, _MONTH_YEAR, _QUARTER, _WEEK, _NAMED, _YEAR_NAMED, _COMPACT)
-_OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$")
+OFFSET = re.compile(r" ?(?:Z|UTC|GMT|([+-])(\d\d)(?::?(\d\d))?)")
+_WITH_OFFSET = re.compile(rf"(.*:\d\d(?:\.\d+)?(?: ?[AP]M)?)({OFFSET.pattern})")
 _DATE_WORDS = re.compile("date|dat[ou]|day|time|fecha|month|week", re.IGNORECASE)
 _WEEK_WORDS = re.compile("week|woche|semaine|semana|yyww", re.IGNORECASE)
 END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(:00)?($|[ Z+-]))")
@@ -54,11 +56,13 @@ def label(words: str) -> re.Pattern[str]:
 
 
 YEAR = label("year|yr|yyyy|yy|jahr|año|ano|année|annee|anno")
+MONTH = label("month|mon|mo|mm|monat|mes|mois|mese")
+DAY = label("day|dy|dd|tag|día|dia|jour|giorno")
 
 
 def is_time(text: str) -> bool:
     """Whether the text can be a time, as whole numbers and 2024.05 can."""
-    if any(form.fullmatch(text) for form in (_WHOLE, _SERIAL, *_DATES)):
+    if any(form.fullmatch(text) for form in (WHOLE, _SERIAL, *_DATES)):
         return True
     return len(text) > 12 and any(form.fullmatch(plain(text)) for form in _DATES)
 
@@ -85,49 +89,90 @@ def is_date(text: str) -> bool:
 
 
 def parse_times(
-    texts: list[str], name: str, dayfirst: bool | None, place: Callable[[str], str], local: bool
+    column: Column, name: str, dayfirst: bool | None, place: Callable[[str], str], local: bool
 ) -> pd.Index:
     """Whole numbers, or dates. With `local`, offsets from UTC are dropped and the clock is kept."""
+    is_left = column.is_left
+    left = column if column.parsed is None else column.take(is_left)
+    texts, are_counts = left.texts, column.parsed is not None and column.parsed.dtype.kind == "f"
     for text in texts:
-        if not is_time(text):
+        if not (WHOLE.fullmatch(text) if are_counts else is_time(text)):
             raise ValueError(
                 f"{place(text)}: {text!r} is not a date or a whole number. If this is not the "
                 "column of times, name that with --time, or set --time none."
             )
+    if column.parsed is None and (found := _from_numbers(texts, name)) is not None:
+        return found[column.codes]
+    if are_counts:
+        numbers = np.array(column.parsed)
+        numbers[is_left] = np.array(texts, dtype=float)[left.codes]
+        return _from_counts(numbers, name)
+
+    dayfirst = day_comes_first(texts, place) if dayfirst is None else dayfirst
+    clocks, offsets = clocks_and_offsets(texts, bool(dayfirst), place)
+    if column.parsed is None:
+        return _zoned(clocks, Column.of(offsets), local)[column.codes]
+    times = column.parsed
+    if texts:
+        times = times.astype(np.result_type(times, clocks.dtype))
+        times[is_left] = clocks.to_numpy()[left.codes]
+    offset_of = dict(zip(texts, offsets, strict=True))
+    return _zoned(pd.DatetimeIndex(times), column.mapped(lambda t: offset_of.get(t, t)), local)
+
+
+def _from_numbers(texts: list[str], name: str) -> pd.Index | None:
     if _DATE_WORDS.search(name) and all(map(_SERIAL.fullmatch, texts)):  # a spreadsheet's days
         days = np.array([text.replace(",", ".") for text in texts], dtype=float)
         return pd.to_datetime(days, unit="D", origin="1899-12-30").round("s")
-    if all(map(_WHOLE.fullmatch, texts)):
-        numbers = np.array(texts, dtype=float).astype(np.int64)
-        weeks = _numbered_weeks(numbers, name)
-        return _from_whole_numbers(numbers) if weeks is None else weeks
-
+    if all(map(WHOLE.fullmatch, texts)):
+        return _from_counts(np.array(texts, dtype=float), name)
     spans = [match for match in map(_TWO_YEARS.fullmatch, texts) if match]
-    if len(spans) == len(texts) > 1 and all(
-        int(m[2]) % 100 == (int(m[1]) + 1) % 100 for m in spans
-    ):
+    are_years = all(int(match[2]) % 100 == (int(match[1]) + 1) % 100 for match in spans)
+    if are_years and len(spans) == len(texts) > 1:
         return pd.Index([int(match[1]) for match in spans])
+    return None
 
-    dayfirst = day_comes_first(texts, place) if dayfirst is None else dayfirst
-    spelt = [_year_first(plain(text), bool(dayfirst)) for text in _without_ends(texts)]
-    offsets = {match[2] if (match := _OFFSET.search(text)) else "" for text in spelt}
-    clocks = [_OFFSET.sub(r"\1", text) for text in spelt]
-    # Days that all start at one time on the clock would be uneven in UTC.
-    daily = len(offsets) > 1 and len({text[10:] for text in clocks}) == 1
-    local = local or daily or "" in offsets
-    in_utc = not local and len(offsets) > 1
-    spelt = clocks if local else spelt
+
+def _from_counts(numbers: np.ndarray, name: str) -> pd.Index:
+    whole = numbers.astype(np.int64)
+    if (whole != numbers).any():
+        return pd.DatetimeIndex(np.rint(numbers * 1e6).astype(np.int64).view("datetime64[us]"))
+    weeks = _numbered_weeks(whole, name) if whole.max() < 10**6 else None
+    return _from_whole_numbers(whole) if weeks is None else weeks
+
+
+def clocks_and_offsets(
+    texts: list[str], dayfirst: bool, place: Callable[[str], str]
+) -> tuple[pd.DatetimeIndex, list[str]]:
+    """The local time of each date, and its offset from UTC as it is spelt."""
+    spelt = [_year_first(plain(text), dayfirst) for text in _without_ends(texts)]
+    matches = list(map(_WITH_OFFSET.fullmatch, spelt))
+    spelt = [match[1] if match else text for match, text in zip(matches, spelt, strict=True)]
     late = np.array([bool(END_OF_DAY.search(text)) for text in spelt])
     spelt = [END_OF_DAY.sub("00", text) for text in spelt]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        times = pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=in_utc)
+        times = pd.to_datetime(spelt, format="ISO8601", errors="coerce")
         if times.hasnans:
-            times = pd.to_datetime(spelt, format="mixed", errors="coerce", utc=in_utc)
+            times = pd.to_datetime(spelt, format="mixed", errors="coerce")
     wrong = np.flatnonzero(times.isna() | (times.year < 1000) | np.isin(spelt, ""))
     if len(wrong):
         raise ValueError(f"{place(texts[wrong[0]])}: {texts[wrong[0]]!r} is not a valid date.")
-    return times + pd.to_timedelta(late.astype(int), "D") if late.any() else times
+    times = times + pd.to_timedelta(late.astype(int), "D") if late.any() else times
+    return times.tz_localize(None), [match[2] if match else "" for match in matches]
+
+
+def _zoned(clocks: pd.DatetimeIndex, offsets: Column, local: bool) -> pd.DatetimeIndex:
+    """One offset is kept, and several become UTC."""
+    found = [match for match in map(OFFSET.fullmatch, offsets.texts) if match]
+    if local or len(found) < len(offsets.texts):
+        return clocks
+    minutes = [int(f"{m[1] or ''}1") * (60 * int(m[2] or 0) + int(m[3] or 0)) for m in found]
+    if len(set(minutes)) == 1:
+        return clocks.tz_localize(datetime.timezone(datetime.timedelta(minutes=minutes[0])))
+    if (clocks - clocks.normalize() == clocks[0] - clocks[0].normalize()).all():
+        return clocks  # days that all start at one time on the clock would be uneven in UTC
+    return (clocks - np.array(minutes, "timedelta64[m]")[offsets.codes]).tz_localize("UTC")
 
 
 def _numbered_weeks(numbers: np.ndarray, name: str) -> pd.DatetimeIndex | None:
@@ -141,7 +186,7 @@ def _numbered_weeks(numbers: np.ndarray, name: str) -> pd.DatetimeIndex | None:
         return None
     if not (_WEEK_WORDS.search(name) or (weeks.max() > 50 and np.ptp(years))):
         return None
-    fourths = pd.to_datetime([f"{year}-01-04" for year in years])
+    fourths = pd.to_datetime(years * 10_000 + 104, format="%Y%m%d")
     for shift in (0, 1):
         starts = fourths + pd.to_timedelta(7 * (weeks - 1) - (fourths.dayofweek + shift) % 7, "D")
         if ((starts + pd.Timedelta(days=3)).year == years).all():
@@ -158,9 +203,10 @@ def _from_whole_numbers(numbers: np.ndarray) -> pd.Index:
     for form in ("%Y%m%d%H%M", "%Y%m%d%H", "%Y%m%d", "%Y%m"):
         scale = 10 ** (len(form) - 2)
         if low >= (1700 if scale < 1e6 else 1850) * scale and high < 2200 * scale:
-            dates = pd.to_datetime(numbers.astype(str), format=form, errors="coerce")
+            codes, distinct = pd.factorize(numbers)
+            dates = pd.to_datetime(distinct.astype(str), format=form, errors="coerce")
             if not dates.hasnans:
-                return dates
+                return dates[codes]
     for unit, scale in [("s", 1), ("ms", 1000)]:
         if low >= 1e8 * scale and high < 5e9 * scale:
             return pd.to_datetime(numbers, unit=unit)

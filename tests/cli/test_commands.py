@@ -16,7 +16,7 @@ from distforecasters import (
     FoldedForecaster,
     JointDensityForecaster,
 )
-from distforecasters.cli import main
+from distforecasters.cli import _files, main
 
 DAYS = pd.date_range("2024-01-01", periods=24, name="date")
 NOISE = np.random.default_rng(0).normal(0, 0.3, (24, 8))
@@ -123,10 +123,10 @@ def test_backtest_ranks_beside_the_baselines(run, flags, model):
     shown = run(f"backtest {flags} --origins 2 --horizon 2 --out ranks.csv")
     table = pd.read_csv("ranks.csv", index_col="model")
     errors = table.iloc[:, 0]
-    assert set(table.index) == {model, "last", "mean"}
+    assert set(table.index) == {model, "last", "mean", "seasonal"}
     assert [line.split()[0] for line in shown.splitlines()[1:]] == list(table.index)
     assert errors.is_monotonic_increasing
-    assert_allclose(table["vs_baseline"], errors / errors[["last", "mean"]].min(), rtol=3e-5)
+    assert_allclose(table["vs_baseline"], errors / errors.drop(model).min(), rtol=3e-5)
 
 
 def test_backtest_scores_the_latest_origins(run):
@@ -177,14 +177,14 @@ def test_an_error_is_one_line_and_writes_nothing(capsys, command, message):
 
 
 def test_a_full_disk_leaves_neither_output(monkeypatch, capsys):
-    write = Path.write_bytes
+    write = _files._write_draft
 
-    def fail_on_pictures(path, content):
-        write(path, content[:10])
+    def fail_on_pictures(draft, target, content):
+        write(draft, target, content[:10])
         if content.startswith(b"<?xml"):
             raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", fail_on_pictures)
+    monkeypatch.setattr(_files, "_write_draft", fail_on_pictures)
     assert main(shlex.split("forecast wide.csv --kind curves --out f.csv --plot f.svg")) == 1
     assert "f.svg: No space left" in capsys.readouterr().err
     assert names() == ["long.csv", "wide.csv"]

@@ -109,7 +109,7 @@ def test_a_daily_job_does_not_fit_again(run, table):
 
     saved = Path("m.pickle").read_bytes()
     Path("bad.csv").write_text(Path("new.csv").read_text().replace(":00,", ":00,x", 1))
-    for flags in ("bad.csv", "past.csv", "new.csv --horizon 99999999"):
+    for flags in ("bad.csv", "new.csv --horizon 99999999"):
         run(f"update m.pickle {flags}", 1)
         assert Path("m.pickle").read_bytes() == saved and run.said.count("\n") == 1
     run("update new.csv past.csv", 1)

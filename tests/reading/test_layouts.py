@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from distforecasters import read_table
 from distforecasters._core.checks import LIMITS
 
 LONG = (
@@ -15,14 +14,8 @@ LONG = (
 
 
 @pytest.fixture
-def read(tmp_path):
-    """Read text whose lines are joined by |."""
-
-    def read(text, kind="series", **options):
-        (path := tmp_path / "t.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
-        return read_table(path, kind, **options)
-
-    return read
+def read(read):
+    return lambda text, kind="series", **options: read(text, kind, **options)
 
 
 @pytest.mark.parametrize("kind", ["samples", "curves"])

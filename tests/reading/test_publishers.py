@@ -18,17 +18,6 @@ from distforecasters._core.checks import LIMITS
 HOUR = pd.Timedelta(hours=1)
 
 
-@pytest.fixture
-def read(tmp_path):
-    """Read text whose lines are joined by |."""
-
-    def read(text, kind=None, **options):
-        (path := tmp_path / "t.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
-        return read_table(path, kind, **options)
-
-    return read
-
-
 # The header, and the cells of the hour that starts at t.
 STAMPS = {
     "plain": (["Time"], lambda t: [f"{t:%Y-%m-%d %H:%M}"]),
@@ -329,8 +318,8 @@ def test_draws_are_not_split_by_a_column_that_could_refine_their_time(read):
 
 
 def test_no_row_of_data_is_taken_for_a_note_or_a_total(read):
-    with pytest.raises(ValueError, match=r"Line 5.*'8\*'"):
-        read("year,a,b|2020,1,2|2021,3,4|2022,5,6|2023,8*,9*", value="a")
+    with pytest.raises(ValueError, match=r"Line 5.*'8O'"):
+        read("year,a,b|2020,1,2|2021,3,4|2022,5,6|2023,8O,9O", value="a")
     assert len(read("name,2020,2021|Births,1,2|Total,3,4", "series", id="name")) == 4
 
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from distforecasters import read_table
 
+pytestmark = pytest.mark.usefixtures("parser")
 DAYS = pd.date_range("2024-01-11", periods=4)
 VALUES = [[1234.5, -2.25, 3], [4.5, 5, 6], [7, np.nan, 9.75], [10, 11, 12.5]]
 HEADER = "date,0,6,18\n"
@@ -76,6 +77,7 @@ def test_encodings(tmp_path, encoding):
     assert_clean(read_table(path, "curves", time="PÉRIODE"))
 
 
+@pytest.mark.filterwarnings("ignore:The file is not UTF-8")
 def test_other_code_pages_need_naming_only_for_labels(tmp_path):
     (path := tmp_path / "t.csv").write_bytes(CLEAN.replace("date", "Дата").encode("cp1251"))
     assert_clean(read_table(path, "curves"))

@@ -1,0 +1,127 @@
+"""From the columns of a table to the time, the values and the series of each line."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from . import _cells
+from ._columns import Columns
+from ._kinds import are_events
+from ._labels import grid_order, summaries
+from ._layout import Layout
+from ._options import Options
+from ._plan import Plan, Unforeseen
+from ._shaping import Lines
+from ._sources.base import Source
+from ._stamps import read_times, with_stamps
+from ._thinning import Thinning
+
+_CHUNK = 500_000  # lines of a log at a time
+
+
+@dataclass(frozen=True)
+class Table:
+    lines: Lines
+    series: Array  # the place of each line's series among the keys
+    keys: list[Any]
+    id: list[str]  # the labels of the columns that name the series
+    labels: list[str] | None  # of the grid, if the file has them
+    has_others: bool  # whether it has columns that vary and were not read
+    options: Options
+    notes: list[str]
+
+    def by_series(self) -> dict[Any, Any]:
+        """The rows of each, in the order of their first lines."""
+        if len(self.keys) == 1:
+            return {self.keys[0]: slice(None)}
+        order = np.argsort(self.series, kind="stable")
+        rows = np.split(order, np.cumsum(np.bincount(self.series, minlength=len(self.keys)))[:-1])
+        return dict(zip(self.keys, rows, strict=True))
+
+
+def read_lines(source: Source, options: Options) -> Table:
+    """A line that contradicts the sample joins it, and the reading starts again."""
+    added: list[int] = []
+    while True:
+        try:
+            return _read(Plan.of(source, source.sample(added), options))
+        except Unforeseen as unforeseen:
+            if unforeseen.line in added:
+                raise ValueError(f"Line {unforeseen.line} does not fit the table.") from None
+            added.append(unforeseen.line)
+
+
+def _read(plan: Plan) -> Table:
+    columns, options, notes = plan.columns, plan.options, plan.notes
+    # Numbered hours are counted by whole days, and dates without a year by the lines before them.
+    may_be_log = options.period and len(columns.values) == 1 and 0 < len(columns.time) <= 2
+    may_be_log = may_be_log and options.kind != "curves"
+    keys: dict[Any, int] = {}
+    kept = Thinning()
+    for layout in plan.layouts(_CHUNK if may_be_log else np.inf):
+        layout = layout if columns.grid is None else _without_totals(layout, columns.grid, notes)
+        options = _cells.with_decimal(layout, columns, options, plan.source.points_are_decimal)
+        series = _series(layout, columns.id, keys)
+        lines, labels, options = _lines(layout, columns, series, options, notes)
+        if may_be_log and not kept.parts and len(series) >= _CHUNK:
+            is_log = options.kind == "samples" or are_events(lines.take(series == 0))
+            kept = Thinning(options if is_log else None)
+        kept.add(lines, series)
+    del layout
+    lines, series = kept.result(notes)
+    names = [plan.sample.header[k] or k + 1 for k in columns.values]
+    _cells.warn_of_codes(lines.values.to_numpy(), lines.numbers, names)
+    for name, values in lines.X.select_dtypes("number").items():
+        _cells.warn_of_codes(values.to_numpy(), lines.numbers, [name])
+    has_others = not set(columns.dropped) <= set(columns.identifiers)
+    options, ids = with_stamps(lines.values.index, options), list(map(plan.sample.name, columns.id))
+    return Table(lines, series, list(keys), ids, labels, has_others, options, notes)
+
+
+def _without_totals(layout: Layout, grid: int, notes: list[str]) -> Layout:
+    codes, texts, _ = layout.column(grid)
+    is_total = np.array(summaries(texts))
+    notes += [f"dropped the lines of {texts[k]!r}" for k in np.flatnonzero(is_total)]
+    return layout._replace(body=layout.body.without(is_total[codes]))
+
+
+def _series(layout: Layout, columns: list[int], keys: dict[Any, int]) -> Array:
+    """The place of each line's series among the `keys`, which new ones are added to."""
+    codes = np.zeros(len(layout.body.lines), np.int8)
+    names: list[tuple[str, ...]] = [()]
+    for k in columns:
+        own, texts, _ = layout.column(k)
+        if "" in texts:
+            raise ValueError(f"{layout.place([k], '')}: the series has no name.")
+        codes, pairs = pd.factorize(codes.astype(np.int64) * len(texts) + own)
+        names = [(*names[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
+    labels = [name if len(name) > 1 else next(iter(name), None) for name in names]
+    places = [keys.setdefault(label, len(keys)) for label in labels]
+    return np.array(places, np.min_scalar_type(-len(keys)))[codes]
+
+
+def _lines(
+    layout: Layout, columns: Columns, series: Array, options: Options, notes: list[str]
+) -> tuple[Lines, list[str] | None, Options]:
+    """The lines; the labels of the grid, if the file has them; and the options now settled."""
+    values = _cells.read_numbers(layout, columns.values, options, notes)
+    times, options = read_times(layout, columns.time, options, series, notes)
+    if not columns.time and columns.id:  # each series counts its own rows
+        times = pd.Index(pd.Series(times).groupby(series).cumcount())
+    names = [layout.header[k] for k in columns.values]
+    labels, cells, weights = names if len(names) > 1 else None, None, None
+    if columns.grid is not None:
+        codes, texts, _ = layout.column(columns.grid)
+        order = grid_order(texts, options.decimal or ".")
+        labels, cells = [texts[k] for k in order], np.argsort(order)[codes]
+    if columns.weight is not None:
+        weights = _cells.read_numbers(layout, [columns.weight], options, notes)[:, 0]
+        if (wrong := np.flatnonzero(~(weights >= 0) & ~np.isnan(values[:, 0]))).size:
+            line = layout.body.lines[wrong[0]]
+            raise ValueError(f"Line {line}: a weight must be a number of at least 0.")
+    X = _cells.read_drivers(layout, columns.x, options, notes).set_axis(times)
+    frame = pd.DataFrame(values, times, None if names[1:] else [names[0] or "value"], copy=False)
+    return Lines(frame, X, layout.body.lines, cells, weights), labels, options

@@ -1,0 +1,143 @@
+"""Long tables, as Nixtla's and other libraries have them, in pandas or polars."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.checks import check_choice
+from .._core.tables import as_pandas, numpy_backed
+
+
+def from_long(
+    table: Any,
+    *,
+    id: str | Sequence[str] | None = "unique_id",
+    time: str = "ds",
+    value: str = "y",
+    x: str | Sequence[str] | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Turn a long table into the `y` and `X` of a forecaster.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame, polars.DataFrame or pyarrow.Table
+        One row per series and period, in any order. Rows after a series' last value give the
+        drivers of the future.
+    id : str, list of str or None, default "unique_id"
+        The columns that name the series. A table without "unique_id" is a single series.
+    time : str, default "ds"
+        The column of dates, ISO 8601 text, periods or whole numbers.
+    value : str, default "y"
+    x : str or list of str, optional
+        The columns of drivers. By default all the others.
+
+    Returns
+    -------
+    y : pandas.DataFrame
+        Indexed by the series and the time, up to each series' last value.
+    X : pandas.DataFrame or None
+        With the later rows too. None if there are no drivers.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"unique_id": "a", "ds": [1, 2], "y": [5, None], "price": [9, 8]})
+    >>> y, X = from_long(table)
+    >>> y.shape, X.shape
+    ((1, 1), (2, 1))
+    """
+    frame = as_pandas(table)
+    ids = [] if id == "unique_id" and id not in frame else _names(id)
+    drivers = [k for k in frame if k not in (*ids, time, value)] if x is None else _names(x)
+    for label in (*ids, time, value, *drivers):
+        if label not in frame:
+            raise ValueError(f"The table has no column {label!r}. It has {list(frame.columns)}.")
+    keys = [numpy_backed(pd.Index(frame[k])) for k in ids]
+    keys = [key.astype(key.categories.dtype) if key.dtype == "category" else key for key in keys]
+    keys.append(_times(numpy_backed(pd.Index(frame[time]))))
+    for key in keys:
+        if key.hasnans:
+            raise ValueError(f"Row {key.isna().argmax()} has no usable {key.name!r}.")
+    index = pd.MultiIndex.from_arrays(keys) if ids else keys[0]
+    if not index.is_unique:
+        raise ValueError(f"The table has more than one row for {index[index.duplicated()][0]}.")
+    frame = frame[[value, *drivers]].set_axis(index).sort_index()
+    is_known = frame[value].notna()[::-1]
+    is_past = (is_known.groupby(level=ids).cummax() if ids else is_known.cummax())[::-1]
+    return frame.loc[is_past.to_numpy(), [value]], frame[drivers] if drivers else None
+
+
+def _names(given: Any) -> list[Any]:
+    return [] if given is None else [given] if isinstance(given, str) else list(given)
+
+
+def _times(index: pd.Index) -> pd.Index:
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.dtype.kind in "iu":
+        return index
+    if index.dtype.kind == "f":
+        return index if index.hasnans or (index % 1).any() else index.astype(np.int64)
+    return pd.to_datetime(index, format="ISO8601", errors="coerce")
+
+
+def to_long(forecast: pd.DataFrame | pd.Series, *, backend: str = "pandas") -> Any:
+    """Turn a forecast into a long table: a column for each level of its index, and its values.
+
+    Parameters
+    ----------
+    forecast : pandas.DataFrame or pandas.Series
+        From `predict`, `predict_quantiles` or `predict_interval`. The columns of the last two are
+        named like "y-q-10" for the 10% quantile, and "y-lo-90" and "y-hi-90" for the 90% interval.
+        Levels without a name become "unique_id" and "ds", and a period becomes its start.
+    backend : "pandas" or "polars", default "pandas"
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> list(to_long(pd.Series([1.5], [7], name="y")).columns)
+    ['ds', 'y']
+    """
+    check_choice("backend", backend, ["pandas", "polars"])
+    if isinstance(forecast, pd.Series):
+        forecast = forecast.to_frame("y" if forecast.name is None else forecast.name)
+    if not isinstance(forecast, pd.DataFrame):
+        raise TypeError(f"forecast must be a pandas DataFrame or Series; got {type(forecast)}.")
+    depth = forecast.index.nlevels
+    usual = [*(f"unique_id{f'_{k}' if k else ''}" for k in range(depth - 1)), "ds"]
+    columns = {}
+    for k, name in enumerate(forecast.index.names):
+        level = forecast.index.get_level_values(k)
+        level = level.to_timestamp() if isinstance(level, pd.PeriodIndex) else level
+        columns[usual[k] if name is None else name] = level
+    values = forecast.set_axis(list(map(_label, forecast.columns)), axis=1).reset_index(drop=True)
+    table = pd.concat([pd.DataFrame(columns), values], axis=1)
+    return table if backend == "pandas" else _polars(table)
+
+
+def _label(label: Any) -> Any:
+    if not isinstance(label, tuple):
+        return label
+    name, level, *side = label
+    kind = {"lower": "lo", "upper": "hi"}[side[0]] if side else "q"
+    return f"{name}-{kind}-{100 * level:.10g}"
+
+
+def _polars(table: pd.DataFrame) -> Any:
+    """By way of NumPy, so that pyarrow is not needed."""
+    import polars
+
+    def converted(name: Any, values: pd.Series) -> Any:
+        if values.dtype.kind != "M":
+            return polars.Series(
+                str(name), values.to_numpy() if values.dtype.kind in "fiub" else values.tolist()
+            )
+        zone, clocks = values.dt.tz, values.to_numpy("datetime64[us]")
+        times = polars.Series(str(name), clocks)
+        return (
+            times
+            if zone is None
+            else times.dt.replace_time_zone("UTC").dt.convert_time_zone(str(zone))
+        )
+
+    return polars.DataFrame([converted(name, values) for name, values in table.items()])

@@ -1,0 +1,181 @@
+"""What a sample of the rows shows, and the reading of the whole table by it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from .._core.arrays import Array
+from .._core.checks import check_size
+from . import _cells
+from ._body import Body, Column, Row
+from ._bulk import TimeFormat, with_counts, with_numbers
+from ._columns import Columns, find_roles
+from ._layout import Layout, Outline, find_layout, without_remarks
+from ._margins import Trimmed, crosses, trimmed, without_margin
+from ._numbers import UNSTORED, to_number
+from ._options import Options
+from ._sideways import as_long, find_sideways
+from ._sources.base import Request, Source
+from ._times import WHOLE, day_comes_first
+
+
+class Unforeseen(Exception):
+    """A line that the sample must have, since it is unlike all there."""
+
+    def __init__(self, line: int) -> None:
+        self.line = line
+
+
+@dataclass(frozen=True)
+class Plan:
+    source: Source
+    margins: Trimmed
+    outline: Outline
+    sample: Layout
+    columns: Columns
+    options: Options
+    notes: list[str]  # which the reading adds to
+
+    @classmethod
+    def of(cls, source: Source, rows: list[Row], options: Options) -> "Plan":
+        notes: list[str] = []
+        options = replace(options, id=options.id or source.id)
+        margins = trimmed(_cells.without_words(rows, options.missing), bool(options.id), notes)
+        if codes := [code for code in margins.codes if code not in options.missing]:
+            options = replace(options, missing=(*options.missing, *codes))
+            notes.append(f"{codes[0]} is missing, as stated below the table")
+        outline = _outline(margins.rows, options, notes)
+        sample = _layout(outline, Body.of(outline.rows, range(len(outline.header))))
+        columns = find_roles(sample, options, bool(outline.periods))
+        if names := [repr(sample.name(k)) for k in columns.dropped]:
+            notes.append(f"dropped {', '.join(names[:8])}{', ...' if names[8:] else ''}")
+        options = replace(options, dropped=tuple(map(sample.name, columns.identifiers)))
+        if source.is_sampled:
+            options = _with_spelling(sample, columns, options, source.points_are_decimal)
+        return cls(source, margins, outline, sample, columns, options, notes)
+
+    def layouts(self, most: float) -> Iterator[Layout]:
+        """The whole table, in parts of about so many lines."""
+        if not self.source.is_sampled:
+            check_size(len(self.sample.body.lines) * len(self.sample.header), "cells", "The file")
+            yield self.sample
+            return
+        parts: list[Body] = []
+        count = 0
+        for body in self._blocks():
+            if count >= most:
+                yield _layout(self.outline, _taken_from(parts))
+                count = 0
+            parts.append(body)
+            count += len(body.lines)
+            check_size(count * len(body.columns), "cells", "The file")
+        yield _layout(self.outline, _taken_from(parts))
+
+    def _blocks(self) -> Iterator[Body]:
+        request, constant, header = self._request(), self._constant(), self.outline.header
+        time_format = None
+        if request.time is not None and request.time not in request.numbers:
+            time_format = TimeFormat.of(
+                self.sample.column(request.time).texts, self.options.dayfirst
+            )
+
+        def is_label(k: int, column: Column) -> Array:
+            number = to_number(header[k], request.decimal or ".") if k in request.numbers else None
+            return column.holds(header[k]) | (number is not None and column.parsed == number)
+
+        def parsed(k: int, column: Column) -> Column:
+            if column.parsed is None:
+                column = _cells.column_without_words(column, self.options.missing)
+            if k == request.time and k in request.numbers:
+                return with_counts(column)
+            if k == request.time and time_format:
+                return time_format.read(column)
+            return with_numbers(column, request.decimal) if k in request.numbers else column
+
+        for body in self.source.blocks(request):
+            body = body.without(body.where_all(is_label)) if any(header) else body
+            body = Body(body.lines, {k: parsed(k, column) for k, column in body.columns.items()})
+            for k, text in constant.items():
+                if not (is_same := body.columns.pop(k).holds(text)).all():
+                    raise Unforeseen(int(body.lines[is_same.argmin()]))
+            if len(body.lines):
+                yield body
+
+    def _constant(self) -> dict[int, str]:
+        """The columns that may have been passed over only because their sample never varies."""
+        others = [] if self.options.value else self.sample.body.columns.keys() - self.columns.used
+        texts = {k: self.sample.column(k).texts for k in others}
+        return {k: each[0] for k, each in texts.items() if len(each) == 1}
+
+    def _request(self) -> Request:
+        columns, width = self.columns, len(self.outline.header)
+        used, time = columns.used | self._constant().keys(), next(iter(columns.time), None)
+        numbers = set(_cells.numeric_columns(self.sample, columns)) - set(columns.time)
+        if self.outline.periods:
+            first = width - len(self.outline.periods)
+            used, numbers = ({k for k in each if k < first} for each in (used, numbers))
+            cells = set(range(first, width))
+            used, numbers, time = used | cells, numbers | cells, None
+        elif time in columns.x:
+            time = None
+        elif time is not None and self.options.decimal != "," and self._has_counts(time):
+            numbers.add(time)
+        rows, margin, last, _ = self.margins
+        first = max(self.outline.first_line, rows[0].line)
+        decimal = self.options.decimal
+        return Request(
+            first, last, margin, width, sorted(used), numbers, time, decimal, self._within
+        )
+
+    def _has_counts(self, column: int) -> bool:
+        """Whole numbers that are too large to be years, or a spreadsheet's days."""
+        texts = self.sample.column(column).texts
+        return all(map(WHOLE.fullmatch, texts)) and max(map(float, texts)) > 1e5
+
+    def _within(self, rows: list[Row]) -> list[Row]:
+        margin, header = self.margins.margin, self.outline.header
+        if line := margin and next((row.line for row in rows if crosses(row, margin)), 0):
+            raise Unforeseen(line)
+        labelled = max((k + 1 for k, label in enumerate(header) if label), default=0)
+        rows = without_remarks(without_margin(rows, margin), labelled, self.notes)
+        wider = [row for row in rows if len(row.cells) > len(header)]
+        if wider and not self.outline.periods:
+            raise Unforeseen(max(wider, key=lambda row: len(row.cells)).line)
+        return rows
+
+
+def _taken_from(parts: list[Body]) -> Body:
+    """Joined, and no longer held twice."""
+    body = Body.joined(parts)
+    parts.clear()
+    return body
+
+
+def _outline(rows: list[Row], options: Options, notes: list[str]) -> Outline:
+    if sideways := find_sideways(rows, options.time, options.roles):
+        notes.append("the periods are columns")
+        return sideways
+    try:
+        outline = find_layout(rows, options.time, options.roles, notes)
+    except ValueError:
+        if line := next((row.line for row in rows if UNSTORED in row.cells), None):
+            raise ValueError(f"Line {line}: {_cells.UNSTORED_ADVICE}") from None
+        raise
+    if UNSTORED in outline.header:
+        raise ValueError(f"In the header, {_cells.UNSTORED_ADVICE}")
+    return outline
+
+
+def _layout(outline: Outline, body: Body) -> Layout:
+    return as_long(outline, body) if outline.periods else Layout(outline.header, body, outline.time)
+
+
+def _with_spelling(sample: Layout, columns: Columns, options: Options, is_point: bool) -> Options:
+    """With what the sample settles. Its doubts are left to the whole table."""
+    with suppress(ValueError):
+        options = _cells.with_decimal(sample, columns, options, is_point)
+    if columns.time and options.dayfirst is None:
+        with suppress(ValueError):
+            dayfirst = day_comes_first(sample.column(columns.time[0]).texts, str)
+            options = replace(options, dayfirst=dayfirst)
+    return options

@@ -1,0 +1,29 @@
+"""From a file of any format to rows and columns."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from .archives import opened
+from .base import Source, Whole
+from .monash import Monash, is_tsf
+from .parquet import Parquet
+from .text import Text
+from .workbook import workbook_rows
+
+
+@contextmanager
+def open_source(path: Path, encoding: str | None, sheet: str | None) -> Iterator[Source]:
+    with ExitStack() as stack:
+        content, sheet = opened(path, sheet, stack)
+        start = content.start()
+        if start.startswith(b"PK\x03\x04"):
+            yield Whole(workbook_rows(content.seekable(stack), sheet))
+        elif start.startswith(b"PAR1") and Parquet.ends(file := content.seekable(stack)):
+            yield Parquet(file, content.size)
+        elif start.startswith(b"\xd0\xcf\x11\xe0"):
+            raise ValueError("This is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+        elif is_tsf(start):
+            yield Monash(content, encoding)
+        else:
+            yield Text(content, encoding)
