@@ -15,6 +15,7 @@ import pandas as pd
 
 from .._core.checks import check_choice
 from .._time.history import History
+from .._time.timeline import Timeline
 from .chunks import in_chunks
 from .frames import rows_for, series_keys, split
 from .pooling import MOST_SERIES, Excerpt, Pretrained, evenly
@@ -53,12 +54,14 @@ def _tasks(owner: Any, y: pd.DataFrame, X: Any, columns: Any) -> tuple[pd.Index,
     """The series' keys, and a task for each series and each of `columns`, if those are split."""
     ys, Xs = split(y), {} if X is None else split(X)
     parts: list[Any] = [slice(None)] if columns is None else [[k] for k in range(len(columns))]
-    first, templates = next(iter(ys.values())), []
+    longest, templates = max(ys.values(), key=len), []
     for part in parts:
         template = owner._clone_at("new").set_config(**{"backend:parallel": None})
         vars(template).update(owner.clone().get_params(deep=False))  # which may be pretrained
         template._is_in_panel, template._saves_memory = True, y.size > _HUGE_CELLS
-        template._check_X_y(y=first.iloc[:2, part])
+        if any(len(each) == 1 for each in ys.values()) and len(longest) > 1:
+            template._panel_timeline = Timeline.of(longest.index)
+        template._check_X_y(y=longest.iloc[:2, part])
         templates.append(template)
 
     def task(key: Any, part: Any, template: Any) -> Task:

@@ -15,6 +15,7 @@ class OfPanels(BaseForecaster):
     _skipped_keys: Any = frozenset()
     _is_in_panel = False  # which has a progress bar of its own
     _saves_memory = False
+    _panel_timeline: Any = None  # for a series that is too short to show its own
     forecasters_: Any
 
     @property

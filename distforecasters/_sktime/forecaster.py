@@ -126,7 +126,7 @@ class Forecaster(Staged, Versioned, Explaining):
     def _first_history(self, y: pd.DataFrame, X: pd.DataFrame | None) -> History:
         if y.empty:
             raise ValueError("y is empty.")
-        history = History.start(y.index, X)
+        history = History.start(y.index, X, self._panel_timeline)
         inputs.warn_of_wide_steps(history.timeline, Forecaster)
         return history.record(y.index, self._read(y, True), X)[0]
 

@@ -32,8 +32,11 @@ class History:
     novelties: tuple[Novelty, ...] = ()  # in rows of X that came before those of y
 
     @classmethod
-    def start(cls, index: pd.Index, X: pd.DataFrame | None) -> "History":
-        timeline = Timeline.of(index)
+    def start(
+        cls, index: pd.Index, X: pd.DataFrame | None, like: Timeline | None = None
+    ) -> "History":
+        """A lone date shows no step, so it takes that of the timeline `like`."""
+        timeline = like.starting_at(index) if like and len(index) == 1 else Timeline.of(index)
         last = timeline.positions(index[-1:], "y")[0]
         if len(index) < _SPARSE * last:
             warnings.warn(

@@ -93,6 +93,10 @@ class Timeline:
         """The same timeline, anchored at `position`."""
         return replace(self, anchor=self._labels(np.array([position])), position=position)
 
+    def starting_at(self, label: pd.Index) -> "Timeline":
+        """One with the same periods, of which this is the first."""
+        return replace(self.moved_to(self.positions(label, "y")[0]), position=0, moved=())
+
     def labels(self, positions: Array) -> pd.Index:
         """The labels of rising positions."""
         if not len(positions):

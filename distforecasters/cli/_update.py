@@ -70,12 +70,9 @@ def update(arguments: Namespace) -> str:
     for line in alerts:
         print(f"distforecasters: unusual: {line}", file=sys.stderr)
     new = y[y.index.get_level_values(-1) > cutoff[0]]
-    if len(new):
-        read = summary(reading._replace(y=new))
-    else:
-        read = (
-            f"no new period; took in {summary(reading._replace(y=y))}"
-            if len(y)
-            else "no new period"
-        )
+    read = summary(reading._replace(y=new)) if len(new) else "no new period"
+    if len(y) and not len(new):
+        read += f"; took in {summary(reading._replace(y=y))}"
+    elif not len(y):
+        read = "; ".join([read, *dict.fromkeys(reading.notes)])
     return read + _forecast.screened(model, known)

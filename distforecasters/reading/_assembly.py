@@ -15,7 +15,7 @@ from ._kinds import are_events, kind_of_long, kind_of_wide
 from ._labels import bucket_limits, grid_labels, overlap
 from ._lines import Table, read_lines
 from ._options import Options, Reading
-from ._shaping import Lines, shape
+from ._shaping import Lines, shape, with_next_line
 from ._sources import open_source
 
 Parts = dict[Any, tuple[pd.DataFrame, pd.DataFrame]]  # the y and X of each series
@@ -29,10 +29,11 @@ def assemble(path: Path, options: Options, earlier: dict[Any, Any] | None) -> Re
     options = _settled(table, table.lines.take(next(iter(series.values()))), earlier is None)
     parts, last = {}, dict(earlier or {})
     for key, own in series.items():
+        lines = table.lines.take(own)
+        if len(lines.numbers) == 1 < len(series) and options.period and key not in last:
+            lines = with_next_line(lines, table.lines.take(max(series.values(), key=len)))
         try:
-            parts[key], last[key] = _one_series(
-                table.lines.take(own), labels, options, last.get(key), notes
-            )
+            parts[key], last[key] = _one_series(lines, labels, options, last.get(key), notes)
         except ValueError as error:
             raise ValueError(f"In the series {key!r}: {error}" if table.id else error) from None
     if options.absent == "zero" and earlier is None:  # an update goes by the model's periods

@@ -82,6 +82,15 @@ def shape(lines: Lines, options: Options, notes: list[str]) -> tuple[pd.DataFram
     return _open_days(*cut(lines, options, notes))
 
 
+def with_next_line(lone: Lines, like: Lines) -> Lines:
+    """An empty one, which shows the step of the series `like`, as one line cannot."""
+    times = like.values.index
+    if not isinstance(times, pd.DatetimeIndex) or not (step := usual_gap(times)):
+        return lone
+    empty = lone._replace(values=lone.values * np.nan, X=lone.X.mask(lone.X.notna()))
+    return Lines.joined([lone, empty.at(lone.values.index + step)])
+
+
 def _without_copies(lines: Lines, notes: list[str]) -> Lines:
     """A line that says again just what another has said adds nothing."""
     times = lines.values.index

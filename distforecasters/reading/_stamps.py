@@ -32,7 +32,9 @@ def read_times(
     place = partial(layout.place, [first])
     has_no_year = column.parsed is None and all(map(_NO_YEAR.fullmatch, column.texts))
     if has_no_year:
-        column = column.mapped(lambda text: _NO_YEAR.sub(rf"\1\2\3\2{_LEAP_YEAR} \4", text).strip())
+        column = column.mapped(
+            lambda text: _NO_YEAR.sub(rf"\1\2\3\g<2>{_LEAP_YEAR} \4", text).strip()
+        )
         place = partial(_place_without_year, layout, first, column)
     if options.dayfirst is None:
         options = replace(options, dayfirst=day_comes_first(column.texts, place))

@@ -22,9 +22,7 @@ _MARKS = (
 _WESTERN = "cp1252", "backslashreplace"
 # What Western words lack: a run of accented letters, or two alone; and what marks UTF-8 or
 # Shift JIS that is read as Windows-1252.
-_GARBLED = re.compile(
-    r"[^\x00-\x7f]{3}|(?<!\w)[À-ÿ][^\x00-\x7f](?!\w)|[ÃÂ][\xa0-\xbf]|[ƒ‚ˆ‹]|\\x[89][01df]"
-)
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|(?<!\w)[¡-ÿ]{2}(?!\w)|[ÃÂ][\xa0-\xbf]|[ƒ‚ˆ‹]|\\x[89][01df]")
 
 
 class _Undecodable(ValueError):
