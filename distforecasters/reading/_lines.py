@@ -1,5 +1,6 @@
 """From the columns of a table to the time, the values and the series of each line."""
 
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,7 @@ from ._stamps import read_times, with_stamps
 from ._thinning import Thinning
 
 _CHUNK = 500_000  # lines of a log at a time
+Keys = dict[tuple[str, ...], tuple[int, Any]]  # each series' place and label, by its composed name
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def _read(plan: Plan) -> Table:
     # Numbered hours are counted by whole days, and dates without a year by the lines before them.
     may_be_log = options.period and len(columns.values) == 1 and 0 < len(columns.time) <= 2
     may_be_log = may_be_log and options.kind != "curves"
-    keys: dict[Any, int] = {}
+    keys: Keys = {}
     kept = Thinning()
     for layout in plan.layouts(_CHUNK if may_be_log else np.inf):
         layout = layout if columns.grid is None else _without_totals(layout, columns.grid, notes)
@@ -78,7 +80,9 @@ def _read(plan: Plan) -> Table:
         _cells.warn_of_codes(values.to_numpy(), lines.numbers, [name])
     has_others = not set(columns.dropped) <= set(columns.identifiers)
     options, ids = with_stamps(lines.values.index, options), list(map(plan.sample.name, columns.id))
-    return Table(lines, series, list(keys), ids, labels, has_others, options, notes)
+    return Table(
+        lines, series, [key for _, key in keys.values()], ids, labels, has_others, options, notes
+    )
 
 
 def _without_totals(layout: Layout, grid: int, notes: list[str]) -> Layout:
@@ -88,8 +92,11 @@ def _without_totals(layout: Layout, grid: int, notes: list[str]) -> Layout:
     return layout._replace(body=layout.body.without(is_total[codes]))
 
 
-def _series(layout: Layout, columns: list[int], keys: dict[Any, int]) -> Array:
-    """The place of each line's series among the `keys`, which new ones are added to."""
+def _series(layout: Layout, columns: list[int], keys: Keys) -> Array:
+    """The place of each line's series among the `keys`, which new ones are added to.
+
+    An accent may be part of its letter or follow it, and the name is the same.
+    """
     codes = np.zeros(len(layout.body.lines), np.int8)
     names: list[tuple[str, ...]] = [()]
     for k in columns:
@@ -98,8 +105,11 @@ def _series(layout: Layout, columns: list[int], keys: dict[Any, int]) -> Array:
             raise ValueError(f"{layout.place([k], '')}: the series has no name.")
         codes, pairs = pd.factorize(codes.astype(np.int64) * len(texts) + own)
         names = [(*names[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
-    labels = [name if len(name) > 1 else next(iter(name), None) for name in names]
-    places = [keys.setdefault(label, len(keys)) for label in labels]
+    places = []
+    for name in names:
+        label = name if len(name) > 1 else next(iter(name), None)
+        composed = tuple(unicodedata.normalize("NFC", part) for part in name)
+        places.append(keys.setdefault(composed, (len(keys), label))[0])
     return np.array(places, np.min_scalar_type(-len(keys)))[codes]
 
 

@@ -31,7 +31,8 @@ def crosses(row: Row, margin: int) -> bool:
 def trimmed(rows: list[Row], has_names: bool, notes: list[str]) -> Trimmed:
     """The table's rows.
 
-    If the table `has_names` of series, one of them may be called Total.
+    If the table `has_names` of series, one of them may be called Total; but not without the date
+    that the others have.
     """
     if not rows:
         raise ValueError("The file is empty.")
@@ -43,6 +44,7 @@ def trimmed(rows: list[Row], has_names: bool, notes: list[str]) -> Trimmed:
     data = data if 3 * len(data) > len(last) else rows
     typical = int(np.median([filled(row) for row in sample_of(data)]))
     numeric = [k for k in range(min(typical, _FIRST_COLUMNS)) if mostly(data, k, _is_datum)]
+    has_names = has_names and not any(mostly(data, k, is_date) for k in numeric)
     starts, end = Counter(map(_first, last)), len(rows)
 
     def is_total(row: Row) -> bool:

@@ -206,7 +206,7 @@ def _by_starts(lines: Lines, options: Options, notes: list[str]) -> Lines:
     if times.min() - times.min().normalize() == step:
         notes.append("stamps are taken to start their intervals (see --stamps)")
     periods = period_of(times, options) if last == last.normalize() else None
-    if periods is not None and (periods == periods.max()).sum() == 1 < len(times):
+    if periods is not None and (periods == periods.max()).sum() == 1 and len(times) > 2:
         notes.append(f"the lone value at {last} is left out")
         return lines.take(np.flatnonzero(times < last))
     return lines

@@ -50,6 +50,17 @@ def test_names_may_start_with_a_hash(read, names):
     assert table.groupby("pump", sort=False).size().to_dict() == dict.fromkeys(names, 3)
 
 
+def test_a_name_is_the_same_however_its_accents_are_stored(read):
+    table = read("s,day,v|Caf\u00e9,2024-01-01,1|Cafe\u0301,2024-01-02,2", id="s")
+    assert list(table.loc["Café", "v"]) == [1, 2]
+
+
+def test_a_total_is_a_series_only_if_it_has_a_date(read):
+    rows = "s,day,v,x" + "".join(f"|a,2024-01-0{day},1.5,2" for day in range(1, 6))
+    assert len(read(rows + "|Total,,7.5,10", id="s", value="v")) == 5
+    assert len(read(rows + "|Total,2024-01-05,7.5,10", id="s", value="v")) == 6
+
+
 def test_a_row_that_is_commented_out_stays_out(read):
     assert list(read("day,v|2024-01-01,1|#2024-01-02,9|2024-01-03,3|2024-01-04,4")) == [1, 3, 4]
 
