@@ -14,6 +14,7 @@ if _typing.TYPE_CHECKING:
     from ._methods.density.forecaster import DensityForecaster
     from ._methods.folded.forecaster import FoldedForecaster
     from ._methods.joint.forecaster import JointDensityForecaster
+    from ._methods.presets import preset
     from ._methods.series.forecaster import AutoSeriesForecaster
     from ._methods.shape.forecaster import ShapePreservingForecaster
     from ._methods.smoothing.forecaster import SmoothingForecaster
@@ -36,6 +37,7 @@ __all__ = [
     "SmoothingForecaster",
     "from_long",
     "holiday_drivers",
+    "preset",
     "read_table",
     "registry",
     "to_histograms",
@@ -58,6 +60,7 @@ _HOMES = {
     "SmoothingForecaster": "_methods.smoothing.forecaster",
     "from_long": "reading._long",
     "holiday_drivers": "_drivers.holidays",
+    "preset": "_methods.presets",
     "read_table": "reading",
     "to_histograms": "reading._histograms",
     "to_long": "reading._long",

@@ -1,4 +1,7 @@
+import io
 import os
+import pickle
+import shlex
 
 # Test workers run side by side, so each keeps to one thread. This must precede NumPy's import.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -11,6 +14,11 @@ from hypothesis import settings
 
 import distforecasters as df
 from distforecasters import datasets
+from distforecasters._methods.pooling.curves import CurvePool
+from distforecasters._methods.pooling.densities import DensityPool
+from distforecasters._methods.series.pool import SeriesPool
+from distforecasters._sktime.model import Model
+from distforecasters.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -55,9 +63,34 @@ CASES = {
 }
 
 
-@pytest.fixture(params=CASES)
-def case(request):
-    """Every forecaster, unfitted, with data of its kind."""
+def remembering(learn, n_inputs):
+    results = {}
+
+    def shared(*arguments):
+        key = pickle.dumps(arguments[:n_inputs])
+        if key not in results:
+            results[key] = pickle.dumps(result := learn(*arguments))
+            return result
+        return pickle.loads(results[key])
+
+    return shared
+
+
+# A pool's second argument only says where the work runs.
+_SHARED = {Model: remembering(Model.learn, None)}
+_SHARED |= {pool: remembering(pool.learn, 1) for pool in (CurvePool, DensityPool, SeriesPool)}
+
+
+@pytest.fixture
+def shared_fits(monkeypatch):
+    """A fit whose inputs equal an earlier one's, byte for byte, gets a copy of its result."""
+    for cls, learn in _SHARED.items():
+        monkeypatch.setattr(cls, "learn", learn)
+
+
+@pytest.fixture(params=[pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in CASES])
+def case(request, shared_fits):
+    """Every forecaster, unfitted, with data of its kind. Its tests run in one process."""
     forecaster, kind = CASES[request.param]
     return forecaster.clone(), _examples(kind)
 
@@ -65,3 +98,17 @@ def case(request):
 @pytest.fixture
 def examples():
     return _examples
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder, and return its table. `run.said` is its standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        found, printed = main(shlex.split(command)), capsys.readouterr()
+        assert found == status, printed.err
+        run.said = printed.err
+        return pd.read_csv(io.StringIO(printed.out)) if "," in printed.out else printed.out
+
+    return run

@@ -28,6 +28,11 @@ def quadrature_weights(grid: Array) -> Array:
     return np.diff(cell_edges(unit_grid(grid))) if len(grid) > 1 else np.ones(1)
 
 
+def golden_fractions(ranks: Array) -> Array:
+    """Numbers that spread evenly over [0, 1), in step with no cycle: a Weyl sequence."""
+    return ranks * ((np.sqrt(5) - 1) / 2) % 1
+
+
 def observed_rows(values: Array) -> Array:
     """Which rows hold at least one number."""
     return np.logical_not(np.isnan(values).all(axis=1))

@@ -16,6 +16,13 @@ def fresh(estimator: Any) -> Any:
     return estimator.clone() if hasattr(estimator, "clone") else clone(estimator, safe=False)
 
 
+class Immutable:
+    """Mixin for what never changes, so that all copies of a model can share it."""
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+
 class Stage(NamedTuple):
     """A parameter that takes None, a registered name or an object."""
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .arrays import Array, Bounds
+from .component import Immutable
 
 
 class Hints(NamedTuple):
@@ -15,7 +16,7 @@ class Hints(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Context:
+class Context(Immutable):
     """What is known of a series before any member is fitted. The forecaster makes it.
 
     Attributes
@@ -33,9 +34,6 @@ class Context:
     saves_memory: bool = False
     cycles: tuple[float, ...] = ()
     _calendar: tuple[float, ...] = ()  # all cycles that were tried
-
-    def __deepcopy__(self, memo: Any) -> "Context":
-        return self  # it never changes
 
     @property
     def observations(self) -> str:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._core.arrays import Array, observed_rows
+from .._core.component import Immutable
 from .._rows.base import Rows
 
 # A pool is as good as it gets from so many series, and from so many of each one's latest periods.
@@ -34,14 +35,11 @@ class Excerpt(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Pretrained:
+class Pretrained(Immutable):
     """A pool, with the series that taught it, so that more can join them."""
 
     pool: Any
     series: list[Excerpt]
-
-    def __deepcopy__(self, memo: Any) -> "Pretrained":
-        return self  # it never changes
 
 
 def evenly(items: Sequence[Item], most: int) -> list[Item]:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
-from .._core.arrays import Array, cell_edges
+from .._core.arrays import Array
 from .._core.densities import Densities, guard
 from .._core.interpolation import interpolate_rows
 from .base import Rows
@@ -75,8 +75,7 @@ class Deformations:
         """The periods that these curves make of one forecast: rising draws, or heights."""
         if not isinstance(self.kind, Heights):
             return forecast.ppf(ndtr(curves).ravel()).reshape(curves.shape)
-        grid = self.kind.grid
-        edges = cell_edges(grid.points) if grid.edges is None else grid.edges
+        edges = self.kind.grid.cell_edges
         rising = curves + 1e-9 * self.scores
         below = ndtr(interpolate_rows(_scores(forecast.cdf(edges))[0], rising, self.scores))
         least = ndtr(self.scores[0])  # past a curve's ends, its period was empty

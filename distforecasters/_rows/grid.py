@@ -151,9 +151,14 @@ class Grid:
         return self.points if self.edges is None else self.edges
 
     @property
+    def cell_edges(self) -> Array:
+        """Of the bins, or halfway between the points."""
+        return cell_edges(self.points) if self.edges is None else self.edges
+
+    @property
     def widths(self) -> Array:
         """The weights that integrate a row of heights."""
-        return np.diff(cell_edges(self.points) if self.edges is None else self.edges)
+        return np.diff(self.cell_edges)
 
     def heights(self, values: Array) -> Array:
         """Rows that integrate to 1, or are NaN if empty.

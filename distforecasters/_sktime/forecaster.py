@@ -1,4 +1,4 @@
-"""The base of all forecasters: sktime's interface around a `Model`."""
+"""The base of all forecasters: it fits and updates a `Model`, behind sktime's interface."""
 
 import warnings
 from collections.abc import Iterator
@@ -10,34 +10,31 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 
 from .._combination.combination import reporting
 from .._core.arrays import Array, column_means, observed_rows
 from .._core.cells import cell_values
-from .._core.checks import check_choice, check_size
+from .._core.checks import check_choice
 from .._core.component import Staged
 from .._core.context import Hints
 from .._core.engine import Engine
 from .._core.member import Member
-from .._core.tables import is_polars
 from .._panel import fitting, frames
 from .._panel.labels import labelled
 from .._panel.pooling import Excerpt
-from .._rows import marginals
 from .._rows.base import Rows
 from .._saving.format import Versioned
 from .._screening.screening import Screening
 from .._time.calendar import Calendar, calendar_of, is_dated
 from .._time.history import History
 from . import inputs
-from .explaining import Explaining
 from .model import Model, screened
+from .predicting import Predicting
 from .windows import Windows, roll
 
 
-class Forecaster(Staged, Versioned, Explaining):
+class Forecaster(Staged, Versioned, Predicting):
     """A subclass says what kind of row it takes, which member it runs, and what that learnt."""
 
     _tags = {
@@ -51,12 +48,7 @@ class Forecaster(Staged, Versioned, Explaining):
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,
     }
-    _horizon_unit = "periods ahead"
     _goes_back = True  # to the last row of an update, if that is an earlier one
-    _y_metadata: dict[str, Any]
-    _y_mtype_last_seen: str
-    _converter_store_y: dict[Any, Any]
-    _fh: Any
     _rows: Rows
     screen: bool
 
@@ -70,40 +62,6 @@ class Forecaster(Staged, Versioned, Explaining):
         """The fitted attributes."""
         return {}
 
-    # Input.
-
-    def _check_X_y(self, X: Any = None, y: Any = None, *args: Any, **kwargs: Any) -> Any:
-        if not ((isinstance(y, np.ndarray) or is_polars(y)) and self.is_fitted):
-            return self._check_frames(labelled(self, X, "X"), y, *args, **kwargs)
-        form = self._y_metadata, self._y_mtype_last_seen, copy(self._converter_store_y)
-        X, y = labelled(self, X, "X"), labelled(self, y, "y")
-        checked = self._check_frames(X, y, *args, **kwargs)
-        self._y_metadata, self._y_mtype_last_seen, self._converter_store_y = form
-        return checked
-
-    def _check_frames(self, X: Any, y: Any, *args: Any, **kwargs: Any) -> Any:
-        y, X = inputs.with_numpy_times(y), inputs.with_numpy_times(X)
-        inputs.check_indexes(y, X)
-        y = inputs.numeric(y)
-        if frames.is_panel(y):
-            self._series_levels = list(y.index.names[:-1])
-            if X is not None:
-                frames.require_series(X, frames.series_keys(y))
-        if not (inputs.is_wide(y) and self.get_tag("capability:multivariate")):
-            return super()._check_X_y(X, y, *args, **kwargs)
-        metadata = inputs.column_metadata(y)
-        X, _, *schemas = super()._check_X_y(X, inputs.narrowed(y), *args, **kwargs)
-        self._y_metadata = self._y_metadata | metadata
-        return X, y, *schemas
-
-    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
-        if isinstance(fh, int | np.integer | range):  # sktime would spell out every step
-            check_size(len(fh) if isinstance(fh, range) else int(fh), self._horizon_unit, "fh")
-        return super()._check_fh(fh, pred_int)
-
-    def _set_cutoff_from_y(self, y: Any) -> None:
-        super()._set_cutoff_from_y(inputs.narrowed(y))
-
     def _read(self, y: pd.DataFrame, first: bool) -> Array:
         """Check `y`, and return its cells as the engine takes them."""
         values = cell_values(y)
@@ -114,8 +72,6 @@ class Forecaster(Staged, Versioned, Explaining):
         self._rows.check(y, values)
         self._columns: pd.Index = y.columns
         return self._rows.prepare(values)
-
-    # Fitting and updating.
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
         check_choice("pooling", self._pooling, ["local", "global"])
@@ -300,82 +256,3 @@ class Forecaster(Staged, Versioned, Explaining):
             roll([one for row in table for one in row], update_params, relearn)
             moving._cutoff = max((one.cutoff for one in moving.forecasters_.iloc[:, 0]), key=max)
             return frames.joined(moving, keys, [[one.result() for one in row] for row in table])
-
-    # Prediction.
-
-    def predict(self, fh: Any = None, X: Any = None) -> Any:
-        """Point forecasts for the horizon `fh`, with the columns of `y`.
-
-        In sample, each period gets the forecast that was made one period before it. If `fit` had
-        `X`, then `X` needs a row for each period to forecast, here or passed earlier.
-        """
-        self.check_is_fitted()
-        if self._is_vectorized or self._y_metadata["mtype"] != "pd.DataFrame":
-            return super().predict(fh, X)
-        return self._predict(X=self._check_X(X)[0], fh=self._check_fh(fh))
-
-    @frames.per_series
-    def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
-        """The skpro distribution of each cell, for panels too. It is always marginal."""
-        return self._predict_proba(fh, X)
-
-    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
-        """`y` less the in-sample forecasts of its periods, as in sktime."""
-        self.check_is_fitted()
-        if y is None and self.get_config()["remember_data"]:
-            y = self._y
-        if frames.is_panel(y):
-            inputs.check_layout(y, self._is_vectorized)
-            frame = y if isinstance(y, pd.DataFrame) else y.to_frame()
-            residuals = frames.each_series(self, _residuals, y=frame, X=X)
-            return residuals if y is frame else residuals.iloc[:, 0].rename(y.name)
-        remembered = self._fh
-        if not isinstance(y, np.ndarray):
-            self._fh = None  # sktime would count steps itself, which fails on business hours
-        try:
-            return super().predict_residuals(y, X)
-        finally:
-            self._fh = remembered
-
-    def _steps(self, fh: ForecastingHorizon) -> Array:
-        return inputs.steps_of(fh, self._model.history, self._horizon_unit)
-
-    def _future_steps(self, fh: ForecastingHorizon) -> Array:
-        steps = self._steps(fh)
-        if steps[0] < 1:
-            raise ValueError(f"Only the future can be simulated, but fh has the step {steps[0]}.")
-        return steps
-
-    def _forecast(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> tuple[pd.Index, Any]:
-        """The periods of the horizon, and the engine's prediction for them."""
-        steps = self._steps(fh)
-        check_size(len(steps) * len(self._columns), "cells", "The forecast")
-        return inputs.as_asked(fh, self._model.labels(steps)), self._model.predict(steps, X)
-
-    def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.DataFrame:
-        index, prediction = self._forecast(fh, X)
-        return pd.DataFrame(self._rows.mean(prediction, len(self._columns)), index, self._columns)
-
-    def _predict_proba(self, fh: Any, X: pd.DataFrame | None, marginal: bool = True) -> Any:
-        index, prediction = self._forecast(fh, X)
-        return self._rows.distribution(prediction, index, self._columns)
-
-    def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
-        distribution = self._predict_proba(fh, X)
-        quantiles = marginals.quantiles(distribution, alpha)
-        columns = marginals.quantile_columns(tuple(alpha), *self._get_varnames()).copy()
-        return pd.DataFrame(quantiles.reshape(len(quantiles), -1), distribution.index, columns)
-
-    def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
-        if cov:
-            raise NotImplementedError("predict_var has only the variance of each cell: cov=False.")
-        return self._predict_proba(fh, X).var()
-
-    def _require_one_series(self) -> None:
-        self.check_is_fitted()
-        if self._is_vectorized:
-            raise AttributeError("A panel has one model per series: see forecasters_.")
-
-
-def _residuals(forecaster: Forecaster, y: pd.DataFrame, X: Any) -> pd.DataFrame:
-    return forecaster.predict_residuals(y, X)

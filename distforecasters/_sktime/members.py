@@ -1,6 +1,6 @@
 """Make a member of whatever a user names: it then runs on arrays, without pandas in between."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from numbers import Integral
 from typing import Any
@@ -98,13 +98,18 @@ def _is_flag(entry: Any) -> bool:
     return isinstance(entry, Integral | np.bool_) and entry in (0, 1)
 
 
+def kind_of(name: str, kinds: Sequence[str], role: str, others: Iterable[str] = ()) -> str:
+    """The first of the kinds that has this name. An error lists `others` with their names."""
+    for kind in kinds:
+        if name.rpartition(":")[2] in registry.names(kind):
+            return kind
+    known = ", ".join([*others, *(each for kind in kinds for each in registry.names(kind))])
+    raise ValueError(f"Unknown {role} {name!r}. Known names: {known}.")
+
+
 def _partner(entry: Any) -> Any:
     if isinstance(entry, str):
-        for kind in _NAMED_KINDS:
-            if entry.rpartition(":")[2] in registry.names(kind):
-                return registry.get(kind, entry)()
-        known = ", ".join(name for kind in _NAMED_KINDS for name in registry.names(kind))
-        raise ValueError(f"Unknown partner {entry!r}. Known names: {known}.")
+        return registry.get(kind_of(entry, _NAMED_KINDS, "partner"), entry)()
     if isinstance(entry, type):
         raise TypeError(f"partner takes an object, not a class: write {entry.__name__}().")
     if not (isinstance(entry, Member) or is_dynamics(entry)):

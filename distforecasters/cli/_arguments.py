@@ -106,7 +106,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     forecast = command("forecast", "forecast the table in a file")
     add = forecast.add_argument
-    add("--model", metavar="NAME", help="a forecaster's registered name")
+    add("--model", metavar="NAME", help="a registered name, or a paper's method: lqd-kalman-paper")
     _add_model(add)
     _add_results(add, None)
     _add_statistic(add)

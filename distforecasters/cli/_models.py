@@ -7,8 +7,10 @@ from typing import Any
 
 from .. import registry
 from .._methods.folded.forecaster import FoldedForecaster
+from .._methods.presets import PRESETS
 from .._panel.frames import split
 from .._sktime.forecaster import Forecaster
+from .._sktime.members import kind_of
 from .._sktime.of_values import OfValues
 from .._sktime.row_forecaster import RowForecaster
 from ..reading._options import Options, Reading
@@ -74,7 +76,8 @@ def takes_drivers(model: Any) -> bool:
 
 def build(name: str, kind: str) -> Any:
     """The named forecaster, ready for this kind of data."""
-    model = registry.get("forecaster", name)()
+    make = PRESETS.get(name) or registry.get(kind_of(name, ["forecaster"], "model", PRESETS), name)
+    model = make()
     if isinstance(model, RowForecaster):
         kinds = [each.name for each in model._kinds]
         if kind == "series":

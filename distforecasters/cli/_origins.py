@@ -30,7 +30,7 @@ def season_of(y: Any) -> int | None:
     if is_dated(timeline):
         season = next(iter(calendar_of(timeline).cycles), None)
     else:
-        season = find_season(pd.DataFrame(on_every_period(past)).mean(axis=1).to_numpy())
+        season = find_season(pd.DataFrame(on_every_period(past)).mean(axis=1).to_numpy()[:, None])
     return round(season) if season and 2 * season <= len(past) else None
 
 

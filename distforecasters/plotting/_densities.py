@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from .._core.arrays import cell_edges
 from .._core.checks import check_choice, check_count
 from .._rows.grid import Grid
 from .._time.timeline import Timeline
@@ -40,7 +39,7 @@ def plot_heatmap(
     heights = densities.set_axis(rows).reindex(range(rows[-1] + 1)).to_numpy()  # gaps stay blank
     vmax = np.nanquantile(heights, 0.995) if vmax is None else vmax
     x = times(timeline.labels(np.arange(len(heights) + 1)), ax)
-    y = cell_edges(grid.points) if grid.edges is None else grid.edges
+    y = grid.cell_edges
     mesh = ax.pcolormesh(x, y, heights.T, vmin=0, vmax=vmax, cmap="magma", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="density")
     ax.set(ylim=visible_range(densities), ylabel=plain(densities.columns.name) or "value")

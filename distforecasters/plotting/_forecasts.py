@@ -1,4 +1,4 @@
-"""Forecasts, their calibration, and the modes that they are built from."""
+"""Forecasts of curves, densities and ordinary series."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,18 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy.stats import binom
 
-from .._combination.report import first_member
-from .._core.checks import check_count
 from .._core.densities import Densities
-from .._methods.density.forecaster import DensityForecaster
 from .._rows.curves import Curves
-from .._rows.frames import density_frame, mass_points
-from .._rows.wrapping import as_given
+from .._rows.frames import mass_points
 from .._screening.gaps import runs
 from .._sktime.row_forecaster import RowForecaster
-from ..metrics._samples import apply_to_samples
 from ._axes import (
     fitted,
     grid_axis,
@@ -26,7 +20,6 @@ from ._axes import (
     period_name,
     plain,
     shades,
-    some_axes,
     times,
     visible_range,
 )
@@ -147,66 +140,3 @@ def draw_ahead(ax: Axes, mean: pd.DataFrame, levels: list[float], limits: Any) -
         else:
             ax.fill_between(x, *limits[:, rank].T, **_band(level, rank))
     ax.set_ylabel(plain(mean.columns[0] or None))
-
-
-def _spread_levels(densities: Densities, outcomes: Any) -> Any:
-    """An outcome on a point mass takes a level within that mass, or no histogram could be flat."""
-    shares = np.random.default_rng(0).random(outcomes.shape)
-    return densities.cdf(outcomes) - shares * densities.pmf(outcomes)
-
-
-def plot_calibration(distribution: Any, y: Any, ax: Axes | None = None, bins: int = 10) -> Axes:
-    """A histogram of the outcomes' quantile levels, which is flat if the forecasts are calibrated.
-
-    `distribution` comes from ``predict_proba``, and `y` holds the same periods. The grey strip
-    holds 95% of the bars for independent outcomes; draws from one period vary more.
-    """
-    ax, bins = one_axes(ax), check_count("bins", bins)
-    levels = apply_to_samples(y, distribution, _spread_levels, lambda d, values: d.cdf(values))
-    levels = levels[~np.isnan(levels)]
-    ax.axhspan(
-        *np.multiply(binom.interval(0.95, len(levels), 1 / bins), bins / len(levels)), color="0.88"
-    )
-    ax.hist(
-        levels, np.linspace(0, 1, bins + 1).tolist(), density=True, alpha=0.7, ec="white", zorder=2
-    )
-    ax.axhline(1, color="0.2", lw=1)
-    ax.set(
-        xlim=(0, 1), xlabel="forecast probability below the outcome", ylabel="relative frequency"
-    )
-    return ax
-
-
-def plot_modes(forecaster: Any, axes: Sequence[Axes] | None = None, n_modes: int = 3) -> list[Axes]:
-    """What each leading component does to the typical density or curve, one axes per component.
-
-    Each score moves two standard deviations to either side. `forecaster` is a fitted
-    `DensityForecaster`, `CurveForecaster` or `ShapePreservingForecaster`.
-    """
-    scores, engine = forecaster.scores_, first_member(forecaster._model.engine.inner)
-    names = [name for name in scores if name.startswith("component")][
-        : check_count("n_modes", n_modes)
-    ]
-    shares = getattr(forecaster.reducer_, "explained_variance_ratio_", None)
-    row = some_axes(axes, len(names))
-    for mode, (ax, name) in enumerate(zip(row, names, strict=True)):
-        steps = np.outer([-2, 0, 2], scores.std(ddof=0) * (scores.columns == name))
-        moved = scores.mean().to_numpy() + steps
-        if isinstance(forecaster, DensityForecaster):
-            densities = engine.within_bounds(engine.densities(moved))
-            frame = density_frame(
-                as_given(forecaster._model.engine, densities), pd.RangeIndex(3), None
-            )
-            ax.set_xlim(visible_range(frame))
-        else:
-            curves = engine.curves(moved)
-            stride = max((curves.shape[1] - 1) // max(len(forecaster._columns) - 1, 1), 1)
-            frame = pd.DataFrame(curves[:, ::stride], columns=forecaster._columns)
-        points = grid_axis(frame.columns, ax)
-        for values, label, colour in zip(
-            frame.to_numpy(), ["−2 sd", "mean", "+2 sd"], ["C0", "0.2", "C3"], strict=True
-        ):
-            ax.plot(points, values, color=colour, label=label)
-        ax.set_title(f"Component {mode + 1}" + ("" if shares is None else f" ({shares[mode]:.0%})"))
-    row[0].legend()
-    return row

@@ -1,6 +1,5 @@
 """Drivers, panels, quantiles and a daily job, on the command line."""
 
-import io
 import shlex
 import subprocess
 import sys
@@ -13,7 +12,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from distforecasters import CurveForecaster, read_table
-from distforecasters.cli import main
 
 HOURS = pd.date_range("2024-01-01", periods=60 * 6, freq="4h", name="time")
 
@@ -29,17 +27,6 @@ def table(tmp_path, monkeypatch, random):
     shown.to_csv("one.csv")
     pd.concat({"=A1": shown, "B, b": shown * [10, 1]}, names=["site"]).to_csv("two.csv")
     return table
-
-
-@pytest.fixture
-def run(capsys):
-    def run(command, status=0):
-        found, printed = main(shlex.split(command)), capsys.readouterr()
-        assert found == status, printed.err
-        run.said = printed.err
-        return pd.read_csv(io.StringIO(printed.out)) if "," in printed.out else printed.out
-
-    return run
 
 
 @pytest.mark.parametrize("flags", ["", "--kind series --period D", "--kind curves --period D"])
@@ -130,7 +117,11 @@ def test_a_daily_job_on_a_panel_with_drivers(run, table, flags):
 
 
 @pytest.mark.parametrize(
-    "flags", ["one.csv --kind curves --period D --model functional-ar", "two.csv --id site"]
+    "flags",
+    [
+        "one.csv --kind curves --period D --model functional-ar",
+        "two.csv --id site --model joint-density",
+    ],
 )
 def test_a_backtest_with_drivers_reports_coverage_and_a_test(run, flags):
     run(f"backtest {flags} --x temp --origins 8 --quantiles 0.02,0.98 --out r.csv --plot r.png")

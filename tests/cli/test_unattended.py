@@ -1,7 +1,5 @@
 """What a job meets when nobody watches: late files, gaps, changing clocks, shared logs."""
 
-import io
-import shlex
 import stat
 import subprocess
 import sys
@@ -12,23 +10,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from distforecasters.cli import _origins, main
+from distforecasters.cli import _origins
 
 DAYS = pd.date_range("2024-01-01", periods=60, name="day")
 HOURS = pd.date_range("2024-01-01", periods=24 * 12, freq="h", name="time")
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0):
-        found, printed = main(shlex.split(command)), capsys.readouterr()
-        assert found == status, printed.err
-        run.said = printed.err
-        return pd.read_csv(io.StringIO(printed.out)) if "," in printed.out else printed.out
-
-    return run
 
 
 @pytest.mark.parametrize("late", [slice(48, 72), slice(50, 60), slice(24 * 10, 24 * 11)])
@@ -125,6 +110,16 @@ def test_origins_spread_over_the_hours_of_several_days():
     origins = y.index[-_origins.rows_held_back(y, 1, None, None)]
     assert origins.hour.nunique() == 20 and (origins[-1] - origins[0]).days > 14
     assert list(_origins.rows_held_back(y, 2, 3, 24)) == [50, 26, 2]
+
+
+@pytest.mark.parametrize("kind", ["series", "curves"])
+def test_a_table_without_dates_shows_its_own_season(run, random, kind):
+    cycle = np.resize([0.0, 4, 9, 2, 6], 90)[:, None]
+    table = pd.DataFrame(cycle + random.normal(0, 0.1, (90, 1 if kind == "series" else 3)))
+    table.add_prefix("v").to_csv("t.csv", index_label="period")
+    run(f"backtest t.csv --kind {kind} --time period --model last --origins 4 --out r.csv")
+    scores = pd.read_csv("r.csv", index_col="model").iloc[:, 0]
+    assert scores["seasonal"] < scores["last"] / 10
 
 
 def test_the_seasonal_baseline_keeps_its_phase_over_gaps(run):

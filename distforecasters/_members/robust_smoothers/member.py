@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._calibration.quantile_functions import from_quantiles
-from ..._core.arrays import Array, medians
+from ..._core.arrays import Array, golden_fractions, medians
 from ..._core.context import Context
 from ..._core.densities import Densities, stack
 from ..._core.member import Member
@@ -27,7 +27,6 @@ _LEAST_REACH = 32  # steps, or two of the first cycle, to which leads are tested
 _MEMORY = 0.35  # of that span, over which an error's weight halves
 _WILD = 4  # an origin with this many times the usual error counts for half
 _BATCH = 2_000_000  # forecasts that are held at once
-_GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples spread the origins over all phases of any cycle
 
 
 class Window(NamedTuple):
@@ -89,7 +88,7 @@ class RobustSmoothers(Member):
         every = seen[max(skipped - 1, 0) : max(len(seen) - 1, 1)][-span:] + 1
         if len(every) <= most:
             return every, 1.0
-        places = np.unique((np.arange(most) * _GOLDEN % 1 * len(every)).astype(int))
+        places = np.unique((golden_fractions(np.arange(most)) * len(every)).astype(int))
         return every[places], len(places) / len(every)
 
     def _variants(

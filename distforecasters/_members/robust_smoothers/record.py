@@ -5,11 +5,12 @@ algorithm. A series with clear errors of its own overrules it.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array, sorted_quantiles
+from ..._core.component import Immutable
 from .errors import LeadErrors, along_leads
 from .seasonality import ADJUSTMENTS
 from .variants import N_VARIANTS
@@ -66,14 +67,11 @@ class Common(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class SmootherPool:
+class SmootherPool(Immutable):
     common: Common | None = None
     priors: Array | None = None  # (leads, all variants)
     errors: LeadErrors | None = None
     n_series: int = 0
-
-    def __deepcopy__(self, memo: Any) -> "SmootherPool":
-        return self  # it never changes
 
     def taught_by(self, results: list[tuple[Record, LeadErrors]]) -> "SmootherPool":
         results = [(record, errors) for record, errors in results if errors.counts.any()]

@@ -34,8 +34,7 @@ class FixedCdfGrid:
 
     @property
     def _edges(self) -> Array:
-        grid = self.source.grid
-        return cell_edges(grid.points) if grid.edges is None else grid.edges
+        return self.source.grid.cell_edges
 
     def densities(self, values: Array) -> Densities:
         """Of rows that are not empty."""

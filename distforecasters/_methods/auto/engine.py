@@ -13,7 +13,7 @@ from ..._core.context import Context
 from ..._core.member import Member
 from ..._core.validation import Targets
 from ..._rows.base import Rows
-from ..._sktime.members import as_member, labelled_candidates, told_of, with_pool
+from ..._sktime.members import as_member, kind_of, labelled_candidates, told_of, with_pool
 from ..._time.history import History
 from ...dynamics import StateSpace
 
@@ -80,16 +80,12 @@ class Defaults:
     def _named(self, name: str) -> Any:
         """The forecaster or member of that name, or the method with the component of that name."""
         parameters = {stage.kind: key for key, stage in reversed(self.method._stages.items())}
-        kinds = ["forecaster", "member", *parameters, "filter"]
-        found = [kind for kind in kinds if name.rpartition(":")[2] in registry.names(kind)]
-        if not found:
-            known = ", ".join(known for kind in kinds for known in registry.names(kind))
-            raise ValueError(f"Unknown candidate {name!r}. Known names: {known}.")
-        if found[0] in ("forecaster", "member"):
-            return registry.get(found[0], name)()
-        if found[0] == "filter":
+        kind = kind_of(name, ["forecaster", "member", *parameters, "filter"], "candidate")
+        if kind in ("forecaster", "member"):
+            return registry.get(kind, name)()
+        if kind == "filter":
             return self.method(dynamics=StateSpace(filter=name))
-        return self.method(**{parameters[found[0]]: name})
+        return self.method(**{parameters[kind]: name})
 
 
 def describe(combination: Any) -> dict[str, Any]:

@@ -6,7 +6,7 @@ regression for each lead. While rows are few, it also learns from cuts at their 
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, golden_fractions
 from ..._core.ridge import solve_definite
 
 _SPANS = (1, 2, 4, 8, 16)  # the latest errors enter as means over this many cells, and over all
@@ -14,7 +14,6 @@ _ENOUGH_ROWS = 200  # cuts at other cells make up for as many as are lacking
 _OTHER_CUTS, _MOST_WEIGHT = 800, 0.5  # how many there are at most, and what one counts for
 _ROUNDS = 3  # of Huber's (1964) weights, so that a rare collapse does not set the slopes
 _FREEDOM = 4  # about that of a ridge regression on these means
-_GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples spread the cuts evenly
 
 
 def correction(past: Array, errors: Array) -> tuple[Array, Array]:
@@ -46,7 +45,7 @@ def _cases(n_rows: int, width: int, last: int) -> tuple[Array, Array, Array]:
     """Columns of each case's row, of the last cell that it knows, and of its weight."""
     lacking = max(_ENOUGH_ROWS - n_rows, 0)
     others = np.arange(min(_OTHER_CUTS, n_rows * (width - 2)) if lacking else 0)
-    cuts = (others * _GOLDEN % 1 * (width - 2)).astype(int)
+    cuts = (golden_fractions(others) * (width - 2)).astype(int)
     weight = min(lacking / max(len(others), 1), _MOST_WEIGHT)
     rows = np.r_[np.arange(n_rows), others * n_rows // max(len(others), 1)]
     cuts = np.r_[np.full(n_rows, last), cuts + (cuts >= last)]

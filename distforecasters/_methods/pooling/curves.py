@@ -13,6 +13,7 @@ import numpy as np
 from ..._combination.combination import Candidate
 from ..._combination.weights import error_products, weigh
 from ..._core.arrays import Array, column_means, observed_rows
+from ..._core.component import Immutable
 from ..._core.context import Hints
 from ..._members.curves import ScorePipeline, WholeCurves
 from ..._panel.pooling import Excerpt, Run, evenly
@@ -37,14 +38,11 @@ _WORTH_THE_TIME = 0.04  # the gain in absolute error for which each series gets 
 
 
 @dataclass(frozen=True, eq=False)
-class CurvePool:
+class CurvePool(Immutable):
     statistics: PooledStatistics
     weight: float  # of the pooled regression beside a series' own members
     suffices: bool  # whether that regression alone is about as good
     trends: Trends
-
-    def __deepcopy__(self, memo: Any) -> "CurvePool":
-        return self  # it never changes
 
     @property
     def season(self) -> int | None:

@@ -17,7 +17,7 @@ from ..._members.robust_smoothers.member import RobustSmoothers
 from ..._members.robust_smoothers.record import SmootherPool
 from ..._rows.series import Series
 from ..._sktime.forecaster import Forecaster
-from ..._sktime.members import labelled_candidates
+from ..._sktime.members import kind_of, labelled_candidates
 from ..._sktime.row_forecaster import RowForecaster
 from ..._time.calendar import calendar_of, is_dated
 from ..._time.folding import make_folding
@@ -42,20 +42,13 @@ def read_candidates(candidates: Any) -> dict[str, Any] | None:
     named = labelled_candidates(candidates)
     for label, given in named.items():
         if isinstance(given, str) and given not in (FOLDED, JOINT, SMOOTHERS):
-            named[label] = _registered(given)
+            kind = kind_of(given, ["forecaster", "member"], "candidate", [SMOOTHERS])
+            named[label] = registry.get(kind, given)()
         elif not isinstance(given, str | Member | BaseForecaster):
             raise TypeError(
                 f"A candidate is a forecaster, a member or a registered name; got {given!r}."
             )
     return named
-
-
-def _registered(name: str) -> Any:
-    for kind in "forecaster", "member":
-        if name.rpartition(":")[2] in registry.names(kind):
-            return registry.get(kind, name)()
-    known = ", ".join([SMOOTHERS, *registry.names("forecaster"), *registry.names("member")])
-    raise ValueError(f"Unknown candidate {name!r}. Known names: {known}.")
 
 
 @dataclass(frozen=True, eq=False)

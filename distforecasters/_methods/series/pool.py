@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._combination.weights import Shrinkage, weigh
 from ..._core.arrays import Array
+from ..._core.component import Immutable
 from ..._members.robust_smoothers.record import Common, SmootherPool
 from ..._members.robust_smoothers.seasonality import WIDEST
 from ..._panel.pooling import Run, evenly
@@ -68,15 +69,12 @@ def _fingerprint(lineup: Lineup) -> bytes:
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesPool:
+class SeriesPool(Immutable):
     season: int | None = None
     smoothers: SmootherPool = field(default_factory=SmootherPool)
     shared: dict[tuple[str, ...], Shared] = field(default_factory=dict)  # by the candidates' names
     trials: dict[bytes, Trial] = field(default_factory=dict)  # so that none is run again
     trends = Trends([])  # single values have no common drift to turn to
-
-    def __deepcopy__(self, memo: Any) -> "SeriesPool":
-        return self  # it never changes
 
     @classmethod
     def learn(cls, series: list[Any], run: Run) -> "SeriesPool":

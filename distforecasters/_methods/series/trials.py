@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array, medians
+from ..._core.arrays import Array, golden_fractions, medians
 from ..._core.context import Context
 from ..._panel.pooling import Run
 from .lineup import FOLDED, SMOOTHERS, Lineup
@@ -23,7 +23,6 @@ _STEPS = 24  # are scored at most
 _WORST = 0.5
 _LEVELS = (np.arange(10) + 0.5) / 10
 CLOSE = 1.25  # the smoothers' loss over the folded curves', past which a third adds nothing
-_GOLDEN = (np.sqrt(5) - 1) / 2  # its multiples spread the origins over all phases of any cycle
 
 
 def far_step(lineup: Lineup) -> int:
@@ -43,7 +42,7 @@ class Plan(NamedTuple):
             return None
         span = min(len(seen) // _VALUES_PER_ORIGIN, N_ORIGINS * far)
         ranks = np.arange(N_ORIGINS)
-        ages = np.unique(((ranks + ranks * _GOLDEN % 1) * span / N_ORIGINS).astype(int))
+        ages = np.unique(((ranks + golden_fractions(ranks)) * span / N_ORIGINS).astype(int))
         origins = seen[len(seen) - 1 - far - ages[::-1]] + 1
         steps = np.unique(np.geomspace(1, far, _STEPS).round().astype(int))
         return cls(origins, steps, lineup.context(origins[0]))

@@ -5,12 +5,13 @@ It has a Gaussian prior on its coefficients, and Huber's (1964) weights on its c
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._calibration.local_level import LocalLevel
 from ..._core.arrays import Array, column_means, observed_rows
+from ..._core.component import Immutable
 from ..._core.interpolation import stretched
 from ..._core.member import period_means
 from ..._core.ridge import solve_definite
@@ -39,15 +40,12 @@ class SeasonalProfiles(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class PooledStatistics:
+class PooledStatistics(Immutable):
     """What related series have in common."""
 
     period: int | None
     priors: Priors | None = None
     profiles: SeasonalProfiles | None = None
-
-    def __deepcopy__(self, memo: Any) -> "PooledStatistics":
-        return self  # it never changes
 
 
 class SeasonalRegression(RowRegression):

@@ -15,12 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import kernels
-from ..._core.arrays import Array
+from ..._core.arrays import Array, golden_fractions
 from ..._core.ridge import solve_definite
 from ..._core.validation import cross_products
 from .features import Terms
 
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, in step with no season
 _BANDWIDTH = 0.05  # of the row, about an hour of a day: that of the local regression's weights
 # In periods of data. The first only keeps the system regular; the second takes a week to outweigh.
 _SHARED_PENALTY, _LOCAL_PENALTY = 0.05, 5.0
@@ -90,7 +89,7 @@ def _products(
 
 def _cells(cases: Array, per_stretch: int, n_stretches: int, n_points: int) -> Array:
     """(stretches, examples). Where a stretch has more cells than are used, cases take turns."""
-    offsets = (cases * _GOLDEN % 1)[:, None] + np.arange(per_stretch)
+    offsets = golden_fractions(cases)[:, None] + np.arange(per_stretch)
     in_stretches = np.arange(n_stretches)[:, None] + offsets.ravel() / per_stretch
     return np.minimum((in_stretches * n_points / n_stretches).astype(int), n_points - 1)
 
