@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 from distforecasters.cli import main
 
@@ -39,8 +40,10 @@ def run(folder, *arguments):
     [page for page in PAGES if page != TUTORIAL and blocks(page, "python")],
     ids=lambda page: str(page.relative_to(ROOT)),
 )
-def test_the_code_of_a_page_runs(page, tmp_path):
-    run(tmp_path, "-c", "\n".join(blocks(page, "python")))
+def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+    pyplot.close("all")
 
 
 def test_the_commands_of_the_command_line_page_run(tmp_path, monkeypatch):

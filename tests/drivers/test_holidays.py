@@ -106,7 +106,7 @@ def test_a_saved_job_keeps_its_holidays(sales, run, drivers, random):
 
 def test_a_backtest_gains_from_them(sales, run):
     sales[-500:].to_csv("a.csv")
-    command = "backtest a.csv --origins 4 --out {}.csv"
+    command = "backtest a.csv --model joint-density --origins 4 --step 1 --out {}.csv"
     run(command.format("with") + " --holidays US"), run(command.format("without"))
     own, other = (pd.read_csv(f"{name}.csv", index_col=0)["crps"] for name in ("with", "without"))
     assert own["joint-density"] < 0.2 * other["joint-density"]

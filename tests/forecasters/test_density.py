@@ -167,6 +167,8 @@ def test_every_combination_of_stages_gives_densities(examples, transformer):
     ):
         if not isinstance(dynamics, str) and reducer not in ("fpca", reducers[-1]):
             dynamics = StateSpace("level", "unscented")
+        elif not isinstance(dynamics, str) and reducer == "fpca":
+            reducer = FPCA(1)  # sktime runs one forecaster for each score
         stages = {"transformer": transformer, "reducer": reducer, "dynamics": dynamics}
         forecast = (
             DensityForecaster(**stages, n_scenarios=16, n_points=65).fit(y[:30]).predict([0, 1, 9])

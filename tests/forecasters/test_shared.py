@@ -98,15 +98,16 @@ def test_the_probabilistic_methods_agree(case):
 @pytest.mark.parametrize("update_params", [False, True])
 def test_a_failed_update_changes_nothing(case, update_params, monkeypatch):
     forecaster, y = case
-    before, cutoff = outlook(forecaster.fit(y.iloc[:-7])), forecaster.cutoff
-    bad = y.iloc[-7:].copy()
+    before, cutoff = outlook(forecaster.fit(y.iloc[:-9])), forecaster.cutoff
+    monkeypatch.undo()  # no later fit is a shared one
+    bad = y.iloc[-9:].copy()
     bad.iloc[-1] = np.inf
     with pytest.raises(ValueError, match=f"inf in row {y.index[-1]}, column"):
         forecaster.update(bad, update_params=update_params)
     with monkeypatch.context() as patch:  # and a failure after the rows were recorded
         patch.setattr(type(forecaster._model.engine), "fit" if update_params else "observe", None)
         with pytest.raises(TypeError, match="not callable"):
-            forecaster.update(y.iloc[-7:], update_params=update_params)
+            forecaster.update(y.iloc[-9:], update_params=update_params)
     assert forecaster.cutoff.equals(cutoff)
     assert_frame_equal(outlook(forecaster), before)
 
@@ -125,11 +126,11 @@ def test_an_update_touches_only_the_new_rows(case, monkeypatch):
     assert sizes == [1, 1]
 
 
-def test_a_tape_grows_in_place_and_leaves_older_tapes_alone():
+def test_a_buffer_grows_in_place_and_leaves_older_ones_alone():
     first = AppendOnlyBuffer(np.zeros((100, 1))).extended(np.ones((1, 1)))
     second, rival = first.extended(np.full((1, 1), 2.0)), first.extended(np.full((1, 1), 3.0))
     assert np.shares_memory(first.rows, second.rows)
-    assert [tape.rows[-1, 0] for tape in (first, second, rival)] == [1, 2, 3]
+    assert [each.rows[-1, 0] for each in (first, second, rival)] == [1, 2, 3]
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def test_a_backtest(client, examples):
     y = examples("samples")
 
     def scores(backend):
-        cv, forecaster = ExpandingWindowSplitter(1, 56), df.AutoDensityForecaster("samples")
+        cv, forecaster = ExpandingWindowSplitter(1, 58), df.AutoDensityForecaster("samples")
         table = evaluate(
             forecaster, cv, y, scoring=SampleCRPS(), backend=backend, error_score="raise"
         )

@@ -37,7 +37,7 @@ def reopened(forecaster):
 
 def test_save_and_load_round_trip(case, tmp_path):
     forecaster, y = case
-    forecaster.fit(y[:-7], fh=[0, 1, 3]).save(tmp_path / "model")
+    forecaster.fit(y[:-9], fh=[0, 1, 3]).save(tmp_path / "model")
     assert not libraries(forecaster)
     copies = [
         load(str(tmp_path / "model")),
@@ -47,13 +47,13 @@ def test_save_and_load_round_trip(case, tmp_path):
     ]
     tables = {k: v for k, v in vars(forecaster).items() if isinstance(v, pd.DataFrame)}
     before = forecaster.predict_interval()
-    after = forecaster.update(y[-7:], update_params=False).predict_interval()
+    after = forecaster.update(y[-9:], update_params=False).predict_interval()
     for twin in copies:
         assert vars(twin).keys() == vars(forecaster).keys()
         for name, table in tables.items():
             assert_frame_equal(getattr(twin, name), table)
         assert_frame_equal(twin.predict_interval(), before, check_exact=True)
-        twin.update(y[-7:], update_params=False)
+        twin.update(y[-9:], update_params=False)
         assert_frame_equal(twin.predict_interval(), after, check_exact=True)
 
 
