@@ -1,11 +1,10 @@
 """How often intervals cover: python benchmarks/calibration.py [simulated bundled statistics]"""
 
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from common import publish, quietly  # isort: skip
+from common import publish, quietly, run_parts  # isort: skip
 
 import numpy as np
 import pandas as pd
@@ -197,6 +196,4 @@ def statistics() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (simulated, bundled, statistics)}
-    for name in sys.argv[1:] or PARTS:
-        PARTS[name]()
+    run_parts(simulated, bundled, statistics)

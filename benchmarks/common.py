@@ -6,6 +6,7 @@ for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS", "N
     os.environ[_name] = "1"
 
 import re
+import sys
 import time
 import tracemalloc
 import warnings
@@ -13,7 +14,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "benchmarks.md"
 
 
 def quietly(work: Callable[[], Any]) -> Any:
@@ -50,6 +51,29 @@ def publish(section: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) 
     if count != 1:
         raise ValueError(f"{PAGE} has no section {section!r}.")
     PAGE.write_text(text, "utf-8")
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Those that the command names, or all."""
+    named = {part.__name__: part for part in parts}
+    if not set(sys.argv[1:]) <= set(named):
+        sys.exit(f"The parts are {', '.join(named)}.")
+    for name in sys.argv[1:] or named:
+        named[name]()
+
+
+def data_folder(usage: str | None) -> Path:
+    if len(sys.argv) != 2 or not Path(sys.argv[1]).is_dir():
+        sys.exit(usage)
+    return Path(sys.argv[1])
+
+
+def data_file(folder: Path, name: str) -> Path | None:
+    """It may be gzipped, and lie in a folder within."""
+    found = min(folder.rglob(f"{name}.csv*"), default=None)
+    if found is None:
+        print(f"There is no {name}.csv in {folder}.")
+    return found
 
 
 def victoria_demand() -> Any:

@@ -3,13 +3,12 @@
 Every model is fitted anew at every origin, with default settings, and forecasts the next period.
 """
 
-import sys
 import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from common import publish, quietly, victoria_demand  # isort: skip
+from common import publish, quietly, run_parts, victoria_demand  # isort: skip
 
 import fdars
 import numpy as np
@@ -210,6 +209,4 @@ def series() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (curves, drivers, samples, series)}
-    for name in sys.argv[1:] or PARTS:
-        PARTS[name]()
+    run_parts(curves, drivers, samples, series)

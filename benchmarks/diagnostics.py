@@ -1,11 +1,10 @@
 """Size and power of the tests, and when each reducer helps: python benchmarks/diagnostics.py"""
 
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from common import publish, victoria_demand  # isort: skip
+from common import publish, run_parts, victoria_demand  # isort: skip
 
 import numpy as np
 import pandas as pd
@@ -140,6 +139,4 @@ def reducers() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (tests, reducers)}
-    for name in sys.argv[1:] or PARTS:
-        PARTS[name]()
+    run_parts(tests, reducers)

@@ -1,12 +1,11 @@
 """Many series at once: python benchmarks/panels.py [loop mstl slower scaling]"""
 
 import resource
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
-from common import publish, seconds  # isort: skip
+from common import publish, run_parts, seconds  # isort: skip
 
 import numpy as np
 import pandas as pd
@@ -132,6 +131,4 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (loop, mstl, slower, scaling)}
-    for name in sys.argv[1:] or PARTS:
-        PARTS[name]()
+    run_parts(loop, mstl, slower, scaling)

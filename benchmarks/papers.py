@@ -1,8 +1,9 @@
-"""The papers' own comparisons: python benchmarks/papers.py"""
+"""The papers' own methods: python benchmarks/papers.py [shares smoothing shapes]"""
 
+from functools import partial
 from typing import Any
 
-from common import publish  # isort: skip
+from common import publish, quietly, run_parts, victoria_demand  # isort: skip
 
 import numpy as np
 import pandas as pd
@@ -10,36 +11,58 @@ from scipy.stats import beta
 
 import distforecasters as df
 from distforecasters import datasets
-from distforecasters.dynamics import VAR, StateSpace, SwitchingVAR
-from distforecasters.metrics import AmplitudeDistance
-from distforecasters.phase import MarkovWarping
-from distforecasters.reducers import FPCA
-from distforecasters.registration import ElasticRegistration
+from distforecasters.metrics import AmplitudeDistance, FunctionalL2, SampleCRPS
 
 SEEDS = range(10)
 CURVE_MODELS = {
     "`CurveForecaster`": df.CurveForecaster(),
     "`ShapePreservingForecaster`": df.ShapePreservingForecaster(),
-    "the paper's baseline": df.CurveForecaster(
-        dynamics=VAR(shrinkage=0, sp=None), last_value=False
-    ),
-    "the paper's method": df.ShapePreservingForecaster(
-        registration=ElasticRegistration(penalty=0, smoothing=0),
-        phase=MarkovWarping(n_phase_states=3, n_amplitude_states=2),
-        dynamics=SwitchingVAR(shrinkage=0, sp=None),
-        last_value=False,
-    ),
+    "the paper's baseline": df.preset("functional-ar-paper"),
+    "the paper's method": df.preset("shape-preserving-paper"),
 }
 
 
+def _last_third(model: Any, y: Any) -> float:
+    """The one-step error after one fit: the L² distance of curves, or else the CRPS."""
+    later = y[-len(y) // 3 :]
+    model.fit(y[: -len(later)]).update(later, update_params=False)
+    steps = np.arange(1 - len(later), 1)
+    if hasattr(model, "predict_distribution"):
+        return SampleCRPS()(later, model.predict_proba(steps))
+    return FunctionalL2()(later, model.predict(steps))
+
+
+def shares() -> None:
+    samples = df.DensityForecaster("samples"), df.preset("lqd-kalman-paper", observations="samples")
+    curves = df.CurveForecaster(), df.preset("functional-ar-paper")
+    warped = df.ShapePreservingForecaster(), df.preset("shape-preserving-paper")
+    series = df.AutoSeriesForecaster(), df.preset("joint-density-paper")
+    weather, demand = datasets.load_seattle_weather(), victoria_demand()
+    tasks = [
+        ("Flight delays", datasets.load_flight_delays(), samples),
+        ("Beta simulation", datasets.make_beta_samples()[0], samples),
+        ("Niño 1+2", datasets.load_nino(), curves),
+        ("Demand", demand, curves),
+        ("Demand", demand, warped),
+        ("Warped peaks", datasets.make_warped_curves(), warped),
+        ("Seattle high", weather["temp_max"], series),
+        ("Seattle rain", weather["precipitation"], series),
+    ]
+    rows = []
+    for name, y, (default, paper) in tasks:
+        ours, theirs = (quietly(partial(_last_third, model, y)) for model in (default, paper))
+        weights = default.members_["weight"]
+        weight = weights.get("joint-density", weights.iloc[0])
+        rows.append([name, f"`{type(default).__name__}`", f"{weight:.0%}", f"{theirs / ours:.2f}"])
+    header = ["Data", "Default", "Weight of the paper's pipeline", "Preset's error over default's"]
+    publish("paper shares", header, rows)
+
+
 def smoothing() -> None:
-    grid, stages = (
-        np.linspace(0, 1, 201)[1:-1],
-        {"reducer": FPCA(10), "dynamics": StateSpace("level", sp=None)},
-    )
+    grid = np.linspace(0, 1, 201)[1:-1]
     models = {
-        "the paper's settings": df.DensityForecaster(
-            "samples", support="fixed", bounds=(0, 1), **stages
+        "the paper's settings": df.preset(
+            "lqd-kalman-paper", observations="samples", bounds=(0, 1)
         ),
         "defaults": df.DensityForecaster("samples"),
     }
@@ -93,5 +116,4 @@ def shapes() -> None:
 
 
 if __name__ == "__main__":
-    smoothing()
-    shapes()
+    run_parts(shares, smoothing, shapes)

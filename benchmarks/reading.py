@@ -7,11 +7,12 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import chdir
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from common import publish, seconds  # isort: skip
+from common import publish, run_parts, seconds  # isort: skip
 
 import numpy as np
 import pandas as pd
@@ -59,9 +60,9 @@ def measured(work: Callable[[], Any]) -> np.ndarray:
         return np.median(list(pool.map(_measure, [work] * 3)), axis=0)
 
 
-def speed(folder: Path) -> None:
-    write_requests(log := folder / "requests.csv", 3_000_000)
-    write_meters(meters := folder / "meters.csv", 300, 8760, "h")
+def speed() -> None:
+    write_requests(log := Path("requests.csv"), 3_000_000)
+    write_meters(meters := Path("meters.csv"), 300, 8760, "h")
     tasks = {
         "3 million requests, as samples by hour": (log, {"kind": "samples", "period": "h"}),
         "… as histograms": (log, {"kind": "densities", "period": "h"}),
@@ -89,8 +90,8 @@ def _peak(*flags: Any) -> tuple[float, float]:
     return taken, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
 
 
-def log(folder: Path) -> None:
-    write_requests(path := folder / "long.csv", 72_000_000, 360)
+def log() -> None:
+    write_requests(path := Path("long.csv"), 72_000_000, 360)
     rows = []
     for kind in ("samples", "densities"):
         with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
@@ -99,8 +100,8 @@ def log(folder: Path) -> None:
     publish("long log", ["`--kind`", "GB", "Seconds", "Peak MB"], rows)
 
 
-def jobs(folder: Path) -> None:
-    write_meters(path := folder / "panel.csv", 1000, 365, "D")
+def jobs() -> None:
+    write_meters(path := Path("panel.csv"), 1000, 365, "D")
     flags = path, "--id", "meter", "--horizon", 28, "--jobs"
     one, two = (seconds(partial(_forecast, *flags, count), 1) for count in (1, 2))
     row = ["1,000 series of 365 days, 28 ahead", f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}"]
@@ -110,7 +111,5 @@ def jobs(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (speed, log, jobs)}
-    for name in sys.argv[1:] or PARTS:
-        with tempfile.TemporaryDirectory() as scratch:
-            PARTS[name](Path(scratch))
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        run_parts(speed, log, jobs)

@@ -4,13 +4,12 @@ docs/benchmarks.md lists the files that FOLDER should hold. A task whose file is
 and the manual's table is then left as it is.
 """
 
-import sys
 import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from common import publish, quietly  # isort: skip
+from common import data_file, data_folder, publish, quietly  # isort: skip
 
 import numpy as np
 import pandas as pd
@@ -162,15 +161,12 @@ TASKS = [
 ]
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2 or not Path(sys.argv[1]).is_dir():
-        sys.exit(__doc__)
-    rows = []
+    folder, rows = data_folder(__doc__), []
     for label, name, task in TASKS:
-        if not (files := sorted(Path(sys.argv[1]).glob(f"{name}.csv*"))):
-            print(f"{label}: skipped, as there is no {name}.csv")
+        if not (path := data_file(folder, name)):
             continue
         start = time.perf_counter()
-        ours, record = quietly(partial(task, files[0]))
+        ours, record = quietly(partial(task, path))
         seconds = time.perf_counter() - start
         rows.append(
             [label, f"{ours:.4g}", f"{record:.4g}", f"{ours / record:.2f}", f"{seconds:.0f}"]

@@ -7,7 +7,7 @@ import tempfile
 from functools import partial
 from typing import Any
 
-from common import megabytes, publish, seconds, victoria_demand  # isort: skip
+from common import megabytes, publish, run_parts, seconds, victoria_demand  # isort: skip
 
 import numpy as np
 import pandas as pd
@@ -295,8 +295,4 @@ def auto() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {
-        part.__name__: part for part in (densities, drivers, registration, alignment, joint, auto)
-    }
-    for name in sys.argv[1:] or PARTS:
-        PARTS[name]()
+    run_parts(densities, drivers, registration, alignment, joint, auto)

@@ -11,12 +11,17 @@ import distforecasters as df
 from distforecasters import datasets, plotting
 
 FOLDER = Path(__file__).resolve().parent / "figures"
-GUIDES = ["load", "latency", "ages", "meters"]
+GUIDES = ["load", "latency", "ages", "meters", "dirty-data"]
+QUESTIONS = ["series", "curve", "distribution"]  # of the README
 
 
 def panels(rows: int, columns: int) -> list:
     size = (4.3 * columns, 3.5 * rows)
     return list(pyplot.subplots(rows, columns, figsize=size, layout="constrained")[1].flat)
+
+
+def code_of(page: Path) -> list[str]:
+    return re.findall(r"```python(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
 def save(name: str) -> None:
@@ -25,13 +30,11 @@ def save(name: str) -> None:
 
 
 if __name__ == "__main__":
-    delays = df.DensityForecaster("samples").fit(datasets.load_flight_delays())
-    axes = panels(1, 2)
-    plotting.plot_ridges(delays.observed_densities()[-14:], axes[0])
-    axes[0].set(title="Arrival delays from JFK, day by day", xlabel="minutes", xlim=(-60, 150))
-    plotting.plot_forecast(delays, ax=axes[1])
-    axes[1].set(title="Tomorrow's forecast", xlabel="minutes", xlim=(-60, 150))
-    save("overview")
+    names: dict = {}
+    for question, block in zip(QUESTIONS, code_of(FOLDER.parent.parent / "README.md"), strict=True):
+        exec(block, names)
+        pyplot.gcf().set_size_inches(8, 3)
+        save(f"readme-{question}")
 
     betas = df.DensityForecaster("samples", support="fixed").fit(datasets.make_beta_samples()[0])
     axes = panels(2, 2)
@@ -48,9 +51,8 @@ if __name__ == "__main__":
     save("curves")
 
     for page in ["drivers", "diagnostics", *(f"guides/{name}" for name in GUIDES)]:
-        text = (FOLDER.parent / f"{page}.md").read_text("utf-8")
         with TemporaryDirectory() as scratch, chdir(scratch):  # the page's own code draws it
-            exec("".join(re.findall(r"```python(.*?)```", text, re.DOTALL)), {})
+            exec("".join(code_of(FOLDER.parent / f"{page}.md")), {})
         save(Path(page).name)
 
     highs = datasets.load_seattle_weather()["temp_max"]
