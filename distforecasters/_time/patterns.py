@@ -27,7 +27,6 @@ _FEW_SHORTER = 12  # a cycle of so few shorter ones gives each its own shape, as
 _HARMONICS = (1, 2, 3, 4, 6, 9, 12, 17, 24, 38)
 _MOST_DIRECTIONS = 6  # in which curves vary with the season
 _DOUBTFUL, _SURE = 2.0, 3.5  # t statistics of the gain on unseen cycles
-_MOST_OPTIMISM = 4.0
 _MOST_DRIVER_ROWS = 20_000
 
 
@@ -36,7 +35,6 @@ class Wave(NamedTuple):
     orders: Array
     coefficients: Array  # (cosines then sines, columns)
     lag: int  # over which changes were taken
-    optimism: Array  # each column's squared errors on unseen cycles, over those on the fitted ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +81,6 @@ class SeasonalPattern:
             _sinusoids(times, wave.period, wave.orders) @ wave.coefficients for wave in self.waves
         ]
         return np.sum(each, axis=0)
-
-    def inflation(self, horizon: int) -> Array:
-        """(steps, columns): the factor by which the pattern's own error raises variances."""
-        beyond = np.arange(horizon)[:, None]
-        each = [np.minimum(beyond / wave.lag, 1) * (wave.optimism - 1) for wave in self.waves]
-        return 1 + np.max(each, axis=0)
 
 
 def _sinusoids(times: Array, period: float, orders: Array) -> Array:
@@ -149,24 +141,21 @@ def _wave(
     design = _sinusoids(times, period, orders) - _sinusoids(times - lag, period, orders)
     design *= np.tile(np.sinc(orders * block / period) / np.sinc(orders / period), 2)
     places = np.tile(orders, 2)
-    found = _validated(
+    coefficients = _validated(
         changes @ directions.T, design, places, (times[-1:] - times) / period, period / block
     )
-    if found is None:
+    if coefficients is None:
         return None
-    coefficients, unseen, fitted = found
     entry = (whole_rows(series).sum() / period - FEWEST_CYCLES) / (_FULL_CYCLES - FEWEST_CYCLES)
     used = places <= places[coefficients.any(axis=1)].max()
-    unseen, fitted = unseen @ directions**2, fitted @ directions**2
-    optimism = np.clip(unseen / np.where(fitted > 0, fitted, np.inf), 1, _MOST_OPTIMISM)
     coefficients = min(entry, 1) * coefficients[used] @ directions
-    return Wave(period, orders[used[: len(orders)]], coefficients, lag, optimism)
+    return Wave(period, orders[used[: len(orders)]], coefficients, lag)
 
 
 def _validated(
     changes: Array, design: Array, orders: Array, ages: Array, n_blocks: float
-) -> tuple[Array, Array, Array] | None:
-    """Coefficients, and each column's mean squared errors on unseen and on fitted cycles.
+) -> Array | None:
+    """Coefficients, shrunk by their errors on unseen cycles; None if they gain nothing there.
 
     `ages` are in cycles. A change is tested only if another cycle has one at its time of the cycle.
     """
@@ -213,5 +202,4 @@ def _validated(
     more = 1 / (min(max(np.ptp(ages), 2), _FOLDS) - 1)
     coefficients = solved(gram, cross)[best, :, columns].T
     coefficients[1:] *= weights * slopes * (1 + more) / (1 + more * slopes)
-    fitted = ((changes - design @ coefficients)[tested] ** 2).mean(axis=0)
-    return coefficients[1:], np.where(weights > 0, (left**2).mean(axis=0), fitted), fitted
+    return coefficients[1:]

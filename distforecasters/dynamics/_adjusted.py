@@ -58,28 +58,20 @@ class SeasonallyAdjusted:
 
     def forecast(self, state: AdjustedState, horizon: int, X: Array) -> Any:
         predicted = self.dynamics.forecast(state.inner, horizon, X)
-        return _moved(
-            predicted, self._seasons(state.time, horizon), self.pattern.inflation(horizon)
-        )
+        return _moved(predicted, self._seasons(state.time, horizon))
 
     def simulate(
         self, state: AdjustedState, horizon: int, X: Array, *drawing: Any, **given: Any
     ) -> Array:
         paths = self.dynamics.simulate(state.inner, horizon, X, *drawing, **given)
-        mean = self.dynamics.forecast(state.inner, horizon, X).mean if not given else 0.0
-        sizes = np.sqrt(self.pattern.inflation(horizon)) if not given else 1.0
-        return mean + sizes * (paths - mean) + self._seasons(state.time, horizon)
+        return paths + self._seasons(state.time, horizon)
 
     def denoise(self, scores: Array, X: Array, smooth: bool) -> Array:
         seasons = self._seasons(0, len(scores))
         return self.dynamics.denoise(scores - seasons, X, smooth) + seasons
 
 
-def _moved(predicted: Any, seasons: Array, inflation: Array | None = None) -> Any:
+def _moved(predicted: Any, seasons: Array) -> Any:
     if isinstance(predicted, CorrelatedCells):
-        variance = predicted.variance if inflation is None else predicted.variance * inflation
-        return replace(predicted, mean=predicted.mean + seasons, variance=variance)
-    mean, covariance = predicted
-    if inflation is not None:
-        covariance = covariance * np.sqrt(inflation[:, :, None] * inflation[:, None])
-    return Gaussian(mean + seasons, covariance)
+        return replace(predicted, mean=predicted.mean + seasons)
+    return Gaussian(predicted.mean + seasons, predicted.covariance)

@@ -37,8 +37,9 @@ def test_a_short_record_leaves_the_prior_a_say(random):
     assert high > low + 0.08
 
 
-def test_a_plainly_bad_member_gets_nothing_whatever_its_prior(random):
-    errors = random.normal(size=(12, 1, 8)) + random.normal(size=(12, 2, 8)) * [[0.1], [9]]
+@pytest.mark.parametrize("noise", [1.5, 9])
+def test_a_plainly_bad_member_gets_nothing_whatever_its_prior(random, noise):
+    errors = random.normal(size=(12, 1, 8)) + random.normal(size=(12, 2, 8)) * [[0.1], [noise]]
     assert weigh(error_products(errors), np.array([1.0, 1000.0]))[1] == 0
 
 

@@ -141,3 +141,9 @@ def test_a_stage_that_has_no_say_is_reported(random):
     y, X = heated(random, 200)
     with pytest.warns(UserWarning, match=r"FPCA \+ VAR gets no weight"):
         df.CurveForecaster(reducer=FPCA(1), partner=Slope()).fit(y, X)
+
+
+def test_dynamics_that_overfit_the_scores_get_no_narrow_density(random):
+    y = pd.DataFrame(random.normal(size=(70, 1)) + random.normal(0, 0.3, (70, 40)))
+    stages = {"reducer": FPCA(3), "dynamics": VAR(5, 5, sp=None, shrinkage=0), "support": "moving"}
+    assert df.DensityForecaster("samples", **stages).fit(y).predict_var(1).iloc[0, 0] > 1.09

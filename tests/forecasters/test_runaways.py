@@ -32,6 +32,22 @@ def test_a_cumulative_count_goes_on_without_exploding(seed):
     assert 0.8 < median.iloc[0, 0] / y[209] < 1.5
 
 
+def test_paths_stay_near_the_data_on_the_flank_of_a_narrow_wave():
+    random = np.random.default_rng(19)
+    weeks, peak = np.arange(random.integers(25, 140)), 10 ** random.uniform(2, 4)
+    scores = (weeks % 52 - random.uniform(15, 40)) / random.uniform(2, 6)
+    y = pd.Series(random.poisson(1 + peak * np.exp(-(scores**2) / 2)))
+    assert df.JointDensityForecaster(screen=False).fit(y).predict([40]).item() < 20 * y.max()
+
+
+def test_a_slope_that_drifts_is_damped():
+    random = np.random.default_rng(7)
+    times = np.linspace(0, 1, random.integers(25, 140))
+    y = pd.Series(random.gamma(3, stats.norm.pdf(times, random.uniform(0.4, 1.3), 0.15) + 1e-3))
+    model = df.JointDensityForecaster(screen=False).fit(y.cumsum())
+    assert model.predict_quantiles([40], alpha=0.95).iloc[0, 0] < 30 * y.sum()
+
+
 def test_volatility_that_feeds_on_heavy_tails_does_not_grow_without_end(random):
     y, variance = np.zeros(1500), 1.0
     for t in range(len(y)):

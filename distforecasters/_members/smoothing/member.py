@@ -125,10 +125,7 @@ class Smoothing(Member):
     ) -> Validation:
         past, trials = self.try_variants(rows, context, targets)
         count = len(self.variants)
-        prior, losses = (
-            np.array([each.prior for each in self.variants]),
-            np.full((2, count), np.nan),
-        )
+        prior, losses = np.ones(count), np.full((2, count), np.nan)
         self.weights, self.errors = np.zeros((2, count)), []
         forecasts: list[Any] = []
         for horizon, (trial, (periods, step)) in enumerate(zip(trials, targets, strict=True)):

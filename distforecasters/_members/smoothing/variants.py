@@ -16,7 +16,6 @@ _KEPT = (1.0, 0.98, 0.95, 0.9, 0.8, 0.65, 0.4, 0.0)
 _KEPT_QUANTILES = (1.0, 0.97, 0.9, 0.65, 0.4)  # memories from all periods down to two
 _KEPT_SEASONS = (1.0, 0.9, 0.65, 0.0)  # from the mean of all seasons to the last alone
 _DRIFT_HALF_LIVES = (2.5, 5.0, 10.0)  # periods; mixtures of these cover those between
-_SLOW_PRIOR = 4.0
 _USUAL_SEASONS = (5, 7, 12)  # working days, days and months; tried if no season stands out
 
 
@@ -78,11 +77,6 @@ class Variant(NamedTuple):
         season = f", season {self.season}" if self.season > 1 else ""
         drift = f", drift of half-life {self.drift:g}" if self.drift else ""
         return f"{self.space}, discount {self.kept:g}{season}{drift}"
-
-    @property
-    def prior(self) -> float:
-        """Long memories start ahead, so that noise is not chased where nothing changes."""
-        return _SLOW_PRIOR if self.kept > 0.92 and self.season == 1 else 1.0
 
     def weights(self, times: Array, origins: Array, steps: Array) -> Array:
         """(forecasts, periods) for the periods at `times`; none after its origin has any."""

@@ -18,9 +18,6 @@ _FEWEST_VALUES = 16  # fewer leave nothing to test on
 _LEAST_FAR, _MOST_DOUBLED = 32, 96  # steps: a month of days; two periods, unless those are long
 _VALUES_PER_STEP, _VALUES_PER_ORIGIN = 6, 4  # the earlier fit then keeps over half of the values
 _STEPS = 24  # are scored at most
-# Of the best member's usual loss, by which another can trail it at an origin that is unusually bad
-# for that one. The average is winsorised, so a light member's rare disaster does little harm.
-_WORST = 0.5
 _LEVELS = (np.arange(10) + 0.5) / 10
 CLOSE = 1.25  # the smoothers' loss over the folded curves', past which a third adds nothing
 
@@ -69,13 +66,8 @@ class Trial(NamedTuple):
         return np.einsum("hs,osij->hoij", shares, errors @ errors.mT)
 
     def relative_products(self) -> Array:
-        """Capped, in units of the middle member's mean loss, and padded to all origins."""
+        """In units of the middle member's mean loss, and padded to all origins."""
         products = self.products()
-        losses = products.diagonal(0, 2, 3) + 1e-300
-        best = losses.min(axis=2, keepdims=True)
-        limits = best + _WORST * best.mean(axis=1, keepdims=True)
-        shares = np.minimum(np.maximum(limits, 2 * np.median(losses, 1, keepdims=True)) / losses, 1)
-        products = products * np.sqrt(shares[..., None] * shares[..., None, :])
         usual = medians(products.diagonal(0, 2, 3).mean(axis=1))[..., None, None]
         lacking = [(0, 0), (N_ORIGINS - products.shape[1], 0), (0, 0), (0, 0)]
         return np.pad(products / np.where(usual > 0, usual, np.inf), lacking)
