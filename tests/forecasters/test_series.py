@@ -167,6 +167,13 @@ def test_counts_stay_counts(random, rate):
     assert above == pytest.approx(stats.poisson.sf(int(rate), rate), abs=0.08)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_rare_sales_of_any_size_keep_their_mean_at_the_next_step(seed):
+    random = np.random.default_rng(seed)
+    y = pd.Series(random.gamma(2, 2, 200) * (random.random(200) < 0.12))
+    assert df.AutoSeriesForecaster().fit(y).predict(1).item() == pytest.approx(y.mean(), rel=0.3)
+
+
 def test_intermittent_demand_keeps_its_mean(random):
     y = dated(random.choice([0, 2, 4, 6], 300, p=[0.85, 0.1, 0.03, 0.02]))
     assert df.AutoSeriesForecaster().fit(y).predict(14).mean() == pytest.approx(y.mean(), rel=0.2)

@@ -30,7 +30,7 @@ FOLDED, JOINT, SMOOTHERS = "folded", "joint-density", "robust-smoothers"
 _FEWEST_PERIODS = 4  # of folded curves, so that two are left for their test
 _FEWEST_PAIRS, _FEWEST_WITH_DRIVERS = 20, 10  # for a joint density
 _AMPLE = 400  # values, from which the models start level with the smoothers
-_INTERMITTENT = 0.6  # of the later values on the floor, which leaves the smoothers next to no prior
+_INTERMITTENT = 0.6  # of the later values on the floor, from which the smoothers stay out
 _LEAST_PRIOR = 0.25
 _MANY_CELLS, _MANY_PERIODS, _CURVES_PRIOR = 24, 20, 4.0  # with which curves come into their own
 
@@ -101,7 +101,7 @@ class Lineup:
 
     @cached_property
     def priors(self) -> dict[str, float]:
-        """Of the candidates, less any default one for which the series is too short."""
+        """Of the candidates, less any default one for which the series is too short or sparse."""
         if self.named is not None:
             return dict.fromkeys(self.named, 1.0)
         count, has_drivers = int((~np.isnan(self.values)).sum()), varying_columns(self.X).any()
@@ -114,8 +114,10 @@ class Lineup:
         # The smoothers take no drivers, and their errors cannot describe a value that is mostly 0.
         seen = self.values[~np.isnan(self.values)]
         on_floor = np.mean(seen[count // 2 :] == seen.min()) if np.ptp(seen) else 0.0
-        suitability = max(1 - (on_floor / _INTERMITTENT) ** 2, 0.01)
-        return priors | {SMOOTHERS: suitability * (0.5 if has_drivers else 1.0)}
+        suitability = 1 - (on_floor / _INTERMITTENT) ** 2
+        if suitability > 0:
+            priors[SMOOTHERS] = suitability * (0.5 if has_drivers else 1.0)
+        return priors or {SMOOTHERS: 1.0}
 
     @property
     def costly(self) -> str | None:
