@@ -213,7 +213,8 @@ class Forecaster(Staged, Versioned, Predicting):
         X : time series, optional
         update_params : bool, default True
             Whether to fit again on all rows. If not, the cost does not grow with the history,
-            unless a stage is an sktime forecaster that has to be fitted again.
+            unless the rows look wild or force a new fit, or a stage is an sktime forecaster that
+            has to be fitted again.
         """
         with self._all_or_nothing(y):
             return super().update(y, X, update_params)

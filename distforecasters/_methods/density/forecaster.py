@@ -82,8 +82,8 @@ class DensityForecaster(SimulatingPeriods, Pooling):
     partner : bool, str, object or list, optional
         The members that are combined with the pipeline, which then also carries its remainders
         forward: any of a registered name, a `members.Member`, dynamics, a forecaster of the same
-        rows, and True for `SmoothingForecaster`. By default True, unless a stage is named; and
-        from 100 periods of heights, the pipeline with a VAR too.
+        rows, and True for `SmoothingForecaster`. By default True, unless a stage is named and the
+        series are not pooled; and from 100 periods of heights, the pipeline with a VAR too.
     pooling : "local" or "global", default "local"
         Whether the series of a panel learn from each other.
     screen : bool, default True

@@ -33,7 +33,7 @@ class AutoSeriesForecaster(Simulating, OfValues, Pooling):
     bounds : (low, high), optional
         Limits that y cannot pass. Either may be None.
     masses, step
-        As for `DensityForecaster`. By default whole numbers from 0 to 1,000 are counts too.
+        As for `DensityForecaster`. By default 20 or more whole numbers up to 1,000 are counts too.
     pooling : "global" or "local", default "global"
         Whether the series of a panel share their weights, seasons and unusual days, as far as
         their errors support that.
