@@ -142,6 +142,11 @@ class History:
         self._require_regressors(self.length - 1 + steps[~given[steps - 1]])
         return rows, [each for each in novelties if self.length <= each.position < stop]
 
+    def periods_with_drivers_ahead(self) -> pd.Index:
+        """Those after the cutoff for which `X` has had a row."""
+        is_given = ~np.isnan(self.X_given.rows[self.length :]).all(axis=1)
+        return self.timeline.labels(self.length + np.flatnonzero(is_given))
+
     def _require_regressors(self, positions: Array) -> None:
         if not self.regressors.sources:
             return

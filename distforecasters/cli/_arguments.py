@@ -10,6 +10,8 @@ from .._core.checks import KINDS
 from ._files import check_targets
 from ._settings import parse_settings
 
+_LEAST_PVALUE = 0.002  # a period is ranked among 500 others at most
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -36,6 +38,8 @@ def _pvalue(text: str) -> float:
     level, *others = _levels(text)
     if others:
         raise argparse.ArgumentTypeError(f"expected one level, such as 0.005; got {text!r}")
+    if level < _LEAST_PVALUE:
+        raise argparse.ArgumentTypeError(f"no p-value is under {text}; use {_LEAST_PVALUE} or more")
     return level
 
 

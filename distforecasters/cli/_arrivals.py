@@ -1,5 +1,6 @@
 """The rows of a daily job's new file, made ready for its model."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,6 +16,7 @@ from ..reading._options import Reading
 from . import _models
 
 _LONG_GAP, _COMPARED_ROWS = 30, 200  # periods
+_SAME_EVENTS = 0.9  # of the fewer draws; rounded ones often agree by chance
 
 
 def conformed(reading: Reading, model: Any) -> tuple[Any, Any]:
@@ -97,15 +99,34 @@ def _with_known_parts(members: dict[Any, Any], y: Any, X: Any, reading: Reading)
             if reading.options.kind == "curves" and len(known) == len(new):
                 own.loc[label] = np.where(new.isna(), known, new)
                 is_part = new.count() < own.loc[label].count()
-            else:  # of counted events, only the carried periods are known to be whole
+            elif reading.options.kind == "samples" and not reading.options.weight:
+                draws, earlier = new.dropna().to_numpy(), known[~np.isnan(known)]
+                is_carried = position >= history.length - 2 and len(draws) >= n_known
+                if is_part := bool(n_known and not is_carried and _are_others(draws, earlier)):
+                    own = own.reindex(columns=range(max(own.shape[1], len(draws) + n_known)))
+                    own.loc[label] = pd.Series(np.r_[earlier, draws])
+                    reading.notes.append(f"the draws of {label} join the model's {n_known}")
+                elif is_part := len(draws) < n_known:
+                    own = _without(own, label, reading.notes)
+            else:  # of counted or weighted events, only the carried periods are known to be whole
                 is_late = reading.options.edges and n_known and position < history.length - 2
                 if is_part := bool(is_late) or new.count() < n_known:
-                    own = own.drop(label)
-                    reading.notes.append(f"the model has {label}, so the file's part is left out")
+                    own = _without(own, label, reading.notes)
             if is_part and key in Xs:
                 Xs[key] = Xs[key].drop(label, errors="ignore")
         ys[key] = own
     return stacked(ys, y.index.names), X if X is None else stacked(Xs, X.index.names)
+
+
+def _are_others(draws: np.ndarray, earlier: np.ndarray) -> bool:
+    """Late events, and not the same ones again, with or without corrections."""
+    common = Counter(draws.tolist()) & Counter(earlier.tolist())
+    return common.total() < _SAME_EVENTS * min(len(draws), len(earlier))
+
+
+def _without(y: Any, label: Any, notes: list[str]) -> Any:
+    notes.append(f"the model has {label}, so the file's part is left out")
+    return y.drop(label)
 
 
 def check(members: dict[Any, Any], y: Any, name: str) -> None:

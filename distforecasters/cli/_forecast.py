@@ -65,11 +65,13 @@ def _horizon(model: Any, X: Any, horizon: int | None, key: Any) -> Any:
     if X is None:
         return np.arange(1, (horizon or 1) + 1)
     ahead = X.index[X.index > model.cutoff[0]]
+    if not len(ahead) and isinstance(model, Forecaster):  # an earlier file may have had them
+        ahead = model._model.history.periods_with_drivers_ahead()
     if len(ahead) < (horizon or 1):
         whose = "The table" if key is None else f"The series {key!r}"
         raise ValueError(
             f"{whose} has {len(ahead)} periods with drivers and no value yet, but --x needs one "
-            "for each period to forecast. Add them below the last value."
+            f"for each period to forecast. Add them, for the periods after {model.cutoff[0]}."
         )
     return ForecastingHorizon(ahead[:horizon], is_relative=False)
 

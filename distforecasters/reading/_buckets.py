@@ -17,7 +17,7 @@ def histograms(
 ) -> pd.DataFrame:
     """The counts between neighbouring limits, from zero on."""
     is_own = table.notna().any().to_numpy() | np.isinf(limits)  # others belong to other series
-    if is_own.sum() > 2:
+    if is_own.sum() > 1:
         table, limits = table.loc[:, is_own], limits[is_own]
     table = table.iloc[:, np.argsort(limits)]
     counts = np.diff(table.to_numpy(), prepend=0)
@@ -39,7 +39,7 @@ def histograms(
     notes.append("the buckets are cumulative")
     edges = np.r_[-np.inf, np.sort(limits)]
     if edges[1] == 0:  # nothing is below zero, so this bucket holds what is just that
-        edges[1] = _AT_ZERO * edges[2]
+        edges[1] = _AT_ZERO * (edges[2] if edges[2] < np.inf else 1)
         notes.append(f"the bucket at zero is taken to end at {edges[1]:g}")
     return pd.DataFrame(counts, table.index, closed_bins(edges, "right", notes))
 

@@ -11,6 +11,7 @@ from pandas.tseries.api import guess_datetime_format
 
 from .._core.arrays import Array
 from ._body import Column
+from ._no_year import may_lack_year
 from ._times import OFFSET, clocks_and_offsets, is_date
 
 _TRIED = 100  # different times of the sample, which a format must read as the rules do
@@ -54,7 +55,7 @@ class TimeFormat(NamedTuple):
     def of(cls, texts: list[str], dayfirst: bool | None) -> "TimeFormat | None":
         """One with which pandas reads these texts as the rules do, if there is any."""
         texts = [text for text in texts[:: len(texts) // _TRIED + 1] if is_date(text)]
-        if not texts or min(map(len, texts)) < _SHORTEST_DATE:
+        if not texts or min(map(len, texts)) < _SHORTEST_DATE or may_lack_year(texts[0]):
             return None
         with suppress(ValueError), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about the order of day and month, which is checked

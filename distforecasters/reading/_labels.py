@@ -24,7 +24,7 @@ _BINS = [
     )
 ]
 _BUCKET = re.compile(
-    rf"(?:.*\ble[=_ ]\"?|<= ?|≤ ?)?{_END} ?(µs|us|ms|s|mins?)?(?:\".*)?", re.IGNORECASE
+    rf"(?:.*(?<![a-z])le[=_ ]\"?|<= ?|≤ ?)?{_END} ?(µs|us|ms|s|mins?)?(?:[\"}}].*)?", re.IGNORECASE
 )
 _BESIDE_BUCKETS = re.compile(r"(|NA|(.*[_ ])?(sum|count|created)(\{.*)?)", re.IGNORECASE)
 _SECONDS = {"µs": 1e-6, "us": 1e-6, "ms": 1e-3, "s": 1}

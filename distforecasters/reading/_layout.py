@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from ._body import Body, Column, Row, cell
+from ._no_year import may_lack_year
 from ._numbers import MISSING, is_number, to_number
 from ._times import DAY, MONTH, TIME_LABEL, YEAR, is_date, is_time
 
@@ -248,7 +249,12 @@ def _named_column(
     """The first that is labelled as times and holds them, in place of constant `dates`."""
     if len(labels) == 1 or is_number(labels[0]):
         return dates
-    free = [k for k in range(len(labels)) if k not in taken and mostly(body, k, is_time)]
+
+    def holds_times(k: int) -> bool:
+        is_day = DAY.fullmatch(labels[k]) or labels[k].lower() == "date"
+        return mostly(body, k, is_time) or bool(is_day and mostly(body, k, may_lack_year))
+
+    free = [k for k in range(len(labels)) if k not in taken and holds_times(k)]
     years = [k for k in free if YEAR.fullmatch(labels[k]) or labels[k].lower() == "date"]
     if dates is None and not years and any(map(DAY.fullmatch, labels)):
         years = [k for k, label in enumerate(labels) if MONTH.fullmatch(label) and k not in taken]

@@ -1,5 +1,6 @@
 """Long tables, as Nixtla's and other libraries have them, in pandas or polars."""
 
+import datetime
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,7 +29,8 @@ def from_long(
     id : str, list of str or None, default "unique_id"
         The columns that name the series. A table without "unique_id" is a single series.
     time : str, default "ds"
-        The column of dates, ISO 8601 text, periods or whole numbers.
+        The column of dates, ISO 8601 text, periods or whole numbers. Text with several offsets from
+        UTC becomes UTC.
     value : str, default "y"
     x : str or list of str, optional
         The columns of drivers. By default all the others.
@@ -78,7 +80,8 @@ def _times(index: pd.Index) -> pd.Index:
         return index
     if index.dtype.kind == "f":
         return index if index.hasnans or (index % 1).any() else index.astype(np.int64)
-    return pd.to_datetime(index, format="ISO8601", errors="coerce")
+    offsets = index.unique().astype(str).str.extract(r":\d\d(?:\.\d+)?(Z|[+-][\d:]+)$")[0]
+    return pd.to_datetime(index, format="ISO8601", errors="coerce", utc=offsets.nunique() > 1)
 
 
 def to_long(forecast: pd.DataFrame | pd.Series, *, backend: str = "pandas") -> Any:
@@ -134,10 +137,9 @@ def _polars(table: pd.DataFrame) -> Any:
             )
         zone, clocks = values.dt.tz, values.to_numpy("datetime64[us]")
         times = polars.Series(str(name), clocks)
-        return (
-            times
-            if zone is None
-            else times.dt.replace_time_zone("UTC").dt.convert_time_zone(str(zone))
-        )
+        if zone is None:
+            return times
+        name = "UTC" if isinstance(zone, datetime.timezone) else str(zone)  # polars has no offsets
+        return times.dt.replace_time_zone("UTC").dt.convert_time_zone(name)
 
     return polars.DataFrame([converted(name, values) for name, values in table.items()])

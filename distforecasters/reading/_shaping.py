@@ -92,7 +92,7 @@ def with_next_line(lone: Lines, like: Lines) -> Lines:
 
 
 def _without_copies(lines: Lines, notes: list[str]) -> Lines:
-    """A line that says again just what another has said adds nothing."""
+    """A line adds nothing if it repeats another, or has only that one's time."""
     times = lines.values.index
     keys = times if lines.cells is None else pd.MultiIndex.from_arrays([times, lines.cells])
     if keys.is_unique:
@@ -100,7 +100,9 @@ def _without_copies(lines: Lines, notes: list[str]) -> Lines:
     rows = np.flatnonzero(keys.duplicated(keep=False) & ~in_repeated_hour(times))
     parts = [keys[rows].to_frame(), lines.values.iloc[rows], lines.X.iloc[rows]]
     table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1, ignore_index=True)
-    copies = rows[table.duplicated().to_numpy()]
+    has_value = lines.has_value[rows]
+    is_blank = ~has_value & keys[rows].isin(keys[rows][has_value])
+    copies = rows[table.duplicated().to_numpy() | is_blank]
     if len(copies):
         notes.append("lines that are repeated count once")
     return lines.take(np.delete(np.arange(len(times)), copies))

@@ -10,13 +10,12 @@ import pandas as pd
 from .._core.arrays import Array
 from ._body import Column
 from ._layout import Layout
+from ._no_year import LEAP_YEAR, in_leap_year, in_years, lack_years
 from ._options import Options
 from ._time_columns import CLOCK, DAY_OF_YEAR, HOUR, MINUTE, QUARTER, WEEK, holds_clocks
 from ._times import DAY, END_OF_DAY, MONTH, MONTHS, day_comes_first, parse_times, plain
 
 _ENDING = re.compile(r"(?<![a-z])(end|ende|ending|he|hourending|bis)(?![a-z])", re.IGNORECASE)
-_NO_YEAR = re.compile(r"(\d\d?)([-/])(\d\d?)(?:[T ]+(\d\d?:\d\d.*))?")
-_LEAP_YEAR = 2000
 _MONTH_NAMES = MONTHS.split("|")
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 
@@ -30,23 +29,21 @@ def read_times(
     first, *rest = columns
     name, column = layout.header[first], layout.column(first)
     place = partial(layout.place, [first])
-    has_no_year = column.parsed is None and all(map(_NO_YEAR.fullmatch, column.texts))
-    if has_no_year:
-        column = column.mapped(
-            lambda text: _NO_YEAR.sub(rf"\1\2\3\g<2>{_LEAP_YEAR} \4", text).strip()
-        )
+    are_days = options.latest is not None or bool(DAY.fullmatch(name))
+    if has_no_year := column.parsed is None and lack_years(column.texts, are_days):
+        column = column.mapped(in_leap_year)
         place = partial(_place_without_year, layout, first, column)
     if options.dayfirst is None:
         options = replace(options, dayfirst=day_comes_first(column.texts, place))
     if rest and MONTH.fullmatch(name) and DAY.fullmatch(layout.header[rest[0]]):
-        years, has_no_year = pd.Index(np.full(len(column.codes), _LEAP_YEAR)), True
+        years, has_no_year = pd.Index(np.full(len(column.codes), LEAP_YEAR)), True
         times, rest, name = _dates(layout, years, columns[:2]), rest[1:], "time"
     else:
         local = options.period is not None or options.local_clock or bool(rest)
         times = parse_times(column, name, options.dayfirst, place, local)
     is_ending = any(END_OF_DAY.search(plain(text)) for text in column.texts)
     if has_no_year:
-        times, options = _in_years(times, series, options, notes)
+        times, options = in_years(times, series, options, notes)
     if rest and not isinstance(times, pd.DatetimeIndex):
         used = 1 if DAY_OF_YEAR.fullmatch(layout.header[rest[0]]) else 2
         times, rest, name = _dates(layout, times, rest[:used]), rest[used:], "time"
@@ -66,27 +63,6 @@ def read_times(
 
 def _place_without_year(layout: Layout, k: int, dated: Column, text: str) -> str:
     return layout.place_of([k], dated.holds(text))
-
-
-def _in_years(
-    times: pd.DatetimeIndex, series: Array | None, options: Options, notes: list[str]
-) -> tuple[pd.DatetimeIndex, Options]:
-    """Dates that had no year. A new one starts wherever a series goes from December to January."""
-    year, month = options.latest or (_LEAP_YEAR + 1, times[0].month)
-    months = pd.Series(times.month)
-    groups = np.zeros(len(times), int) if series is None else series
-    falls = months.groupby(groups).shift().fillna(month if options.latest else months) - months
-    passed = (np.sign(falls) * (falls.abs() > 6)).groupby(groups).cumsum().to_numpy(int)
-    leap_days = passed[(times.month == 2) & (times.day == 29)]
-    if len(leap_days) and options.latest is None:
-        year = _LEAP_YEAR - int(leap_days[0])
-    parts = pd.DataFrame({"year": year + passed, "month": times.month, "day": times.day})
-    dates = pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce"))
-    if dates.hasnans:
-        raise ValueError("The dates have no year, and 29 February falls out of turn. Add the year.")
-    notes.append(f"the dates have no year, so they are taken to start in {dates.min().year}")
-    latest = dates.max().year, dates.max().month
-    return dates + (times - times.normalize()), replace(options, latest=latest)
 
 
 def with_stamps(times: pd.Index, options: Options) -> Options:

@@ -1,5 +1,6 @@
 """What a job meets when nobody watches: late files, gaps, changing clocks, shared logs."""
 
+import pickle
 import stat
 import subprocess
 import sys
@@ -31,10 +32,36 @@ def test_a_late_file_is_taken_in(run, random, late, panel):
 
 
 def test_a_part_of_a_known_period_does_not_replace_its_draws(run, random):
-    pd.Series(random.normal(9, 1, len(HOURS)), HOURS, name="v").to_csv("past.csv")
-    pd.Series(9.0, HOURS[30:34], name="v").to_csv("late.csv")
+    (draws := pd.Series(random.normal(9, 1, len(HOURS)), HOURS, name="v")).to_csv("past.csv")
+    draws[30:34].to_csv("late.csv")
     before = run("forecast past.csv --kind samples --period D --model mean --save m")
     assert run("update m late.csv").equals(before) and "left out" in run.said
+
+
+@pytest.mark.parametrize("late", [slice(30, 34), slice(28, 48), slice(24, 48)])
+def test_late_events_join_those_of_their_period(run, random, late):
+    draws = pd.Series(random.normal(9, 1, len(HOURS)), HOURS, name="v")
+    draws.drop(HOURS[late]).to_csv("past.csv")
+    draws[late].to_csv("late.csv")
+    run("forecast past.csv --kind samples --period D --model mean --save m")
+    run("update m late.csv")
+    kept = pickle.loads(Path("m").read_bytes())._model.history.values[1]
+    assert_allclose(np.sort(kept)[:24], np.sort(draws[24:48]))
+
+
+def test_a_late_file_needs_no_drivers_that_the_model_has(run, random):
+    table = pd.DataFrame({"x": random.normal(size=60)}, DAYS).eval("v = 9 + 2 * x")
+    table["v"] = table["v"][:-2] + random.normal(0, 0.1, 58)
+    table.drop(DAYS[50]).to_csv("past.csv")
+    table[50:51].to_csv("late.csv")
+    run("forecast past.csv --x x --model joint-density --save m")
+    assert_allclose(run("update m late.csv")["mean"], 9 + 2 * table["x"][-2:], atol=0.2)
+
+
+def test_an_alert_that_could_never_fire_is_refused(run, capsys):
+    with pytest.raises(SystemExit):
+        run("update m t.csv --alert 0.001")
+    assert "use 0.002 or more" in capsys.readouterr().err
 
 
 def test_absent_days_are_counted_and_can_be_zeros(run, random):

@@ -43,6 +43,14 @@ def test_polars(table, zone):
     assert to_long(y, backend="polars").equals(in_polars(table.dropna()).drop("price"))
 
 
+def test_text_with_offsets_from_utc():
+    pytest.importorskip("polars")
+    times = pd.date_range("2024-03-30 22:00", periods=8, freq="h", tz="Europe/Paris")
+    for some in times, times[:3]:
+        y = from_long(pd.DataFrame({"ds": some.astype(str), "y": 1.0}))[0]
+        assert to_long(y, backend="polars")["ds"].to_list() == list(some)
+
+
 @pytest.mark.parametrize("kind", ["date32[pyarrow]", "timestamp[s][pyarrow]"])
 def test_arrow_dates(table, kind):
     pytest.importorskip("pyarrow")

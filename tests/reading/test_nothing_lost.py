@@ -84,6 +84,7 @@ def test_garbled_names_bring_a_warning(tmp_path, name, encoding):
 
 def test_a_repeated_row_counts_once(read):
     assert list(read("year,v|2020,1|2021,2|2021,2.0|2022,3")) == [1, 2, 3]
+    assert list(read("year,v|2020,1|2021,NA|2021,2|2022,3")) == [1, 2, 3]
     assert_array_equal(read("t,g,v|1,0,1|1,0,1|1,1,2", "curves", grid="g"), [[1, 2]])
     assert_array_equal(read("t,v|1,5|1,5|2,3|2,4", "samples"), [[5, 5], [3, 4]])
 
@@ -118,6 +119,37 @@ def test_dates_without_a_year(read, header, first):
     found = read("|".join([header, *(f"{day},1.5" for day in spelt)])).index
     assert list(found.strftime("%m%d")) == list(days.strftime("%m%d"))
     assert (found[-1] - found[0]).days == 89
+
+
+@pytest.mark.parametrize("form", ["%b %d", "%d-%b", "%B %d", "%d.%m.", "%m/%d"])
+@pytest.mark.parametrize(("first", "count"), [("2022-11-15", 90), ("2023-01-01", 31)])
+@pytest.mark.parametrize("name", ["", "a,"])
+def test_any_spelling_of_a_month_and_a_day(read, form, first, count, name):
+    days = pd.date_range(first, periods=count)
+    rows = "".join(f"|{name}{day:{form}},1.5" for day in days)
+    table = read("s,date,v" + rows, id="s") if name else read("date,v" + rows)
+    assert list(table.index.get_level_values(-1).strftime("%m%d")) == list(days.strftime("%m%d"))
+
+
+@pytest.mark.parametrize("dates", ["Nov 22|Dec 22|Jan 23|Feb 23", "Feb 21|Feb 22|Feb 23"])
+def test_a_month_may_still_have_a_year_of_two_digits(read, dates):
+    assert str(read("date,v|" + dates.replace("|", ",1|") + ",1").index[-1])[:7] == "2023-02"
+
+
+@pytest.mark.parametrize("form", ["w_le_{}", "w{{le={}}}"])
+def test_more_spellings_of_buckets(read, form):
+    header = ",".join(["t", *map(form.format, [1, 2, "inf"])])
+    assert_array_equal(read(header + "|1,5,8,9|2,4,4,7"), [[5, 3, 1], [4, 0, 3]])
+
+
+def test_a_series_may_have_only_two_buckets(read):
+    rows = "s,t,le,n|a,1,1,4|a,1,2,6|a,1,+Inf,7|b,1,2,4|b,1,+Inf,6"
+    assert_allclose(read(rows, id="s", grid="le", time="t").loc["b"], [[2, 2, 1, 1]])
+
+
+def test_a_name_with_a_hash_before_words_and_signs(read):
+    rows = "".join(f"|{s},Jan 0{day} 2024,${day}" for day in (1, 2) for s in ("a", "#b", "c"))
+    assert len(read("shop,date,v" + rows, id="shop")) == 6
 
 
 def test_monash_files(read):

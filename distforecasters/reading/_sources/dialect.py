@@ -90,7 +90,7 @@ def _comment_pattern(delimiter: str, rows: list[list[str]]) -> re.Pattern[str]:
     width, mark = min(map(len, rows)), re.escape(delimiter)
     unless = ""
     if width > 1 and 2 * sum(map(starts_with_name, rows)) > len(rows):
-        unless = rf'(?!(?=(?:[^{mark}\n]*{mark}){{{width - 1}}}).*{mark} *"?[-+.]?\d)'
+        unless = rf"(?!(?=(?:[^{mark}\n]*{mark}){{{width - 1}}}).*{mark}.*\d)"
         unless = rf"(?:(?= )|{unless})" if delimiter == " " else unless
     return re.compile(rf"^{_COMMENT.pattern}{unless}.*", re.MULTILINE)
 
