@@ -43,6 +43,7 @@ def as_stage(stage: Any, role: str) -> str:
     if role == "dynamics":  # it gets scores, which are centred and numbered
         model, y = df.CurveForecaster(dynamics=stage, progress=False), Y.to_frame()
         seen = (Y - Y[:KNOWN].mean()).reset_index(drop=True)
+    model.set_params(screen=False)  # or else the jump would be followed whatever the stage does
     try:
         model.fit(y[:KNOWN]).predict_interval([1, 2])
         before = model.predict([1]).to_numpy().item()

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -42,7 +43,8 @@ def run(folder, *arguments):
 )
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+    Path("page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    runpy.run_path("page.py", run_name="page")
     pyplot.close("all")
 
 
