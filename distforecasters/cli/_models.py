@@ -34,7 +34,8 @@ def read(arguments: Namespace, job: dict[str, Any] | None = None) -> Reading:
     options = replace(saved, **given | {"missing": saved.missing + given.get("missing", ())})
     if options.kind == "series" and options.period:  # a saved job keeps the clock that it has
         options = replace(options, period=None, local_clock=options.local_clock or job is None)
-    return read_file(arguments.file, options, job and job["last_lines"])
+    is_job = bool(getattr(arguments, "save", None))
+    return read_file(arguments.file, options, job and job["last_lines"], is_job)
 
 
 def parallel(jobs: int) -> dict[str, Any]:

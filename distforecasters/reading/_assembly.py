@@ -21,8 +21,8 @@ from ._sources import open_source
 Parts = dict[Any, tuple[pd.DataFrame, pd.DataFrame]]  # the y and X of each series
 
 
-def assemble(path: Path, options: Options, earlier: dict[Any, Any] | None) -> Reading:
-    """`earlier` has the last lines of the file before, for each series."""
+def assemble(path: Path, options: Options, earlier: dict[Any, Any] | None, is_job: bool) -> Reading:
+    """`earlier` has the last lines of the file before, for each series. Only a job needs these."""
     with open_source(path, options.encoding, options.sheet) as source:
         table = read_lines(source, options)
     series, labels, notes = table.by_series(), table.labels, table.notes
@@ -33,7 +33,11 @@ def assemble(path: Path, options: Options, earlier: dict[Any, Any] | None) -> Re
         if len(lines.numbers) == 1 < len(series) and options.period and key not in last:
             lines = with_next_line(lines, table.lines.take(max(series.values(), key=len)))
         try:
-            parts[key], last[key] = _one_series(lines, labels, options, last.get(key), notes)
+            before = last.get(key)
+            lines, is_late = continued(lines, labels, before) if before else (lines, False)
+            parts[key] = _frames(lines, labels, options, notes)
+            if is_job and not is_late:
+                last[key] = last_lines(lines, labels, options) or before
         except ValueError as error:
             raise ValueError(f"In the series {key!r}: {error}" if table.id else error) from None
     if options.absent == "zero" and earlier is None:  # an update goes by the model's periods
@@ -54,15 +58,6 @@ def _settled(table: Table, first: Lines, is_first_file: bool) -> Options:
         table.notes.append("the events are counted into bins")
         return replace(options, edges=edges_for(table.lines.values.to_numpy()))
     return options
-
-
-def _one_series(
-    lines: Lines, labels: list[str] | None, options: Options, earlier: Any, notes: list[str]
-) -> tuple[tuple[pd.DataFrame, pd.DataFrame], Any]:
-    """Its `y` and `X`, and its last lines."""
-    lines, is_late = continued(lines, labels, earlier) if earlier else (lines, False)
-    frames = _frames(lines, labels, options, notes)
-    return frames, earlier if is_late else last_lines(lines, labels, options) or earlier
 
 
 def _kind(lines: Lines, labels: list[str] | None, options: Options, has_others: bool) -> str:

@@ -123,7 +123,9 @@ def _texts(given: Any) -> tuple[str, ...]:
     return () if given is None else tuple(map(str, given if np.ndim(given) else [given]))
 
 
-def read(path: Path, options: Options, earlier: dict[Any, Any] | None = None) -> Reading:
+def read(
+    path: Path, options: Options, earlier: dict[Any, Any] | None = None, is_job: bool = False
+) -> Reading:
     """An update comes with the `earlier` file's last lines, and needs no value of its own."""
     is_update = earlier is not None
     for name, choices in _CHOICES.items():
@@ -131,7 +133,7 @@ def read(path: Path, options: Options, earlier: dict[Any, Any] | None = None) ->
             check_choice(name, getattr(options, name), choices)
     try:
         _check_together(options)
-        reading = assemble(path, options, earlier)
+        reading = assemble(path, options, earlier, is_job)
         if not (is_update or len(reading.y)):
             raise ValueError("The table has no values.")
         if not is_update and reading.options.kind != "series" and reading.y.shape[1] == 1:
