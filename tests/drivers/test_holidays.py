@@ -1,14 +1,10 @@
 """Holidays as drivers."""
 
-import io
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import distforecasters as df
-from distforecasters.cli import main
 
 DAYS = pd.date_range("2021-01-01", "2024-07-06", name="day")
 
@@ -25,22 +21,6 @@ def flagged(X, column="holiday"):
 def sales(random):
     effects = df.holiday_drivers(ones(DAYS), "US", horizon=0) @ [-40, 20, -10]
     return (100 + effects + random.normal(size=len(DAYS))).rename("sales")
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0):
-        found, printed = main(shlex.split(command)), capsys.readouterr()
-        assert found == status, printed.err
-        return printed.err if status else printed.out
-
-    return run
-
-
-def means(text):
-    return pd.read_csv(io.StringIO(text))["mean"]
 
 
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
@@ -100,8 +80,8 @@ def test_a_saved_job_keeps_its_holidays(sales, run, drivers, random):
         "b.csv"
     )
     first = run(f"forecast a.csv --value sales {drivers} --holidays US --horizon 2 --save job")
-    np.testing.assert_allclose(means(first), [100, 120], atol=2)
-    np.testing.assert_allclose(means(run("update job b.csv")), [60, 90], atol=2)
+    np.testing.assert_allclose(first["mean"], [100, 120], atol=2)
+    np.testing.assert_allclose(run("update job b.csv")["mean"], [60, 90], atol=2)
 
 
 def test_a_backtest_gains_from_them(sales, run):
@@ -114,4 +94,5 @@ def test_a_backtest_gains_from_them(sales, run):
 
 def test_a_model_without_drivers_refuses_them(sales, run):
     sales.to_csv("a.csv")
-    assert "no use of --holidays" in run("forecast a.csv --model last --holidays US", 1)
+    run("forecast a.csv --model last --holidays US", 1)
+    assert "no use of --holidays" in run.said
