@@ -155,7 +155,7 @@ def _mean_keeping_shift(offsets: Array, low: Array, high: Array) -> Array:
     below, above = -offsets[:, -1:], -offsets[:, :1]
     for _ in range(52):  # from the faint tails down to 1e-12 deviations
         middle = (below + above) / 2
-        too_high = (np.clip(offsets + middle, low, high) @ _WEIGHTS > 0)[:, None]
+        too_high = (np.minimum(np.maximum(offsets + middle, low), high) @ _WEIGHTS > 0)[:, None]
         below, above = np.where(too_high, below, middle), np.where(too_high, middle, above)
     shifts[needed] = above
     return shifts

@@ -40,7 +40,8 @@ class Densities:
         self, grid: ArrayLike, heights: ArrayLike, masses: ArrayLike | None = None
     ) -> None:
         grid, heights = np.atleast_2d(np.asarray(grid, float), np.asarray(heights, float))
-        mass = np.vecdot(np.diff(grid), heights[:, 1:] + heights[:, :-1]) / 2
+        own = grid[:1] if grid.strides[0] == 0 else grid  # one row stands for its broadcast
+        mass = np.vecdot(own[:, 1:] - own[:, :-1], heights[:, 1:] + heights[:, :-1]) / 2
         if masses is not None:
             masses = np.atleast_2d(np.asarray(masses, float))
             mass = mass + masses.sum(axis=1)
@@ -80,7 +81,8 @@ class Densities:
     def _evaluate(self, x: ArrayLike, function: int) -> Array:
         x = kernel_rows(x)
         out = np.empty((len(self), x.shape[1]))
-        arrays = map(kernel_rows, (self.grid, self.heights, point_masses(self)))
+        masses = np.zeros(self.grid.shape[1]) if self.masses is None else self.masses
+        arrays = map(kernel_rows, (self.grid, self.heights, masses))
         kernels.rows.evaluate(x, *arrays, function, out)
         return out
 
@@ -159,8 +161,8 @@ def with_width(grid: Array, heights: Array, masses: Array, bounds: Bounds) -> De
 
 def pad_points(values: Array, size: int) -> Array:
     """Repeat the last point of a grid, or its height, which leaves the density as it is."""
-    extra = [(0, 0)] * (values.ndim - 1) + [(0, size - values.shape[-1])]
-    return np.pad(values, extra, mode="edge")
+    extra = values[..., -1:].repeat(size - values.shape[-1], axis=-1)
+    return np.concatenate([values, extra], axis=-1)
 
 
 def pad_masses(masses: Array, size: int) -> Array:

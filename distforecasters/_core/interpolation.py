@@ -10,7 +10,8 @@ from .arrays import Array
 def kernel_rows(values: ArrayLike) -> Array:
     """A matrix in the one layout the kernels are compiled for. Broadcast rows become one row."""
     rows = np.atleast_2d(np.asarray(values, dtype=float))
-    return np.require(rows[:1] if rows.strides[0] == 0 else rows, requirements=["C", "W"])
+    rows = rows[:1] if rows.strides[0] == 0 else rows
+    return rows if rows.flags.carray else rows.copy()
 
 
 def interpolate_rows(x: Array, grid: Array, values: Array) -> Array:

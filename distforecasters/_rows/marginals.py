@@ -42,7 +42,7 @@ def quantiles(distribution: Any, levels: Sequence[float]) -> Array:
     return np.stack([distribution.ppf(level).to_numpy() for level in levels], axis=2)
 
 
-@lru_cache(maxsize=1, typed=True)
+@lru_cache(maxsize=16, typed=True)
 def quantile_columns(levels: tuple[float, ...], *variables: Any) -> pd.MultiIndex:
     """The series of a panel all ask for the same ones, which are slow to make."""
     return pd.MultiIndex.from_product([list(variables), levels])

@@ -42,7 +42,7 @@ class RegressionState(NamedTuple):
     covariance: Array
     time: int
     n_seen: int
-    wild: bool  # whether the latest error was an outlier
+    wild: int  # how many of the latest errors in a row were outliers
     recent_X: Array | None = None  # standardised
 
 
@@ -124,8 +124,8 @@ class AdaptiveAutoregression(Component, Predictor):
         self._size, self._depth = known.shape[1] + len(self.lags_), depth and max(depth, DEPTH)
         self._warm_up = min(depth + 2 * self._size, len(seen) // 3 + depth // 2, len(seen) // 2)
         self._unlearnt = int(seen[0]) + min(depth, self._warm_up)
+        self._is_restrained = True  # in a model of an earlier release, slopes and paths run free
         self._tune(series, known)
-        self._is_restrained = True  # in a model of an earlier release, paths run free
 
         self._correction = None
         if self.effects == "auto" and self.lags_:
@@ -193,7 +193,8 @@ class AdaptiveAutoregression(Component, Predictor):
             mean[-count] = 1
             covariance[-count:, -count:] -= np.outer(own, own) / own.sum()
         recent = np.zeros(self._depth)
-        return RegressionState(recent, mean, covariance / self._noise, 0, 0, wild=True)
+        # No first value is pulled in, as there is nothing yet to doubt it by.
+        return RegressionState(recent, mean, covariance / self._noise, 0, 0, wild=2)
 
     def _known(self, X: Array, state: RegressionState) -> tuple[Array, Array]:
         """The regressors other than lags for standardised rows, and those that later ones need."""
@@ -224,7 +225,9 @@ class AdaptiveAutoregression(Component, Predictor):
         lags, limit = np.array(self.lags_, dtype=np.int64), _WILD * np.sqrt(self._noise)
         arrays = filled, known, lags, drift, mean, covariance
         unlearnt = self._unlearnt - state.time
-        predictions, wild = kernels.online.autoregress(*arrays, limit, state.wild, unlearnt)
+        predictions, wild = kernels.online.autoregress(
+            *arrays, limit, int(state.wild), unlearnt, self._is_restrained
+        )
         counts = state.n_seen + np.cumsum(seen)
         predictions[counts - seen < self._warm_up] = np.nan  # still too wild to learn from
         recent, time = filled[len(series) :].copy(), state.time + len(series)

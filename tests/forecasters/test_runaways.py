@@ -143,3 +143,11 @@ def test_two_far_clusters_stay_sharp(seed):
     y = np.where(is_slow, 6000, 150) + random.normal(0, np.where(is_slow, 100, 20))
     forecast = df.DensityForecaster("samples").fit(pd.DataFrame(y)).predict_distribution(1)
     assert forecast.ppf(0.99).iloc[0, 0] < 6700
+
+
+@pytest.mark.parametrize("known", [40, 41, 56])
+def test_two_breaks_in_a_timetable_teach_no_wild_slope(known):
+    y = pd.Series(np.r_[10.0 + np.arange(known) % 7, 12, 12])
+    model = df.JointDensityForecaster().fit(y[:known]).update(y[known:], update_params=False)
+    # The level has moved by 3 at most, so the timetable may be off by that much.
+    np.testing.assert_allclose(model.predict(range(1, 6)), 10 + (known + np.arange(2, 7)) % 7, 0, 3)

@@ -82,15 +82,17 @@ def autoregress(
     mean: Array,
     covariance: Array,
     limit: float,
-    wild: bool,
+    wild: int,
     unlearnt: int,
-) -> tuple[Array, bool]:
+    skips_second: bool,
+) -> tuple[Array, int]:
     """One-step predictions from a regression whose coefficients are random walks.
 
     `series` starts with the values before the first row of `known`, the other regressors. Its gaps
     are filled with predictions, and the coefficients' `mean` and `covariance` advance, in place.
     An error past `limit` deviations teaches no more than one at the limit, and its value is pulled
-    in too, unless the error before was as `wild`: then the series has really moved.
+    in too. `wild` counts such errors in a row: from the second, the series has really moved. With
+    `skips_second` that one teaches nothing, since its lags hold a value that was wrongly pulled in.
 
     The first `unlearnt` rows only supply lags.
     """
@@ -119,10 +121,13 @@ def autoregress(
             variance += features[i] * total
         precision = 1 / max(variance, 1.0)
         largest = limit / np.sqrt(precision)
-        again, wild = wild, abs(error) > largest
+        wild = wild + 1 if abs(error) > largest else 0
         if wild:
             error = np.sign(error) * largest
-            series[depth + time] = series[depth + time] if again else predictions[time] + error
+        if wild == 1:
+            series[depth + time] = predictions[time] + error
+        if wild == 2 and skips_second:
+            continue
         for i in range(size):
             mean[i] += cross[i] * error * precision
             for j in range(size):

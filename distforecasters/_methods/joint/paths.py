@@ -1,6 +1,7 @@
 """Several steps ahead: paths of y drawn from the density itself, and their mixture."""
 
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,13 +24,42 @@ _WILDEST = 12.0  # volatilities; a larger error counts as this large, as it does
 _RANGES, _INTERVALS = 2.0, 20.0
 
 
+@dataclass(frozen=True)
+class _Table:
+    """The conditionals at even values of ξ. Two are equal if they are of the very same state."""
+
+    surface: Surface
+    state_id: int
+    learnt: Learnt = field(compare=False)
+
+    @cached_property
+    def _conditionals(self) -> Densities:
+        x = np.linspace(*self.surface.axes.x, _TABLE_ROWS)
+        return self.surface.standard_conditionals(self.surface.slices(x, self.learnt))
+
+    @cached_property
+    def quantiles(self) -> Array:
+        return self._conditionals.ppf((np.arange(N_PATHS) + 0.5) / N_PATHS)
+
+    @cached_property
+    def cdfs(self) -> Array:
+        return self._conditionals.cdf(self._conditionals.grid[0])
+
+
+@lru_cache(maxsize=1)
+def _reused(table: _Table) -> _Table:
+    """Every scenario of the drivers, and every batch of paths, needs the same one."""
+    return table
+
+
 class Paths:
     """`N_PATHS` futures, each with a value of ξ and a volatility. One value may stand for all."""
 
     def __init__(
         self, surface: Surface, learnt: Learnt, volatility: Array, seen: Bounds, seed: Any = 0
     ) -> None:
-        self.surface, self.learnt, self.axes = surface, learnt, surface.axes
+        self.table, self.learnt = _reused(_Table(surface, id(learnt), learnt)), learnt
+        self.axes = surface.axes
         self.volatility, self.time = volatility, learnt.time - 1
         self.seen, self._room = seen, 0.0
         self.x = self.scales = np.empty(0)
@@ -62,19 +92,6 @@ class Paths:
         room = self._room * max(self.time / max(self.learnt.time, 1) - 1, 1)
         return min(self.seen[0], middle) - room, max(self.seen[1], middle) + room
 
-    @cached_property
-    def _conditionals(self) -> Densities:
-        x = np.linspace(*self.axes.x, _TABLE_ROWS)
-        return self.surface.standard_conditionals(self.surface.slices(x, self.learnt))
-
-    @cached_property
-    def _quantiles(self) -> Array:
-        return self._conditionals.ppf((np.arange(N_PATHS) + 0.5) / N_PATHS)
-
-    @cached_property
-    def _cdfs(self) -> Array:
-        return self._conditionals.cdf(self._conditionals.grid[0])
-
     @property
     def _rows(self) -> Array:
         return (self.axes.unit_x(self.x) * (_TABLE_ROWS - 1) + 0.5).astype(np.int64)
@@ -87,7 +104,7 @@ class Paths:
             levels[order] = (
                 _STRIDE * np.arange(N_PATHS) + self._random.integers(N_PATHS)
             ) % N_PATHS
-            values = self.axes.value(self.x, self._quantiles[self._rows, levels], self.scales)
+            values = self.axes.value(self.x, self.table.quantiles[self._rows, levels], self.scales)
             self._drawn = np.clip(values, *self._limits(values))
         return self._drawn
 
@@ -100,5 +117,6 @@ class Paths:
         first, last = np.arcsinh((ends - middle) / width)
         grid = middle + width * np.sinh(first + (last - first) * _GRID)
         edges = cell_edges(grid)
-        below = kernels.online.mix_shifted(edges, self._cdfs, self._rows, starts, stops - starts)
+        cdfs = self.table.cdfs
+        below = kernels.online.mix_shifted(edges, cdfs, self._rows, starts, stops - starts)
         return grid, np.maximum(np.diff(below), 0) / np.maximum(np.diff(edges), 1e-300)
