@@ -55,11 +55,12 @@ def _tasks(owner: Any, y: pd.DataFrame, X: Any, columns: Any) -> tuple[pd.Index,
     ys, Xs = split(y), {} if X is None else split(X)
     parts: list[Any] = [slice(None)] if columns is None else [[k] for k in range(len(columns))]
     longest, templates = max(ys.values(), key=len), []
+    has_lone_rows = len(longest) > 1 and any(len(each) == 1 for each in ys.values())
     for part in parts:
         template = owner._clone_at("new").set_config(**{"backend:parallel": None})
         vars(template).update(owner.clone().get_params(deep=False))  # which may be pretrained
         template._is_in_panel, template._saves_memory = True, y.size > _HUGE_CELLS
-        if any(len(each) == 1 for each in ys.values()) and len(longest) > 1:
+        if has_lone_rows:
             template._panel_timeline = Timeline.of(longest.index)
         template._check_X_y(y=longest.iloc[:2, part])
         templates.append(template)

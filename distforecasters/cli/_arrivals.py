@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._core.arrays import Array
 from .._panel.frames import stacked
 from ..reading._absent import filled
 from ..reading._buckets import rebinned
@@ -16,6 +17,7 @@ from ..reading._options import Reading
 from . import _models
 
 _LONG_GAP, _COMPARED_ROWS = 30, 200  # periods
+_CARRIED = 2  # periods, whose lines a job keeps for its next file
 _SAME_EVENTS = 0.9  # of the fewer draws; rounded ones often agree by chance
 
 
@@ -65,7 +67,7 @@ def _on_columns(frame: pd.DataFrame, columns: Any) -> pd.DataFrame:
     return known.reindex(columns=columns) if known.columns.isin(columns).all() else frame
 
 
-def _positions(member: Any, y: Any) -> np.ndarray:
+def _positions(member: Any, y: Any) -> Array:
     return member._model.history.timeline.positions(y.index, "y", strict=False)
 
 
@@ -85,48 +87,62 @@ def _with_zeros(members: dict[Any, Any], y: Any, X: Any) -> tuple[Any, Any]:
 
 def _with_known_parts(members: dict[Any, Any], y: Any, X: Any, reading: Reading) -> tuple[Any, Any]:
     """A file may start or end within a period of which the model has the rest."""
-    ys, Xs = _models.by_series(y), _models.by_series(X)
+    ys, Xs, options = _models.by_series(y), _models.by_series(X), reading.options
+    are_draws = options.kind == "samples" and not options.weight
     for key in ys.keys() & members.keys():
-        own, history = ys[key].copy(), members[key]._model.history
+        own, history = ys[key], members[key]._model.history
         ends = own.iloc[sorted({0, len(own) - 1})]
-        for (label, new), position in zip(
-            ends.iterrows(), _positions(members[key], ends), strict=True
-        ):
-            known = (
-                history.values[position] if 0 <= position < history.length else new.to_numpy()[:0]
-            )
-            n_known = np.sum(~np.isnan(known))
-            if reading.options.kind == "curves" and len(known) == len(new):
-                own.loc[label] = np.where(new.isna(), known, new)
-                is_part = new.count() < own.loc[label].count()
-            elif reading.options.kind == "samples" and not reading.options.weight:
-                draws, earlier = new.dropna().to_numpy(), known[~np.isnan(known)]
-                is_carried = position >= history.length - 2 and len(draws) >= n_known
-                if is_part := bool(n_known and not is_carried and _are_others(draws, earlier)):
-                    own = own.reindex(columns=range(max(own.shape[1], len(draws) + n_known)))
-                    own.loc[label] = pd.Series(np.r_[earlier, draws])
-                    reading.notes.append(f"the draws of {label} join the model's {n_known}")
-                elif is_part := len(draws) < n_known:
-                    own = _without(own, label, reading.notes)
-            else:  # of counted or weighted events, only the carried periods are known to be whole
-                is_late = reading.options.edges and n_known and position < history.length - 2
-                if is_part := bool(is_late) or new.count() < n_known:
-                    own = _without(own, label, reading.notes)
-            if is_part and key in Xs:
+        for label, position in zip(ends.index, _positions(members[key], ends), strict=True):
+            if not 0 <= position < history.length:
+                continue
+            known, is_carried = history.values[position], position >= history.length - _CARRIED
+            if options.kind == "curves" and len(known) == own.shape[1]:
+                merged = _with_known_cells(own, label, known)
+            elif are_draws:
+                merged = _with_known_draws(own, label, known, is_carried, reading.notes)
+            else:  # of counted events, only the carried periods are known to be whole
+                is_late = bool(options.edges) and not is_carried
+                merged = _unless_known(own, label, known, is_late, reading.notes)
+            if merged is not own and key in Xs:  # a part's drivers are not the period's
                 Xs[key] = Xs[key].drop(label, errors="ignore")
+            own = merged
         ys[key] = own
     return stacked(ys, y.index.names), X if X is None else stacked(Xs, X.index.names)
 
 
-def _are_others(draws: np.ndarray, earlier: np.ndarray) -> bool:
+def _with_known_cells(y: Any, label: Any, known: Array) -> Any:
+    """Like the next two, it returns `y` itself if its row `label` is no mere part."""
+    new = y.loc[label].to_numpy()
+    if not (np.isnan(new) & ~np.isnan(known)).any():
+        return y
+    y = y.copy()
+    y.loc[label] = np.where(np.isnan(new), known, new)
+    return y
+
+
+def _with_known_draws(y: Any, label: Any, known: Array, is_carried: bool, notes: list[str]) -> Any:
+    draws, earlier = y.loc[label].dropna().to_numpy(), known[~np.isnan(known)]
+    is_whole = is_carried and len(draws) >= len(earlier)
+    if is_whole or not _are_others(draws, earlier):
+        return _unless_known(y, label, known, False, notes)
+    notes.append(f"the draws of {label} join the model's {len(earlier)}")
+    y = y.reindex(columns=range(max(y.shape[1], len(draws) + len(earlier))))
+    y.loc[label] = pd.Series(np.r_[earlier, draws])
+    return y
+
+
+def _unless_known(y: Any, label: Any, known: Array, is_late: bool, notes: list[str]) -> Any:
+    n_known = np.sum(~np.isnan(known))
+    if not n_known or (y.loc[label].count() >= n_known and not is_late):
+        return y
+    notes.append(f"the model has {label}, so the file's part is left out")
+    return y.drop(label)
+
+
+def _are_others(draws: Array, earlier: Array) -> bool:
     """Late events, and not the same ones again, with or without corrections."""
     common = Counter(draws.tolist()) & Counter(earlier.tolist())
     return common.total() < _SAME_EVENTS * min(len(draws), len(earlier))
-
-
-def _without(y: Any, label: Any, notes: list[str]) -> Any:
-    notes.append(f"the model has {label}, so the file's part is left out")
-    return y.drop(label)
 
 
 def check(members: dict[Any, Any], y: Any, name: str) -> None:
