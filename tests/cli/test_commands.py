@@ -1,6 +1,5 @@
 """The forecast, backtest and components commands, run in process."""
 
-import io
 import shlex
 from pathlib import Path
 
@@ -32,22 +31,6 @@ def files(tmp_path, monkeypatch):
     SERIES.to_csv("long.csv")
 
 
-@pytest.fixture
-def run(capsys):
-    """Run a command that must succeed, and return what it prints."""
-
-    def run(command):
-        status, printed = main(shlex.split(command)), capsys.readouterr()
-        assert status == 0, printed.err
-        return printed.out
-
-    return run
-
-
-def parse(text):
-    return pd.read_csv(io.StringIO(text), index_col=0)
-
-
 def names():
     return sorted(path.name for path in Path().iterdir())
 
@@ -58,7 +41,7 @@ def names():
 )
 def test_rows_are_forecast_as_by_the_library(run, source, kind, model):
     settings = "--set reducer__n_components=2 --set reducer=robust-fpca"
-    table = parse(run(f"forecast {source} --kind {kind} --horizon 2 {settings}"))
+    table = run(f"forecast {source} --kind {kind} --horizon 2 {settings}").set_index("time")
     expected = model(reducer="robust-fpca").set_params(reducer__n_components=2)
     grid = np.arange(8) * (1 if source == "wide.csv" else 3)
     assert list(table.index) == ["2024-01-25", "2024-01-26"]
@@ -67,7 +50,8 @@ def test_rows_are_forecast_as_by_the_library(run, source, kind, model):
 
 @pytest.mark.parametrize("bounds", ["0,inf", "0,none", "'(0, None)'", "[0,inf]"])
 def test_samples_with_bounds(run, bounds):
-    table = parse(run(f"forecast long.csv --kind samples --period D --set bounds={bounds}"))
+    command = f"forecast long.csv --kind samples --period D --set bounds={bounds}"
+    table = run(command).set_index("time")
     model = DensityForecaster(observations="samples", bounds=(0, None)).fit(WIDE)
     assert list(table.columns) == ["mean", "q05", "q25", "q50", "q75", "q95"]
     assert table["q95"].item() == pytest.approx(
@@ -85,29 +69,28 @@ def test_samples_with_bounds(run, bounds):
     ],
 )
 def test_series(run, flags, model):
-    table = parse(run(f"forecast long.csv --kind series --horizon 2 {flags}"))
+    table = run(f"forecast long.csv --kind series --horizon 2 {flags}").set_index("time")
     assert list(table.index) == ["2024-01-25T00:00:00", "2024-01-25T03:00:00"]
     assert_allclose(table["mean"], model.clone().fit(SERIES).predict([1, 2]), rtol=1e-5)
 
 
 @pytest.mark.parametrize("candidates", ["last", "last,", "[last]", "\"['last']\""])
 def test_lists_of_names(run, candidates):
-    text = run(f"forecast wide.csv --kind curves --model auto-curve --set candidates={candidates}")
-    assert_allclose(parse(text), WIDE.tail(1))
+    table = run(f"forecast wide.csv --kind curves --model auto-curve --set candidates={candidates}")
+    assert_allclose(table.set_index("time"), WIDE.tail(1))
 
 
 def test_out_and_plot(run):
     command = "forecast wide.csv --kind curves"
     assert run(f"{command} --out f.csv --plot f.png") == ""
-    assert Path("f.csv").read_text() == run(command)
+    assert pd.read_csv("f.csv").equals(run(command))
     assert Path("f.png").read_bytes().startswith(b"\x89PNG")
     assert names() == ["f.csv", "f.png", "long.csv", "wide.csv"]
 
 
 def test_labels_never_become_formulas(run):
     WIDE.set_axis(["=1+1", "+a", "-b", "@c", "-1", "e", "f", "g"], axis=1).to_csv("wide.csv")
-    header = run("forecast wide.csv --kind curves").splitlines()[0]
-    assert header == "time,'=1+1,'+a,'-b,'@c,-1,e,f,g"
+    assert ",".join(run("forecast wide.csv --kind curves")) == "time,'=1+1,'+a,'-b,'@c,-1,e,f,g"
 
 
 @pytest.mark.parametrize(
@@ -202,9 +185,7 @@ def test_csv_is_not_written_under_a_workbook_name(capsys):
     assert names() == ["long.csv", "wide.csv"]
 
 
-def test_explain_prints_the_summary_beside_the_forecast(run, capsys):
+def test_explain_prints_the_summary_beside_the_forecast(run):
     plain = run("forecast wide.csv --kind curves")
-    assert main(shlex.split("forecast wide.csv --kind curves --explain")) == 0
-    printed = capsys.readouterr()
-    assert printed.out == plain
-    assert "FPCA + VAR" in printed.err and "Season:" in printed.err
+    assert run("forecast wide.csv --kind curves --explain").equals(plain)
+    assert "FPCA + VAR" in run.said and "Season:" in run.said
