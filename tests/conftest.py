@@ -77,15 +77,15 @@ def remembering(learn, n_inputs):
 
 
 # A pool's second argument only says where the work runs.
-_SHARED = {Model: remembering(Model.learn, None)}
-_SHARED |= {pool: remembering(pool.learn, 1) for pool in (CurvePool, DensityPool, SeriesPool)}
+_SHARED = [(Model, name, remembering(getattr(Model, name), None)) for name in ("learn", "predict")]
+_SHARED += [(p, "learn", remembering(p.learn, 1)) for p in (CurvePool, DensityPool, SeriesPool)]
 
 
 @pytest.fixture
 def shared_fits(monkeypatch):
-    """A fit whose inputs equal an earlier one's, byte for byte, gets a copy of its result."""
-    for cls, learn in _SHARED.items():
-        monkeypatch.setattr(cls, "learn", learn)
+    """A fit or forecast whose inputs equal an earlier one's byte for byte copies its result."""
+    for cls, name, shared in _SHARED:
+        monkeypatch.setattr(cls, name, shared)
 
 
 @pytest.fixture(params=[pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in CASES])
@@ -100,6 +100,10 @@ def examples():
     return _examples
 
 
+def _is_csv(text):
+    return "," in text.partition("\n")[0]
+
+
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
     """Run a command in an empty folder, and return its table. `run.said` is its standard error."""
@@ -109,6 +113,6 @@ def run(capsys, tmp_path, monkeypatch):
         found, printed = main(shlex.split(command)), capsys.readouterr()
         assert found == status, printed.err
         run.said = printed.err
-        return pd.read_csv(io.StringIO(printed.out)) if "," in printed.out else printed.out
+        return pd.read_csv(io.StringIO(printed.out)) if _is_csv(printed.out) else printed.out
 
     return run

@@ -31,7 +31,8 @@ def frame(random, persistence, kind="curves", count=120):
     ("test", "null", "other"),
     [(diagnostics.white_noise_test, 0, 0.6), (diagnostics.stationarity_test, 0.3, 1)],
 )
-def test_size_and_power(random, kind, test, null, other):
+def test_size_and_power(random, kind, test, null, other, monkeypatch):
+    monkeypatch.setattr(f"{test.__module__}.N_DRAWS", 199)  # enough for the level 0.05
     usual = [test(frame(random, null, kind), kind).pvalue for _ in range(60)]
     assert 0.35 < np.mean(usual) < 0.65 and np.mean(np.less(usual, 0.05)) < 0.14
     assert np.mean([test(frame(random, other, kind), kind).pvalue < 0.05 for _ in range(30)]) > 0.5
@@ -64,7 +65,7 @@ def test_a_missing_period_does_not_shift_the_lags(random):
 
 @pytest.mark.parametrize("kind", ["curves", "samples", "densities"])
 def test_a_good_model_leaves_nothing_and_the_past_mean_does(random, kind):
-    y = frame(random, 0.8, kind, 200)
+    y = frame(random, 0.8, kind)
     good = df.CurveForecaster() if kind == "curves" else df.DensityForecaster(kind)
     assert diagnostics.white_noise_test(good.fit(y)).pvalue > 0.02
     assert diagnostics.white_noise_test(df.PastMeanForecaster(kind).fit(y)).pvalue < 0.005

@@ -95,8 +95,8 @@ def test_training_errors_win_no_weight(random):
 
 @pytest.mark.parametrize("cls", [df.CurveForecaster, df.DensityForecaster])
 def test_any_sktime_forecaster_can_join_in_a_list(random, cls):
-    y = pd.DataFrame(np.tile(random.uniform(0.2, 2, (13, 3)), (3, 1)) + random.random((39, 3)) / 99)
-    partners = [NaiveForecaster(sp=13), NaiveForecaster("mean")]
+    y = pd.DataFrame(np.tile(random.uniform(0.2, 2, (7, 2)), (4, 1)) + random.random((28, 2)) / 99)
+    partners = [NaiveForecaster(sp=7), NaiveForecaster("mean")]
     fitted = cls(dynamics=VAR(1, sp=None), partner=partners).fit(y)
     assert list(fitted.members_.index[1:]) == ["NaiveForecaster", "NaiveForecaster (3)"]
     assert fitted.members_.weight["NaiveForecaster"] > 0.9

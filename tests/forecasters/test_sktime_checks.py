@@ -1,22 +1,29 @@
 """All of sktime's checks, on every forecaster."""
 
 import numpy as np
+import pytest
 from sktime.utils._testing import series
 from sktime.utils.estimator_checks import check_estimator, parametrize_with_checks
 
 from distforecasters import registry
 
 FORECASTERS = [e.cls for e in registry.entries("forecaster") if e.package == "distforecasters"]
+# Each forecaster's checks run in one process, where they can share fits.
+CHECKS = [
+    pytest.param(cls, check, marks=pytest.mark.xdist_group(cls.__name__))
+    for cls, check in parametrize_with_checks(FORECASTERS).args[1]
+]
+# These ask for the labels of forecasts. Any check of determinism, state or saving fits for itself.
+SHARING = "test_predict_", "test_update_predict", "test_hierarchical_with_exogenous"
 
 
 def seeded(seed):
     return np.random.RandomState(0 if seed is None else seed)
 
 
-@parametrize_with_checks(FORECASTERS, "cls", "check")
+@pytest.mark.parametrize(("cls", "check"), CHECKS)
 def test_each_check(cls, check, request, monkeypatch):
-    # These fit anew for each of many horizons. With a seed, they do so on the same values.
-    if check.startswith(("test_predict_", "test_update_predict")):
+    if check.startswith(SHARING):  # with a seed, each of their many horizons gets the same values
         monkeypatch.setattr(series, "check_random_state", seeded)
         request.getfixturevalue("shared_fits")
     results = check_estimator(cls, raise_exceptions=True, tests_to_run=check, verbose=False)

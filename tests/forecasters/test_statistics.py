@@ -99,7 +99,7 @@ def test_a_panel_has_statistics_alerts_and_paths_that_move_together(random):
 @pytest.mark.parametrize("statistic", [None, "p99"])
 @pytest.mark.parametrize("kind", ["samples", "densities"])
 def test_an_outage_pages_for_as_long_as_it_lasts(random, kind, statistic):
-    y = draws(random, 290, 200, slope=0.5, noise=0.1)
+    y = draws(random, 290, slope=0.5, noise=0.1)
     y.iloc[255:280] += 3
     y = as_kind(y, kind)
     model = df.SmoothingForecaster(kind).fit(y[:250])

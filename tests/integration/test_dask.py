@@ -68,12 +68,12 @@ def test_a_grid_search(client, examples):
 
 @pytest.mark.parametrize("pooling", ["local", "global"])
 def test_a_panel_in_chunks(client, random, pooling):
-    index = pd.MultiIndex.from_product([range(48), range(25)], names=["site", "day"])
+    index = pd.MultiIndex.from_product([range(32), range(16)], names=["site", "day"])
     panel = pd.DataFrame(random.normal(size=(len(index), 6)).cumsum(axis=1), index)
 
     def forecast(backend):
         forecaster = df.CurveForecaster(pooling=pooling).set_config(**{"backend:parallel": backend})
-        forecaster.fit(panel.drop(24, level="day")).update(panel, update_params=False)
+        forecaster.fit(panel.drop(15, level="day")).update(panel, update_params=False)
         return forecaster.predict_interval([1, 2])
 
     pd.testing.assert_frame_equal(on_cluster(client, lambda: forecast("dask")), forecast(None))
