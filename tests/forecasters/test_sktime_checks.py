@@ -13,8 +13,11 @@ CHECKS = [
     pytest.param(cls, check, marks=pytest.mark.xdist_group(cls.__name__))
     for cls, check in parametrize_with_checks(FORECASTERS).args[1]
 ]
-# These ask for the labels of forecasts. Any check of determinism, state or saving fits for itself.
-SHARING = "test_predict_", "test_update_predict", "test_hierarchical_with_exogenous"
+# These ask for labels and shapes. Any check of determinism, side effects or saving fits for itself.
+SHARING = (
+    *("test_predict_", "test_update_", "test_hierarchical_", "test_unequal_length_"),
+    *("test_cutoff", "test_fh_", "test_score", "test__y_", "test_cur_y_"),
+)
 
 
 def seeded(seed):
