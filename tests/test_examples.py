@@ -22,7 +22,7 @@ def test_the_demo(tmp_path, monkeypatch, capsys):
     lines = capsys.readouterr().out.splitlines()
     ranking = [line.split()[0] for line in lines[4:7]]
     assert ranking[0] == "lqd-kalman" and set(ranking[1:]) == {"last", "mean"}
-    assert any(line.startswith("2014-01-01") for line in lines)
+    assert any(line.startswith("2014-01-01") and "-0.0" not in line for line in lines)
     assert (tmp_path / "distforecasters-demo.png").read_bytes().startswith(b"\x89PNG")
 
 
