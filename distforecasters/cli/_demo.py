@@ -22,9 +22,7 @@ def _densities(top: Any, bottom: Any) -> None:
     print("(the first run compiles a few loops)\n", flush=True)
     delays, model = datasets.load_flight_delays(), _models.build("lqd-kalman", "samples")
     models = {"lqd-kalman": model} | _origins.baselines("samples")
-    flags = make_parser().parse_args(
-        ["backtest", "-", "--origins", "30", "--step", "1", "--no-progress"]
-    )
+    flags = make_parser().parse_args(["backtest", "-", "--no-progress"])
     print(_backtest.show(_backtest.rank(models, delays, None, "samples", flags)[0]))
     print("\nTomorrow's delays:")
     table = _forecast.summarise(model.fit(delays), 1).rename_axis(None)
