@@ -12,12 +12,12 @@ from .._core.arrays import Array
 from .._panel.frames import stacked
 from ..reading._absent import filled
 from ..reading._buckets import rebinned
+from ..reading._carrying import CARRIED_PERIODS
 from ..reading._cells import likely_codes
 from ..reading._options import Reading
 from . import _models
 
 _LONG_GAP, _COMPARED_ROWS = 30, 200  # periods
-_CARRIED = 2  # periods, whose lines a job keeps for its next file
 _SAME_EVENTS = 0.9  # of the fewer draws; rounded ones often agree by chance
 
 
@@ -95,7 +95,8 @@ def _with_known_parts(members: dict[Any, Any], y: Any, X: Any, reading: Reading)
         for label, position in zip(ends.index, _positions(members[key], ends), strict=True):
             if not 0 <= position < history.length:
                 continue
-            known, is_carried = history.values[position], position >= history.length - _CARRIED
+            known = history.values[position]
+            is_carried = position >= history.length - CARRIED_PERIODS
             if options.kind == "curves" and len(known) == own.shape[1]:
                 merged = _with_known_cells(own, label, known)
             elif are_draws:

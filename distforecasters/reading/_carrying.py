@@ -14,17 +14,16 @@ from ._options import Options
 from ._shaping import Lines, period_of
 from ._stamps import usual_gap
 
+CARRIED_PERIODS = 2
+
 
 def last_lines(lines: Lines, labels: list[str] | None, options: Options) -> dict[str, Any] | None:
-    """Those of the last two periods that have a value."""
+    """Those of the last `CARRIED_PERIODS` that have a value."""
     periods = _periods(lines.values.index, options)
     seen = periods[lines.has_value]
     if not len(seen):
         return None
-    before = seen[seen < seen.max()]
-    kept = lines.take(
-        np.flatnonzero((periods == seen.max()) | (periods == before.max(initial=seen.min())))
-    )
+    kept = lines.take(np.flatnonzero(np.isin(periods, np.unique(seen)[-CARRIED_PERIODS:])))
     cells = None if labels is None or kept.cells is None else [labels[k] for k in kept.cells]
     return {"values": kept.values, "X": kept.X, "cells": cells, "weights": kept.weights}
 
