@@ -106,13 +106,16 @@ def _is_csv(text):
 
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
-    """Run a command in an empty folder, and return its table. `run.said` is its standard error."""
+    """Run a command in an empty folder, and return its table.
+
+    `run.printed` is its standard output, and `run.said` its standard error.
+    """
     monkeypatch.chdir(tmp_path)
 
     def run(command, status=0):
         found, printed = main(shlex.split(command)), capsys.readouterr()
         assert found == status, printed.err
-        run.said = printed.err
+        run.printed, run.said = printed.out, printed.err
         return pd.read_csv(io.StringIO(printed.out)) if _is_csv(printed.out) else printed.out
 
     return run

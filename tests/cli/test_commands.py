@@ -25,8 +25,7 @@ SERIES = pd.Series(WIDE.to_numpy().ravel(), HOURS, name="load")
 
 
 @pytest.fixture(autouse=True)
-def files(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def files(run):  # in its folder
     WIDE.to_csv("wide.csv")
     SERIES.to_csv("long.csv")
 
@@ -83,14 +82,16 @@ def test_lists_of_names(run, candidates):
 def test_out_and_plot(run):
     command = "forecast wide.csv --kind curves"
     assert run(f"{command} --out f.csv --plot f.png") == ""
-    assert pd.read_csv("f.csv").equals(run(command))
+    run(command)
+    assert Path("f.csv").read_text() == run.printed
     assert Path("f.png").read_bytes().startswith(b"\x89PNG")
     assert names() == ["f.csv", "f.png", "long.csv", "wide.csv"]
 
 
 def test_labels_never_become_formulas(run):
     WIDE.set_axis(["=1+1", "+a", "-b", "@c", "-1", "e", "f", "g"], axis=1).to_csv("wide.csv")
-    assert ",".join(run("forecast wide.csv --kind curves")) == "time,'=1+1,'+a,'-b,'@c,-1,e,f,g"
+    run("forecast wide.csv --kind curves")
+    assert run.printed.splitlines()[0] == "time,'=1+1,'+a,'-b,'@c,-1,e,f,g"
 
 
 @pytest.mark.parametrize(
@@ -186,6 +187,8 @@ def test_csv_is_not_written_under_a_workbook_name(capsys):
 
 
 def test_explain_prints_the_summary_beside_the_forecast(run):
-    plain = run("forecast wide.csv --kind curves")
-    assert run("forecast wide.csv --kind curves --explain").equals(plain)
+    run("forecast wide.csv --kind curves")
+    plain = run.printed
+    run("forecast wide.csv --kind curves --explain")
+    assert run.printed == plain
     assert "FPCA + VAR" in run.said and "Season:" in run.said
