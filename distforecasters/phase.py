@@ -10,10 +10,11 @@ from abc import ABC, abstractmethod
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from sklearn.cluster import KMeans
 
 from ._base.component import Component, fresh
-from ._numerics.arrays import Array, observed_rows, quadrature_weights, scatter_rows
+from ._numerics.arrays import Array, bartlett_rows, observed_rows, quadrature_weights, scatter_rows
 from ._numerics.checks import check_count
 
 __all__ = ["MarkovWarping", "Phase", "WarpForecast"]
@@ -218,9 +219,9 @@ class MarkovWarping(Phase[ChainState]):
     ----------
     prototypes_ : array of shape (g, n_points)
         The prototype warps, ordered from the earliest features to the latest.
-    transition_matrix_, standard_errors_ : arrays of shape (g l, g l)
-        The probability of a move from the row's state to the column's, and its standard error. A
-        joint state has the number ``phase * l + amplitude``.
+    transition_matrix_ : array of shape (g l, g l)
+        The probability of a move from the row's state to the column's. A joint state has the number
+        ``phase * l + amplitude``.
     states_ : array of shape (n_periods,)
         Each training period's joint state, or -1 if the period is missing.
     n_phase_states_, n_amplitude_states_ : int
@@ -273,10 +274,31 @@ class MarkovWarping(Phase[ChainState]):
         self._cluster_amplitudes(amplitudes[seen], seed)  # section 3.1
         indicators = self._classify(warps, amplitudes)[0]
         self.states_ = np.where(seen, indicators.argmax(axis=1), -1)
-        self.transition_matrix_, self.standard_errors_ = estimate_transitions(indicators)
+        self.transition_matrix_ = estimate_transitions(indicators)
         self._shares = np.nanmean(indicators, axis=0)
         self._keep_scenarios(warps[seen], self.states_[seen] // self.n_amplitude_states_)
         return self
+
+    @property
+    def standard_errors_(self) -> Array:
+        """The standard error of each entry of `transition_matrix_`, computed on each access.
+
+        The errors allow for misclassified states, as section 5 of the paper does. They describe the
+        chain of the estimated states. A state with no observed move from it has NaN.
+        """
+        return transition_errors(self.states_, self.transition_matrix_)
+
+    @property
+    def estimates_(self) -> pd.DataFrame:
+        """A table with the `estimate` and the `std_error` of each transition probability.
+
+        A state is named by its phase state and, if there are several, by its amplitude state.
+        """
+        pairs = np.ndindex(self.n_phase_states_, self.n_amplitude_states_)
+        names = [f"{p}, {a}" if self.n_amplitude_states_ > 1 else str(p) for p, a in pairs]
+        moves = pd.MultiIndex.from_product([names, names], names=["from", "to"])
+        matrices = {"estimate": self.transition_matrix_, "std_error": self.standard_errors_}
+        return pd.DataFrame({name: each.ravel() for name, each in matrices.items()}, moves)
 
     def _cluster_warps(self, warps: Array, seed: int) -> None:
         roots = _unit_slope_roots(warps)  # Algorithm 1, step 1
@@ -420,20 +442,39 @@ def project_to_simplex(rows: Array) -> Array:
     return np.maximum(rows - shifts.max(axis=1, keepdims=True), 0)
 
 
-def estimate_transitions(indicators: Array) -> tuple[Array, Array]:
-    """Estimate a transition matrix by least squares, and return it with its standard errors.
+def estimate_transitions(indicators: Array) -> Array:
+    """Estimate a transition matrix by least squares.
 
     The estimate minimises Σ ‖ωₙ − ωₙ₋₁ P‖² over the rows ωₙ of `indicators`, and is then projected
     on the stochastic matrices. Rows of NaN are missing periods. A state with no observed move from
-    it gets the overall frequencies of the states as its row, with standard errors of NaN. The
-    standard errors treat the sequence of estimated states as a Markov chain.
+    it gets the overall frequencies of the states as its row.
     """
     counted = observed_rows(indicators[:-1]) & observed_rows(indicators[1:])
     before, after = indicators[:-1][counted], indicators[1:][counted]
     # Section 3.3 gives the least-squares estimate, and section 3.1 the projection.
     least_squares = np.linalg.pinv(before.T @ before, hermitian=True) @ before.T @ after
     visits, overall = before.sum(axis=0)[:, None], np.nanmean(indicators, axis=0)
-    matrix = project_to_simplex(np.where(visits > 0, least_squares, overall))
-    # Given the visits to a state, the moves from it are multinomial.
-    variances = np.maximum(matrix * (1 - matrix), 0) / np.where(visits > 0, visits, np.nan)
-    return matrix, np.sqrt(variances)
+    return project_to_simplex(np.where(visits > 0, least_squares, overall))
+
+
+def transition_errors(states: Array, matrix: Array) -> Array:
+    """Return the standard errors of a least-squares transition matrix. A state of -1 is missing.
+
+    If states are misclassified, the estimated ones are not a Markov chain, and the errors of the
+    regression are autocorrelated. So the estimator's asymptotic variance (section 5) is a sandwich
+    with their long-run variance, which is estimated as by Newey and West (1987). That estimate is
+    noisy and too small for rare moves. The multinomial variance is therefore a floor, with two
+    moves of each outcome added (Agresti and Coull 1998).
+    """
+    if len(matrix) == 1:
+        return np.zeros((1, 1))
+    indicators = states[:, None] == np.arange(len(matrix))
+    before, after = indicators[:-1] & (states[1:, None] >= 0), indicators[1:]
+    visits = np.where(before.any(axis=0), before.sum(axis=0), np.nan)[:, None]
+    terms = before[:, :, None] * (after[:, None] - matrix)  # of the normal equations
+    # The usual bandwidths, near n^(1/3), leave the intervals of a persistent chain too narrow.
+    bandwidth = int(1.3 * np.sqrt(len(states)))
+    sums = bartlett_rows(terms.reshape(len(terms), matrix.size), bandwidth)
+    sandwich = (sums**2).sum(axis=0).reshape(matrix.shape) / visits**2
+    padded = (matrix * visits + 2) / (visits + 4)
+    return np.sqrt(np.maximum(sandwich, padded * (1 - padded) / (visits + 4)))

@@ -12,6 +12,9 @@ from distforecasters import datasets, plotting
 
 FOLDER = Path(__file__).resolve().parent / "figures"
 GUIDES = ["load", "latency", "ages", "meters", "dirty-data", "benchmark"]
+PAPERS = ["lqd", "shape-preserving", "joint-density"]
+PAGES = ["drivers", "diagnostics", *(f"guides/{name}" for name in GUIDES)]
+PAGES += [f"papers/{name}" for name in PAPERS]
 QUESTIONS = ["series", "curve", "distribution"]  # of the README
 
 
@@ -42,15 +45,7 @@ if __name__ == "__main__":
     plotting.plot_modes(betas, axes[2:], n_modes=2)
     save("densities")
 
-    shapes = df.ShapePreservingForecaster().fit(datasets.make_warped_curves())
-    axes = panels(2, 3)
-    plotting.plot_registration(shapes, axes[:3])
-    plotting.plot_prototypes(shapes, axes[3])
-    plotting.plot_transitions(shapes, axes[4])
-    plotting.plot_forecast(shapes, ax=axes[5]).set_title("Forecast")
-    save("curves")
-
-    for page in ["drivers", "diagnostics", *(f"guides/{name}" for name in GUIDES)]:
+    for page in PAGES:
         with TemporaryDirectory() as scratch, chdir(scratch):  # the page's own code draws it
             exec("".join(code_of(FOLDER.parent / f"{page}.md")), {})
         save(Path(page).name)

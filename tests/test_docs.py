@@ -46,8 +46,23 @@ def run(folder, *arguments):
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
-    runpy.run_path("page.py", run_name="page")
+    names = runpy.run_path("page.py", run_name="page")
     pyplot.close("all")
+    if page.parent.name == "papers":
+        check_the_findings(page.stem, names)
+
+
+def check_the_findings(paper, names):
+    """Check what the page of a paper says of its study."""
+    errors = names["errors"]
+    if paper == "lqd":
+        assert errors["Smoothed"] < 0.8 * errors["Kernel estimates"]
+    elif paper == "shape-preserving":
+        ratios = errors.loc["shape-preserving"] / errors.loc["functional autoregression"]
+        assert ratios["amplitude distance"] < 0.6 and 1 < ratios["L2 distance"] < 1.4
+    else:
+        for losses in names["log_losses"], errors:
+            assert min(losses, key=losses.get) == "joint density"
 
 
 def test_the_commands_of_the_command_line_page_run(tmp_path, monkeypatch):

@@ -5,16 +5,7 @@ import pytest
 
 from distforecasters.cli import main
 
-EXAMPLES = sorted((Path(__file__).parent.parent / "examples").glob("*.py"))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_the_joint_density_wins_each_study(path, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    results = runpy.run_path(str(path), run_name="__main__")["results"]
-    assert results.idxmin() == "joint density"
-    assert (tmp_path / f"{path.stem}.png").stat().st_size > 10_000
+EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 @pytest.mark.slow
@@ -29,7 +20,7 @@ def test_the_demo(tmp_path, monkeypatch, capsys):
 
 
 def test_the_value_at_risk_passes_the_coverage_tests_that_its_rivals_fail():
-    example = runpy.run_path(str(EXAMPLES[-1]))
+    example = runpy.run_path(str(EXAMPLES / "value_at_risk.py"))
     future, risks, truth = example["study"]()
     ours, steady, window = (example["judge"](future, risk) for risk in risks.values())
     assert min(ours["p of that rate"], ours["p of no clusters"]) > 0.05

@@ -100,9 +100,9 @@ class CurveModel(Wrapper):
         self.corrects_bias, self.is_gaussian = self.inner.corrects_bias, self.inner.is_gaussian
         return found
 
-    def amplitudes(self, rows: Array) -> Array:
-        """Return the curves as the combined members receive them, with their gaps filled."""
-        return self.completion.fill(rows)
+    def inner_inputs(self, rows: Array, X: Array) -> tuple[Array, Array]:
+        """Return the curves, with their gaps filled, and the drivers that the members receive."""
+        return self.completion.fill(rows), X
 
     def observe(self, rows: Array, X: Array, state: States | None = None) -> States:
         return self.inner.observe(self.completion.fill(rows), X, state)

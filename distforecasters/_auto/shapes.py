@@ -239,9 +239,11 @@ class ShapePreservingModel(Wrapper):
         curves = self._refine(self.completion.fill(values[seen]))
         return with_gaps(self.shape.split(curves, self.registration.transform(curves)), seen)
 
-    def amplitudes(self, rows: Array) -> Array:
-        """Return the registered curves, which the combined members receive."""
-        return self._align(rows).amplitudes
+    def inner_inputs(self, rows: Array, X: Array) -> tuple[Array, Array]:
+        """Return the amplitudes, and the drivers with any regimes, that the members receive."""
+        aligned = self._align(rows)
+        regimes = self.phase.track(aligned.warps, aligned.amplitudes)[1].regimes
+        return aligned.amplitudes, self.shape._with_regimes(self._refine_drivers(X), regimes)
 
     def observe(self, rows: Array, X: Array, state: ShapeState | None = None) -> ShapeState:
         return self.shape.track(self._align(rows), self._refine_drivers(X), state)[0]

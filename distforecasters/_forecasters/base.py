@@ -37,6 +37,7 @@ from .._numerics.checks import check_choice, check_size
 from .._saving.format import Versioned
 from . import inputs, panel_calls, panel_fits
 from .inputs import Data, Horizon
+from .reports import Tables
 from .summary import Facts, of_each_series, screened_table, series_facts, summarise
 from .windows import Windows, roll, roll_panel
 
@@ -577,7 +578,8 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         str
             Text that a notebook displays as tables. It gives the season, axis, bounds and drivers
             in use, what screening has found, and the members with their weights and out-of-sample
-            errors. For a panel, it gives the mean weights and the median errors.
+            errors. The forecaster of a paper's method adds its estimates, with standard errors. For
+            a panel, it gives only the mean weights and the median errors.
 
         Examples
         --------
@@ -593,6 +595,9 @@ class Forecaster(Staged, Versioned, BaseForecaster):
 
     def _summary_facts(self) -> Facts:
         return series_facts(self)
+
+    def _summary_tables(self) -> Tables:
+        return {}
 
     def _engine_and_state(self) -> tuple[Engine, object]:
         """Return the engine that directly runs the members, and its state."""

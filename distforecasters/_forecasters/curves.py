@@ -12,13 +12,13 @@ import pandas as pd
 
 from .._auto.combination import Candidate, Combination
 from .._auto.curves import CurveCandidates, CurveModel
-from .._auto.engines import as_seen
 from .._auto.pools import CurvePool
 from .._auto.shapes import ShapePreservingModel
 from .._base.component import Stage, unwrapped
 from .._base.history import History
 from .._base.member import Member, first_member
 from .._base.rows import Curves
+from .._numerics.arrays import Array
 from .._numerics.checks import check_count, check_number
 from .._papers.functional_ar import ScorePipeline, WholeCurves
 from .._papers.shape_selection import CrossValidation
@@ -26,6 +26,7 @@ from ..dynamics import VAR, Dynamics, KernelRegression, SwitchingVAR
 from ..phase import MarkovWarping, Phase
 from ..reducers import FPCA, as_reducer
 from ..registration import ElasticRegistration, Registration
+from . import scores
 from .candidates import (
     DynamicsLike,
     Partners,
@@ -36,6 +37,7 @@ from .candidates import (
     partner_candidates,
 )
 from .kinds import PathForecaster, RowForecaster
+from .reports import Tables, phase_tables, pipeline_tables
 
 
 class CurveMethod(PathForecaster, RowForecaster):
@@ -83,6 +85,8 @@ class CurveMethod(PathForecaster, RowForecaster):
 
     def _fitted_attributes(self, engine: CurveModel | ShapePreservingModel) -> dict[str, object]:
         main, (partner, weight) = first_member(engine), _heaviest_partner(engine.inner)
+        main.dynamics.score_names = main.score_names()
+        main.dynamics.driver_names = list(self._model.history.regressors.curves)
         return {
             "reducer_": unwrapped(main.reducer),
             "dynamics_": unwrapped(main.dynamics),
@@ -90,15 +94,18 @@ class CurveMethod(PathForecaster, RowForecaster):
             "partner_weight_": weight,
         }
 
-    @property
-    def scores_(self) -> pd.DataFrame:
-        """A table of each period's scores: the last value, if it is used, and the components."""
-        self._require_one_series()
-        engine, history = self._model.engine.inner, self._model.history
-        main, values = first_member(engine), as_seen(self._model.engine, self._model.values)
-        scores, count = main.scores(engine.amplitudes(values)), main.n_anchors
-        names = [f"component_{k + 1}" for k in range(scores.shape[1] - count)]
-        return pd.DataFrame(scores, history.index, ["last_value"] * count + names)
+    def _dynamics_inputs(self, rows: Array, X: Array) -> tuple[Array, Array]:
+        engine = self._model.engine.inner
+        main, (curves, X) = first_member(engine), engine.inner_inputs(rows, X)
+        return main.scores(curves), main._drivers(X)
+
+    scores_ = property(scores.observed_scores)
+    filtered_scores = scores.filtered_scores
+    smoothed_scores = scores.smoothed_scores
+    predict_scores = scores.predict_scores
+
+    def _summary_tables(self) -> Tables:
+        return pipeline_tables(self)
 
 
 def _heaviest_partner(combination: Combination) -> tuple[Member | None, float]:
@@ -224,7 +231,7 @@ class ShapePreservingForecaster(CurveMethod):
 
     Cross-validation chooses the settings that the stages leave open, which by default are the
     warping penalty and the numbers of states. One of the candidates does no warping at all.
-    ``preset("shape-preserving-paper")`` gives the published method alone.
+    ``preset("shape-preserving-paper", phase="markov")`` gives the published method alone.
 
     Parameters
     ----------
@@ -349,6 +356,9 @@ class ShapePreservingForecaster(CurveMethod):
             **super()._fitted_attributes(engine),
             "selection_": pd.DataFrame(engine.selection, columns=columns),
         }
+
+    def _summary_tables(self) -> Tables:
+        return super()._summary_tables() | phase_tables(self.phase_)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

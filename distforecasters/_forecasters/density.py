@@ -29,6 +29,7 @@ from ..dynamics import VAR, Dynamics, StateSpace
 from ..estimators import Estimator, KernelDensity
 from ..reducers import FPCA, as_reducer
 from ..transformers import LQD, Transformer
+from . import scores
 from .candidates import (
     DynamicsLike,
     Partners,
@@ -41,6 +42,7 @@ from .candidates import (
 from .inputs import Masses
 from .kinds import DensityRowForecaster
 from .panel_calls import each_series
+from .reports import Tables, pipeline_tables
 
 _FEWEST_FOR_VAR = 100  # periods of densities needed for a second pipeline, with a VAR
 # The prior weight of smoothing, where the pipeline has 1. This is about its mean on real series.
@@ -116,7 +118,7 @@ class DensityForecaster(DensityRowForecaster):
     ----------
     estimator_, transformer_, reducer_, dynamics_ : object
         The fitted stages. By default, `reducer_` has the mean, the components and the explained
-        variance, and `dynamics_` has the variances and the log-likelihood.
+        variance, and `dynamics_` has the labelled tables `estimates_` and `selection_`.
     support_ : {"fixed", "moving", "pinned"}
         The form of support in use.
     weights_ : pandas.Series
@@ -237,6 +239,8 @@ class DensityForecaster(DensityRowForecaster):
             name: main.weight * share for name, share in zip(CORRECTIONS, corrections, strict=True)
         }
         weights |= {"smoothing": 0.0} | {share.member: share.weight for share in partners}
+        engine.dynamics.score_names = engine.score_names()
+        engine.dynamics.driver_names = self._model.history.regressors.labels
         return {
             "estimator_": engine.source.estimator,
             "transformer_": engine.transformer,
@@ -252,15 +256,16 @@ class DensityForecaster(DensityRowForecaster):
         whole = self._model.engine
         return first_member(whole.inner), as_seen(whole, self._model.values)
 
-    @property
-    def scores_(self) -> pd.DataFrame:
-        """A table of each period's scores.
+    def _dynamics_inputs(self, rows: Array, X: Array) -> tuple[Array, Array]:
+        return first_member(self._model.engine.inner).scores(rows), X
 
-        The columns are the location and the log scale, if the support moves, and then the
-        components.
-        """
-        engine, values = self._pipeline_and_rows()
-        return pd.DataFrame(engine.scores(values), self._model.history.index, engine.score_names())
+    scores_ = property(scores.observed_scores)
+    filtered_scores = scores.filtered_scores
+    smoothed_scores = scores.smoothed_scores
+    predict_scores = scores.predict_scores
+
+    def _summary_tables(self) -> Tables:
+        return pipeline_tables(self)
 
     @property
     def round_trip_error_(self) -> pd.Series:

@@ -33,6 +33,7 @@ from .candidates import as_member, with_pool
 from .curves import CurveForecaster
 from .density import DensityForecaster
 from .kinds import PathForecaster, RowForecaster
+from .reports import Tables
 from .summary import Facts
 
 
@@ -159,6 +160,9 @@ class FoldedForecaster(PathForecaster):
     def _summary_facts(self) -> Facts:
         facts = super()._summary_facts()
         return {"Values": facts.pop("Periods"), "Period": str(self.period_), **facts}
+
+    def _summary_tables(self) -> Tables:
+        return self.forecaster_._summary_tables() if isinstance(self._member, RowForecaster) else {}
 
     @property
     def _pretrained_pool(self) -> Pool | None:

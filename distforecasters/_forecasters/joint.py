@@ -30,6 +30,7 @@ from .foreign import Forecasted
 from .inputs import Masses
 from .joint_views import Snapshot
 from .kinds import ValueForecaster
+from .reports import Tables, joint_tables
 
 
 class JointDensityForecaster(ValueForecaster):
@@ -223,6 +224,9 @@ class JointDensityForecaster(ValueForecaster):
             "scale_": list(chosen.axes.scale.terms),
             "tuning_": pd.DataFrame(rows, columns=columns),
         }
+
+    def _summary_tables(self) -> Tables:
+        return joint_tables(self)
 
     def _snapshot(self, at: Hashable | None) -> Snapshot:
         self._require_one_series()

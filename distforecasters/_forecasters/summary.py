@@ -1,8 +1,8 @@
 """Describe a fitted forecaster: the text of `summary`, and the table `screened_`.
 
 A summary has a list of facts, such as the season and the bounds, a table of the members, and a note
-on how their errors were measured. For a panel, the facts and the tables of its series are
-aggregated.
+on how their errors were measured. The tables of a paper's method follow. For a panel, the facts and
+the tables of its series are aggregated.
 """
 
 from collections import Counter
@@ -20,6 +20,7 @@ from .._auto.logarithms import LogCalibrated
 from .._auto.screening.triage import Finding, in_words
 from .._base.member import Engine
 from .._base.rows import Rows
+from .reports import Tables
 
 if TYPE_CHECKING:
     from .base import Forecaster
@@ -35,17 +36,23 @@ class Summary(str):
     _html: str
 
     @classmethod
-    def of(cls, title: str, facts: Facts, members: pd.DataFrame, note: str) -> Self:
+    def of(cls, title: str, facts: Facts, members: pd.DataFrame, note: str, more: Tables) -> Self:
         """Lay out the parts of a summary, both as text and as HTML."""
         width, style = max(map(len, facts)) + 2, {"float_format": "{:.3g}".format, "na_rep": "-"}
-        lines = [f"{name + ':':{width}}{value}" for name, value in facts.items()]
         members = members.dropna(axis=1, how="all").rename_axis(None)
-        summary = cls("\n".join([title, *lines, "", members.to_string(**style), "", note]))
+        lines = [title, *(f"{name + ':':{width}}{value}" for name, value in facts.items())]
+        lines += ["", members.to_string(**style), "", note]
         rows = "".join(
             f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in facts.items()
         )
-        parts = f"<table>{rows}</table>", members.to_html(**style), f"<p>{escape(note)}</p>"
-        summary._html = f"<p><b>{escape(title)}</b></p>{''.join(parts)}"
+        html = [f"<p><b>{escape(title)}</b></p>", f"<table>{rows}</table>"]
+        html += [members.to_html(**style), f"<p>{escape(note)}</p>"]
+        for heading, table in more.items():
+            if not table.empty:
+                lines += ["", heading, table.to_string(**style)]
+                html += [f"<p><b>{escape(heading)}</b></p>", table.to_html(**style)]
+        summary = cls("\n".join(lines))
+        summary._html = "".join(html)
         return summary
 
     def __repr__(self) -> str:
@@ -157,7 +164,8 @@ def summarise(forecaster: "Forecaster") -> Summary:
     facts["Screened"] = (in_words(found) or "nothing found") if screens else "no"
     if members["weight"].equals(members["far_weight"]) and members["far_error"].isna().all():
         members = members.drop(columns="far_weight")
-    return Summary.of(type(forecaster).__name__, facts, members, note)
+    more = {} if is_panel else forecaster._summary_tables()
+    return Summary.of(type(forecaster).__name__, facts, members, note, more)
 
 
 def series_facts(forecaster: "Forecaster") -> Facts:

@@ -40,6 +40,7 @@ class DynamicsMember(Member[Any, Pointwise]):
 
     dynamics: Dynamics
     reducer: Reducer | None
+    n_scores: int
     n_anchors: int  # the number of extra scores that come before the reducer's
     takes_curves = True
     _adjusted: Dynamics | SeasonallyAdjusted | None = None
@@ -57,6 +58,7 @@ class DynamicsMember(Member[Any, Pointwise]):
 
     def _learn_scores(self, rows: Array, context: Context) -> Array:
         """Fit the map from curves to scores, and return the scores of `rows`."""
+        self.n_scores = rows.shape[1]
         return rows
 
     def scores(self, rows: Array) -> Array:
@@ -66,6 +68,11 @@ class DynamicsMember(Member[Any, Pointwise]):
     def curves(self, scores: Array) -> Array:
         """Rebuild curves from scores, which lie along the last axis of an array of any shape."""
         return scores
+
+    def score_names(self) -> list[str]:
+        """Return a name for each score: the last value, if it is used, and the components."""
+        components = [f"component_{k + 1}" for k in range(self.n_scores - self.n_anchors)]
+        return ["last_value"] * self.n_anchors + components
 
     def _drivers(self, X: Array) -> Array:
         """Return the drivers in the form that the dynamics take."""

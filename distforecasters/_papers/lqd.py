@@ -189,4 +189,4 @@ class LqdMethod(DensityScores, Member):
 
     def denoised(self, rows: Array, X: Array, smooth: bool) -> Densities:
         """Return the filtered or the smoothed density of every period."""
-        return self.densities(self.running.denoise(self.scores(rows), X, smooth))
+        return self.densities(self.running.signal(self.scores(rows), X, smooth)[0])

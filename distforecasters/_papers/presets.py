@@ -108,6 +108,9 @@ def preset(name: str, **parameters: object) -> BaseForecaster:
 
     `compare` and the command line's ``--model`` take the same names.
 
+    "shape-preserving-paper" fixes three phase states and two amplitude states, where the paper
+    chooses them by cross-validation. ``preset("shape-preserving-paper", phase="markov")`` does so.
+
     Parameters
     ----------
     name : str

@@ -13,6 +13,7 @@ from .._auto.joint.member import JointDensity
 from .._auto.series.combination import SeriesCombination
 from .._auto.shapes import ShapePreservingModel
 from .._base.member import Engine, Member
+from ..dynamics._state_space import Block
 from ..predictors._drivers import REACH
 from .format_2 import parts_of
 
@@ -28,6 +29,13 @@ class UsersMember:
 
     member: Member
     means: Any
+
+
+def migrate_state_space(dynamics: Any) -> None:
+    """Put all scores of a `StateSpace` into one block. It has no record of its estimation."""
+    dynamics.estimation_filter = None
+    if (system := vars(dynamics).pop("_system", None)) is not None:
+        dynamics._blocks = [Block(slice(None), system)]
 
 
 def migrate(forecaster: Any) -> None:

@@ -8,7 +8,7 @@ forecasts. `OnLogDrivers` adds the logarithms of positive drivers as further reg
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -121,6 +121,13 @@ class Dynamics(Component, ABC):
     """The number of regimes, if `takes_regimes` is true."""
     context: Context | None = None
     """What the forecaster knows of the series, such as its season. It is set before `fit`."""
+    seeks_seasons = True
+    """Whether a parameter ``sp="auto"`` lets the forecaster first remove the smooth cycles that it
+    has found."""
+    score_names: Sequence[str] | None = None
+    """The names of the scores, as in the forecaster's `scores_`. It sets them after `fit`."""
+    driver_names: Sequence[Hashable] = ()
+    """The names of the leading columns of `X`, which the forecaster also sets after `fit`."""
 
     @abstractmethod
     def fit(self, scores: Array, X: Array | None = None) -> Self:
@@ -286,6 +293,23 @@ class Dynamics(Component, ABC):
         """
         return np.where(np.isnan(scores), self.track(scores, X).predicted.mean, scores)
 
+    def signal(
+        self, scores: Array, X: Array | None = None, smooth: bool = False
+    ) -> tuple[Array, Array]:
+        """Return the estimates of `denoise` with their variances.
+
+        Parameters
+        ----------
+        scores, X, smooth
+            As for `denoise`.
+
+        Returns
+        -------
+        mean, variance : arrays of shape (n_periods, n_scores)
+            By default the variances are unknown, and so NaN.
+        """
+        return self.denoise(scores, X, smooth), np.full(scores.shape, np.nan)
+
 
 @dataclass(frozen=True, eq=False)
 class CorrelatedCells:
@@ -324,7 +348,10 @@ def adjusted(
 ) -> "Dynamics | SeasonallyAdjusted":
     """Give unfitted dynamics their context, and wrap them if `sp` asks for further cycles."""
     dynamics.context = context
-    pattern = context.pattern_for(getattr(dynamics, "sp", None), scores, X)
+    sp = getattr(dynamics, "sp", None)
+    if is_automatic(sp) and not dynamics.seeks_seasons:
+        return dynamics
+    pattern = context.pattern_for(sp, scores, X)
     return dynamics if pattern is None else SeasonallyAdjusted(dynamics, pattern)
 
 
@@ -371,9 +398,10 @@ class SeasonallyAdjusted:
         paths = self.dynamics.simulate(state.inner, horizon, X, *drawing, **given)
         return paths + self._seasons(state.time, horizon)
 
-    def denoise(self, scores: Array, X: Array, smooth: bool) -> Array:
+    def signal(self, scores: Array, X: Array, smooth: bool) -> tuple[Array, Array]:
         seasons = self._seasons(0, len(scores))
-        return self.dynamics.denoise(scores - seasons, X, smooth) + seasons
+        mean, variance = self.dynamics.signal(scores - seasons, X, smooth)
+        return mean + seasons, variance
 
 
 def _with_seasons(predicted: Gaussian, seasons: Array) -> Gaussian:
@@ -435,8 +463,8 @@ class OnLogDrivers:
     def simulate(self, state: Any, horizon: int, X: Array, *drawing: Any) -> Array:
         return self.dynamics.simulate(state, horizon, _logged(X, self.floors), *drawing)
 
-    def denoise(self, scores: Array, X: Array, smooth: bool) -> Array:
-        return self.dynamics.denoise(scores, _logged(X, self.floors), smooth)
+    def signal(self, scores: Array, X: Array, smooth: bool) -> tuple[Array, Array]:
+        return self.dynamics.signal(scores, _logged(X, self.floors), smooth)
 
 
 def total_log_likelihood(terms: Array, scores: Array) -> Array:

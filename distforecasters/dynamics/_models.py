@@ -1,44 +1,31 @@
-"""State-space models that users specify themselves, and their estimation with any filter.
+"""State-space models that users specify themselves.
 
-`NonlinearModel` is equation (4) of the LQD paper, and `LinearModel` is equation (5). `maximise`
-finds their parameters from the prediction error decomposition of the likelihood (Harvey 1989). The
-scores' models are independent, so one run of the filter evaluates them all, each at its current
-parameters and at a step to either side of every parameter.
+`NonlinearModel` is equation (4) of the LQD paper, and `LinearModel` is equation (5). This module
+turns a user's matrices and functions into a `System`, for any values of the free parameters.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
-from sklearn.exceptions import ConvergenceWarning
 
 from .._base.component import Component
 from .._numerics.arrays import Array, column_means, column_scales
 from .._numerics.checks import check_bounds, check_count, check_number
-from ..filters import Filter, Gaussian, ParticleFilter, System, UnscentedFilter
-from ..filters._kalman import LinearMap, NonlinearMap
-from ._base import total_log_likelihood
+from ..filters import Gaussian, LinearMap, NonlinearMap, System
+from ._maximum_likelihood import Family
 
-UserFunction = Callable[..., ArrayLike]  # a transition or an observation
-
-_LOG_VARIANCE_RANGE = 14.0  # how far the log of a free variance may move from its starting value
-
-# The most runs of the filter in one optimisation. A handful of scores mostly need under 60.
-_MOST_RUNS = 150
-_DERIVATIVE_STEP = 1e-4  # well above the rounding error of a likelihood with a vague prior
-# Step sizes for a particle filter's direct search, large enough to show through its noise.
-_PARTICLE_STEPS = (0.2, 0.1, 0.05)
+UserFunction = Callable[..., ArrayLike]  # a transition, an observation or a variance
+OfTime = Array | Callable[[int], Array]  # a batch of matrices, or a function of time that gives one
 
 
 class CustomModel(Component):
     """Base class of linear and nonlinear models, which handles their parameters and variances.
 
-    A parameter vector holds the named parameters, and then the logs of the free variances relative
-    to their starting values: the observation's first, and then each state's.
+    A parameter vector holds the named parameters, and then the free variances: the observation's
+    first, and then each state's.
     """
 
     def __init__(
@@ -48,8 +35,8 @@ class CustomModel(Component):
         n_states: int = 1,
         parameters: dict[str, float] | None = None,
         bounds: dict[str, tuple[float | None, float | None]] | None = None,
-        state_variance: ArrayLike | None = None,
-        observation_variance: float | None = None,
+        state_variance: ArrayLike | UserFunction | None = None,
+        observation_variance: ArrayLike | UserFunction | None = None,
         initial_mean: ArrayLike | None = None,
         initial_variance: ArrayLike | None = None,
     ) -> None:
@@ -64,8 +51,8 @@ class CustomModel(Component):
         self.initial_variance = initial_variance
         super().__init__()
 
-    def _estimate(self, scores: Array, filter: Filter) -> tuple[System, dict[str, Array]]:
-        """Return the maximum-likelihood system, and the named parameters of each score."""
+    def _family(self, scores: Array) -> Family:
+        """Return a model of this kind for each score, with its starting values."""
         size = check_count("n_states", self.n_states)
         named, bounds = self.parameters or {}, self.bounds or {}
         if unknown := sorted(set(bounds) - set(named)):
@@ -74,47 +61,52 @@ class CustomModel(Component):
         for name, value in named.items():
             limits.append(check_bounds(bounds.get(name)))
             start.append(check_number(f"The start of parameter {name!r}", value, *limits[-1], "[]"))
-        n_free = (self.observation_variance is None) + size * (self.state_variance is None)
-        start += [0.0] * n_free
-        limits += [(-_LOG_VARIANCE_RANGE, _LOG_VARIANCE_RANGE)] * n_free
+        variances = ["observation_variance"] if self.observation_variance is None else []
+        if self.state_variance is None:
+            variances += [f"state_variance_{k + 1}" for k in range(size)]
+        limits += [(0, np.inf)] * len(variances)
 
-        build = partial(self._system, scores)
-        starts = np.tile(start, (scores.shape[1], 1))
-        all_limits = np.repeat(np.reshape(limits, (-1, 2)).T[:, None], len(starts), axis=1)
-        filter.run(build(starts), scores[:1])  # let a faulty model raise before the optimiser runs
-        best = maximise(build, starts, all_limits, scores, filter)
-        return build(best), dict(zip(named, best.T, strict=False))
-
-    def _system(self, scores: Array, vectors: Array) -> System:
-        """Return a model for each parameter vector. The vectors cycle through the scores."""
-        copies, size = len(vectors) // scores.shape[1], self.n_states
-        names = list(self.parameters or {})
-        named = dict(zip(names, vectors.T[:, :, None], strict=False))
-        spread = np.tile(column_scales(scores) ** 2, copies)[:, None]
-        steps = np.tile(column_scales(np.diff(scores, axis=0)) ** 2, copies)[:, None]
-        free = steps / 3 * np.exp(vectors[:, len(names) :])
-        centre = np.tile(column_means(scores), copies)[:, None] * np.eye(size)[0]
-
-        def given(name: str, default: Array, width: int) -> Array:
-            value = getattr(self, name)
-            if value is None:
-                return np.broadcast_to(default, (len(vectors), width))
-            value = np.asarray(value, dtype=float)
-            if value.shape not in ((), (width,)) or ("variance" in name and (value < 0).any()):
-                raise ValueError(f"{name} must be 1 or {width} valid numbers; got {value}.")
-            return np.broadcast_to(value, (len(vectors), width))
-
-        noise = given("observation_variance", free[:, :1], 1)[:, 0]
-        return System(
-            initial=Gaussian(
-                given("initial_mean", centre, size),
-                given("initial_variance", spread, size)[:, None] * np.eye(size),
-            ),
-            transition=self._map("transition", size, named, len(vectors)),
-            observation=self._map("observation", 1, named, len(vectors)),
-            state_noise=given("state_variance", free[:, -size:], size)[:, None] * np.eye(size),
-            observation_noise=np.maximum(noise, 1e-12 * spread[:, 0]),
+        # The changes of a local level whose two variances are equal have three times that variance.
+        guesses = column_scales(np.diff(scores, axis=0)) ** 2 / 3
+        values = np.array([[*start, *[guess] * len(variances)] for guess in guesses])
+        return Family(
+            build=partial(self._system, column_means(scores), column_scales(scores) ** 2),
+            names=[*named, *variances],
+            values=values,
+            is_free=np.ones(values.shape, bool),
+            limits=np.repeat(np.reshape(limits, (-1, 2)).T[:, None], len(values), axis=1),
+            is_variance=np.arange(values.shape[1]) >= len(named),
         )
+
+    def _system(self, means: Array, variances: Array, vectors: Array) -> System:
+        """Return a model for each parameter vector.
+
+        The vectors cycle through the scores, which have these `means` and `variances`.
+        """
+        batch, size, names = len(vectors), self.n_states, list(self.parameters or {})
+        named = dict(zip(names, vectors.T[:, :, None], strict=False))
+        free = vectors[:, None, len(names) :]
+        spread = np.resize(variances, (batch, 1, 1))
+        centre = np.resize(means, (batch, 1, 1)) * np.eye(size)[0]
+
+        def given(name: str, default: Array, width: int) -> OfTime:
+            value, shape = getattr(self, name), (batch, 1, width)
+            if value is None or (not callable(value) and np.ndim(value) == 0):
+                return np.broadcast_to(default if value is None else np.float64(value), shape)
+            return _of_time(name, value, named, shape)
+
+        mean = _at(given("initial_mean", centre, size), 0)[:, 0]
+        variance = _at(given("initial_variance", spread, size), 0)
+        initial = Gaussian(mean, _not_negative("initial_variance", variance, 0) * np.eye(size))
+        transition = self._map("transition", size, named, batch)
+        observation = self._map("observation", 1, named, batch)
+        of_state = given("state_variance", free[..., -size:], size)
+        of_observation = given("observation_variance", free[..., :1], 1)
+        noises = partial(_noises, of_state, of_observation, 1e-12 * spread[:, 0, 0])
+        if callable(of_state) or callable(of_observation):
+            unknown = np.full((batch, size, size), np.nan), np.full(batch, np.nan)
+            return System(initial, transition, observation, *unknown, noises)
+        return System(initial, transition, observation, *noises(0))
 
     def _map(
         self, name: str, outputs: int, named: dict[str, Array], batch: int
@@ -126,7 +118,8 @@ class CustomModel(Component):
 class LinearModel(CustomModel):
     """A linear, perhaps time-varying, model of each score: ξₜ = Zₜ αₜ + εₜ, αₜ₊₁ = Tₜ αₜ + ηₜ.
 
-    Time counts periods from 0 at the first row. Every score gets parameter values of its own.
+    Time counts periods from 0 at the first row. Every score gets parameter values of its own. For
+    matrices or variances that differ by score, give `StateSpace` a list of models.
 
     Parameters
     ----------
@@ -142,10 +135,11 @@ class LinearModel(CustomModel):
         The names and starting values of the parameters to fit by maximum likelihood.
     bounds : dict, optional
         A pair (low, high) for any of those parameters.
-    state_variance : float or array of shape (n_states,), optional
-        The variances of η. By default they are estimated.
-    observation_variance : float, optional
-        The variance of ε. By default it is estimated.
+    state_variance : float, array or callable, optional
+        The variances of ηₜ: one number for all states, or an array of shape (n_states,) in the
+        three forms of `transition`. By default they are constant, and estimated.
+    observation_variance : float, array or callable, optional
+        The variance of εₜ, in the same forms. By default it is constant, and estimated.
     initial_mean, initial_variance : float or array of shape (n_states,), optional
         The distribution of the first period's state. By default the first entry has the score's
         mean and the others zero, and all have the score's variance.
@@ -164,17 +158,10 @@ class LinearModel(CustomModel):
     def _map(
         self, name: str, outputs: int, named: dict[str, Array], batch: int
     ) -> LinearMap | NonlinearMap:
-        given, shape = getattr(self, name), (batch, outputs, self.n_states)
+        given = getattr(self, name)
         if given is None:
             return super()._map(name, outputs, named, batch)
-        if callable(given):
-            return LinearMap(partial(_called_matrix, name, given, named, shape))
-        matrices, entries = np.asarray(given, dtype=float), outputs * self.n_states
-        if matrices.size == entries:
-            return LinearMap(np.broadcast_to(matrices.reshape(shape[1:]), shape))
-        if matrices.ndim == 0 or matrices[0].size != entries:
-            raise ValueError(_wrong_size(name, entries, f"an array of shape {matrices.shape}"))
-        return LinearMap(partial(_listed_matrix, name, matrices, shape))
+        return LinearMap(_of_time(name, given, named, (batch, outputs, self.n_states)))
 
 
 class NonlinearModel(CustomModel):
@@ -215,6 +202,40 @@ class NonlinearModel(CustomModel):
         if not callable(given):
             raise TypeError(f"{name} must be a function f(state, t, p); matrices need LinearModel.")
         return NonlinearMap(partial(_applied, name, given, named, outputs))
+
+
+def _of_time(
+    name: str, given: ArrayLike | UserFunction, named: dict[str, Array], shape: tuple[int, int, int]
+) -> OfTime:
+    """Read a user's matrix, which is constant, listed for each period, or a function."""
+    if callable(given):
+        return partial(_called_matrix, name, given, named, shape)
+    matrices, entries = np.asarray(given, dtype=float), shape[1] * shape[2]
+    if matrices.size == entries:
+        return np.broadcast_to(matrices.reshape(shape[1:]), shape)
+    if matrices.ndim == 0 or matrices[0].size != entries:
+        raise ValueError(_wrong_size(name, entries, f"an array of shape {matrices.shape}"))
+    return partial(_listed_matrix, name, matrices, shape)
+
+
+def _at(matrices: OfTime, time: int) -> Array:
+    return matrices(time) if callable(matrices) else matrices
+
+
+def _not_negative(name: str, variances: Array, time: int) -> Array:
+    if not (variances >= 0).all():
+        raise ValueError(
+            f"{name} must not be negative or NaN, but is {variances.min():g} at t = {time}. If it "
+            "depends on a parameter, give that parameter bounds."
+        )
+    return variances
+
+
+def _noises(state: OfTime, observation: OfTime, floor: Array, time: int) -> tuple[Array, Array]:
+    """Return one period's covariance matrices of η, and its variances of ε, at least `floor`."""
+    of_state = _not_negative("state_variance", _at(state, time), time)
+    of_observation = _not_negative("observation_variance", _at(observation, time), time)
+    return of_state * np.eye(of_state.shape[2]), np.maximum(of_observation[:, 0, 0], floor)
 
 
 def _wrong_size(name: str, entries: int, found: str) -> str:
@@ -264,7 +285,7 @@ def _listed_matrix(name: str, matrices: Array, shape: tuple[int, int, int], time
     """Return one period's matrix from a user's array, repeated over the batch."""
     if time >= len(matrices):
         raise ValueError(
-            f"{name} has matrices for {len(matrices)} periods, but period {time + 1} is needed. "
+            f"{name} has values for {len(matrices)} periods, but period {time + 1} is needed. "
             "Include the periods to forecast."
         )
     return np.broadcast_to(matrices[time].reshape(shape[1:]), shape)
@@ -295,57 +316,3 @@ def exponential_ar() -> NonlinearModel:
         parameters={"near": 0.7, "far": 0.5},
         bounds={"near": (-1.0, 2.0), "far": (-0.999, 0.999)},
     )
-
-
-def maximise(
-    build: Callable[[Array], System], start: Array, limits: Array, scores: Array, filter: Filter
-) -> Array:
-    """Return the maximum-likelihood parameters, in the shape (n_scores, n_parameters) of `start`.
-
-    `build` makes a system from several such arrays stacked by rows. `limits` stacks the lower and
-    the upper bounds. The optimiser is L-BFGS-B, with central differences for the gradient.
-    """
-    size = start.shape[1]
-    if size == 0:
-        return start
-    moves = np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])[:, None]
-    unit = np.maximum(np.abs(start), 0.1).clip(max=np.diff(limits, axis=0)[0] / 8)
-
-    def probe(parameters: Array, step: float, filter: Filter) -> tuple[Array, Array]:
-        points = np.clip(parameters + step * unit * moves, *limits)
-        with np.errstate(all="ignore"):
-            run = filter.run(build(points.reshape(-1, size)), np.tile(scores, len(moves)))
-        values = total_log_likelihood(run.log_likelihood, scores).reshape(len(moves), -1)
-        return points, np.where(np.isfinite(values), values, -1e12)
-
-    # A particle likelihood is too noisy to differentiate. So maximise the unscented filter's, and
-    # refine the result by comparing nearby points under the particle filter.
-    rough = isinstance(filter, ParticleFilter)
-    smooth = UnscentedFilter() if rough else filter
-
-    def objective(flat: Array) -> tuple[float, Array]:
-        points, values = probe(flat.reshape(start.shape) * unit, _DERIVATIVE_STEP, smooth)
-        spans = (points[1 : size + 1] - points[size + 1 :]).sum(axis=2)
-        gradient = ((values[1 : size + 1] - values[size + 1 :]) / spans).T * unit
-        return -values[0].sum() / len(scores), -gradient.ravel() / len(scores)
-
-    result = minimize(
-        objective,
-        (start / unit).ravel(),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=(limits / unit).reshape(2, -1).T,
-        options={"maxfun": _MOST_RUNS, "ftol": 1e-7},
-    )
-    if result.status == 1:
-        warnings.warn(
-            f"The likelihood was still rising after {_MOST_RUNS} runs of the filter. Give the "
-            "parameters better starting values or bounds, fix some, or keep fewer components.",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
-    best = unit * result.x.reshape(start.shape)
-    for step in _PARTICLE_STEPS if rough else ():
-        points, values = probe(best, step, filter)
-        best = points[values.argmax(axis=0), np.arange(len(best))]
-    return best

@@ -8,14 +8,18 @@ selects the built-in linear models, which are structural time series models (Har
 two states: a level, and a companion that is either a damped slope or an AR(1) component.
 """
 
-from itertools import product
+from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
+from itertools import groupby, product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from .._base.component import Stage
 from .._base.local_level import LocalLevel
-from .._base.seasons import SeasonalPeriods, harmonics
+from .._base.seasons import SeasonalPeriods, harmonics, is_automatic
 from .._numerics import kernels
 from .._numerics.arrays import (
     Array,
@@ -33,13 +37,16 @@ from ..filters import (
     Filter,
     Gaussian,
     KalmanFilter,
+    LinearMap,
     ParticleFilter,
+    Run,
     System,
     UnscentedFilter,
 )
-from ..filters._kalman import LinearMap
 from ._base import Dynamics, Track, covariances, no_regressors, total_log_likelihood
-from ._models import CustomModel, exponential_ar, maximise
+from ._maximum_likelihood import Estimate, Family, maximise, regression_step
+from ._models import CustomModel, exponential_ar
+from ._state_space_record import Record
 
 # The number of simulated paths, which fix the moments of a nonlinear forecast to about 2%.
 _PATHS = 2000
@@ -49,14 +56,28 @@ _KALMAN_LIKE = (KalmanFilter, ExtendedFilter, UnscentedFilter, ParticleFilter)
 # The most alternations between estimating the regression and estimating the variances.
 _ROUNDS = 6
 
+ScoreModel = str | CustomModel
+
+
+class Block(NamedTuple):
+    """Neighbouring scores whose models have one form, so that a filter runs them as a batch."""
+
+    columns: slice
+    system: System
+
 
 class FilterState(NamedTuple):
     """The filter's distribution of the next hidden state, and its position in the series."""
 
-    belief: Any
+    belief: Any  # that of the first block of scores, which is usually the only one
     time: int
     informed: bool  # whether any period has been observed
     unseen: int = 0  # how many periods have been missing since the last observed one
+    further_beliefs: tuple[Any, ...] = ()
+
+    @property
+    def beliefs(self) -> list[Any]:
+        return [self.belief, *self.further_beliefs]
 
 
 class StateSpace(Dynamics):
@@ -69,8 +90,9 @@ class StateSpace(Dynamics):
 
     Parameters
     ----------
-    model : str, LinearModel or NonlinearModel, default "auto"
-        The model of the signal: one of your own, or one of these names.
+    model : str, LinearModel, NonlinearModel or list of these, default "auto"
+        The model of the signal: one of your own, or one of the names below. A list has a model for
+        each score, in the order of the forecaster's `scores_`.
 
         - "constant": a fixed mean.
         - "level": a random walk.
@@ -83,22 +105,27 @@ class StateSpace(Dynamics):
         - "exponential-ar": a nonlinear AR(1), whose coefficient changes with the distance from
           the mean.
     filter : str or Filter, default "kalman"
-        The filter that infers the states and evaluates the likelihood.
+        The filter that infers the states.
     sp : "auto", number, list or None, default "auto"
         The seasonal period, in rows. "auto" looks for one of up to 60 rows. A list, such as ``[7,
-        365.25]``, adds further cycles; "auto" takes those that are found.
+        365.25]``, adds further cycles; "auto" takes those that are found. A model of your own is
+        fitted as written: it gets a season only if you state a period here.
+    estimation_filter : str or Filter, optional
+        The filter whose likelihood is maximised. By default `filter`. If that is costly, name a
+        quick one, such as "kalman" or "unscented".
 
     Attributes
     ----------
     models_ : list of str
-        The name of each score's model.
+        The name of each score's model. This and the arrays below follow `score_names`.
     observation_variance_ : array of shape (n_scores,)
-        The variance of ε.
+        The variance of ε, or NaN if the noise varies in time.
     state_variance_ : array of shape (n_scores, n_states)
         The variances of η. The built-in linear models have two states: the level, then the slope or
-        the AR(1) component.
+        the AR(1) component. NaN marks a state that a model lacks, or noise that varies in time.
     parameters_ : dict of arrays of shape (n_scores,)
-        "damping" for the built-in linear models, and the named parameters of the others.
+        "damping" for the built-in linear models, which is the coefficient of the slope or of the
+        AR(1), and the named parameters of the others. NaN marks one that a score's model lacks.
     coefficients_ : array of shape (n_columns, n_scores)
         The regression coefficients of `X`.
     log_likelihood_ : array of shape (n_scores,)
@@ -120,55 +147,75 @@ class StateSpace(Dynamics):
     >>> dynamics = StateSpace(model="level").fit(scores)
     >>> dynamics.forecast(dynamics.track(scores).state, horizon=3).mean.shape
     (3, 1)
+    >>> dynamics.estimates_.loc[0].index.tolist()
+    ['observation_variance', 'level_variance']
     """
 
-    _stages = {"filter": Stage("filter", KalmanFilter(), Filter)}
+    _stages = {
+        "filter": Stage("filter", KalmanFilter(), Filter),
+        "estimation_filter": Stage("filter", None, Filter),
+    }
     _local_level: LocalLevel | None = None
+    _record: Record | None = None
 
     def __init__(
         self,
-        model: str | CustomModel = "auto",
+        model: ScoreModel | Sequence[ScoreModel] = "auto",
         filter: str | Filter = "kalman",
         sp: SeasonalPeriods = "auto",
+        estimation_filter: str | Filter | None = None,
     ) -> None:
         self.model = model
         self.filter = filter
         self.sp = sp
+        self.estimation_filter = estimation_filter
         super().__init__()
+
+    def _resolve(self, name: str, value: object) -> Any:
+        is_default = name == "estimation_filter" and value is None
+        return super()._resolve(name, self.filter if is_default else value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "estimation_filter" not in state:
+            import_module("distforecasters._saving.format_3").migrate_state_space(self)
+
+    @property
+    def seeks_seasons(self) -> bool:  # type: ignore[override]
+        """Whether "auto" may remove smooth cycles. It must not for a model of the user's own."""
+        models = self.model if isinstance(self.model, list | tuple) else [self.model]
+        return not any(isinstance(model, CustomModel) for model in models)
+
+    # Estimation.
 
     def fit(self, scores: Array, X: Array | None = None) -> Self:
         """Choose and estimate each score's model."""
-        X = no_regressors(len(scores), X)
-        custom = isinstance(self.model, CustomModel)
-        if not custom:
-            check_choice("model", self.model, [*_CHOICES, *STRUCTURES, "exponential-ar"])
+        X, models = no_regressors(len(scores), X), self._each_model(scores.shape[1])
+        is_own = np.array([isinstance(model, CustomModel) for model in models])
         self.filter_ = self._stage("filter")
         self._mean, self._spread = column_means(scores), column_scales(scores)
         # A user's functions are written for the scores as they are.
-        self._offset = np.zeros_like(self._mean) if custom else self._mean
-        self._scale = np.ones_like(self._mean) if custom else self._spread
+        self._offset = np.where(is_own, 0.0, self._mean)
+        self._scale = np.where(is_own, 1.0, self._spread)
         self._x_mean, self._x_scale = column_means(X), column_scales(X)
-        self.sp_ = self.period_for(self.sp, scores, X)
-        if self.sp_ and observed_rows(scores).sum() < 2 * self.sp_:
-            if self.sp != "auto":
-                raise ValueError(
-                    f"sp={self.sp} needs two full seasons; y has {len(scores)} periods."
-                )
-            self.sp_ = None
+        self.sp_ = None if is_own.all() and is_automatic(self.sp) else self._period(scores, X)
 
         standard, design = (scores - self._offset) / self._scale, self._design(X, 0, len(scores))
-        if isinstance(self.model, CustomModel):  # the LQD paper, equation (4) or (5)
-            self._fit_custom(self.model, standard, design)
-        elif self.model == "exponential-ar":  # equation (4)
-            self._fit_custom(exponential_ar(), standard, design)
-        else:  # equation (5)
-            self._fit_structural(self.model, standard, design, X.shape[1])
+        self._effects = np.zeros((design.shape[1], len(models)))
+        self._blocks: list[Block] = []
+        families, all_tried = [], []
+        for columns in _runs_of_one_form(models):
+            fit = self._fit_structural if _is_structural(models[columns][0]) else self._fit_custom
+            family, tried = fit(models[columns], standard[:, columns], design)
+            self._effects[:, columns] = np.array([each[0].coefficients for each in tried]).T
+            self._blocks.append(Block(columns, family.build(family.values)))
+            families.append(family)
+            all_tried += tried
 
-        rest = standard - design @ self._effects
-        run = self.filter_.run(self._system, rest)  # filtering: the LQD paper, section 2
-        first = observed_rows(scores).argmax()
-        can_draw = self.filter_.draw(run.belief, 1, np.random.default_rng(0)) is not None
-        self.is_gaussian = self._system.is_linear or not can_draw
+        rest, first = standard - design @ self._effects, observed_rows(scores).argmax()
+        run = self._run(rest, None, 0)  # filtering: the LQD paper, section 2
+        can_draw = self.filter_.draw(run.belief[0], 1, np.random.default_rng(0)) is not None
+        self.is_gaussian = all(block.system.is_linear for block in self._blocks) or not can_draw
         self._local_level = LocalLevel.learn(scores, X, self.sp_) if self.model == "auto" else None
         self._one_step = self._scale**2 * run.variance.min(axis=0)
         self._correlation = correlation(((rest - run.mean) / np.sqrt(run.variance))[first + 1 :])
@@ -176,48 +223,146 @@ class StateSpace(Dynamics):
         self.log_likelihood_ = total_log_likelihood(run.log_likelihood, scores) - log_jacobian
         if not np.isfinite(self.log_likelihood_).all():
             raise ValueError("The model's likelihood is not finite. Check its starting values.")
-        self.observation_variance_ = self._system.observation_noise * self._scale**2
-        state_noise = np.diagonal(self._system.state_noise, axis1=1, axis2=2)
-        self.state_variance_ = state_noise * self._scale[:, None] ** 2
-        self.coefficients_ = self._effects[: X.shape[1]] / self._x_scale[:, None] * self._scale
+        self._record = Record(families, all_tried, rest, X.copy(), self._scale, self._x_scale)
+        self._publish(self._record)
         return self
 
-    def _fit_structural(self, model: str, scores: Array, design: Array, n_exogenous: int) -> None:
-        """Select and estimate a built-in linear model for each standardised score."""
-        auto = model == "auto"
-        exogenous = np.arange(design.shape[1]) < n_exogenous
-        blocks = [(~exogenous, auto or self.sp == "auto"), (exogenous, auto)]
-        optional = [block for block, may_go in blocks if may_go and block.any()]
-        models = _CHOICES.get(model, [model])
-        # The variances are estimated by maximum likelihood, as in section 3 of the LQD paper.
-        fits = [select(models, series, design, optional) for series in scores.T]
-        self.models_ = [fit.model for fit in fits]
-        self._effects = np.array([fit.coefficients for fit in fits]).T
-        variances = np.array([fit.variances for fit in fits])
-        damping = np.array([fit.damping for fit in fits])
-        self.parameters_ = {"damping": damping}
+    def _each_model(self, n_scores: int) -> list[ScoreModel]:
+        """Check `model`, and return the model of each score."""
+        models: Any = (
+            self.model if isinstance(self.model, list | tuple) else [self.model] * n_scores
+        )
+        if len(models) != n_scores:
+            raise ValueError(
+                f"model lists {len(models)} models for {n_scores} scores. A forecaster's scores_ "
+                "shows them all: a location, a scale or a last value may precede the components."
+            )
+        for model in models:
+            if not isinstance(model, CustomModel):
+                check_choice("model", model, [*_CHOICES, *STRUCTURES, "exponential-ar"])
+        return list(models)
 
-        def build(logs: Array) -> System:
-            copies = len(logs) // len(fits)
-            changed = np.tile(variances, (copies, 1)) * np.exp(logs)
-            return build_system(self.models_ * copies, changed, np.tile(damping, copies))
+    def _period(self, scores: Array, X: Array) -> float | None:
+        """Return the seasonal period, of which two cycles must have been observed."""
+        period = self.period_for(self.sp, scores, X)
+        if not period or observed_rows(scores).sum() >= 2 * period:
+            return period
+        if not is_automatic(self.sp):
+            raise ValueError(f"sp={self.sp} needs two full seasons; y has {len(scores)} periods.")
+        return None
 
-        logs = np.zeros_like(variances)
-        if type(self.filter_) not in _KALMAN_LIKE:  # maximise this filter's own likelihood
+    def _fit_structural(
+        self, models: list[Any], scores: Array, design: Array
+    ) -> tuple[Family, list[list[Estimate]]]:
+        """Select and estimate a built-in linear model of equation (5) for each score."""
+        is_driver, tried = np.arange(design.shape[1]) < len(self._x_mean), []
+        for model, series in zip(models, scores.T, strict=True):
+            optional = [~is_driver] if model == "auto" or is_automatic(self.sp) else []
+            optional += [is_driver] if model == "auto" else []
+            # The variances are estimated by maximum likelihood, as in section 3 of the LQD paper.
+            tried.append(select(_CHOICES.get(model, [model]), series, design, optional))
+        chosen = [each[0] for each in tried]
+        family, filter = structural_family(chosen), self._stage("estimation_filter")
+        if type(filter) not in _KALMAN_LIKE:  # maximise this filter's own likelihood
+            variances = family.values[:, :-1]
             floor = 0.01 * variances.sum(axis=1, keepdims=True)
-            variances = np.where(variances > 0, np.maximum(variances, floor), 0)
-            limits = np.array([logs - 10, logs + 5])
-            logs = maximise(build, logs, limits, scores - design @ self._effects, self.filter_)
-        self._system = build(logs)
+            variances[:] = np.where(variances > 0, np.maximum(variances, floor), 0)
+            rest = scores - design @ np.array([each.coefficients for each in chosen]).T
+            family = maximise(family, rest, filter)
+        return family, tried
 
-    def _fit_custom(self, model: CustomModel, scores: Array, design: Array) -> None:
-        """Remove the regression effects by least squares, and fit the model to the residuals."""
-        seen = observed_rows(scores)
-        self._effects = np.linalg.lstsq(design[seen], (scores - column_means(scores))[seen])[0]
-        rest = scores - design @ self._effects
-        self._system, self.parameters_ = model._estimate(rest, self.filter_)
-        name = self.model if isinstance(self.model, str) else type(model).__name__
-        self.models_ = [name] * scores.shape[1]
+    def _fit_custom(
+        self, models: list[Any], scores: Array, design: Array
+    ) -> tuple[Family, list[list[Estimate]]]:
+        """Fit one model of equation (4) or (5) to each score, by maximum likelihood.
+
+        Any regression effects start at their least-squares values. They are corrected once for the
+        fitted model's autocorrelation, and the model is fitted again.
+        """
+        is_own, filter = isinstance(models[0], CustomModel), self._stage("estimation_filter")
+        model = models[0] if is_own else exponential_ar()
+        seen, used = observed_rows(scores), varying_columns(design)
+        if is_own and is_automatic(self.sp):
+            used[len(self._x_mean) :] = False
+        effects = np.zeros((design.shape[1], len(models)))
+        effects[used] = np.linalg.lstsq(
+            design[seen][:, used], (scores - column_means(scores))[seen]
+        )[0]
+        rest = scores - design @ effects
+        family = model._family(rest)
+        for each in self.filter_, filter:  # let a faulty model raise before the optimiser runs
+            each.run(family.build(family.values), rest[:1])
+        family = maximise(family, rest, filter)
+        if used.any():
+            effects += regression_step(family, rest, design, effects.T != 0, filter)[0].T
+            rest = scores - design @ effects
+            family = maximise(family, rest, filter)
+
+        name = type(model).__name__ if is_own else models[0]
+        heights = family.log_likelihoods(family.values[None], rest, filter)[0]
+        size, count = family.values.shape[1] + used.sum(), seen.sum() - 1
+        fits = zip(family.values, effects.T, heights, strict=True)
+        return family, [[Estimate(name, *fit, size, count)] for fit in fits]
+
+    def _publish(self, record: Record) -> None:
+        """Set the public estimates, in the units of the scores."""
+        squares, n_drivers = self._scale**2, len(self._x_mean)
+        n_states = max(block.system.state_noise.shape[1] for block in self._blocks)
+        self.models_ = [tried[0].model for tried in record.tried]
+        self.coefficients_ = self._effects[:n_drivers] / self._x_scale[:, None] * self._scale
+        self.observation_variance_ = np.empty(len(squares))
+        self.state_variance_ = np.full((len(squares), n_states), np.nan)
+        self.parameters_: dict[str, Array] = {}
+        for (columns, system), family in zip(self._blocks, record.families, strict=True):
+            self.observation_variance_[columns] = system.observation_noise * squares[columns]
+            noise = np.diagonal(system.state_noise, axis1=1, axis2=2) * squares[columns, None]
+            self.state_variance_[columns, : noise.shape[1]] = noise
+            for k in np.flatnonzero(~family.is_variance):
+                values = self.parameters_.setdefault(family.names[k], np.full(len(squares), np.nan))
+                values[columns] = family.values[:, k]
+
+    # Tables for a report.
+
+    def _record_and_labels(self) -> tuple[Record, Sequence[str | int]]:
+        if self._record is None:
+            raise AttributeError(
+                "Fit this model first, or again if release 0.3 or before saved it."
+            )
+        return self._record, self.score_names or range(len(self.models_))
+
+    @property
+    def estimates_(self) -> pd.DataFrame:
+        """A table with the `estimate` and the `std_error` of each free parameter of each score.
+
+        The standard errors come from the observed information, and are computed on each access.
+        They treat the scores and the choice of model as given. An estimate that fits no better than
+        a bound, such as a variance of zero, is not asymptotically normal, and gets NaN.
+        """
+        record, labels = self._record_and_labels()
+        filter, design = self._stage("estimation_filter"), self._design(record.X, 0, len(record.X))
+        return record.estimates(labels, self.driver_names, design, filter)
+
+    @property
+    def selection_(self) -> pd.DataFrame:
+        """A table of the models that were tried for each score, with the chosen one first.
+
+        The columns say whether the model has a `season` and `drivers`, and give `n_parameters`, the
+        `log_likelihood` after the first observation, the `aicc`, and whether it was `chosen`. The
+        built-in linear models are compared by the Kalman filter's likelihood.
+        """
+        record, labels = self._record_and_labels()
+        return record.selection(labels)
+
+    # Filtering, forecasting and smoothing: the LQD paper, section 2.
+
+    def _run(self, scores: Array, beliefs: list[Any] | None, time: int) -> Run:
+        """Run the filter on each block. The result has a tuple of their beliefs."""
+        runs = [
+            self.filter_.run(block.system, scores[:, block.columns], beliefs and beliefs[k], time)
+            for k, block in enumerate(self._blocks)
+        ]
+        after, *moments = zip(*runs, strict=True)
+        return Run(after, *map(np.hstack, moments))
 
     def _design(self, X: Array | None, start: int, n_rows: int) -> Array:
         """Return the standardised regressors and the seasonal harmonics, from period `start` on."""
@@ -234,10 +379,9 @@ class StateSpace(Dynamics):
         self, scores: Array, X: Array | None = None, state: FilterState | None = None
     ) -> Track:
         """Run the filter over the rows, and return its state and one-step forecasts."""
-        belief, time, informed, unseen = state or FilterState(None, 0, False)
+        time, informed, unseen = state[1:4] if state else (0, False, 0)
         known = self._known_part(X, time, len(scores))
-        # Filtering and forecasting under equation (4) or (5): the LQD paper, section 2.
-        run = self.filter_.run(self._system, (scores - known) / self._scale, belief, time)
+        run = self._run((scores - known) / self._scale, state and state.beliefs, time)
         mean, variance = known + self._scale * run.mean, self._scale**2 * run.variance
         seen = observed_rows(scores)
         steps = steps_since(seen, unseen)
@@ -247,7 +391,8 @@ class StateSpace(Dynamics):
             blind = slice(seen.argmax() + 1 if seen.any() else None)
             mean[blind], variance[blind] = self._mean, self._spread**2
         informed = informed or bool(seen.any())
-        state = FilterState(run.belief, time + len(scores), informed, int(steps[-1]) - 1)
+        first, further = run.belief[0], run.belief[1:]
+        state = FilterState(first, time + len(scores), informed, int(steps[-1]) - 1, further)
         return Track(state, Gaussian(mean, covariances(variance, self._correlation)))
 
     def forecast(self, state: FilterState, horizon: int, X: Array | None = None) -> Gaussian:
@@ -275,29 +420,57 @@ class StateSpace(Dynamics):
         """Draw paths. A nonlinear model's equations are run on states drawn from the filter."""
         if self.is_gaussian:
             return super().simulate(state, horizon, X, n_paths, random)
-        system, correlation_root = self._system, matrix_root(self._correlation)
-        states = self.filter_.draw(state.belief, n_paths, random)
-        assert states is not None  # a filter that cannot draw counts as Gaussian
-        state_root = matrix_root(system.state_noise)
-        paths = np.empty((n_paths, horizon, len(correlation_root)))
+        root = matrix_root(self._correlation)
+        states: list[Any] = [self.filter_.draw(each, n_paths, random) for each in state.beliefs]
+        n_states = max(each.shape[2] for each in states)
+        paths = np.empty((n_paths, horizon, len(root)))
         for step, time in enumerate(range(state.time, state.time + horizon)):
-            draws = random.standard_normal((1 + states.shape[2], n_paths, len(correlation_root)))
-            noise = (draws @ correlation_root).T
-            # The LQD paper, equation (4): the observation equation, and then the state equation.
-            signal = system.observation(states, time)[:, :, 0]
-            paths[:, step] = (signal + np.sqrt(system.observation_noise)[:, None] * noise[..., 0]).T
-            states = system.transition(states, time) + noise[..., 1:] @ state_root
+            draws = (random.standard_normal((1 + n_states, n_paths, len(root))) @ root).T
+            for k, block in enumerate(self._blocks):
+                system, noise = block.system.at(time), draws[block.columns]
+                # Equation (4): the observation equation, and then the state equation.
+                errors = np.sqrt(system.observation_noise)[:, None] * noise[..., 0]
+                signal = system.observation(states[k], time)[:, :, 0]
+                paths[:, step, block.columns] = (signal + errors).T
+                shocks = noise[..., 1 : 1 + states[k].shape[2]] @ matrix_root(system.state_noise)
+                states[k] = system.transition(states[k], time) + shocks
         if not np.isfinite(paths).all():
             raise ValueError(f"The model's simulated paths explode within {horizon} periods.")
         return self._known_part(X, state.time, horizon) + self._scale * paths
 
     def denoise(self, scores: Array, X: Array | None = None, smooth: bool = False) -> Array:
         """Return the filtered or smoothed signal, with the regression effects added back."""
+        return self.signal(scores, X, smooth)[0]
+
+    def signal(
+        self, scores: Array, X: Array | None = None, smooth: bool = False
+    ) -> tuple[Array, Array]:
+        """Return the signal's mean and variance, which take the parameters as known."""
         known = self._known_part(X, 0, len(scores))
-        infer = self.filter_.smooth if smooth else self.filter_.filter  # the LQD paper, section 2
-        beliefs = infer(self._system, (scores - known) / self._scale)
-        signal = [self.filter_.signal(self._system, b, time)[0] for time, b in enumerate(beliefs)]
-        return known + self._scale * np.array(signal)
+        rest, moments = (scores - known) / self._scale, np.empty((2, *scores.shape))
+        infer = self.filter_.smooth if smooth else self.filter_.filter
+        for columns, system in self._blocks:
+            for time, belief in enumerate(infer(system, rest[:, columns])):
+                moments[:, time, columns] = self.filter_.signal(system.at(time), belief, time)
+        if not np.isfinite(moments).all():
+            raise ValueError(
+                f"{self.filter_!r} gave a signal that is not finite. If the noise varies in time, "
+                "its smoother must read each period's from system.at(time)."
+            )
+        return known + self._scale * moments[0], self._scale**2 * moments[1]
+
+
+def _is_structural(model: ScoreModel) -> bool:
+    return isinstance(model, str) and model != "exponential-ar"
+
+
+def _runs_of_one_form(models: list[ScoreModel]) -> list[slice]:
+    """Group neighbouring scores that all have built-in linear models, or all have the same one."""
+    forms = ["structural" if _is_structural(model) else model for model in models]
+    # Objects are told apart by identity, since their parameters may be arrays and functions.
+    runs = groupby(forms, key=lambda form: form if isinstance(form, str) else id(form))
+    stops = np.cumsum([len(list(run)) for _, run in runs]).tolist()
+    return list(map(slice, [0, *stops], stops))
 
 
 class Structure(NamedTuple):
@@ -321,14 +494,8 @@ STRUCTURES = {
 _CHOICES = {"auto": list(STRUCTURES), "smoothing": ["level", "trend"]}
 
 
-class Estimate(NamedTuple):
-    """A fitted model of one score."""
-
-    model: str
-    variances: Array  # of the observation, the level and the companion
-    damping: float
-    coefficients: Array
-    aicc: float
+# The parameters of these models. The companion's variance is named after its kind.
+_PARAMETERS = ["observation_variance", "level_variance", "ar_variance", "slope_variance", "damping"]
 
 
 def estimate(model: str, series: Array, design: Array, used: Array) -> Estimate:
@@ -361,38 +528,65 @@ def estimate(model: str, series: Array, design: Array, used: Array) -> Estimate:
     coefficients = np.zeros(len(used))
     coefficients[used] = slopes
     size = 1 + sum(structure.free) + used.sum()
-    aicc = deviance + 2 * size * count / (count - size - 1) if count > size + 1 else np.inf
-    return Estimate(model, scale * np.array(shares), damping, coefficients, aicc)
+    log_likelihood = -(deviance + count * (1 + np.log(2 * np.pi))) / 2
+    values = np.array([*scale * np.array(shares), damping])
+    return Estimate(model, values, coefficients, log_likelihood, size, count)
 
 
-def select(models: list[str], series: Array, design: Array, optional: list[Array]) -> Estimate:
+def select(
+    models: list[str], series: Array, design: Array, optional: list[Array]
+) -> list[Estimate]:
     """Fit the model with the least AICc, then drop optional regressors that do not lower it.
 
-    Each array in `optional` marks a block of columns that are kept or dropped together.
+    Each array in `optional` marks columns that are kept or dropped together. Return all the fits,
+    with the chosen one first.
     """
     used = varying_columns(design)
-    best = min((estimate(model, series, design, used) for model in models), key=lambda e: e.aicc)
-    for block in (block for block in optional if (used & block).any()):
-        plainer = estimate(best.model, series, design, used & ~block)
-        if plainer.aicc <= best.aicc:
-            best, used = plainer, used & ~block
-    return best
+    tried = sorted(
+        (estimate(model, series, design, used) for model in models), key=lambda e: e.aicc
+    )
+    for columns in (columns for columns in optional if (used & columns).any()):
+        plainer = estimate(tried[0].model, series, design, used & ~columns)
+        if plainer.aicc <= tried[0].aicc:
+            tried, used = [plainer, *tried], used & ~columns
+        else:
+            tried.append(plainer)
+    return tried
 
 
-def build_system(models: list[str], variances: Array, damping: Array) -> System:
+def structural_family(fits: list[Estimate]) -> Family:
+    """Return the fitted structural models as a function of the `_PARAMETERS`."""
+    structures = [STRUCTURES[fit.model] for fit in fits]
+    is_free = np.array([(True, *each.free) for each in structures])[:, [0, 1, 2, 2, 3]]
+    is_slope = np.array([each.slope for each in structures])
+    is_free[:, 2:4] &= np.column_stack([~is_slope, is_slope])
+    limits = np.tile([[[0.0]], [[np.inf]]], is_free.shape)
+    limits[..., -1] = np.where(is_slope, [[0.8], [0.98]], [[-0.999], [0.999]])  # as in `unpack`
+    return Family(
+        build=partial(build_system, is_slope),
+        names=_PARAMETERS,
+        values=np.array([fit.values for fit in fits])[:, [0, 1, 2, 2, 3]] * is_free,
+        is_free=is_free,
+        limits=limits,
+        is_variance=np.array([name != "damping" for name in _PARAMETERS]),
+    )
+
+
+def build_system(is_slope: Array, values: Array) -> System:
     """Return the structural models as a batch of linear systems: the LQD paper, equation (5).
 
-    `variances` has the shape (batch, 3): those of the observation, the level and the companion. The
-    level has a diffuse prior, and the companion starts from its stationary distribution.
+    Each row of `values` holds the `_PARAMETERS`, and the rows cycle through the models. The level
+    has a diffuse prior, and the companion starts from its stationary distribution.
     """
-    slope = np.array([STRUCTURES[model].slope for model in models], dtype=float)
+    noise, level, ar, slope_noise, damping = values.T
+    slope, companion = np.resize(is_slope, len(values)).astype(float), ar + slope_noise
     zero, one = np.zeros_like(slope), np.ones_like(slope)
-    vague = kernels.structural.VAGUE * variances.sum(axis=1)
-    prior = np.stack([vague, variances[:, 2] / (1 - damping**2)], axis=1)
+    vague = kernels.structural.VAGUE * (noise + level + companion)
+    prior = np.column_stack([vague, companion / (1 - damping**2)])
     return System(
         initial=Gaussian(np.zeros((len(slope), 2)), prior[:, None] * np.eye(2)),
         transition=LinearMap(np.array([[one, slope], [zero, damping]]).transpose(2, 0, 1)),  # T
         observation=LinearMap(np.array([[one, 1 - slope]]).transpose(2, 0, 1)),  # Z
-        state_noise=variances[:, None, 1:] * np.eye(2),  # the variance of η
-        observation_noise=variances[:, 0],  # the variance of ε
+        state_noise=np.column_stack([level, companion])[:, None] * np.eye(2),  # the variance of η
+        observation_noise=noise,  # the variance of ε
     )

@@ -11,7 +11,7 @@ the Rauch–Tung–Striebel smoother are the same for all three, as Särkkä (20
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -55,8 +55,16 @@ class Gaussian(NamedTuple):
 class LinearMap:
     """A linear map of the state: Z or T in equation (5).
 
-    `matrix` has the shape (batch, outputs, states), or is a function of time that returns such an
-    array.
+    Parameters
+    ----------
+    matrix : array of shape (batch, outputs, states), or callable
+        The matrices, or a function of time that returns them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> LinearMap(np.array([[[1.0, 2.0]]]))(np.ones((1, 1, 2)), time=0)
+    array([[[3.]]])
     """
 
     matrix: Array | Callable[[int], Array]
@@ -65,12 +73,25 @@ class LinearMap:
         return states @ self.jacobian(states, time).mT  # Zα or Tα of equation (5)
 
     def jacobian(self, state: Array, time: int) -> Array:
+        """Return the matrices of the period `time`."""
         return self.matrix(time) if callable(self.matrix) else self.matrix
 
 
 @dataclass(frozen=True, eq=False)
 class NonlinearMap:
-    """Any function of states (batch, points, states) and of time: h or u in equation (4)."""
+    """Any function of the state and of time: h or u in equation (4).
+
+    Parameters
+    ----------
+    function : callable
+        ``f(states, time)`` maps (batch, points, states) to (batch, points, outputs).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> NonlinearMap(lambda states, time: states**2).jacobian(np.array([[3.0]]), 0).round(6)
+    array([[[6.]]])
+    """
 
     function: Callable[[Array, int], Array]
 
@@ -103,6 +124,9 @@ class System:
         The covariance matrices of the state noise η.
     observation_noise : array of shape (batch,)
         The variances of the observation noise ε.
+    noises : callable, optional
+        If the noise varies in time, a function of time that returns `state_noise` and
+        `observation_noise`. Those two fields are then NaN, and `at` fills them in.
 
     References
     ----------
@@ -113,7 +137,6 @@ class System:
     A local level model, in which all variances are 1:
 
     >>> import numpy as np
-    >>> from distforecasters.filters._kalman import LinearMap
     >>> one = np.ones((1, 1, 1))
     >>> start = Gaussian(np.zeros((1, 1)), one)
     >>> level = System(start, LinearMap(one), LinearMap(one), one, np.ones(1))
@@ -126,6 +149,26 @@ class System:
     observation: LinearMap | NonlinearMap
     state_noise: Array
     observation_noise: Array
+    noises: Callable[[int], tuple[Array, Array]] | None = None
+
+    def at(self, time: int) -> "System":
+        """Return the system with the noise of one period.
+
+        A filter's steps are handed such a system. Only its own `smooth` or `run` has to call this.
+
+        Parameters
+        ----------
+        time : int
+            The number of the period, counted from 0. Its state noise leads to the next period.
+
+        Returns
+        -------
+        System
+        """
+        if self.noises is None:
+            return self
+        of_state, of_observation = self.noises(time)
+        return replace(self, state_noise=of_state, observation_noise=of_observation, noises=None)
 
     @property
     def is_linear(self) -> bool:
@@ -139,7 +182,6 @@ class Run(NamedTuple):
     Examples
     --------
     >>> import numpy as np
-    >>> from distforecasters.filters._kalman import LinearMap
     >>> one = np.ones((1, 1, 1))
     >>> start = Gaussian(np.zeros((1, 1)), one)
     >>> level = System(start, LinearMap(one), LinearMap(one), one, np.ones(1))
@@ -170,7 +212,6 @@ class Filter(Component, ABC, Generic[Belief]):
     Every filter is used in the same way:
 
     >>> import numpy as np
-    >>> from distforecasters.filters._kalman import LinearMap
     >>> one = np.ones((1, 1, 1))
     >>> start = Gaussian(np.zeros((1, 1)), one)
     >>> level = System(start, LinearMap(one), LinearMap(one), one, np.ones(1))
@@ -343,19 +384,21 @@ class Filter(Component, ABC, Generic[Belief]):
         mean, variance, log_likelihood = np.empty((3, *observations.shape))
         steps = self._steps(system, observations, belief, time)
         for row, (_, density, following) in enumerate(steps):
-            mean[row], variance[row] = self.signal(system, belief, time + row)
+            now = system.at(time + row)
+            mean[row], variance[row] = self.signal(now, belief, time + row)
+            variance[row] += now.observation_noise
             log_likelihood[row], belief = density, following
-        return Run(belief, mean, variance + system.observation_noise, log_likelihood)
+        return Run(belief, mean, variance, log_likelihood)
 
     def _steps(
         self, system: System, observations: Array, belief: Belief, start: int
     ) -> Iterator[tuple[Belief, Array, Belief]]:
         """Yield each period's posterior belief and log density, and the next period's prior."""
         for time, observation in enumerate(observations, start):
-            posterior, density = belief, np.zeros(len(observation))
+            now, posterior, density = system.at(time), belief, np.zeros(len(observation))
             if not np.isnan(observation).any():
-                posterior, density = self.update_step(system, belief, observation, time)
-            belief = self.predict_step(system, posterior, time)
+                posterior, density = self.update_step(now, belief, observation, time)
+            belief = self.predict_step(now, posterior, time)
             yield posterior, density, belief
 
 
@@ -459,7 +502,7 @@ class GaussianFilter(Filter[Gaussian]):
         for time in range(len(beliefs) - 2, -1, -1):
             now, later = beliefs[time], beliefs[time + 1]
             image = self.image(system.transition, now, time)
-            predicted = symmetric(image.covariance) + system.state_noise
+            predicted = symmetric(image.covariance) + system.at(time).state_noise
             gain = image.cross @ np.linalg.pinv(predicted, hermitian=True)
             beliefs[time] = Gaussian(
                 now.mean + np.matvec(gain, later.mean - image.mean),
@@ -526,8 +569,9 @@ class KalmanFilter(ExtendedFilter):
         """Filter from `belief` at `time`, in a compiled loop if the matrices are constant."""
         maps = system.transition, system.observation
         matrices = [getattr(function, "matrix", None) for function in maps]
+        is_constant = system.noises is None and all(isinstance(m, np.ndarray) for m in matrices)
         # A subclass may have changed the steps, which the compiled loop would bypass.
-        if type(self) is not KalmanFilter or not all(isinstance(m, np.ndarray) for m in matrices):
+        if type(self) is not KalmanFilter or not is_constant:
             return super().run(system, observations, belief, time)
         belief = system.initial if belief is None else belief
         arrays = (observations, *matrices, system.state_noise, system.observation_noise, *belief)

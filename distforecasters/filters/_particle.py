@@ -134,7 +134,7 @@ class ParticleFilter(Filter[Particles]):
             states = _add_noise(belief.centres, belief.spread, random)
             logs = np.repeat(belief.log_weights[:, None], _SMOOTHED_PATHS, axis=1)
             if paths is not None:
-                logs += _log_transition(system, system.transition(states, time), paths)
+                logs += _log_transition(system.at(time), system.transition(states, time), paths)
             below = np.cumsum(softmax(logs, axis=2), axis=2)[:, :, :-1]
             chosen = (below < random.random((_SMOOTHED_PATHS, 1))).sum(axis=2)
             paths = np.take_along_axis(states, chosen[:, :, None], axis=1)

@@ -9,6 +9,7 @@ from ._densities import plot_heatmap, plot_modes, plot_ridges, plot_smoothing
 from ._diagnostics import plot_autocorrelation, plot_calibration
 from ._forecasts import plot_forecast, plot_statistic
 from ._joint import animate_joint_density, plot_conditionals, plot_joint_density, plot_risk
+from ._scores import plot_eigenfunctions, plot_explained_variance, plot_scores
 
 __all__ = [
     "animate_joint_density",
@@ -16,6 +17,8 @@ __all__ = [
     "plot_calibration",
     "plot_conditionals",
     "plot_effects",
+    "plot_eigenfunctions",
+    "plot_explained_variance",
     "plot_forecast",
     "plot_heatmap",
     "plot_joint_density",
@@ -24,6 +27,7 @@ __all__ = [
     "plot_registration",
     "plot_ridges",
     "plot_risk",
+    "plot_scores",
     "plot_smoothing",
     "plot_statistic",
     "plot_transitions",

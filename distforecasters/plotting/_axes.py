@@ -13,6 +13,7 @@ from sktime.forecasting.base import BaseForecaster
 from .._base.component import Component
 from .._base.grid import Grid
 from .._forecasters.composites import look_inside, unwrap
+from .._forecasters.folded import FoldedForecaster
 from .._numerics.arrays import Array
 
 _VISIBLE = 0.005  # tails lighter than this are left out of view
@@ -45,7 +46,12 @@ def fitted(model: BaseForecaster | Component, stage: str | None = None) -> Any:
     """
     model = look_inside(model).forecaster if stage else unwrap(model)
     getattr(model, "_require_one_series", model.check_is_fitted)()
-    return getattr(model, stage, model) if stage else model
+    return getattr(of_rows(model), stage, model) if stage else model
+
+
+def of_rows(forecaster: Any) -> Any:
+    """Return the forecaster of whole periods inside a `FoldedForecaster`, and any other itself."""
+    return forecaster.forecaster_ if isinstance(forecaster, FoldedForecaster) else forecaster
 
 
 def as_heights(densities: pd.DataFrame) -> pd.DataFrame:
@@ -92,6 +98,21 @@ def grid_axis(columns: pd.Index, ax: Axes) -> Array:
         ax.set_xticks(points[::every], [plain(label) for label in columns[::every]])
     ax.set_xlabel(plain(columns.name))
     return points
+
+
+def curve_axis(forecaster: Any, n_points: int, ax: Axes) -> Array:
+    """Return the grid of a forecaster's curves, refined evenly to `n_points`, and label the axis.
+
+    The cells of a folded period are hours for a day, and are otherwise counted.
+    """
+    columns = forecaster._columns
+    if isinstance(forecaster, FoldedForecaster):
+        cells = np.arange(forecaster._model.engine.folding.width)
+        hours = pd.Index(cells * 24 / len(cells), name="hour")
+        steps = pd.Index(cells + 1, name="step of the period")
+        columns = hours if forecaster.period_ == "D" else steps
+    places = np.linspace(0, len(columns) - 1, n_points)
+    return np.interp(places, np.arange(len(columns)), grid_axis(columns, ax))
 
 
 def visible_range(frame: pd.DataFrame, tail: float = _VISIBLE) -> tuple[float, float]:

@@ -1,21 +1,21 @@
 """Plots of fitted curve models: registration, the Markov chain of warps, and drivers' effects."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from sktime.forecasting.base import BaseForecaster
 
 from .._auto.curves import driver_effects
+from .._base.component import Component
 from .._base.rows import Curves
-from .._forecasters.folded import FoldedForecaster
-from .._numerics.arrays import interpolate_rows
+from .._numerics.arrays import Array, interpolate_rows
 from .._numerics.checks import check_count
 from ..phase import MarkovWarping
 from ..registration import Registration
-from ._axes import fitted, grid_axis, one_axes, plain, shades, some_axes
+from ._axes import curve_axis, fitted, of_rows, one_axes, plain, shades, some_axes
 
 _MOST_WRITTEN_STATES = 8
 
@@ -50,20 +50,22 @@ def plot_registration(
     ['Before', 'After', 'Warps']
     >>> pyplot.close()
     """
-    registration = fitted(registration, "registration_")
+    model, registration = registration, fitted(registration, "registration_")
     row, grid = some_axes(axes, 3), registration.grid_
+    for ax in row:
+        points = _time_axis(model, grid, ax)
     shown = slice(-check_count("n_curves", n_curves), None)
     warps, amplitudes = registration.warps_[shown], registration.amplitudes_[shown]
     panels = {
         "Before": interpolate_rows(warps, grid, amplitudes),
         "After": amplitudes,
-        "Warps": warps,
+        "Warps": points[0] + warps * np.ptp(points),
     }
     colours = shades(len(warps))[np.argsort(np.argsort(-warps.sum(axis=1)))]  # early to late
     for ax, (title, curves) in zip(row, panels.items(), strict=True):
         for curve, colour in zip(curves, colours, strict=True):
-            ax.plot(grid, curve, color=colour, lw=0.8)
-        ax.set(title=title, xlabel="time within the period")
+            ax.plot(points, curve, color=colour, lw=0.8)
+        ax.set_title(title)
     row[1].set_ylim(row[0].get_ylim())
     return row
 
@@ -90,11 +92,14 @@ def plot_prototypes(phase: MarkovWarping | BaseForecaster, ax: Axes | None = Non
     >>> ax = plot_prototypes(ShapePreservingForecaster().fit(make_warped_curves(20, 21)))
     >>> pyplot.close()
     """
-    phase, ax = fitted(phase, "phase_"), one_axes(ax)
-    ax.plot(phase.grid_, phase.scenarios_.T, color="0.88", lw=0.6)
+    model, phase, ax = phase, fitted(phase, "phase_"), one_axes(ax)
+    points = _time_axis(model, phase.grid_, ax)
+    start, length = points[0], np.ptp(points)
+    ax.plot(points, start + length * phase.scenarios_.T, color="0.88", lw=0.6)
     for state, colour in enumerate(shades(len(phase.prototypes_))):
-        ax.plot(phase.grid_, phase.prototypes_[state], color=colour, lw=2, label=f"state {state}")
-    ax.set(title="Prototypes", xlabel="time within the period", ylabel="registered time")
+        prototype = start + length * phase.prototypes_[state]
+        ax.plot(points, prototype, color=colour, lw=2, label=f"state {state}")
+    ax.set(title="Prototypes", ylabel="registered time")
     ax.legend(frameon=False)
     return ax
 
@@ -122,16 +127,15 @@ def plot_transitions(phase: MarkovWarping | BaseForecaster, ax: Axes | None = No
     >>> pyplot.close()
     """
     phase, ax = fitted(phase, "phase_"), one_axes(ax)
-    matrix, sizes = phase.transition_matrix_, phase.n_amplitude_states_
+    matrix, names = phase.transition_matrix_, phase.estimates_.index.unique("from")
     ax.figure.colorbar(ax.imshow(matrix, vmin=0, vmax=1, cmap="Blues"), ax=ax, label="probability")
-    names = [f"{k // sizes}, {k % sizes}" if sizes > 1 else str(k) for k in range(len(matrix))]
     ax.set_xticks(range(len(names)), names, rotation=90 * (len(names) > _MOST_WRITTEN_STATES))
     ax.set_yticks(range(len(names)), names)
     if len(matrix) <= _MOST_WRITTEN_STATES:
         for (row, column), value in np.ndenumerate(matrix):
             colour = "white" if value > 0.55 else "black"
             ax.text(column, row, f"{value:.2f}", ha="center", va="center", color=colour, size=8)
-    state = "(phase, amplitude)" if sizes > 1 else "phase state"
+    state = "(phase, amplitude)" if phase.n_amplitude_states_ > 1 else "phase state"
     ax.set(title="Transitions", xlabel=f"next {state}", ylabel=f"current {state}")
     return ax
 
@@ -171,8 +175,7 @@ def plot_effects(
     >>> pyplot.close()
     """
     forecaster = fitted(forecaster)
-    folded = isinstance(forecaster, FoldedForecaster)
-    rows = forecaster.forecaster_ if folded else forecaster
+    rows = of_rows(forecaster)
     if not isinstance(getattr(rows, "_rows", None), Curves):
         raise TypeError(f"plot_effects needs a forecaster of curves; got {forecaster!r}.")
     model = rows._model
@@ -182,11 +185,10 @@ def plot_effects(
     if not names or set(chosen) - set(names):
         raise ValueError(f"plot_effects needs drivers that fit saw in X, and those are {names}.")
 
-    columns = _cell_labels(forecaster) if folded else rows._columns
     row, X = some_axes(axes, len(chosen)), model.past_X()
     for ax, name in zip(row, chosen, strict=True):
         settings, effects = driver_effects(model.engine, model.values, X, names.index(name))
-        points = grid_axis(columns, ax)
+        points = curve_axis(forecaster, effects.shape[1], ax)
         colours = colormaps["viridis"](np.linspace(0.05, 0.9, len(settings)))
         for setting, effect, colour in zip(settings, effects, colours, strict=True):
             label = f"{setting:.4g}" if abs(setting) < 1e4 else f"{setting:,.0f}"
@@ -197,9 +199,10 @@ def plot_effects(
     return row
 
 
-def _cell_labels(forecaster: FoldedForecaster) -> pd.Index:
-    """Return labels for the cells of a folded period: hours for a day, and otherwise counts."""
-    cells = np.arange(forecaster._model.engine.folding.width)
-    if forecaster.period_ == "D":
-        return pd.Index(cells * 24 / len(cells), name="hour")
-    return pd.Index(cells + 1, name="step of the period")
+def _time_axis(model: BaseForecaster | Component, grid: Array, ax: Axes) -> Array:
+    """Return the points of a stage's `grid` in the data's own units, and label the axis."""
+    if not isinstance(model, Component):
+        with warnings.catch_warnings(action="ignore"):  # any pipeline has been reported already
+            grid = curve_axis(fitted(model), len(grid), ax)
+    ax.set_xlabel(ax.get_xlabel() or "time within the period")
+    return grid

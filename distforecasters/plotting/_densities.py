@@ -16,8 +16,10 @@ from .._forecasters.density import DensityForecaster
 from .._numerics.checks import check_choice, check_count
 from ._axes import (
     as_heights,
+    curve_axis,
     fitted,
     grid_axis,
+    of_rows,
     one_axes,
     period_name,
     plain,
@@ -175,7 +177,8 @@ def plot_modes(
     >>> axes = plot_modes(CurveForecaster().fit(load_nino()), n_modes=2)
     >>> pyplot.close()
     """
-    forecaster = fitted(forecaster)
+    outer = fitted(forecaster)
+    forecaster = of_rows(outer)
     scores, engine = forecaster.scores_, first_member(forecaster._model.engine.inner)
     components = [name for name in scores if name.startswith("component")]
     names = components[: check_count("n_modes", n_modes)]
@@ -188,14 +191,13 @@ def plot_modes(
             densities = engine.within_bounds(engine.densities(moved))
             in_data_units = as_given(forecaster._model.engine, densities)
             frame = density_frame(in_data_units, pd.RangeIndex(3), None)
+            points, curves = grid_axis(frame.columns, ax), frame.to_numpy()
             ax.set_xlim(visible_range(frame))
         else:
             curves = engine.curves(moved)
-            stride = max((curves.shape[1] - 1) // max(len(forecaster._columns) - 1, 1), 1)
-            frame = pd.DataFrame(curves[:, ::stride], columns=forecaster._columns)
-        points = grid_axis(frame.columns, ax)
+            points = curve_axis(outer, curves.shape[1], ax)
         colours = {"−2 sd": "C0", "mean": "0.2", "+2 sd": "C3"}
-        for values, (label, colour) in zip(frame.to_numpy(), colours.items(), strict=True):
+        for values, (label, colour) in zip(curves, colours.items(), strict=True):
             ax.plot(points, values, color=colour, label=label)
         ax.set_title(f"Component {mode + 1}" + ("" if shares is None else f" ({shares[mode]:.0%})"))
     row[0].legend()

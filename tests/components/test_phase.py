@@ -5,7 +5,12 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.optimize import minimize
 
-from distforecasters.phase import MarkovWarping, estimate_transitions, project_to_simplex
+from distforecasters.phase import (
+    MarkovWarping,
+    estimate_transitions,
+    project_to_simplex,
+    transition_errors,
+)
 
 CHAIN = np.array([[0.8, 0.15, 0.05], [0.1, 0.6, 0.3], [0.3, 0.1, 0.6]])
 GRID = np.linspace(0, 1, 30)
@@ -32,14 +37,36 @@ def test_under_misclassification_the_estimate_tends_to_the_stated_limit(random):
     np.testing.assert_allclose(model.prototypes_, PROTOTYPES, atol=1e-9)
 
 
-def test_standard_errors_match_the_spread_of_estimates(random):
-    fits = [estimate_transitions(np.eye(3)[run_chain(random, 400)]) for _ in range(200)]
-    estimates, errors = np.moveaxis(np.array(fits), 1, 0)
-    np.testing.assert_allclose(errors.mean(axis=0), estimates.std(axis=0), rtol=0.2)
+STICKY = 0.05 + 0.85 * np.eye(3)
+
+
+@pytest.mark.parametrize(("chain", "wrong"), [(CHAIN, 0), (CHAIN, 0.1), (STICKY, 0), (STICKY, 0.2)])
+def test_intervals_for_the_transitions_cover_their_limit(random, chain, wrong):
+    """With persistent, misclassified states, the multinomial errors alone cover about 86%."""
+    confusion = wrong / 2 + (1 - 1.5 * wrong) * np.eye(3)
+    law = np.linalg.matrix_power(chain, 200)[0]
+    limit = np.diag(1 / (law @ confusion)) @ confusion.T @ np.diag(law) @ chain @ confusion
+    states, covered = np.zeros((1000, 200), int), []
+    for time in range(1, len(states)):
+        states[time] = (chain.cumsum(axis=1)[states[time - 1]] < random.random((200, 1))).sum(1)
+    seen = (confusion.cumsum(axis=1)[states] < random.random((*states.shape, 1))).sum(axis=2)
+    for each in seen.T:
+        matrix = estimate_transitions(np.eye(3)[each])
+        covered.append(abs(matrix - limit) < 1.96 * transition_errors(each, matrix))
+    assert 0.9 < np.mean(covered) < 0.98
+
+
+def test_the_table_of_transitions_skips_gaps_and_marks_a_state_never_left():
+    warps = PROTOTYPES[[0, 1, 0, 1, 1, 0, 0, 2]]
+    warps[4] = np.nan
+    table = MarkovWarping(3, 1).fit(warps, warps, GRID).estimates_
+    assert table.loc["0", "estimate"].tolist() == pytest.approx([0.25, 0.5, 0.25])
+    assert table.loc[("1", "0")].tolist() == pytest.approx([1, np.sqrt(0.6 * 0.4 / 5)])
+    assert table.loc["2", "std_error"].isna().all()
 
 
 def test_a_state_never_left_gets_a_row():
-    matrix = estimate_transitions(np.eye(3)[[0, 1, 0, 2]])[0]
+    matrix = estimate_transitions(np.eye(3)[[0, 1, 0, 2]])
     np.testing.assert_allclose(matrix[2], [0.5, 0.25, 0.25])
 
 

@@ -104,7 +104,7 @@ def test_time_varying_matrices_with_a_free_parameter(random):
     assert dynamics.parameters_["phi"][0] == pytest.approx(0.8, abs=0.06)
     assert dynamics.observation_variance_[0] == pytest.approx(0.09, abs=0.05)
     assert dynamics.state_variance_[0, 0] == pytest.approx(1, abs=0.2)
-    with pytest.raises(ValueError, match="matrices for 505 periods"):
+    with pytest.raises(ValueError, match="values for 505 periods"):
         dynamics.forecast(dynamics.track(scores).state, 6)
 
 

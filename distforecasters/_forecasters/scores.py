@@ -1,0 +1,166 @@
+"""The scores of a fitted pipeline: observed, filtered, smoothed and forecast.
+
+The public functions here are methods of the forecasters of densities and of curves. They describe
+the main pipeline alone, on its working axis, and without its partners.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .._auto.engines import as_seen
+from .._base.member import first_member
+from .._numerics.arrays import Array
+from .._numerics.checks import check_number
+from .inputs import Data, Horizon
+from .panel_calls import each_series, per_series
+
+if TYPE_CHECKING:
+    from .curves import CurveMethod
+    from .density import DensityForecaster
+
+    WithScores = CurveMethod | DensityForecaster
+
+
+class Inputs(NamedTuple):
+    """A pipeline, with the scores and the regressors that its dynamics get."""
+
+    pipeline: Any
+    scores: Array
+    X: Array
+
+
+def _inputs(forecaster: "WithScores", X_ahead: Array | None = None) -> Inputs:
+    """Return the inputs of the past, followed by a missing period for each row of `X_ahead`."""
+    forecaster._require_one_series()
+    model = forecaster._model
+    rows, X = as_seen(model.engine, model.values), model.past_X()
+    if X_ahead is not None:
+        rows = np.pad(rows, [(0, len(X_ahead)), (0, 0)], constant_values=np.nan)
+        X = np.concatenate([X, X_ahead])
+    return Inputs(first_member(model.engine.inner), *forecaster._dynamics_inputs(rows, X))
+
+
+def _with_bands(
+    mean: Array, variance: Array, coverage: float, index: pd.Index, names: list[str]
+) -> pd.DataFrame:
+    """Return a table of each score's mean and normal limits."""
+    width = ndtri(0.5 + check_number("coverage", coverage, 0, 1, "()") / 2) * np.sqrt(variance)
+    cells = np.stack([mean, mean - width, mean + width], axis=2).reshape(len(index), -1)
+    columns = pd.MultiIndex.from_product([names, ["mean", "lower", "upper"]], names=["score", None])
+    return pd.DataFrame(cells, index, columns)
+
+
+def _signal(forecaster: "WithScores", coverage: float, smooth: bool) -> pd.DataFrame:
+    forecaster.check_is_fitted()
+    if forecaster._is_vectorized:
+        return each_series(forecaster, lambda one: _signal(one, coverage, smooth), in_place=True)
+    pipeline, scores, X = _inputs(forecaster)
+    moments, index = pipeline.running.signal(scores, X, smooth), forecaster._model.history.index
+    return _with_bands(moments[0], moments[1], coverage, index, pipeline.score_names())
+
+
+def observed_scores(self: "WithScores") -> pd.DataFrame:
+    """A table of each period's scores, which has NaN for a missing period.
+
+    The columns are "component_1", "component_2" and so on. A moving support puts "location" and
+    "log_scale" before them, and an autoregression of curves "last_value". All tables and plots of
+    the scores use these names.
+    """
+    pipeline, scores, _ = _inputs(self)
+    return pd.DataFrame(scores, self._model.history.index, pipeline.score_names())
+
+
+def filtered_scores(self: "WithScores", coverage: float = 0.9) -> pd.DataFrame:
+    """Estimate each past period's scores without their noise, from the periods up to that one.
+
+    Parameters
+    ----------
+    coverage : float, default 0.9
+        The probability within each pair of limits, which take the fitted parameters as known.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each period. The columns have two levels: the score, and "mean", "lower" or
+        "upper". Dynamics without observation noise, such as a `VAR`, give the scores themselves,
+        and NaN as limits.
+
+    References
+    ----------
+    The LQD paper, equations (4) and (5).
+
+    Examples
+    --------
+    >>> from distforecasters import CurveForecaster
+    >>> from distforecasters.datasets import load_nino
+    >>> forecaster = CurveForecaster(dynamics="state-space").fit(load_nino())
+    >>> forecaster.filtered_scores()["component_1"].shape
+    (61, 3)
+    """
+    return _signal(self, coverage, smooth=False)
+
+
+def smoothed_scores(self: "WithScores", coverage: float = 0.9) -> pd.DataFrame:
+    """Estimate each past period's scores without their noise, from all periods.
+
+    Parameters
+    ----------
+    coverage : float, default 0.9
+        The probability within each pair of limits.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As for `filtered_scores`.
+
+    Examples
+    --------
+    >>> from distforecasters import CurveForecaster
+    >>> from distforecasters.datasets import load_nino
+    >>> forecaster = CurveForecaster(dynamics="state-space").fit(load_nino())
+    >>> forecaster.smoothed_scores()["component_1"].columns.tolist()
+    ['mean', 'lower', 'upper']
+    """
+    return _signal(self, coverage, smooth=True)
+
+
+@per_series
+def predict_scores(
+    self: "WithScores", fh: Horizon | None = None, X: Data | None = None, coverage: float = 0.9
+) -> pd.DataFrame:
+    """Forecast the scores, with the prediction intervals that the dynamics themselves state.
+
+    Parameters
+    ----------
+    fh : int, list, pandas.Index or ForecastingHorizon, optional
+        The forecast horizon, as in sktime, with future periods only.
+    X : pandas.DataFrame, optional
+        The drivers (exogenous variables) of the periods to forecast, as for `predict`.
+    coverage : float, default 0.9
+        The probability within each interval, which includes the observation noise.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each period of the horizon, and the columns of `filtered_scores`.
+
+    Examples
+    --------
+    >>> from distforecasters import CurveForecaster
+    >>> from distforecasters.datasets import load_nino
+    >>> CurveForecaster().fit(load_nino()).predict_scores([1, 2])["component_1"].shape
+    (2, 3)
+    """
+    steps, n_past = self._future_steps(fh), self._model.history.length
+    means, variances = [], []
+    for X_ahead in self._model.future(steps, X).scenarios:  # several, if some drivers are blank
+        pipeline, scores, regressors = _inputs(self, X_ahead[: steps[-1]])
+        state = pipeline.running.track(scores[:n_past], regressors[:n_past], None).state
+        predicted = pipeline.running.forecast(state, steps[-1], regressors[n_past:])
+        means.append(predicted.mean[steps - 1])
+        variances.append(predicted.variance[steps - 1])
+    mean, variance = np.mean(means, axis=0), np.mean(variances, axis=0) + np.var(means, axis=0)
+    return _with_bands(mean, variance, coverage, self._model.labels(steps), pipeline.score_names())
