@@ -66,6 +66,53 @@ class Amnesiac(dynamics.StateSpace):
         return super().track(scores, X, state if np.isnan(scores).all() else None)
 
 
+class Deviations(dynamics.VAR):
+    def forecast(self, state, horizon, X=None):
+        mean, covariance = super().forecast(state, horizon, X)
+        return filters.Gaussian(mean, np.sqrt(covariance * np.eye(mean.shape[1])))
+
+
+class FlatVariance(dynamics.VAR):
+    def forecast(self, state, horizon, X=None):
+        mean, covariance = super().forecast(state, horizon, X)
+        return filters.Gaussian(mean, covariance[[0] * horizon])
+
+
+class SureOfThePast(dynamics.VAR):
+    def track(self, scores, X=None, state=None):
+        state, (mean, covariance) = super().track(scores, X, state)
+        return dynamics.Track(state, filters.Gaussian(mean, covariance / 10))
+
+
+class PeeksAtErrors(dynamics.VAR):
+    def track(self, scores, X=None, state=None):
+        state, (mean, covariance) = super().track(scores, X, state)
+        size = np.nanmean((scores - mean) ** 2)
+        return dynamics.Track(state, filters.Gaussian(mean, size * covariance))
+
+
+class AlwaysSmooths(dynamics.Dynamics):
+    def fit(self, scores, X=None):
+        self.variance_ = np.nanvar(scores, axis=0)
+        return self
+
+    def track(self, scores, X=None, state=None):
+        return dynamics.Track(state, self.forecast(state, len(scores)))
+
+    def forecast(self, state, horizon, X=None):
+        covariance = np.tile(np.diag(self.variance_), (horizon, 1, 1))
+        return filters.Gaussian(np.zeros(covariance.shape[:2]), covariance)
+
+    def denoise(self, scores, X=None, smooth=False):
+        return np.where(np.isnan(scores), np.nanmean(scores, axis=0), scores)
+
+
+class UnitShocks(dynamics.VAR):
+    def simulate(self, state, horizon, X, n_paths, random):
+        mean = self.forecast(state, horizon, X).mean
+        return mean + random.standard_normal((n_paths, *mean.shape))
+
+
 class Deaf(filters.KalmanFilter):
     def update_step(self, system, belief, observation, time):
         return super().update_step(system, belief, 0 * observation, time)
@@ -126,6 +173,31 @@ class Clairvoyant(Persistent):
         return members.Validation(self.fit(rows, X, context), seen)
 
 
+class Normal(members.Member):
+    forecasts = ("samples", "series")
+    power = 1
+
+    def fit(self, rows, X, context):
+        self.mean_, self.scale_ = np.nanmean(rows), np.nanstd(rows) ** self.power
+        return 0
+
+    def observe(self, rows, X, state=None):
+        return 0
+
+    def forecast(self, state, steps, X):
+        z = np.linspace(-4, 4, 41)
+        heights = np.tile(np.exp(-(z**2) / 2), (len(steps), 1))
+        return estimators.Densities(self.mean_ + self.scale_ * z, heights)
+
+
+def test_a_normal_density_is_a_member_of_samples():
+    assert check_component(Normal) is None
+
+
+class VarianceAsScale(Normal):
+    power = 2
+
+
 class Shortsighted(CurveForecaster):
     """Has no example, and forecasts nothing."""
 
@@ -143,6 +215,13 @@ class Shortsighted(CurveForecaster):
         (InPlace, "changes its arguments"),
         (Unbounded, "within bounds_"),
         (Amnesiac, "two parts"),
+        (Deviations, "Are those standard deviations"),
+        (FlatVariance, "follow the horizon"),
+        (SureOfThePast, "track's squared errors"),
+        (PeeksAtErrors, "must not depend on later rows"),
+        (AlwaysSmooths, "denoise must not use later rows"),
+        (UnitShocks, "the paths' squared deviations"),
+        (VarianceAsScale, "times as wide"),
         (Deaf, "near the Kalman"),
         (Backwards, "rise from 0 to 1"),
         (Overconfident, "sum to 1"),

@@ -17,7 +17,7 @@ from ..predictors import Predictor
 from ..reducers import Reducer
 from ..registration import Registration
 from ..transformers import Transformer
-from . import _inference, _representations
+from . import _filters, _inference, _representations
 from ._probe import ComponentError, attempt, check_parameters
 
 __all__ = ["ComponentError", "check_component"]
@@ -30,7 +30,7 @@ _CONTRACTS: dict[type, Callable[..., None]] = {
     Registration: _representations.check_registration,
     Basis: _representations.check_basis,
     Dynamics: _inference.check_dynamics,
-    Filter: _inference.check_filter,
+    Filter: _filters.check_filter,
     Phase: _inference.check_phase,
     Predictor: _inference.check_predictor,
     Gain: _inference.check_gain,

@@ -1,6 +1,6 @@
 """Checks of the components that follow a series through time.
 
-These are members, dynamics, filters, phase models, predictors and gains. The checks require, above
+These are members, dynamics, phase models, predictors and gains. The checks require, above
 all, that observing rows in parts equals observing them at once, and that no forecast uses its own
 outcome.
 """
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from scipy.stats import norm
 
 from .._base.backtest import Targets, Validation
 from .._base.component import Component, fresh
@@ -21,15 +22,20 @@ from .._numerics.arrays import Array
 from .._numerics.densities import Densities
 from .._numerics.predictions import Pointwise
 from ..dynamics import Dynamics
-from ..dynamics._state_space import build_system
-from ..filters import Filter, KalmanFilter
 from ..gains import Gain
 from ..phase import Phase
 from ..predictors import Predictor
 from ..predictors._base import N_PATHS
-from ._probe import attempt, call, close, finite, require
+from ._probe import IN_PARTS, SEEDED, attempt, call, close, finite, require
 
-IN_PARTS = "observing rows in two parts must equal observing them at once. Keep all in the state."
+_LEAKS = (
+    "a forecast from one state changed after other rows were observed. Keep what is observed in "
+    "the state, and not in the class or the module."
+)
+# Variances are compared with the squared errors at horizons 1 and `_FAR`, after the training rows.
+_TRAINING, _FAR = 120, 10
+# A model that does not suit the example, or chance, can put its variances off by this factor.
+_LEEWAY = 3.0
 
 
 def example_series(n_columns: int) -> np.ndarray:
@@ -38,6 +44,39 @@ def example_series(n_columns: int) -> np.ndarray:
     series = lfilter([1], [1, -0.6], noise, axis=0)
     series[20] = np.nan
     return series
+
+
+def persistent_series(n_columns: int) -> Array:
+    """Return AR(1) series whose forecast errors have variance 1 at horizon 1, and 6.6 at `_FAR`."""
+    noise = np.random.default_rng(3).standard_normal((2 * _TRAINING, n_columns))
+    return lfilter([1], [1, -0.95], noise, axis=0)
+
+
+def error_ratios(
+    rows: Array,
+    observe: Callable[[slice, Any], Any],
+    forecast: Callable[[Any, int], tuple[Array, Array]],
+) -> Array:
+    """Return the mean squared errors over the mean variances, of shape (2 horizons, n_columns).
+
+    `forecast` takes a state and the origin, and gives means and variances at horizons 1 and `_FAR`.
+    """
+    squares, variances, state, start = [], [], None, 0
+    for origin in range(_TRAINING, len(rows) - _FAR, 3):
+        state, start = observe(slice(start, origin), state), origin
+        mean, variance = forecast(state, origin)
+        squares.append((rows[[origin, origin + _FAR - 1]] - mean) ** 2)
+        variances.append(variance)
+    return np.mean(squares, axis=0) / np.maximum(np.mean(variances, axis=0), 1e-100)
+
+
+def check_growth(component: Component, near: float, far: float) -> None:
+    """Check that the variances keep up with the errors, given the ratios at the two horizons."""
+    advice = (
+        f"from horizon 1 to {_FAR}, the squared errors grow {far / near:.2g} times as much as the "
+        "variances. Do the mean and the variance of forecast both follow the horizon?"
+    )
+    require(component, far < _LEEWAY * max(near, 1e-100), advice)
 
 
 def check_unseen(
@@ -70,43 +109,64 @@ def check_dynamics(dynamics: Dynamics) -> None:
     valid = close(covariance, covariance.mT) and np.linalg.eigvalsh(covariance).min() > -1e-9
     require(dynamics, valid, "covariances must be symmetric and positive semidefinite.")
 
-    early = call(dynamics, "track", scores[:40], None, None)[0]
+    again = call(dynamics, "forecast", state, 3, None)
+    require(dynamics, close(again.mean, mean), SEEDED.format("forecast"))
+    early, first = call(dynamics, "track", scores[:40], None, None)
+    require(dynamics, close(call(dynamics, "forecast", state, 3, None).mean, mean), _LEAKS)
+    is_causal = close(first.mean[10:], predicted.mean[10:40])
+    is_causal = is_causal and close(first.covariance[10:], predicted.covariance[10:40])
+    require(dynamics, is_causal, "track's means and covariances must not depend on later rows.")
     late = call(dynamics, "track", scores[40:], None, early)[0]
     require(dynamics, close(call(dynamics, "forecast", late, 3, None).mean, mean), IN_PARTS)
     advice = "track's forecast of a row must be what forecast gives from the rows before it."
     one_step = call(dynamics, "forecast", early, 1, None)
     require(dynamics, close(one_step.mean[0], predicted.mean[40]), advice)
     finite(dynamics, "denoise's result", call(dynamics, "denoise", scores, None, True), (60, 2))
-    paths = dynamics.simulate(state, 3, None, 5, np.random.default_rng(0))
-    finite(dynamics, "simulate's result", paths, (5, 3, 2))
+    whole, part = (call(dynamics, "denoise", rows, None, False) for rows in (scores, scores[:40]))
+    advice = "denoise must not use later rows unless smooth is true."
+    require(dynamics, close(part[10:], whole[10:40]), advice)
     check_unseen(
         dynamics, lambda noise, targets: fresh(dynamics).cross_validate(noise, None, targets)
     )
+    _check_variances_of_dynamics(fresh(dynamics))
 
 
-def check_filter(candidate: Filter) -> None:
-    system = build_system(["level"] * 2, np.array([[1.0, 0.5, 0.0]] * 2), np.zeros(2))
-    observations = example_series(2)
-    belief = call(candidate, "start", system)
-    belief = call(candidate, "update_step", system, belief, observations[0], 0)[0]
-    call(candidate, "predict_step", system, belief, 0)
-    run = call(candidate, "run", system, observations)
-    exact = KalmanFilter().run(system, observations)
-    for name in ("mean", "variance", "log_likelihood"):
-        finite(candidate, f"run's {name}", getattr(run, name), (60, 2))
-    advice = "on a linear Gaussian model its {} must be near the Kalman filter's."
-    require(candidate, np.abs(run.mean - exact.mean)[2:].mean() < 0.2, advice.format("forecasts"))
-    ratio = (run.variance / exact.variance)[2:].mean()
-    require(candidate, 0.7 < ratio < 1.4, advice.format("variances"))
-    gap = np.abs(run.log_likelihood - exact.log_likelihood)[2:].mean()
-    require(candidate, gap < 0.3, advice.format("log densities"))
-    early = call(candidate, "run", system, observations[:40]).belief
-    late = call(candidate, "run", system, observations[40:], early, 40)
-    require(candidate, close(late.mean, run.mean[40:]), IN_PARTS)
-    beliefs = call(candidate, "smooth", system, observations)
-    require(candidate, len(beliefs) == 60, "smooth must give one belief per period.")
-    signal = call(candidate, "signal", system, beliefs[20], 20)[0]
-    finite(candidate, "A smoothed signal", signal, (2,))
+def _check_variances_of_dynamics(dynamics: Dynamics) -> None:
+    """Compare the variances of track, forecast and simulate with the errors on unseen rows."""
+    # At these scales, a standard deviation is far from its square.
+    scores = persistent_series(2) * [20, 0.05]
+    call(dynamics, "fit", scores[:_TRAINING], None)
+
+    def variances(covariance: Array) -> Array:
+        return np.diagonal(covariance, axis1=1, axis2=2)
+
+    def forecast(state: object, origin: int) -> tuple[Array, Array]:
+        mean, covariance = dynamics.forecast(state, _FAR, None)
+        return mean[[0, -1]], variances(covariance)[[0, -1]]
+
+    def observe(new: slice, state: object) -> object:
+        return dynamics.track(scores[new], None, state)[0]
+
+    def compare(what: str, ratios: Array) -> None:
+        for ratio in ratios:
+            advice = f"{what} are {ratio:.2g} times the variances. Are those standard deviations?"
+            require(dynamics, 1 / _LEEWAY < ratio < _LEEWAY, advice)
+
+    name = f"{type(dynamics).__name__}.track or forecast"
+    near, far = attempt(name, error_ratios, scores, observe, forecast)
+    compare("forecast's squared errors", near)
+    check_growth(dynamics, near.mean(), far.mean())
+    state, tracked = call(dynamics, "track", scores, None, None)
+    squares = ((scores - tracked.mean) ** 2)[_TRAINING:].mean(axis=0)
+    stated = variances(tracked.covariance)[_TRAINING:].mean(axis=0)
+    compare("track's squared errors", squares / stated)
+
+    name, random = f"{type(dynamics).__name__}.simulate", np.random.default_rng(0)
+    paths = attempt(name, dynamics.simulate, state, _FAR, None, 200, random)
+    paths = finite(dynamics, "simulate's result", paths, (200, _FAR, 2))
+    mean, variance = forecast(state, len(scores))
+    squares = ((paths[:, [0, -1]] - mean) ** 2).mean(axis=0)
+    compare("the paths' squared deviations from the forecast", (squares / variance).ravel())
 
 
 def check_phase(phase: Phase) -> None:
@@ -178,6 +238,56 @@ def check_member(member: Member) -> None:
     require(member, named, f"forecasts must be a tuple of some of {', '.join(_KINDS)}.")
     for name in member.forecasts:
         _check_on(fresh(member), _KINDS[name].of(pd.Index(_GRID), None), name == "series")
+        if name == "curves":
+            _check_variances_of_curves(fresh(member))
+        elif name != "densities" and not member.needs_smoothing:
+            _check_spread_of_samples(fresh(member), 1 if name == "series" else len(_GRID))
+
+
+def _drivers(member: Member, n_periods: int) -> Array:
+    """Return one driver that is pure noise, in the form that the member takes."""
+    shape = (n_periods, 1, len(_GRID)) if member.takes_curves else (n_periods, 1)
+    return np.random.default_rng(1).standard_normal(shape)
+
+
+def _check_variances_of_curves(member: Member) -> None:
+    """Check what a common factor cannot mend: the variances' units, and their growth."""
+    anomalies, steps = persistent_series(len(_GRID)), np.array([1, _FAR])
+    X, sizes = _drivers(member, len(anomalies)), []
+    for scale in 100, 1:
+        rows = 10_000 + scale * anomalies
+        context = Context(Curves.of(pd.Index(_GRID), None).knowing(rows))
+        state = call(member, "fit", rows[:_TRAINING], X[:_TRAINING], context, gives_state=True)
+        sizes.append(call(member, "forecast", state, steps, X[:_FAR]).variance.mean())
+    # Variances in the data's units differ by a factor of 10,000, and those without units by 1.
+    advice = "forecast gives standard deviations in place of variances. Square them."
+    require(member, not 50 * sizes[1] < sizes[0] < 200 * sizes[1], advice)
+
+    def observe(new: slice, state: object) -> object:
+        return member.observe(rows[new], X[new], state)
+
+    def forecast(state: object, origin: int) -> tuple[Array, Array]:
+        found = member.forecast(state, steps, X[origin : origin + _FAR])
+        return found.mean, found.variance
+
+    name = f"{type(member).__name__}.observe or forecast"
+    near, far = attempt(name, error_ratios, rows, observe, forecast)
+    check_growth(member, near.mean(), far.mean())
+
+
+def _check_spread_of_samples(member: Member, n_draws: int) -> None:
+    """Check the width of the predictive densities of independent normal draws."""
+    rows, X = np.random.default_rng(3).normal(1000, 20, (60, n_draws)), _drivers(member, 60)
+    kind = Samples.of(pd.RangeIndex(n_draws), None).knowing(rows)
+    rows = kind.prepare(rows)
+    state = call(member, "fit", rows[:40], X[:40], Context(kind), gives_state=True)
+    forecasts = call(member, "track", rows[40:], X[40:], state)[1]
+    ratio = np.diff(forecasts.ppf(norm.cdf([-1, 1]))).mean() / (2 * 20)
+    advice = (
+        f"the predictive densities are {ratio:.2g} times as wide as the distribution of one draw. "
+        "Are a variance and a standard deviation confused?"
+    )
+    require(member, 1 / _LEEWAY < ratio < _LEEWAY, advice)
 
 
 def _check_on(member: Member, kind: Rows, is_series: bool) -> None:
@@ -186,8 +296,7 @@ def _check_on(member: Member, kind: Rows, is_series: bool) -> None:
     rows = rows[:, :1] if is_series else rows
     kind = kind.knowing(rows)
     rows, context = kind.prepare(rows), Context(kind)
-    shape = (63, 1, len(_GRID)) if member.takes_curves else (63, 1)
-    X, ahead = np.split(np.random.default_rng(1).standard_normal(shape), [60])
+    X, ahead = np.split(_drivers(member, 63), [60])
 
     def cells(what: str, forecast: Any, count: int) -> Array:
         """Check a forecast's type and shape, and return numbers by which to compare forecasts."""
@@ -206,13 +315,24 @@ def _check_on(member: Member, kind: Rows, is_series: bool) -> None:
 
     state = call(member, "fit", rows, X, context, gives_state=True)
     attempt(f"Pickling {type(member).__name__}'s state", pickle.dumps, state)
-    expected, whole = forecast_from(state), call(member, "observe", rows, X, None)
+    expected = forecast_from(state)
+    require(member, close(forecast_from(state), expected), SEEDED.format("forecast"))
+    call(member, "observe", rows[:30], X[:30], None)
+    require(member, close(forecast_from(state), expected), _LEAKS)
+    alone = cells("forecast", call(member, "forecast", state, _STEPS[1:], ahead), 1)
+    advice = "forecast must give the horizons in steps, which need not be 1, 2, 3 and so on."
+    require(member, close(alone[0], expected[1]), advice)
+    whole = call(member, "observe", rows, X, None)
     advice = "fit must return the state that observe gives after the same rows."
     require(member, close(forecast_from(whole), expected), advice)
     for stop in 20, 21, 40:  # around the missing row too
         early = call(member, "observe", rows[:stop], X[:stop], None)
         late = call(member, "observe", rows[stop:], X[stop:], early)
         require(member, close(forecast_from(late), expected), IN_PARTS)
+
+    before, after = (call(member, "observe", rows[:stop], X[:stop], None) for stop in (20, 21))
+    late = call(member, "observe", rows[20:21], X[20:21], before)  # the missing row alone
+    require(member, close(forecast_from(late), forecast_from(after)), IN_PARTS)
 
     expected = forecast_from(early, X[40:43])
     advice = "{}'s forecast of a row must be what forecast gives from the rows before it."

@@ -14,6 +14,9 @@ from .._numerics.arrays import Array
 
 Result = TypeVar("Result")
 
+IN_PARTS = "observing rows in two parts must equal observing them at once. Keep all in the state."
+SEEDED = "{} gives different results for the same arguments. Seed each draw from a parameter."
+
 
 class ComponentError(AssertionError):
     """The error that `check_component` raises if a component breaks its contract.

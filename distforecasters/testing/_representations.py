@@ -14,7 +14,7 @@ from ..estimators import Estimator
 from ..reducers import Reducer
 from ..registration import Registration
 from ..transformers import Transformer
-from ._probe import call, close, finite, require
+from ._probe import ComponentError, call, close, finite, require
 
 _GRID = np.linspace(0, 1, 257)
 _ALONE = "transform must treat each row alone. Learn anything that rows share in fit."
@@ -39,28 +39,51 @@ def check_density_estimator(estimator: Estimator) -> None:
 
 
 def check_transformer(transformer: Transformer) -> None:
-    smooth = beta.pdf(_GRID, np.arange(2, 8)[:, None], 4)
-    gapped = np.maximum(np.sin(4 * np.pi * _GRID), 0)
-    densities = Densities(_GRID, np.vstack([smooth, np.ones_like(_GRID), gapped])).heights
-    call(transformer, "fit", densities, _GRID)
+    _check_on_grid(transformer, _GRID)
+    try:
+        _check_on_grid(transformer, np.linspace(0, 1, 400))
+    except ComponentError as error:
+        advice = "This is on 400 points, and 257 worked. Take the size and the step from grid_."
+        raise ComponentError(f"{error} {advice}") from error
+
+
+def _check_on_grid(transformer: Transformer, grid: Array) -> None:
+    smooth = beta.pdf(grid, np.arange(2, 8)[:, None], 4)
+    gapped = np.maximum(np.sin(4 * np.pi * grid), 0)
+    densities = Densities(grid, np.vstack([smooth, np.ones_like(grid), gapped])).heights
+    call(transformer, "fit", densities, grid)
     has_grid = hasattr(transformer, "grid_")
     require(transformer, has_grid, "fit must set grid_: call super().fit(densities, grid).")
     what = "transform's result, for densities with zeros too,"
     curves = finite(transformer, what, call(transformer, "transform", densities), (8, None))
     require(transformer, close(call(transformer, "transform", densities[:1]), curves[:1]), _ALONE)
 
-    def invert(curves: Array) -> Array:
+    def invert(curves: Array, what: str = "inverse_transform's result") -> Array:
         result = call(transformer, "inverse_transform", curves)
-        result = finite(transformer, "inverse_transform's result", result, (8, len(_GRID)))
-        valid = (result >= 0).all() and close(np.trapezoid(result, _GRID), np.ones(8), 1e-6)
+        result = finite(transformer, what, result, (len(curves), len(grid)))
+        valid = (result >= 0).all() and close(
+            np.trapezoid(result, grid), np.ones(len(curves)), 1e-6
+        )
         advice = "inverse_transform must give densities for any curve: end it with self.normalise."
         require(transformer, valid, advice)
         return result
 
-    error = np.trapezoid(np.abs(invert(curves) - densities), _GRID).max()
-    advice = f"inverse_transform must undo transform, but the L1 error is {error:.2g}."
-    require(transformer, error < 0.1, advice)
-    invert(curves + 3 * curves.std() * np.random.default_rng(0).standard_normal(curves.shape))
+    rebuilt = invert(curves)
+    require(transformer, close(invert(curves[:1]), rebuilt[:1], 1e-6), f"inverse_{_ALONE}")
+    advice = (
+        "inverse_transform must undo transform, but {}. Is a Jacobian or a cell width missing, or "
+        "is a mixture with the uniform density not undone?"
+    )
+    error = np.trapezoid(np.abs(rebuilt - densities), grid).max()
+    require(transformer, error < 0.1, advice.format(f"the L1 error is {error:.2g}"))
+    # Smoothing and binning hardly move a smooth cdf, so a bias shows there. The limit is what a
+    # shift by one of 256 cells would do, since the smooth densities peak near 2.5.
+    bias = np.abs(cumulative_trapezoid(rebuilt - densities, grid)[: len(smooth)]).max()
+    require(transformer, bias < 0.01, advice.format(f"a cdf is biased by {bias:.2g}"))
+    noise = np.random.default_rng(0).standard_normal(curves.shape)
+    invert(curves + 3 * curves.std() * noise)
+    with np.errstate(all="ignore"):
+        invert(1000 * noise, "inverse_transform's result, for curves that overflow exp too,")
 
 
 def check_reducer(reducer: Reducer) -> None:
