@@ -4,7 +4,8 @@ import pytest
 from distforecasters_advection import Advection
 
 from distforecasters import CurveForecaster, registry
-from distforecasters.testing import check_component
+from distforecasters.members import Pointwise
+from distforecasters.testing import ComponentError, check_component
 
 
 def travelling(n_periods, shift=3, persistence=0.9):
@@ -41,3 +42,64 @@ def test_it_loses_where_nothing_travels():
 def test_bad_parameters_are_named():
     with pytest.warns(UserWarning, match="max_shift"):
         CurveForecaster(partner=Advection(-1)).fit(travelling(30))
+
+
+class Deviations(Advection):
+    def forecast(self, state, steps, X):
+        forecast = super().forecast(state, steps, X)
+        return Pointwise(forecast.mean, np.sqrt(forecast.variance))
+
+
+class FlatVariance(Advection):
+    def forecast(self, state, steps, X):
+        mean = super().forecast(state, steps, X).mean
+        return Pointwise(mean, np.full_like(mean, self.variance_))
+
+
+class AlwaysOneStep(Advection):
+    def forecast(self, state, steps, X):
+        return super().forecast(state, np.ones_like(steps), X)
+
+
+class CountsSteps(Advection):
+    def forecast(self, state, steps, X):
+        return super().forecast(state, np.arange(1, len(steps) + 1), X)
+
+
+class SharedState(Advection):
+    latest = None
+
+    def observe(self, rows, X, state=None):
+        SharedState.latest = super().observe(rows, X, state)
+        return SharedState.latest
+
+    def forecast(self, state, steps, X):
+        return super().forecast(SharedState.latest, steps, X)
+
+
+class ForgetsState(Advection):
+    def observe(self, rows, X, state=None):
+        return super().observe(rows, X)
+
+
+class LooksAhead(Advection):
+    def track(self, rows, X, state=None):
+        state, forecasts = super().track(rows, X, state)
+        return state, forecasts[np.minimum(np.arange(len(rows)) + 1, len(rows) - 1)]
+
+
+@pytest.mark.parametrize(
+    ("broken", "advice"),
+    [
+        (Deviations, "standard deviations in place of variances"),
+        (FlatVariance, "errors grow .* as much as the variances"),
+        (AlwaysOneStep, "follow the horizon"),
+        (CountsSteps, "the horizons in steps"),
+        (SharedState, "not in the class"),
+        (ForgetsState, "two parts"),
+        (LooksAhead, "from the rows before it"),
+    ],
+)
+def test_the_kit_names_typical_faults(broken, advice):
+    with pytest.raises(ComponentError, match=advice):
+        check_component(broken)

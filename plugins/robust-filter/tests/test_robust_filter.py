@@ -4,7 +4,7 @@ from distforecasters_robust_filter import RobustFilter
 
 from distforecasters import registry
 from distforecasters.dynamics import StateSpace
-from distforecasters.testing import check_component
+from distforecasters.testing import ComponentError, check_component
 
 
 def error_ratio(contamination):
@@ -35,3 +35,59 @@ def test_it_loses_little_on_clean_data():
 def test_bad_parameters_are_named():
     with pytest.raises(ValueError, match="inflation"):
         StateSpace(filter=RobustFilter(inflation=0.5)).fit(np.arange(20.0)[:, None])
+
+
+def test_other_settings_keep_the_contract():
+    check_component(RobustFilter(contamination=0.1, inflation=25))
+
+
+class Unweighted(RobustFilter):
+    """Leaves the prior probability of an ordinary observation out of the density."""
+
+    def update_step(self, system, belief, observation, time):
+        belief, density = super().update_step(system, belief, observation, time)
+        return belief, density - np.log1p(-self.contamination)
+
+
+class KeepsVariance(RobustFilter):
+    def update_step(self, system, belief, observation, time):
+        updated, density = super().update_step(system, belief, observation, time)
+        return updated._replace(covariance=belief.covariance), density
+
+
+class NoiseTwice(RobustFilter):
+    def predict_step(self, system, belief, time):
+        belief = super().predict_step(system, belief, time)
+        return belief._replace(covariance=belief.covariance + system.state_noise)
+
+
+class Late(RobustFilter):
+    def update_step(self, system, belief, observation, time):
+        return super().update_step(system, belief, observation, time - 1)
+
+
+class OneDensity(RobustFilter):
+    def update_step(self, system, belief, observation, time):
+        belief, density = super().update_step(system, belief, observation, time)
+        return belief, np.full_like(density, density.sum())
+
+
+class OnlyFilters(RobustFilter):
+    def smooth(self, system, observations):
+        return self.filter(system, observations)
+
+
+@pytest.mark.parametrize(
+    ("broken", "advice"),
+    [
+        (Unweighted, "integrate to 1, not 1.05"),
+        (KeepsVariance, "filtered variances .* too large"),
+        (NoiseTwice, "state noise exactly once"),
+        (Late, "time off by one"),
+        (OneDensity, "Each model in the batch"),
+        (OnlyFilters, "later observations"),
+    ],
+)
+def test_the_kit_names_typical_faults(broken, advice):
+    with pytest.raises(ComponentError, match=advice):
+        check_component(broken)
