@@ -139,6 +139,18 @@ class Basis(Component, ABC):
             check_size(check_count("size", size, self.least_size), "basis functions", "size")
         return [fresh(self).set_params(size=size) for size in sizes]
 
+    def _checked(self, points: Array) -> Array:
+        """Return the points as an array, or raise if they or the size cannot be evaluated."""
+        check_count("size", self.size, self.least_size)
+        points = np.atleast_1d(np.asarray(points, dtype=float))
+        if points.ndim != 1:
+            raise ValueError(f"points must be one-dimensional; got shape {points.shape}.")
+        if (outside := ~(np.abs(points - 0.5) <= 0.5 + 1e-12)).any():  # allows for rounding error
+            raise ValueError(
+                f"A basis takes points in [0, 1], so rescale them; got {points[outside][0]:g}."
+            )
+        return points
+
 
 def _locate_in_cells(points: Array, cells: int) -> tuple[Array, Array]:
     """Cut [0, 1] into equal cells. Return each point's cell, and its place in it from 0 to 1."""
@@ -215,6 +227,7 @@ class BSplineBasis(Basis):
 
     def local(self, points: Array) -> tuple[Array, Array]:
         """Evaluate the `degree` + 1 splines whose supports cover each point."""
+        points = self._checked(points)
         knots, scales = self._knots()
         width, cells = self.degree + 1, self.size - self.degree
         if self.clamped:
@@ -232,6 +245,7 @@ class BSplineBasis(Basis):
         return _to_dense(*self.local(points), self.size)
 
     def integrate(self, points: Array) -> Array:
+        points = self._checked(points)
         knots, scales = self._knots()
         antiderivative = BSpline(knots, np.diag(scales), self.degree).antiderivative()
         return antiderivative(points) - antiderivative(0.0)
@@ -262,10 +276,12 @@ class CosineBasis(Basis):
     """
 
     def evaluate(self, points: Array) -> Array:
+        points = self._checked(points)
         orders = np.arange(self.size)
         return np.where(orders > 0, np.sqrt(2), 1) * np.cos(np.pi * np.outer(points, orders))
 
     def integrate(self, points: Array) -> Array:
+        points = self._checked(points)
         orders = np.arange(self.size)
         scales = np.where(orders > 0, np.sqrt(2), 1)
         return scales * points[:, None] * np.sinc(np.outer(points, orders))
@@ -328,6 +344,7 @@ class WaveletBasis(Basis):
 
     def local(self, points: Array) -> tuple[Array, Array]:
         """Evaluate the shifts whose supports cover each point."""
+        points = self._checked(points)
         table, values, length = _scaling_function(self.wavelet)
         cells = self.size - length + 1
         first, shares = _locate_in_cells(points, cells)
@@ -339,6 +356,7 @@ class WaveletBasis(Basis):
 
     def integrate(self, points: Array) -> Array:
         """Integrate each shift from 0, exactly for the tabulated scaling function."""
+        points = self._checked(points)
         table, values, length = _scaling_function(self.wavelet)
         cells = self.size - length + 1
         arguments = np.r_[0, points][:, None] * cells - np.arange(self.size) + length - 1

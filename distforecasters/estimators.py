@@ -18,7 +18,7 @@ from scipy.fft import dct, idct
 
 from ._base.component import Component
 from ._numerics.arrays import UNBOUNDED, Array, Bounds
-from ._numerics.checks import check_positive
+from ._numerics.checks import check_bounds, check_positive
 from ._numerics.densities import Densities
 
 __all__ = ["Densities", "Estimator", "KernelDensity"]
@@ -68,7 +68,7 @@ class Estimator(Component, ABC):
         -------
         self
         """
-        self.bounds_ = bounds
+        self.bounds_ = check_bounds(bounds)
         return self
 
     @abstractmethod
@@ -131,6 +131,7 @@ class KernelDensity(Estimator):
     def fit(self, samples: Array, bounds: Bounds = UNBOUNDED) -> Self:
         """Choose the bandwidth's factor, the bandwidth for tied periods, and the grid's size."""
         super().fit(samples, bounds)
+        samples = self._checked(samples)
         check_positive("adjust", self.adjust)
         if self.bandwidth not in ("auto", "silverman"):
             check_positive("bandwidth, if not 'auto' or 'silverman',", self.bandwidth)
@@ -184,12 +185,27 @@ class KernelDensity(Estimator):
         self.n_points_ = 2 ** int(np.clip(np.ceil(np.log2(wanted)), 8, 12)) + 1
 
     def transform(self, samples: Array) -> Densities:
+        samples = self._checked(samples)
         grid, heights = np.empty((2, len(samples), self.n_points_))
         step = max(_CELLS_PER_BATCH // max(samples.shape[1], self.n_points_), 1)
         for start in range(0, len(samples), step):
             rows = slice(start, start + step)
             grid[rows], heights[rows] = self._smooth(np.sort(samples[rows], axis=1))
         return Densities(grid, heights)
+
+    def _checked(self, samples: Array) -> Array:
+        """Return the samples as a table, or raise if a row is empty or passes the bounds."""
+        samples = np.atleast_2d(np.asarray(samples, dtype=float))
+        ends = np.column_stack([np.fmin.reduce(samples, axis=1), np.fmax.reduce(samples, axis=1)])
+        if (wrong := ~np.isfinite(ends).all(axis=1)).any():
+            raise ValueError(f"samples is empty or infinite in row {wrong.argmax()}.")
+        rounding = 1e-12 * np.abs(ends).max(axis=1, keepdims=True)
+        if (wrong := (np.abs(ends - np.clip(ends, *self.bounds_)) > rounding).any(axis=1)).any():
+            low, high = self.bounds_
+            raise ValueError(
+                f"samples lies outside the bounds ({low:g}, {high:g}) in row {wrong.argmax()}."
+            )
+        return samples
 
     def _bandwidths(self, ordered: Array) -> Array:
         if not isinstance(self.bandwidth, str):

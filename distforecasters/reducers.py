@@ -26,7 +26,15 @@ from ._numerics.arrays import (
     quadrature_weights,
     unit_grid,
 )
-from ._numerics.checks import check_count, check_number, check_positive, check_size
+from ._numerics.checks import (
+    check_count,
+    check_grid,
+    check_number,
+    check_on_grid,
+    check_positive,
+    check_size,
+    check_width,
+)
 
 __all__ = [
     "FPCA",
@@ -80,7 +88,7 @@ class Reducer(Component, ABC):
         curves : array of shape (n_curves, n_points)
             The training curves, oldest first, with no missing value.
         grid : array of shape (n_points,)
-            The increasing, perhaps uneven, points at which the curves were observed.
+            The points at which the curves were observed, in order and perhaps unevenly spaced.
 
         Returns
         -------
@@ -118,6 +126,12 @@ class Reducer(Component, ABC):
         """
 
 
+def _training_data(curves: Array, grid: Array) -> tuple[Array, Array]:
+    """Return the curves and the grid as arrays, or raise if they do not suit each other."""
+    grid = check_grid(grid, may_fall=True)
+    return check_on_grid("curves", curves, grid), grid
+
+
 class Projection(Reducer):
     """Base class of the linear reducers, which project centred curves on orthonormal components.
 
@@ -130,10 +144,12 @@ class Projection(Reducer):
 
     def transform(self, curves: Array) -> Array:
         """Return the inner products of each centred curve with the components."""
+        curves = check_width("curves", curves, len(self.mean_))
         return (curves - self.mean_) @ (self.components_ * self.weights_).T  # ξ of equation (3)
 
     def inverse_transform(self, scores: Array) -> Array:
         """Return the mean curve plus the sum of the components times their scores."""
+        scores = check_width("scores", scores, len(self.components_))
         return self.mean_ + scores @ self.components_  # equation (3)
 
 
@@ -184,6 +200,7 @@ class FPCA(Projection):
 
     def fit(self, curves: Array, grid: Array) -> Self:
         """Estimate the mean curve and the principal components."""
+        curves, grid = _training_data(curves, grid)
         self.weights_ = quadrature_weights(grid)
         return self._decompose(curves, self._importance(curves))
 
@@ -392,7 +409,7 @@ class PLS(Projection):
             rest = direction - kept @ direction @ kept
             if len(kept) < count and np.linalg.norm(rest) > _LEAST_NEW_PART:
                 kept = np.vstack([kept, rest / np.linalg.norm(rest)])
-        self.mean_, self.weights_ = space.mean_, quadrature_weights(grid)
+        self.mean_, self.weights_ = space.mean_, space.weights_
         self.components_ = kept @ space.components_
         return self
 
@@ -443,6 +460,7 @@ class SplineReducer(Projection):
 
     def fit(self, curves: Array, grid: Array) -> Self:
         """Estimate the mean curve, and build the orthonormal spline basis on the grid."""
+        curves, grid = _training_data(curves, grid)
         count = min(check_count("n_components", self.n_components), len(grid))
         check_size(count, "basis functions", "n_components")
         degree = min(check_count("degree", self.degree, least=0), count - 1)
@@ -471,16 +489,17 @@ class IdentityReducer(Reducer):
 
     def fit(self, curves: Array, grid: Array) -> Self:
         """Note the number of points, since there is nothing else to learn."""
+        curves, grid = _training_data(curves, grid)
         self.n_points_ = len(grid)
         return self
 
     def transform(self, curves: Array) -> Array:
         """Return the curves as they are."""
-        return curves
+        return check_width("curves", curves, self.n_points_)
 
     def inverse_transform(self, scores: Array) -> Array:
         """Return the scores as they are."""
-        return scores
+        return check_width("scores", scores, self.n_points_)
 
 
 class SklearnReducer(Reducer):

@@ -10,16 +10,18 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from ._base.component import Component
-from ._numerics.arrays import Array, cell_edges, interpolate_rows, quadrature_weights
-from ._numerics.checks import check_number
+from ._numerics.arrays import Array, cell_edges, interpolate_rows, quadrature_weights, unit_grid
+from ._numerics.checks import check_grid, check_number, check_on_grid, check_width
 from ._numerics.densities import Densities
 
 __all__ = ["CLR", "LQD", "LogDensity", "LogitCDF", "Quantile", "SquareRoot", "Transformer"]
 
 _LARGEST_LOG = 200.0  # curves are clipped here, so that exp is finite for any forecast
+_ROUNDING = 1e-12  # heights whose integral is this close to 1 are left exactly as they are
 # The penalties that `LogDensity` tries. The least changes nothing, and the greatest leaves about a
 # straight line on 257 points.
 _PENALTIES = np.geomspace(1e-3, 1e9, 49)
@@ -28,14 +30,18 @@ _PENALTIES = np.geomspace(1e-3, 1e9, 49)
 class Transformer(Component, ABC):
     """Base class of the transformers, which map densities to unconstrained curves and back.
 
-    A subclass writes `transform` and `inverse_transform`. The forecaster has already moved every
-    density to one even grid on [0, 1]. Each density is a row of heights, which integrates to 1 and
-    may be zero in places. Each curve is a row too, and is read as values on an even grid.
+    A subclass writes `transform` and `inverse_transform`. A forecaster first moves every density to
+    one even grid on [0, 1]. Each density is a row of heights, which integrates to 1 and may be zero
+    in places. Each curve is a row too, and is read as values on an even grid.
+
+    Used alone, a transformer takes any rising grid, and heights of any total. Formulas that hold on
+    [0, 1] serve then too, if they read `unit_grid_` and `unit_densities`, and end with `normalise`.
+    The curves then do not depend on the origin or the unit of the grid.
 
     Attributes
     ----------
     grid_ : array of shape (n_points,)
-        The grid of the densities.
+        The grid of the densities, as it was given.
 
     Examples
     --------
@@ -50,22 +56,52 @@ class Transformer(Component, ABC):
     array([[0., 2., 0.]])
     """
 
-    def fit(self, densities: Array, grid: Array) -> Self:
+    def fit(self, densities: ArrayLike, grid: ArrayLike) -> Self:
         """Learn the parameters that all periods share.
 
         Parameters
         ----------
-        densities : array of shape (n_periods, n_points)
+        densities : array-like of shape (n_periods, n_points)
             The heights of the training densities.
-        grid : array of shape (n_points,)
-            An even grid on [0, 1].
+        grid : array-like of shape (n_points,)
+            Strictly rising points, which may be unevenly spaced.
 
         Returns
         -------
         self
         """
-        self.grid_ = grid
+        self.grid_ = check_grid(grid, fewest=2)
+        self.unit_densities(densities)  # refuses rows that are not densities on this grid
         return self
+
+    @property
+    def unit_grid_(self) -> Array:
+        """The grid, shifted and scaled to run from 0 to 1."""
+        return unit_grid(self.grid_)
+
+    def unit_densities(self, densities: ArrayLike) -> Array:
+        """Check the heights, and scale each row to integrate to 1 over `unit_grid_`.
+
+        Parameters
+        ----------
+        densities : array-like of shape (n_periods, n_points)
+            Non-negative heights on `grid_`, of any positive total.
+
+        Returns
+        -------
+        array of shape (n_periods, n_points)
+            The densities of the variable after it is mapped to [0, 1].
+        """
+        heights = check_on_grid("densities", densities, self.grid_)
+        masses = (heights @ quadrature_weights(self.grid_))[:, None]
+        if (wrong := (heights < 0) | (masses == 0)).any():
+            row = wrong.any(axis=1).argmax()
+            raise ValueError(f"densities has a negative height, or no mass, in row {row}.")
+        return heights / np.where(np.abs(masses - 1) < _ROUNDING, 1, masses)
+
+    def _curves(self, curves: ArrayLike, n_fewer: int = 0) -> Array:
+        """Return the curves as a table, which must have `n_fewer` columns fewer than the grid."""
+        return np.atleast_2d(check_width("curves", curves, len(self.grid_) - n_fewer))
 
     @abstractmethod
     def transform(self, densities: Array) -> Array:
@@ -114,11 +150,16 @@ class Transformer(Component, ABC):
         heights = np.where(heights.max(axis=1, keepdims=True) > 1e-200, heights, 1.0)
         return heights / np.trapezoid(heights, self.grid_, axis=1)[:, None]
 
+    def _mixed(self, densities: ArrayLike, mixing: float) -> Array:
+        """Return (1 − a) g + a on [0, 1], which is never zero, for a weight a in (0, 1)."""
+        mixing = check_number("mixing", mixing, 0, 1, "()")
+        return (1 - mixing) * self.unit_densities(densities) + mixing
 
-def _mix_with_uniform(densities: Array, mixing: float) -> Array:
-    """Return (1 − a) g + a for a weight a strictly between 0 and 1, which is never zero."""
-    mixing = check_number("mixing", mixing, 0, 1, "()")
-    return (1 - mixing) * densities + mixing
+    def _from_logs(self, curves: Array, mixing: float) -> Array:
+        """Return the normalised exponential of each curve, with the uniform part removed."""
+        curves = self._curves(curves)
+        mixed = self.normalise(np.exp(curves - curves.max(axis=1, keepdims=True)))
+        return self.normalise(mixed - mixing / np.ptp(self.grid_))
 
 
 class LQD(Transformer):
@@ -155,15 +196,16 @@ class LQD(Transformer):
     def transform(self, densities: Array) -> Array:
         """Return ψ as the log of the mean slope of Q in each grid cell, so that θ is exactly 1."""
         mixing = check_number("mixing", self.mixing, 0, 1)
-        levels = cell_edges(self.grid_)
+        levels = cell_edges(self.unit_grid_)
+        densities = self.unit_densities(densities)
         mixed = (1 - mixing) * densities + mixing  # equation (6), where the weight is 0.5
-        quantiles = Densities(self.grid_, mixed).ppf(levels)
+        quantiles = Densities(self.unit_grid_, mixed).ppf(levels)
         quantiles[:, 0], quantiles[:, -1] = 0, 1
         return np.log(np.diff(quantiles) / np.diff(levels))  # ψ = log Q′, equation (1)
 
     def inverse_transform(self, curves: Array) -> Array:
         """Return the density of each curve ψ, with the uniform part removed."""
-        edges = cell_edges(self.grid_)
+        curves, edges = self._curves(curves), cell_edges(self.unit_grid_)
         widths = np.exp(np.clip(curves, -_LARGEST_LOG, _LARGEST_LOG)) * np.diff(edges)
         quantiles = np.pad(np.cumsum(widths, axis=1), [(0, 0), (1, 0)])  # ∫₀ˢ exp ψ
         # Equation (2): dividing by θ gives Q. Its inverse is the cdf, whose slope is the density.
@@ -199,20 +241,20 @@ class CLR(Transformer):
 
     def transform(self, densities: Array) -> Array:
         """Return the logarithm of each mixed density, less its mean over [0, 1]."""
-        logs = np.log(_mix_with_uniform(densities, self.mixing))
+        logs = np.log(self._mixed(densities, self.mixing))
         return logs - (logs @ quadrature_weights(self.grid_))[:, None]
 
     def inverse_transform(self, curves: Array) -> Array:
         """Return the normalised exponential of each curve, with the uniform part removed."""
-        mixed = self.normalise(np.exp(curves - curves.max(axis=1, keepdims=True)))
-        return self.normalise(mixed - self.mixing)
+        return self._from_logs(curves, self.mixing)
 
 
 class LogDensity(Transformer):
     """Logarithm of the density, smoothed by a penalty on its second differences.
 
     Each curve z minimises Σ (log f − z)² + λ Σ (Δ² z)². This is Whittaker's smoother, a penalised
-    spline with a knot at each grid point.
+    spline with a knot at each grid point. Δ is the difference between neighbouring points, however
+    far apart they are.
 
     Parameters
     ----------
@@ -246,13 +288,13 @@ class LogDensity(Transformer):
         self.penalty = penalty
         super().__init__()
 
-    def fit(self, densities: Array, grid: Array) -> Self:
+    def fit(self, densities: ArrayLike, grid: ArrayLike) -> Self:
         """Choose the penalty, and form the matrix that smooths a curve."""
         super().fit(densities, grid)
-        second_differences = np.diff(np.eye(len(grid)), 2, axis=0)
+        second_differences = np.diff(np.eye(len(self.grid_)), 2, axis=0)
         roughness, modes = np.linalg.eigh(second_differences.T @ second_differences)
         roughness = np.maximum(roughness, 0)
-        logs = np.log(_mix_with_uniform(densities, self.mixing))
+        logs = np.log(self._mixed(densities, self.mixing))
         energies = np.sum((logs @ modes) ** 2, axis=0)
 
         def cross_validation_score(penalty: float) -> float:
@@ -268,12 +310,11 @@ class LogDensity(Transformer):
 
     def transform(self, densities: Array) -> Array:
         """Return the smoothed logarithm of each mixed density."""
-        return np.log(_mix_with_uniform(densities, self.mixing)) @ self._smoother
+        return np.log(self._mixed(densities, self.mixing)) @ self._smoother
 
     def inverse_transform(self, curves: Array) -> Array:
         """Return the normalised exponential of each curve, with the uniform part removed."""
-        mixed = self.normalise(np.exp(curves - curves.max(axis=1, keepdims=True)))
-        return self.normalise(mixed - self.mixing)
+        return self._from_logs(curves, self.mixing)
 
 
 class LogitCDF(Transformer):
@@ -302,15 +343,15 @@ class LogitCDF(Transformer):
 
     def transform(self, densities: Array) -> Array:
         """Return the logit of each cdf at the midpoints between the grid points."""
-        masses = _mix_with_uniform(densities, self.mixing) * np.diff(cell_edges(self.grid_))
+        masses = self._mixed(densities, self.mixing) * np.diff(cell_edges(self.unit_grid_))
         cdf = np.cumsum(masses, axis=1)
         return logit(cdf[:, :-1] / cdf[:, -1:])
 
     def inverse_transform(self, curves: Array) -> Array:
         """Return the density of each curve's cdf, with the uniform part removed."""
-        inner = expit(np.sort(curves, axis=1))
+        inner = expit(np.sort(self._curves(curves, n_fewer=1), axis=1))
         cdf = np.pad(inner, [(0, 0), (1, 1)], constant_values=[(0, 0), (0, 1)])
-        return self.normalise(np.diff(cdf) / np.diff(cell_edges(self.grid_)) - self.mixing)
+        return self.normalise(np.diff(cdf) / np.diff(cell_edges(self.unit_grid_)) - self.mixing)
 
 
 class Quantile(Transformer):
@@ -348,13 +389,13 @@ class Quantile(Transformer):
     def transform(self, densities: Array) -> Array:
         """Return each density's quantiles, multiplied by the weights."""
         levels, weights = self._levels()
-        return Densities(self.grid_, densities).ppf(levels) * weights
+        return Densities(self.unit_grid_, self.unit_densities(densities)).ppf(levels) * weights
 
     def inverse_transform(self, curves: Array) -> Array:
         """Divide each curve by the weights, sort it, and return the density of those quantiles."""
         levels, weights = self._levels()
-        quantiles = np.sort(np.clip(curves / weights, 1e-9, 1 - 1e-9), axis=1)
-        edges = cell_edges(self.grid_)
+        quantiles = np.sort(np.clip(self._curves(curves) / weights, 1e-9, 1 - 1e-9), axis=1)
+        edges = cell_edges(self.unit_grid_)
         cdf = interpolate_rows(edges, quantiles, levels)
         cdf[:, 0], cdf[:, -1] = levels[0], levels[-1]
         return self.normalise(np.diff(cdf) / np.diff(edges))
@@ -379,8 +420,8 @@ class SquareRoot(Transformer):
 
     def transform(self, densities: Array) -> Array:
         """Return the square root of each density."""
-        return np.sqrt(densities)
+        return np.sqrt(self.unit_densities(densities))
 
     def inverse_transform(self, curves: Array) -> Array:
         """Return the normalised square of each curve's positive part."""
-        return self.normalise(np.maximum(curves, 0) ** 2)
+        return self.normalise(np.maximum(self._curves(curves), 0) ** 2)

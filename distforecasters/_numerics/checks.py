@@ -5,8 +5,9 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .arrays import UNBOUNDED, Bounds
+from .arrays import UNBOUNDED, Array, Bounds
 
 KINDS = ("densities", "samples", "curves", "series")  # what the rows of a table can hold
 # The classes of `metrics`, by the short names that `compare` and the command line take.
@@ -90,3 +91,42 @@ def check_bounds(bounds: Any, name: str = "bounds") -> Bounds:
     if not low < high:
         raise ValueError(f"{name} must be a pair (low, high) with low < high; got {bounds!r}.")
     return low, high
+
+
+def check_grid(grid: ArrayLike, fewest: int = 1, may_fall: bool = False) -> Array:
+    """Return the grid as an array; raise a ValueError unless its points are finite and in order."""
+    points = np.array(grid, dtype=float)
+    if points.ndim != 1 or len(points) < fewest:
+        raise ValueError(
+            f"grid must be one-dimensional, with {fewest} or more points; got shape {points.shape}."
+        )
+    direction = -1 if may_fall and points[-1] < points[0] else 1
+    wrong = ~np.isfinite(points) | np.r_[False, direction * points[1:] <= direction * points[:-1]]
+    if wrong.any():
+        raise ValueError(
+            f"grid must be finite and strictly rising{' or falling' if may_fall else ''}, but has "
+            f"{points[wrong][0]:g} at position {wrong.argmax()}."
+        )
+    return points
+
+
+def check_width(name: str, rows: ArrayLike, width: int) -> Array:
+    """Return the rows as an array; raise a ValueError unless each has `width` values."""
+    values = np.asarray(rows, dtype=float)
+    if values.shape[-1:] != (width,):
+        raise ValueError(f"{name} must have {width} values in each row; got shape {values.shape}.")
+    return values
+
+
+def check_on_grid(name: str, rows: ArrayLike, grid: Array) -> Array:
+    """Return the rows as a table; raise a ValueError unless each grid point has a finite value."""
+    values = np.atleast_2d(np.asarray(rows, dtype=float))
+    if values.shape[1:] != grid.shape or not len(values):
+        raise ValueError(
+            f"{name} must be rows with a value for each of the grid's {len(grid)} points; got "
+            f"shape {np.shape(rows)}."
+        )
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        raise ValueError(f"{name} is missing or infinite in row {row}, column {column}.")
+    return values

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._base.component import Component
 from .._numerics.arrays import Array, interpolate_gaps, interpolate_rows, unit_grid
-from .._numerics.checks import check_size
+from .._numerics.checks import check_grid, check_size
 
 _LEAST_SLOPE = 1e-6  # keeps a warp invertible, and is too small to change it noticeably
 
@@ -84,7 +84,7 @@ class Registration(Component, ABC):
     amplitudes_, warps_ : arrays of shape (n_curves, n_points)
         The aligned training curves, and their warps.
     grid_ : array of shape (n_points,)
-        The grid, scaled to [0, 1].
+        The grid, scaled to [0, 1]. `given_grid_` has it in its own units.
 
     References
     ----------
@@ -104,6 +104,13 @@ class Registration(Component, ABC):
     >>> PeakRegistration().fit([[0, 1, 0, 0, 0], [0, 0, 0, 1, 0]]).amplitudes_.argmax(axis=1)
     array([2, 2])
     """
+
+    _given_grid: Array | None = None  # the default for saved registrations that lack it
+
+    @property
+    def given_grid_(self) -> Array:
+        """The grid as it was passed to `fit`, before it was scaled to [0, 1]."""
+        return self.grid_ if self._given_grid is None else self._given_grid
 
     @abstractmethod
     def learn(self, curves: Array) -> Array:
@@ -162,12 +169,9 @@ class Registration(Component, ABC):
         """
         curves = np.asarray(curves, dtype=float)
         size = curves.shape[-1] if curves.ndim else 0
-        grid = np.linspace(0, 1, size) if grid is None else np.asarray(grid, dtype=float)
         check_size(size, "grid points", "curves")
-        is_finite_vector = grid.ndim == 1 and len(grid) and np.isfinite(grid).all()
-        if not (is_finite_vector and (np.diff(grid) > 0).all()):
-            raise ValueError("grid must be one-dimensional, finite and strictly rising.")
-        self.grid_ = unit_grid(grid)
+        self._given_grid = check_grid(np.linspace(0, 1, size) if grid is None else grid)
+        self.grid_ = unit_grid(self._given_grid)
         curves = self._checked(curves)
         shapes = curves - curves[:, :1]
         varied = np.ptp(shapes, axis=0).max() > 1e-12 * np.abs(curves).max()

@@ -23,6 +23,13 @@ def test_closed_form_for_a_linear_density():
     np.testing.assert_allclose(curve, np.log((x + 0.5) / (1 - x**2 / 2 - x / 2)), atol=1e-9)
 
 
+def test_it_works_alone_on_a_grid_of_ages():
+    ages, counts = 15 + 34 * GRID, 100 * (1 + GRID[None])
+    hazard = LogHazard().fit(counts, ages)
+    back = hazard.inverse_transform(hazard.transform(counts))
+    np.testing.assert_allclose(back, counts / np.trapezoid(counts, ages), rtol=0.02)
+
+
 def test_it_forecasts_waiting_times():
     law = weibull_min(1.5, scale=4)
     y = pd.DataFrame(law.rvs((60, 300), random_state=0))

@@ -31,22 +31,25 @@ class LogHazard(Transformer):
         super().__init__()
 
     def transform(self, densities: Array) -> Array:
-        """The log hazard on [0, 1 − delta]."""
+        """The log hazard on [0, 1 − delta], where the grid is scaled to [0, 1]."""
         for name, value in [("delta", self.delta), ("mixing", self.mixing)]:
             if not 0 < value < 1:
                 raise ValueError(f"{name} must lie strictly between 0 and 1; got {value!r}.")
-        mixed = (1 - self.mixing) * densities + self.mixing
-        survival = 1 - cumulative_trapezoid(mixed, self.grid_, initial=0)
-        kept = self.grid_ <= 1 - self.delta
+        mixed = (1 - self.mixing) * self.unit_densities(densities) + self.mixing
+        survival = 1 - cumulative_trapezoid(mixed, self.unit_grid_, initial=0)
+        kept = self.unit_grid_ <= 1 - self.delta
         return np.log(mixed[:, kept] / survival[:, kept])
 
     def inverse_transform(self, curves: Array) -> Array:
         """f = h exp(−∫h), with the uniform part taken out."""
-        grid = self.grid_[: curves.shape[1]]
+        curves, grid = np.atleast_2d(curves), self.unit_grid_[self.unit_grid_ <= 1 - self.delta]
+        if curves.shape[1] != len(grid):
+            raise ValueError(f"curves must have {len(grid)} values in each row.")
         hazard = np.exp(np.minimum(curves, _LARGEST_LOG))
         survival = np.exp(-cumulative_trapezoid(hazard, grid, initial=0))
         rest = np.repeat(survival[:, -1:] / (1 - grid[-1]), len(self.grid_) - len(grid), axis=1)
-        return self.normalise(self.normalise(np.hstack([hazard * survival, rest])) - self.mixing)
+        mixed = self.normalise(np.hstack([hazard * survival, rest]))
+        return self.normalise(mixed - self.mixing / np.ptp(self.grid_))
 
 
 @hookimpl
