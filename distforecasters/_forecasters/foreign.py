@@ -7,6 +7,7 @@
 All of them move the forecaster through time with `Rolling`.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
@@ -288,7 +289,12 @@ class Forecasted(Predictor):
         X, start = np.where(np.isnan(X), self.means, X), 0
         if rolling is None:
             start = min(self.first, len(y))
-            rolling = Rolling.fit(self.forecaster, y[:start, None], X[:start], self.labels)
+            with warnings.catch_warnings():
+                # A forecaster of rows warns of one column. Here that is harmless, unless one
+                # inside a composite reads each value as a density.
+                warnings.filterwarnings("ignore", "y has one column")
+                warnings.filterwarnings("error", "y has one column.* period's densities")
+                rolling = Rolling.fit(self.forecaster, y[:start, None], X[:start], self.labels)
         rolling, later = rolling.roll(y[start:, None], X[start:], reach)
         return np.vstack([np.full((start, reach), np.nan), later[:, :, 0]]), rolling
 

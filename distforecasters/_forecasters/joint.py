@@ -29,7 +29,7 @@ from ..predictors._base import Column, Predictor, Reduced
 from .foreign import Forecasted
 from .inputs import Masses
 from .joint_views import Snapshot
-from .kinds import ValueForecaster
+from .kinds import RowForecaster, ValueForecaster
 from .reports import Tables, joint_tables
 
 
@@ -398,6 +398,8 @@ def _requested_predictor(forecaster: JointDensityForecaster, history: History) -
         stage = forecaster._stage("predictor")
         if isinstance(stage, Predictor):
             return stage
+        if isinstance(stage, RowForecaster):
+            stage = _for_single_values(stage)
         return Forecasted(stage, forecaster.warm_up, history.timeline.labels)
     if columns.count(chosen) != 1:
         raise ValueError(
@@ -405,6 +407,21 @@ def _requested_predictor(forecaster: JointDensityForecaster, history: History) -
             f"column of X, whose columns are {list(history.regressors.categories)}."
         )
     return Column(columns.index(chosen))
+
+
+def _for_single_values(forecaster: RowForecaster) -> RowForecaster:
+    """Set a forecaster of rows to read each value of a series as a curve's point, or as a draw.
+
+    It cannot read the value as a density, since the only density on one point is 1. Nor does it
+    screen the values again, or keep its forecasts of a curve off a floor that nobody has stated.
+    """
+    given = forecaster.get_params(deep=False)
+    kind = given.get("observations", "curves")
+    kind = forecaster._kind_when_folded if kind == "densities" else kind
+    settings = {"observations": kind, "screen": False}
+    if kind == "curves" and given.get("bounds") is None:
+        settings["bounds"] = (None, None)
+    return forecaster.set_params(**{name: settings[name] for name in settings.keys() & given})
 
 
 def fitted_predictor(predictor: Predictor, history: History) -> object:

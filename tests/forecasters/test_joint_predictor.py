@@ -6,10 +6,11 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 from sktime.datasets import load_airline
+from sktime.forecasting.compose import EnsembleForecaster
 from statsmodels.datasets import nile
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
-from distforecasters import JointDensityForecaster
+from distforecasters import JointDensityForecaster, LastPeriodForecaster, PastMeanForecaster
 from distforecasters.bases import BSplineBasis
 from distforecasters.metrics import SampleCRPS
 from distforecasters.predictors import AdaptiveAutoregression
@@ -168,3 +169,28 @@ def test_the_simple_law_does_not_swallow_the_sales_of_a_slow_item(random):
         y = pd.Series((random.random(200) < 0.12) * (1.0 + random.poisson(2, 200)))
         ratios.append(JointDensityForecaster().fit(y).predict(1).item() / y.mean())
     assert np.median(ratios) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.filterwarnings("error:y has one column")
+@pytest.mark.parametrize(
+    ("predictor", "summary"),
+    [
+        ("last", lambda y: y),
+        (LastPeriodForecaster(sp=3), lambda y: y.shift(2)),
+        ("mean", lambda y: y.expanding().mean()),
+        (PastMeanForecaster(half_life=2), lambda y: y.ewm(halflife=2).mean()),
+    ],
+)
+def test_a_baseline_of_rows_predicts_from_the_values(random, predictor, summary):
+    y = pd.Series(np.maximum(random.normal(1, 2, 30), 0))
+    forecaster = JointDensityForecaster(predictor, masses=False, axis="linear").fit(y)
+    expected = summary(y).shift()[10:]
+    np.testing.assert_allclose(forecaster.predictor_values_[10:], expected, atol=1e-9)
+
+
+def test_a_forecaster_of_densities_reads_each_value_as_a_draw(random):
+    y = pd.Series(50 + random.normal(size=24))
+    values = JointDensityForecaster("smoothing").fit(y).predictor_values_
+    np.testing.assert_allclose(values[8:], 50, atol=2)
+    with pytest.raises(ValueError, match="reads each row as one period's densities"):
+        JointDensityForecaster(EnsembleForecaster([("last", LastPeriodForecaster())])).fit(y)
