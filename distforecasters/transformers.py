@@ -56,6 +56,10 @@ class Transformer(Component, ABC):
     array([[0., 2., 0.]])
     """
 
+    argument = "position in the transformed curve"
+    """What a curve is a function of, for plots: "value" if it spans the densities' own grid, and
+    otherwise a label for the interval [0, 1]."""
+
     def fit(self, densities: ArrayLike, grid: ArrayLike) -> Self:
         """Learn the parameters that all periods share.
 
@@ -189,6 +193,8 @@ class LQD(Transformer):
     True
     """
 
+    argument = "probability level"
+
     def __init__(self, mixing: float = 0.5) -> None:
         self.mixing = mixing
         super().__init__()
@@ -234,6 +240,8 @@ class CLR(Transformer):
     >>> CLR().fit(uniform, np.linspace(0, 1, 3)).transform(uniform)
     array([[0., 0., 0.]])
     """
+
+    argument = "value"
 
     def __init__(self, mixing: float = 0.1) -> None:
         self.mixing = mixing
@@ -282,6 +290,8 @@ class LogDensity(Transformer):
     >>> LogDensity().fit(uniform, np.linspace(0, 1, 3)).transform(uniform)
     array([[0., 0., 0.]])
     """
+
+    argument = "value"
 
     def __init__(self, mixing: float = 1e-4, penalty: float | None = None) -> None:
         self.mixing = mixing
@@ -337,6 +347,8 @@ class LogitCDF(Transformer):
     array([[-1.1,  1.1]])
     """
 
+    argument = "value"
+
     def __init__(self, mixing: float = 0.01) -> None:
         self.mixing = mixing
         super().__init__()
@@ -380,6 +392,8 @@ class Quantile(Transformer):
     True
     """
 
+    argument = "probability level"
+
     weighted = True  # the default for saved transformers that lack this attribute
 
     def __init__(self, weighted: bool = True) -> None:
@@ -417,6 +431,8 @@ class SquareRoot(Transformer):
     >>> SquareRoot().fit(triangle, np.linspace(0, 1, 3)).transform(triangle).round(2)
     array([[0.  , 1.41, 0.  ]])
     """
+
+    argument = "value"
 
     def transform(self, densities: Array) -> Array:
         """Return the square root of each density."""

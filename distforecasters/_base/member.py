@@ -74,7 +74,7 @@ class Context(Immutable):
     ...
     ...     def forecast(self, state, steps, X):
     ...         mean = state[(steps - 1) % self.lag_]
-    ...         return Pointwise(mean, np.ones_like(mean))
+    ...         return Pointwise(mean, np.ones_like(mean) + (steps[:, None] - 1) // self.lag_)
     """
 
     _kind: RowKind

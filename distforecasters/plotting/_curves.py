@@ -53,7 +53,7 @@ def plot_registration(
     model, registration = registration, fitted(registration, "registration_")
     row, grid = some_axes(axes, 3), registration.grid_
     for ax in row:
-        points = _time_axis(model, grid, ax)
+        points = _time_axis(model, registration.given_grid_, ax)
     shown = slice(-check_count("n_curves", n_curves), None)
     warps, amplitudes = registration.warps_[shown], registration.amplitudes_[shown]
     panels = {

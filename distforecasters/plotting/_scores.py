@@ -85,7 +85,8 @@ def _transformed_axis(forecaster: DensityForecaster, n_points: int, ax: Axes) ->
     anchors = forecaster.scores_.mean().to_numpy()[None, : support.n_anchors]
     if isinstance(support, GivenGrid):
         return curve_axis(forecaster, n_points, ax)
-    points = support.restore(anchors, np.ones((1, n_points))).grid.ravel()
+    grid = support.restore(anchors, np.ones((1, len(support.grid)))).grid.ravel()
+    points = np.interp(np.linspace(0, len(grid) - 1, n_points), np.arange(len(grid)), grid)
     ax.set_xlabel("value")
     return engine.axis.value(points) if isinstance(engine, OnAxis) else points
 

@@ -9,7 +9,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 import distforecasters as df
 from distforecasters._base.local_level import LocalLevel
-from distforecasters.dynamics import VAR, NonlinearModel, StateSpace, SwitchingVAR, _models
+from distforecasters.dynamics import (
+    VAR,
+    NonlinearModel,
+    StateSpace,
+    SwitchingVAR,
+    _maximum_likelihood,
+)
 from distforecasters.phase import MarkovWarping
 from distforecasters.registration import ElasticRegistration
 
@@ -133,7 +139,7 @@ def test_the_two_wells_reach_the_law_of_a_cell(random):
 
 
 def test_an_optimiser_that_stops_at_its_limit_says_so(random, monkeypatch):
-    monkeypatch.setattr(_models, "_MOST_RUNS", 2)
+    monkeypatch.setattr(_maximum_likelihood, "_MOST_RUNS", 2)
     with pytest.warns(ConvergenceWarning, match="still rising"):
         StateSpace("exponential-ar", "extended").fit(wells(random, 60)[0][:, None])
 

@@ -58,7 +58,9 @@ def test_the_bands_of_the_scores_match_statsmodels():
         expected = mean[:, None] + 1.95996 * np.sqrt(variance)[:, None] * [0, -1, 1]
         np.testing.assert_allclose(ours, expected, atol=1e-3)
     ahead = forecaster.predict_scores([1, 2, 3], coverage=0.8)["component_1"]
-    np.testing.assert_allclose(ahead.iloc[:, 1:], theirs.get_forecast(3).conf_int(alpha=0.2), atol=1e-3)
+    np.testing.assert_allclose(
+        ahead.iloc[:, 1:], theirs.get_forecast(3).conf_int(alpha=0.2), atol=1e-3
+    )
 
 
 def test_the_forecast_scores_of_warped_curves_give_the_forecast_curve():
