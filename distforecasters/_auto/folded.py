@@ -26,6 +26,7 @@ from .._numerics.densities import Densities
 from .._numerics.predictions import Pointwise, Prediction
 from .._numerics.regression import solve_definite
 from .calibration import Calibrated
+from .first_period import without_foresight
 
 # Rows of past errors that are kept: a year of days covers every season, and bounds the cost.
 _ERROR_ROWS = 365
@@ -291,7 +292,9 @@ class FoldedEngine(Engine):
         numbers, cells = self.folding.locate(targets.periods)
         wanted, places = np.unique(numbers, return_inverse=True)
         folded, row_X = self.fold(np.hstack([values, X]), self._row_of(len(values) - 1) + 1)
-        forecast = self.inner.hindcast(self.kind.prepare(folded), row_X, Targets(wanted))
+        rows = self.kind.prepare(folded)
+        forecast = self.inner.hindcast(rows, row_X, Targets(wanted))
+        forecast = without_foresight(forecast, wanted, self.inner, rows, row_X)
         totals = self._totals(folded, self._totals(folded[:1], 1.0)[-1])[wanted]
         return _pick(self._in_units(forecast, totals), places, cells)
 

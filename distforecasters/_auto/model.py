@@ -16,6 +16,7 @@ from .._base.rows import Rows
 from .._numerics.arrays import Array, column_means, widen
 from .._numerics.predictions import Prediction, concatenate
 from .drivers import Future, Outlook
+from .first_period import without_foresight
 from .pooling import Coherence
 from .screening.screening import Screening, distance_outside, fallback
 
@@ -180,6 +181,8 @@ class Model:
             values = np.vstack([widen(self.values, later.shape[1]), later])
             X = self._seen_X(history, 0, late[-1] + 1)
             past = self.engine.hindcast(values, X, Targets(late))
+            every_X = self._seen_X(history, 0, history.length)
+            past = without_foresight(past, late, self.engine, values, every_X)
             parts.append(self.screening.in_own_units(past, late) if self.screening else past)
         return concatenate(parts)
 

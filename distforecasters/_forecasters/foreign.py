@@ -111,6 +111,9 @@ class SktimeDynamics(Dynamics):
                 rolled = dict.fromkeys(steps, np.full_like(scores, np.nan))
         errors = (scores - fitted)[1:]
         self._fitted = np.where(np.isnan(fitted), column_means(scores), fitted)
+        # The first row has no past, and many forecasters give the row itself as its fitted value.
+        self._first = max(self._first, int(observed_rows(scores).argmax()) + 1)
+        self._fitted[: self._first] = column_means(scores)
         self._variance, self._correlation = column_means(errors**2), correlation(errors)
         return rolled
 

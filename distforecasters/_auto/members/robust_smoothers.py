@@ -229,6 +229,7 @@ _SPAN, _SPAN_IN_CYCLES = 600, (6, 2)
 _LEAST_REACH = 32  # leads are tested up to 32 steps or two short cycles, if the data allow
 _MEMORY = 0.35  # the half-life of an error's weight, as a share of the oldest origin's age
 _WILD = 4  # an origin with this many times the typical error gets half the weight
+_EARLY_VALUES = 24  # enough for a scale, and few enough to share the first value's level
 _BATCH = 2_000_000  # forecasts held in memory at once
 
 
@@ -335,6 +336,11 @@ class RobustSmoothers(Member):
 
     def _distributions(self, values: Array, origins: Array, steps: Array, start: int) -> Densities:
         forecasts, units = self._predicted(values, origins, steps, start)
+        # One value shows no spread, so in sample its forecasts borrow the scale of the next ones.
+        early = np.flatnonzero(~np.isnan(values))[:_EARLY_VALUES]
+        if (is_first := origins <= early[:2][-1]).any():
+            borrowed = self._predicted(values, early[-1:] + 1, np.ones(1, int), start)[1]
+            units = np.where(is_first[:, None], borrowed, units)
         table = forecasts[..., None] + units[..., None] * self.errors.quantiles(steps)
         return from_quantiles(table.reshape(forecasts.size, -1), self.bounds)
 
