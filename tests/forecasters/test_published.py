@@ -140,7 +140,7 @@ def test_hyndman_ullah_forecasts_six_components_of_smoothed_logarithms(random):
 
 
 def test_cross_validation_smooths_noise_and_leaves_a_smooth_curve(random):
-    truth = np.sin(6 * GRID)
+    truth = np.sin(6 * GRID) - np.log(np.trapezoid(np.exp(np.sin(6 * GRID)), GRID))
     noisy = np.exp(truth + random.normal(0, 0.2, (5, len(GRID))))
     assert np.std(LogDensity().fit(noisy, GRID).transform(noisy) - truth) < 0.05
     clean = np.exp(truth)[None]
