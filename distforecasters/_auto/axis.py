@@ -2,8 +2,9 @@
 
 `Values` detects a variable's point masses, its regular step and its natural bounds. `Axis` then
 widens each point mass into an interval of its own, over which the tied draws are spread evenly, and
-compresses a heavy positive tail by a logarithm. Methods for continuous densities can work on that
-axis. Their forecasts map back exactly: the probability of an interval becomes a point mass again.
+compresses a heavy positive tail by a root or a logarithm. Methods for continuous densities can work
+on that axis. Their forecasts map back exactly: the probability of an interval becomes a point mass
+again.
 """
 
 from dataclasses import dataclass, field, replace
@@ -11,9 +12,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._numerics.arrays import Array, Bounds
-from .._numerics.checks import check_choice, check_positive
+from .._numerics.checks import check_axis, check_positive
 from .._numerics.densities import Densities, with_width
-from .logarithms import FEWEST_FOR_SKEW, drawn_in, grows_in_proportion, is_skewed, knee_of
+from .powers import Power, choose_axis
 
 _MOST_VALUES = 50_000  # at most this many values are examined, spread over the series
 _FEWEST_VALUES = 20  # with fewer values, ties and signs may be due to chance
@@ -54,21 +55,22 @@ class Values:
         """
         values = sample_of(rows)
         distinct, counts = np.unique(values, return_counts=True)
+        # A series that stays at one value shows it once, however long it stays.
+        is_visit = (np.diff(values, prepend=np.nan) != 0) | (rows.shape[1] > 1)
+        visits = np.unique(values[is_visit], return_counts=True)[1]
         stated = _stated_masses(masses, bounds)
         may_detect = stated is None and len(values) >= _FEWEST_VALUES and len(distinct) > 1
         step = check_positive("step", step) if step is not None else None
         origin, is_step_stated = float(distinct[0]), step is not None
         if step is None and may_detect:
-            step = _coarse_step(rows, values, distinct)
+            step = _coarse_step(rows, values, distinct, visits.sum())
         if step is not None and not is_on(rows, origin, step).all():
             stray = rows[~is_on(rows, origin, step)][0]
             raise ValueError(
                 f"y has {origin:g} and {stray:g}, which are not whole steps of {step:g} apart."
             )
         heavy = counts >= max(_LEAST_SHARE * len(values), _LEAST_COUNT)
-        repeats = (
-            len(distinct) <= _MOST_LEVELS and counts.min() > 2 and len(values) >= 10 * len(distinct)
-        )
+        repeats = len(distinct) <= _MOST_LEVELS and visits.min() > 2 and visits.mean() >= 10
         only_points = bool(may_detect and step is None and repeats and _takes_only(rows, distinct))
         points = np.empty(0) if stated is None else stated
         if only_points:
@@ -78,12 +80,15 @@ class Values:
 
         low, high = bounds
         least, most = np.nanmin(rows), np.nanmax(rows)
-        possible_bounds = points if step is None else _frequent_extremes(distinct, counts, points)
-        if (least in possible_bounds and (least == 0 or stated is None)) or only_points:
+        # A tail beyond a frequently visited extreme would have been seen. On a lattice that takes
+        # more visits, since ties are usual there. Zero is a natural bound, and needs none.
+        is_frequent = (visits >= _LEAST_COUNT * (1 if step is None else 4)) & (stated is None)
+        possible_bounds = np.intersect1d(points, distinct[is_frequent])
+        if least in possible_bounds or (least == 0 and 0 in points) or only_points:
             low = least
         elif infer_floor and least >= 0 > low:
             low = 0.0
-        if (most in possible_bounds and stated is None) or only_points:
+        if most in possible_bounds or only_points:
             high = most
         return cls((low, high), points, step, origin, only_points)
 
@@ -145,11 +150,14 @@ def _takes_only(rows: Array, points: Array) -> bool:
     return bool((np.isin(rows, points) | np.isnan(rows)).all())
 
 
-def _coarse_step(rows: Array, values: Array, distinct: Array) -> float | None:
-    """Return the step of the values' lattice, or None if they have no coarse lattice."""
+def _coarse_step(rows: Array, values: Array, distinct: Array, n_visits: int) -> float | None:
+    """Return the step of the values' lattice, or None if they have no coarse lattice.
+
+    Any two values lie on a lattice, so the evidence is that the values are visited again and again.
+    """
     step = float(f"{np.diff(distinct).min():.9g}")
     low, high = np.quantile(values, [0.005, 0.995])
-    coarse = high - low <= _MOST_STEPS * step and len(values) >= 3 * len(distinct)
+    coarse = high - low <= _MOST_STEPS * step and n_visits >= 3 * len(distinct)
     return step if coarse and is_on(rows, distinct[0], step).all() else None
 
 
@@ -170,47 +178,45 @@ def _recurring(rows: Array, points: Array) -> Array:
     return points[periods >= min(3, len(rows))]
 
 
-def _frequent_extremes(distinct: Array, counts: Array, points: Array) -> Array:
-    """Return the extreme values of a lattice that are frequent enough to be bounds.
-
-    If the distribution had a tail beyond such a value, that tail would have been seen many times.
-    """
-    return np.intersect1d(points, distinct[[0, -1]][counts[[0, -1]] >= 4 * _LEAST_COUNT])
-
-
 @dataclass(frozen=True, eq=False)
 class Axis:
     """A monotone map from the data's values to positions on the working axis, and back."""
 
     values: Values
-    knee: float | None  # the axis is asinh(y / knee), so logarithmic above the knee; None if linear
+    knee: float | None  # that of the `Power` by which values are bent; None if the axis is linear
     widths: Array  # the width of each point mass's interval; on a lattice, that is the step instead
     # The highest position seen in training; some way above it, the way back becomes linear.
     record: float = np.inf
+    power: float = 0.0
 
     @classmethod
-    def learn(cls, rows: Array, values: Values, form: str) -> "Axis":
-        """Choose the axis for rows of draws. `form` is "auto", "linear" or "log"."""
-        check_choice("axis", form, ["auto", "linear", "log"])
-        draws = sample_of(rows)
+    def learn(cls, rows: Array, values: Values, form: str | float) -> "Axis":
+        """Choose the axis for rows of draws. `form` is the forecaster's parameter `axis`."""
+        check_axis(form)
         is_discrete = values.step is not None or values.only_points
-        others = draws if is_discrete else draws[~np.isin(draws, values.points)]
-        knee = None
-        if form == "log" and np.nanmin(rows) < 0:
-            raise ValueError(f"axis='log' takes no negative value, but y has {np.nanmin(rows):g}.")
-        grows = rows.shape[1] == 1 and grows_in_proportion(rows)
-        suits_logs = form == "auto" and (_has_heavy_tail(others, values) or grows)
-        if (form == "log" or suits_logs) and not is_discrete and (others > 0).any():
-            knee = knee_of(others)
-        axis = cls(values, knee, np.empty(0))
+        is_capped = np.isfinite(values.bounds[1]) and values.bounds[1] not in values.points
+        if form == "auto" and (is_discrete or is_capped or values.bounds[0] < 0):
+            form = "linear"
+        bend = None
+        if form != "linear":  # point masses have intervals of their own, whatever the axis
+            is_mass = np.isin(rows, values.points) & (rows >= 0)
+            bend = choose_axis(np.where(is_mass, np.nan, rows), form, are_draws=True)
         if is_discrete:
-            return axis
+            return cls(values, None, np.empty(0))
+        draws = sample_of(rows)
+        others = draws[~np.isin(draws, values.points)]
+        axis = cls(values, bend and bend.knee, np.empty(0), power=bend.power if bend else 0.0)
         shares = [max(np.mean(draws == point), 0.01) for point in values.points]
         odds = np.array(shares) * len(draws) / max(len(others), 1)
-        places = zip(axis._asinh(values.points), odds, strict=True)
-        widths = [_interval_width(place, axis._asinh(others), each) for place, each in places]
-        axis = cls(values, knee, np.array(widths))
+        places = zip(axis._bent(values.points), odds, strict=True)
+        least = float(np.ptp(axis._bent(draws)) or abs(draws[0]) or 1.0)
+        widths = [_interval_width(place, axis._bent(others), each, least) for place, each in places]
+        axis = replace(axis, widths=np.array(widths))
         return replace(axis, record=float(axis.place(np.array([np.nanmax(rows)]))[0]))
+
+    @property
+    def bend(self) -> Power | None:
+        return None if self.knee is None else Power(self.knee, self.power)
 
     @property
     def is_plain(self) -> bool:
@@ -252,18 +258,29 @@ class Axis:
         """Return the values at these positions. This is the inverse of `place`."""
         if self.values.only_points:
             return np.interp(places, np.arange(len(self.values.points)), self.values.points)
+        smooth = self._without_intervals(places)
+        return smooth if self.bend is None else self.bend.value(smooth)
+
+    def _without_intervals(self, places: Array) -> Array:
+        """Return the positions that remain when each point mass's interval is collapsed."""
         inner = self.values.points[: len(self.widths)]
         smooth = places + self._below
         for start, width in zip(self._place(inner, np.zeros(len(inner))), self.widths, strict=True):
             smooth = smooth - np.clip(places - start, 0, width)
-        return smooth if self.knee is None else self.knee * np.sinh(smooth)
+        return smooth
+
+    def highest_median(self, record: float, steps: Array) -> Array:
+        """Return the cap on the median's position at each step. The axis must be bent."""
+        assert self.bend is not None
+        smooth = self._without_intervals(np.array([record]))[0]
+        return record - smooth + self.bend.highest_median(smooth, steps)
 
     def slope(self, y: Array) -> Array:
         """Return the derivative of the position with respect to y, away from the point masses."""
-        return np.ones(y.shape) if self.knee is None else 1 / np.hypot(y, self.knee)
+        return np.ones(y.shape) if self.bend is None else self.bend.slope(y)
 
-    def _asinh(self, y: Array) -> Array:
-        return y if self.knee is None else np.arcsinh(y / self.knee)
+    def _bent(self, y: Array) -> Array:
+        return y if self.bend is None else self.bend.place(y)
 
     def _place(self, y: Array, shares: Array) -> Array:
         """Return the positions of values.
@@ -276,7 +293,7 @@ class Axis:
             return y + values.step * (shares - 0.5)
         if values.only_points:
             return np.where(np.isnan(y), np.nan, np.searchsorted(values.points, y) + shares - 0.5)
-        places = self._asinh(y) - self._below
+        places = self._bent(y) - self._below
         for point, width in zip(values.points, self.widths, strict=True):
             places = places + width * np.where(y == point, shares, y > point)
         return places
@@ -287,7 +304,7 @@ class Axis:
         The order of the draws within a row is not kept.
         """
         if not self.values.has_masses:
-            return self._asinh(rows)
+            return self._bent(rows)
         ordered, columns = np.sort(rows, axis=1), np.arange(rows.shape[1])
         changes = np.diff(ordered) != 0
         first = np.maximum.accumulate(np.pad(changes, [(0, 0), (1, 0)]) * columns, axis=1)
@@ -305,7 +322,7 @@ class Axis:
         return densities if self.is_plain else self._closed(densities)
 
     def _closed(self, densities: Densities) -> Densities:
-        """Collapse each interval to its point mass, and undo the logarithm."""
+        """Collapse each interval to its point mass, and undo any root or logarithm."""
         points, count = self.values.points, len(self.values.points)
         starts, stops = (self._place(points, np.full(count, share)) for share in (0.0, 1.0))
         borders = np.clip(np.r_[starts, stops], densities.grid[:, :1], densities.grid[:, -1:])
@@ -320,10 +337,11 @@ class Axis:
             np.take_along_axis(a, order, 1) for a in (nodes, heights, all_masses)
         )
 
-        if self.knee is not None:
-            nodes, stretch = drawn_in(nodes, np.maximum(densities.ppf([0.5]), self.record))
-            heights = heights * stretch
-        grid = self.value(nodes)
+        grid = self._without_intervals(nodes)
+        if self.bend is not None:
+            highest = self._without_intervals(np.maximum(densities.ppf([0.5]), self.record))
+            smooth, stretch = self.bend.drawn_in(grid, highest)
+            grid, heights = self.bend.value(smooth), heights * stretch
         heights = heights * self.slope(grid)
         # Keep each point mass exactly at its point, despite rounding error.
         for point, start, stop in zip(points, starts, stops, strict=True):
@@ -352,22 +370,14 @@ def rounded(densities: Densities, values: Values) -> Densities:
     return as_masses(densities, points, (points[1:] + points[:-1]) / 2)
 
 
-def _has_heavy_tail(draws: Array, values: Values) -> bool:
-    """Return whether the values are positive, and so skewed to the right that a logarithm helps."""
-    capped = np.isfinite(values.bounds[1]) and values.bounds[1] not in values.points
-    if len(draws) < FEWEST_FOR_SKEW or values.bounds[0] < 0 or capped:
-        return False
-    return bool(is_skewed(*np.quantile(draws, [0.1, 0.5, 0.9])))
-
-
-def _interval_width(place: Array | float, others: Array, odds: float) -> float:
+def _interval_width(place: Array | float, others: Array, odds: float, least: float) -> float:
     """Return the width at which a point mass's interval is as dense as the values beside it.
 
     `odds` is the ratio of the point mass to the mass of the `others`. The width is kept between a
-    twentieth of their spread and three times it.
+    twentieth of their spread and three times it. Without other values it is `least`.
     """
     if len(others) < 2 or not np.ptp(others):
-        return float(np.abs(others - place).max(initial=0)) or 1.0
+        return float(np.abs(others - place).max(initial=0)) or least
     distances = np.abs(others - place)
     reach = np.ptp(np.r_[place, others[distances <= np.quantile(distances, _NEIGHBOURS)]])
     spread = np.ptp(np.quantile(others, [0.05, 0.95])) or np.ptp(others)

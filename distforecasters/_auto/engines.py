@@ -19,9 +19,10 @@ from .._base.member import Context, Engine, Member
 from .._base.rows import Curves, Rows, Samples
 from .._numerics.arrays import Array, Bounds
 from .._numerics.densities import Densities, regrid, truncate
-from .axis import Axis, Values, as_masses, is_on, rounded
+from .axis import Axis, Values, as_masses, rounded
 from .calibration import Calibrated
-from .logarithms import LogCalibrated, highest_median, on_working_axis
+from .logarithms import LogCalibrated, on_working_axis
+from .powers import PastTail
 
 
 @dataclass(eq=False)
@@ -34,11 +35,12 @@ class OnAxis(Engine):
     inner: Member
     axis: Axis
     kind: Rows
-    # Whether growth on a logarithmic axis is capped; False in models saved by an earlier release.
+    # Whether growth on a bent axis is capped; False in models saved by an earlier release.
     is_restrained: bool = False
     forecasts = ("samples", "series")
     keeps_paths = False
     bandwidth = 0.0  # the bandwidth with which forecasts are smoothed
+    tail = None
 
     def admits(self, values: Array) -> bool:
         if not self.axis.admits(values):
@@ -48,6 +50,8 @@ class OnAxis(Engine):
     def fit(self, values: Array, X: Array, context: Context) -> object:
         rows = self.axis.forward(values)
         context = self._inner_context(context, rows, X)
+        if self.axis.knee is not None and rows.shape[1] == 1:
+            self.tail = PastTail.of(rows)
         if not self.inner.needs_smoothing:
             return self.inner.fit(rows, X, context)
         near = self.kind.targets(rows)[0]
@@ -62,13 +66,16 @@ class OnAxis(Engine):
         forecast = smoothed(self.inner.forecast(state, steps, X), self.bandwidth, self.kind.bounds)
         if self.is_restrained and self.axis.knee is not None:
             medians = forecast.ppf([0.5])[:, 0]
-            if (medians > highest_median(self.axis.record, steps)).any():
+            if (medians > self.axis.highest_median(self.axis.record, steps)).any():
                 # Rows since the fit may have set a new maximum, which the one-step median reflects.
                 next_one = self.inner.forecast(state, np.ones(1, int), X).ppf([0.5]).item()
-                excess = medians - highest_median(max(self.axis.record, next_one), steps)
+                excess = medians - self.axis.highest_median(max(self.axis.record, next_one), steps)
                 lowered = forecast.grid - np.maximum(excess, 0)[:, None]
                 forecast = truncate(Densities(lowered, forecast.heights), self.axis.bounds)
-        return self.axis.back(forecast)
+        return self._back(forecast, steps)
+
+    def _back(self, forecast: Densities, steps: Array) -> Densities:
+        return self.axis.back(forecast if self.tail is None else self.tail.limited(forecast, steps))
 
     def simulate(
         self, state: object, steps: Array, X: Array, n_paths: int, random: np.random.Generator
@@ -78,7 +85,8 @@ class OnAxis(Engine):
 
     def hindcast(self, values: Array, X: Array, targets: Targets) -> Densities:
         forecast = self.inner.hindcast(self.axis.forward(values), X, targets)
-        return self.axis.back(smoothed(forecast, self.bandwidth, self.kind.bounds))
+        forecast = smoothed(forecast, self.bandwidth, self.kind.bounds)
+        return self._back(forecast, np.array([targets.step]))
 
 
 def as_seen(engine: Member, values: Array) -> Array:
@@ -126,7 +134,8 @@ class Series(Samples):
 
 def _are_counts(values: Array) -> bool:
     is_small = 0 <= values.min() < values.max() <= _LARGEST_COUNT
-    return bool(is_small and len(values) >= _FEWEST_COUNTS and is_on(values, 0, 1).all())
+    are_whole = np.allclose(values, np.round(values), rtol=1e-9, atol=1e-9 * values.max())
+    return bool(is_small and len(values) >= _FEWEST_COUNTS and are_whole)
 
 
 class OwnUnits(Axis):
@@ -244,5 +253,7 @@ def engine_for(kind: Rows, make: Callable[[Rows], Member], values: Array) -> Eng
         return Calibrated(make(kind), kind, (0.0, np.inf), follows=False)
     mapped = on_working_axis(kind, values)[0]
     if isinstance(mapped, Curves) and mapped.knee is not None:
-        return LogCalibrated(make(mapped), mapped, mapped.bounds, knee=mapped.knee)
+        return LogCalibrated(
+            make(mapped), mapped, mapped.bounds, knee=mapped.knee, power=mapped.power
+        )
     return Calibrated(make(kind), kind, kind.bounds if kind.stated else None)

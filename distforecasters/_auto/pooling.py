@@ -22,6 +22,7 @@ from .._numerics.arrays import Array, observed_rows
 from .._numerics.densities import Densities, truncate
 from .._numerics.predictions import Pointwise
 from .logarithms import on_working_axis
+from .powers import Power
 
 # A pool gains nothing from more series than this, or from more of each one's latest periods.
 MOST_SERIES, _MOST_PERIODS = 300, 200
@@ -135,7 +136,8 @@ class Coherence:
         is_density = isinstance(forecast, Densities)
         flat = forecast.ppf([0.5]) if is_density else _locations(self.kind, forecast.mean)
         knee = getattr(self.kind, "knee", None)  # of the axis on which the drift was measured
-        flat = flat if knee is None else np.arcsinh(flat / knee)
+        axis = None if knee is None else Power(knee, getattr(self.kind, "power", 0.0))
+        flat = flat if axis is None else axis.place(flat)
         later, kept = steps[:, None] - 1, 0.5 ** (1 / _HALF_LIFE)
         own = (1 - kept**later) / (1 - kept) / np.maximum(later, 1)  # the own drift's mean weight
         moves = (1 - own) * (later * self.drift - (flat - flat[0]))
@@ -143,8 +145,8 @@ class Coherence:
             return forecast
         if is_density:
             return truncate(Densities(forecast.grid + moves, forecast.heights), self.kind.bounds)
-        if knee is not None:
-            factors = np.exp(moves)
+        if axis is not None:
+            factors = np.exp(axis.logs(flat + moves) - axis.logs(flat))
             return replace(
                 forecast, mean=forecast.mean * factors, variance=forecast.variance * factors**2
             )

@@ -26,7 +26,7 @@ from .._numerics.arrays import (
     shares_below,
     sorted_quantiles,
 )
-from .._numerics.checks import check_bounds, check_choice
+from .._numerics.checks import check_axis, check_bounds
 from .._numerics.densities import Densities, common_grids, guard, mean, mix, stack, variance
 from .._numerics.mixtures import affine, mixture
 from .._numerics.predictions import Pointwise, Prediction, bounded_mean
@@ -331,8 +331,9 @@ class Curves(Rows[Pointwise]):
     grid: Grid
     bounds: Bounds = UNBOUNDED
     stated: bool = False  # whether the user has said what the bounds are
-    axis: str = "linear"
-    knee: float | None = None  # set only if the values are on a logarithmic axis
+    axis: str | float = "linear"
+    knee: float | None = None  # set only if the values are on a root or logarithmic axis
+    power: float = 0.0
 
     @property
     def is_mapped(self) -> bool:  # type: ignore[override]
@@ -340,8 +341,7 @@ class Curves(Rows[Pointwise]):
 
     @classmethod
     def of(cls, columns: pd.Index, bounds: Sequence[float | None] | None, **settings: Any) -> Self:
-        axis = settings.get("axis", "linear")
-        check_choice("axis", axis, ["auto", "linear", "log"])
+        check_axis(axis := settings.get("axis", "linear"))
         return cls(Grid.of(columns), check_bounds(bounds), bounds is not None, axis)
 
     def feasible(self, values: Array) -> Array:
@@ -447,8 +447,8 @@ class Samples(Rows[Densities]):
     bounds: Bounds
     masses: Any = "auto"
     step: float | None = None
-    axis: str = "auto"
-    may_take_logs: bool = True  # whether "auto" may take logarithms
+    axis: str | float = "auto"
+    may_take_logs: bool = True  # whether "auto" may take roots or logarithms
     # Whether the draws are on an `Axis`. If so, `masses` says whether that axis has point masses.
     is_mapped: bool = False
 

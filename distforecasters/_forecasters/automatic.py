@@ -129,7 +129,7 @@ class AutoDensityForecaster(DensityRowForecaster, _Automatic):
         masses in the data, and also a coarse lattice on which all values lie.
     step : float, optional
         For samples: the spacing of a lattice on which all values lie, such as 1 for counts.
-    axis : {"auto", "linear", "log"}, default "auto"
+    axis : "auto", "linear", "log" or float, default "auto"
         For samples: the scale on which values are modelled. "auto" takes logarithms of positive
         data with a heavy tail. `masses`, `step` and `axis` apply to all candidates.
     pooling : {"local", "global"}, default "local"
@@ -174,7 +174,7 @@ class AutoDensityForecaster(DensityRowForecaster, _Automatic):
         progress: bool = True,
         masses: Masses = "auto",
         step: float | None = None,
-        axis: str = "auto",
+        axis: str | float = "auto",
         pooling: str = "local",
         screen: bool = True,
         random_state: int | None = 0,
@@ -234,7 +234,7 @@ class AutoCurveForecaster(PathForecaster, _Automatic):
     pooling : {"local", "global"}, default "local"
         "local" fits each series of a panel separately. "global" lets the series share information,
         such as their seasonal period.
-    axis : {"auto", "linear", "log"}, default "auto"
+    axis : "auto", "linear", "log" or float, default "auto"
         The scale on which all candidates forecast. With the default candidates, "auto" takes
         logarithms of positive curves that span orders of magnitude or grow in proportion to their
         level. If `candidates` is given, "auto" means "linear".
@@ -273,7 +273,7 @@ class AutoCurveForecaster(PathForecaster, _Automatic):
         bounds: tuple[float | None, float | None] | None = None,
         random_state: int | None = 0,
         pooling: str = "local",
-        axis: str = "auto",
+        axis: str | float = "auto",
         screen: bool = True,
     ) -> None:
         self.candidates = candidates

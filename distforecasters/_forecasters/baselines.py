@@ -61,7 +61,7 @@ class LastPeriodForecaster(_Baseline):
         masses in the data, and also a coarse lattice on which all values lie.
     step : float, optional
         For samples: the spacing of a lattice on which all values lie, such as 1 for counts.
-    axis : {"auto", "linear", "log"}, default "auto"
+    axis : "auto", "linear", "log" or float, default "auto"
         For samples: the scale on which values are modelled. "auto" keeps the forecasts of clearly
         positive data above zero, and takes logarithms if such data have a heavy tail.
     screen : bool, default True
@@ -84,7 +84,7 @@ class LastPeriodForecaster(_Baseline):
         bounds: tuple[float | None, float | None] | None = None,
         masses: Masses = "auto",
         step: float | None = None,
-        axis: str = "auto",
+        axis: str | float = "auto",
         screen: bool = True,
     ) -> None:
         self.observations = observations
@@ -121,7 +121,7 @@ class PastMeanForecaster(_Baseline):
         masses in the data, and also a coarse lattice on which all values lie.
     step : float, optional
         For samples: the spacing of a lattice on which all values lie, such as 1 for counts.
-    axis : {"auto", "linear", "log"}, default "auto"
+    axis : "auto", "linear", "log" or float, default "auto"
         For samples: the scale on which values are modelled. "auto" keeps the forecasts of clearly
         positive data above zero, and takes logarithms if such data have a heavy tail.
     screen : bool, default True
@@ -145,7 +145,7 @@ class PastMeanForecaster(_Baseline):
         bounds: tuple[float | None, float | None] | None = None,
         masses: Masses = "auto",
         step: float | None = None,
-        axis: str = "auto",
+        axis: str | float = "auto",
         screen: bool = True,
     ) -> None:
         self.observations = observations
@@ -196,7 +196,7 @@ class SmoothingForecaster(DensityRowForecaster):
         masses in the data, and also a coarse lattice on which all values lie.
     step : float, optional
         For samples: the spacing of a lattice on which all values lie, such as 1 for counts.
-    axis : {"auto", "linear", "log"}, default "auto"
+    axis : "auto", "linear", "log" or float, default "auto"
         For samples: the scale on which values are modelled. "auto" keeps the forecasts of clearly
         positive data above zero, and takes logarithms if such data have a heavy tail.
     pooling : {"local", "global"}, default "local"
@@ -241,7 +241,7 @@ class SmoothingForecaster(DensityRowForecaster):
         bounds: tuple[float | None, float | None] | None = None,
         masses: Masses = "auto",
         step: float | None = None,
-        axis: str = "auto",
+        axis: str | float = "auto",
         pooling: str = "local",
         screen: bool = True,
         random_state: int | None = 0,

@@ -151,7 +151,7 @@ class CurveForecaster(CurveMethod):
     pooling : {"local", "global"}, default "local"
         "local" fits each series of a panel separately. "global" lets the series share information,
         such as their seasonal period.
-    axis : {"auto", "linear", "log"}, default "auto"
+    axis : "auto", "linear", "log" or float, default "auto"
         The scale on which curves are forecast. Unless a stage is set, "auto" takes logarithms of
         positive curves that span orders of magnitude or grow in proportion to their level.
     screen : bool, default True
@@ -197,7 +197,7 @@ class CurveForecaster(CurveMethod):
         bounds: tuple[float | None, float | None] | None = None,
         partner: Partners | None = None,
         pooling: str = "local",
-        axis: str = "auto",
+        axis: str | float = "auto",
         screen: bool = True,
     ) -> None:
         self.reducer = reducer

@@ -95,7 +95,7 @@ class DensityForecaster(DensityRowForecaster):
         masses in the data, and also a coarse lattice on which all values lie.
     step : float, optional
         For samples: the spacing of a lattice on which all values lie, such as 1 for counts.
-    axis : {"auto", "linear", "log"}, default "auto"
+    axis : "auto", "linear", "log" or float, default "auto"
         For samples: the scale on which values are modelled. "auto" keeps the forecasts of clearly
         positive data above zero, and takes logarithms if such data have a heavy tail.
     partner : bool, str, object or list, optional
@@ -162,7 +162,7 @@ class DensityForecaster(DensityRowForecaster):
         n_scenarios: int = 256,
         masses: Masses = "auto",
         step: float | None = None,
-        axis: str = "auto",
+        axis: str | float = "auto",
         partner: Partners | None = None,
         pooling: str = "local",
         screen: bool = True,

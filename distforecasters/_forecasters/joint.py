@@ -76,7 +76,7 @@ class JointDensityForecaster(ValueForecaster):
         gain, or a callable `cost`.
     step : float, optional
         The spacing of a lattice on which all values lie, such as 1 for counts.
-    axis : {"auto", "linear", "log"}, default "auto"
+    axis : "auto", "linear", "log" or float, default "auto"
         The scale on which y is modelled. "auto" keeps the forecasts of clearly positive data above
         zero, and takes logarithms if such data have a heavy tail or grow in proportion to their
         level. It takes no logarithms if `predictor` or `reducer` is given, and means "linear" if a
@@ -145,7 +145,7 @@ class JointDensityForecaster(ValueForecaster):
         bounds: tuple[float | None, float | None] | None = None,
         masses: Masses = "auto",
         step: float | None = None,
-        axis: str = "auto",
+        axis: str | float = "auto",
         scale: bool | None = None,
         screen: bool = True,
         random_state: int | None = 0,

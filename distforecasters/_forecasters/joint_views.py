@@ -58,7 +58,7 @@ class Snapshot:
         """The working axis of ξ. A forecast of y shares y's logarithm, but not its point masses."""
         if self._y_axis.knee is None or not self._engine.predictor.forecasts_y:
             return _PLAIN
-        return replace(_PLAIN, knee=self._y_axis.knee)
+        return replace(_PLAIN, knee=self._y_axis.knee, power=self._y_axis.power)
 
     def _scales(self, x: Array) -> Array:
         """Return the conditional scale of y at each value of ξ."""

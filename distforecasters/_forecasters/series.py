@@ -13,19 +13,23 @@ from sktime.forecasting.base import BaseForecaster
 
 from .. import registry
 from .._auto.engines import Series, engine_for
-from .._auto.series.candidates import FOLDED, JOINT, SMOOTHERS, SeriesCandidates
+from .._auto.members.naive import Naive
+from .._auto.series.candidates import FOLDED, JOINT, NAIVE, SMOOTHERS, SeriesCandidates
 from .._auto.series.combination import SeriesCombination
 from .._auto.series.trials import SeriesPool
 from .._base.component import fresh
 from .._base.history import History
 from .._base.member import Engine, Member
+from .._numerics.arrays import Array
+from .._numerics.checks import check_axis
 from .base import Forecaster
 from .candidates import CandidateLike, labelled_candidates, registered_kind
+from .curves import CurveForecaster
 from .folded import FoldedForecaster
 from .inputs import Masses
 from .joint import JointDensityForecaster
 from .kinds import RowForecaster, ValueForecaster
-from .summary import Facts
+from .summary import Facts, axis_of
 
 
 def read_candidates(
@@ -33,13 +37,13 @@ def read_candidates(
 ) -> dict[str, str | Member | BaseForecaster] | None:
     """Return the user's candidates by their labels, or None if there are none.
 
-    Registered names become objects, except the names of the three default candidates.
+    Registered names become objects, except the names of the default candidates.
     """
     if candidates is None:
         return None
     named = labelled_candidates(candidates)
     for label, given in named.items():
-        if isinstance(given, str) and given not in (FOLDED, JOINT, SMOOTHERS):
+        if isinstance(given, str) and given not in (FOLDED, JOINT, SMOOTHERS, NAIVE):
             kind = registered_kind(given, ["forecaster", "member"], "candidate")
             named[label] = registry.get(kind, given)()
         elif not isinstance(given, str | Member | BaseForecaster):
@@ -64,29 +68,31 @@ class Candidates(SeriesCandidates):
         if not isinstance(given, str):
             # Periods of one value give another package's point forecasts an error distribution.
             return FoldedForecaster(given, 1)
+        kind, axis = self.kind, "linear" if self.axis is None else self.axis.power
         if given == FOLDED:
-            return FoldedForecaster(period=self._folding[1])
-        kind = self.kind
+            return FoldedForecaster(CurveForecaster(axis=axis), self._folding[1])
         low, high = (None if np.isinf(end) else end for end in kind.bounds)
-        return JointDensityForecaster(bounds=(low, high), masses=kind.masses, step=kind.step)
+        return JointDensityForecaster(
+            bounds=(low, high), masses=kind.masses, step=kind.step, axis=axis
+        )
 
 
 class AutoSeriesForecaster(ValueForecaster):
     """Forecasts the distribution of an ordinary series or a panel, and needs no settings.
 
-    The forecast is a weighted average of the quantiles of three candidates: a curve model of the
-    series folded into periods, a joint density, and a family of robust smoothers. The weights come
-    from the candidates' errors at past forecast origins, separately for a short, a medium and a
-    long horizon. A candidate with negligible weight is not fitted to the whole series. `members_`
-    and `summary` show the result. The method is this package's own.
+    The forecast is a weighted average of the quantiles of four candidates: a curve model of the
+    series folded into periods, a joint density, a family of robust smoothers, and the best naive
+    forecast. The weights come from the candidates' errors at past forecast origins, separately for
+    a short, a medium and a long horizon. A candidate with negligible weight is not fitted to the
+    whole series. `members_` and `summary` show the result. The method is this package's own.
 
     Parameters
     ----------
     candidates : list, optional
         Each entry is a forecaster, a member, a registered name, or a pair of a label and one of
-        those. The default is "folded", "joint-density" and "robust-smoothers", except any for which
-        the series is too short. A candidate that forecasts curves or densities gets the series
-        folded into periods.
+        those. The default is "folded", "joint-density", "robust-smoothers" and "naive", except any
+        for which the series is too short. A candidate that forecasts curves or densities gets the
+        series folded into periods.
     bounds : (low, high), optional
         Limits that y cannot pass. Either limit may be None.
     masses : "auto", False or list of float, default "auto"
@@ -104,6 +110,10 @@ class AutoSeriesForecaster(ValueForecaster):
     screen : bool, default True
         Whether to treat faulty readings as missing, and to adapt to lasting level shifts.
         `screened_` lists what was found.
+    axis : "auto", "linear", "log" or float, default "auto"
+        The scale on which the three default models work. A number from 0 to 1 is a power, such as
+        0.5 for square roots. "auto" chooses among 1, 0.5, 0.25 and logarithms by out-of-sample
+        errors, if no value is negative. A candidate that you pass as an object keeps its own axis.
 
     Examples
     --------
@@ -127,6 +137,7 @@ class AutoSeriesForecaster(ValueForecaster):
         random_state: int | None = 0,
         progress: bool = True,
         screen: bool = True,
+        axis: str | float = "auto",
     ) -> None:
         self.candidates = candidates
         self.bounds = bounds
@@ -136,10 +147,12 @@ class AutoSeriesForecaster(ValueForecaster):
         self.random_state = random_state
         self.progress = progress
         self.screen = screen
+        self.axis = axis
         super().__init__()
 
     def _make_rows(self, columns: pd.Index) -> Series:
-        return Series.of(columns, self.bounds, masses=self.masses, step=self.step)
+        check_axis(self.axis)
+        return Series.of(columns, self.bounds, masses=self.masses, step=self.step, axis=self.axis)
 
     def _series_candidates(self, history: History, kind: Any) -> Candidates:
         return Candidates(history, kind, self._columns, read_candidates(self.candidates))
@@ -153,6 +166,12 @@ class AutoSeriesForecaster(ValueForecaster):
 
         return engine_for(self._rows, make, history.values)
 
+    def _paths(self, steps: Array, X: pd.DataFrame | None, n_paths: int) -> tuple[Array, Array]:
+        """Simulate paths, and rearrange each to run one way if the series always has."""
+        paths, table = super()._paths(steps, X, n_paths)
+        direction = self._model.engine.inner.moves_in(self._model.state).direction
+        return direction * np.sort(direction * paths, axis=1) if direction else paths, table
+
     def _excerpt(self, history: History) -> Any:
         """Return the series with its candidates, which the pool tests for itself."""
         kind: Any = self._rows
@@ -161,6 +180,10 @@ class AutoSeriesForecaster(ValueForecaster):
     def _summary_facts(self) -> Facts:
         facts = super()._summary_facts()
         del facts["Rows"]
+        engine = self._model.engine
+        members = [each.member for each in engine.inner.candidates]
+        used = dict.fromkeys(axis_of(each) for each in members if not isinstance(each, Naive))
+        facts["Axis"] = facts["Axis"].replace("linear", " and ".join(used) or "linear", 1)
         return {"Values": facts.pop("Periods"), **facts}
 
     @classmethod

@@ -14,11 +14,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
+from .._auto.axis import Axis
 from .._auto.calibration import Calibrated
 from .._auto.engines import OnAxis, Series
+from .._auto.folded import FoldedEngine
 from .._auto.logarithms import LogCalibrated
+from .._auto.powers import Power
 from .._auto.screening.triage import Finding, in_words
-from .._base.member import Engine
+from .._base.member import Engine, Member
 from .._base.rows import Rows
 from .reports import Tables
 
@@ -62,23 +65,30 @@ class Summary(str):
         return self._html
 
 
+def axis_of(member: Member) -> str:
+    """Name the working axis of a member or an engine, or of the engine that it wraps."""
+    axis = getattr(member, "axis", None)
+    axis = axis.bend if isinstance(axis, Axis) else axis
+    if isinstance(axis, Power):
+        return str(axis)
+    return axis_of(member.inner) if isinstance(member, FoldedEngine) else "linear"
+
+
 def engine_facts(engine: Engine, state: Any) -> Facts:
     """Describe the season, the axis and the bounds of the engine that runs the members."""
     seasons = " and ".join(f"{each:.5g}" for each in (engine.season, *engine.cycles) if each)
-    facts = {"Season": f"{seasons} periods" if seasons else "none", "Axis": "linear"}
+    facts = {"Season": f"{seasons} periods" if seasons else "none", "Axis": axis_of(engine)}
     low, high = -np.inf, np.inf
     if isinstance(engine, Calibrated):
         low, high = state.low, engine.high
         if isinstance(engine, LogCalibrated):
-            low, high = engine.knee * np.sinh([low, high])
-            facts["Axis"] = f"logarithmic above {engine.knee:.3g}"
+            low, high = engine.axis.value(np.array([low, high]))
         if engine.kind.name == "densities":
             low, high = engine.kind.bounds
     elif isinstance(engine, OnAxis):
-        values, knee = engine.axis.values, engine.axis.knee
+        values = engine.axis.values
         low, high = values.bounds
-        if knee is not None:
-            low, facts["Axis"] = max(low, 0), f"logarithmic above {knee:.3g}"
+        low = low if engine.axis.bend is None else max(low, 0)
         if values.step is not None:
             facts["Axis"] += f", in steps of {values.step:g}"
         elif len(values.points):

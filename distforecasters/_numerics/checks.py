@@ -54,6 +54,15 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
 
+def check_axis(axis: object) -> None:
+    """Raise a ValueError unless `axis` names a working axis, or is a power from 0 to 1."""
+    is_power = isinstance(axis, Real) and not isinstance(axis, bool) and 0 <= float(axis) <= 1
+    if not (is_power or (isinstance(axis, str) and axis in ("auto", "linear", "log"))):
+        raise ValueError(
+            f"axis must be one of 'auto', 'linear', 'log', or a power from 0 to 1; got {axis!r}."
+        )
+
+
 def check_count(name: str, value: object, least: int = 1) -> int:
     """Return the value as an int; raise a ValueError unless it is an integer ≥ `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:

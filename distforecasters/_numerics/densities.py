@@ -213,7 +213,8 @@ def with_width(grid: Array, heights: Array, masses: Array, bounds: Bounds) -> De
 
     `guard` measures its tails in widths of the grid, so that width must not be zero.
     """
-    room = 1e-3 * np.maximum(np.abs(grid[:, :1]), 1) * (np.ptp(grid, axis=1, keepdims=True) == 0)
+    sizes = np.where(grid[:, :1] == 0, 1, np.abs(grid[:, :1]))
+    room = 1e-3 * sizes * (np.ptp(grid, axis=1, keepdims=True) == 0)
     ends = np.clip(np.hstack([grid[:, :1] - room, grid[:, -1:] + room]), *bounds)
     grid = np.hstack([ends[:, :1], grid, ends[:, 1:]])
     heights = np.pad(heights * (room == 0), [(0, 0), (1, 1)], mode="edge")

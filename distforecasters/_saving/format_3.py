@@ -13,6 +13,7 @@ from .._auto.joint.member import JointDensity
 from .._auto.series.combination import SeriesCombination
 from .._auto.shapes import ShapePreservingModel
 from .._base.member import Engine, Member
+from .._forecasters.series import AutoSeriesForecaster
 from ..dynamics._state_space import Block
 from ..predictors._drivers import REACH
 from .format_2 import parts_of
@@ -45,6 +46,8 @@ def migrate(forecaster: Any) -> None:
             part.inner = part.__dict__.pop("model")
         elif isinstance(part, SeriesCombination):
             _remove_adapters(part)
+    if isinstance(forecaster, AutoSeriesForecaster):
+        forecaster.axis = getattr(forecaster, "axis", "auto")
     model = vars(forecaster).get("_model")
     if model is not None and model.outlook is None:
         vars(model)["rows_beyond"] = _rows_beyond(model.engine)

@@ -23,6 +23,8 @@ from ..._numerics.arrays import Array, golden_fractions, interpolate_rows, media
 from ..._numerics.densities import Densities, stack
 from ..._numerics.quantiles import LEVELS, from_quantiles
 from ..pooling import Pool, Run, evenly
+from ..powers import Power
+from .naive import UNSEEN_CHANGE
 from .robust_variants import (
     ADJUSTMENTS,
     N_VARIANTS,
@@ -195,7 +197,7 @@ class SmootherPool(Pool):
         """Backtest a sample of the series, and estimate the prior weights and median errors."""
         length = int(np.mean([len(each.values) for each in series]))
         sample = evenly(series, max(_STUDIED_VALUES // length, _FEWEST_STUDIED))
-        common = Common.of([(each.first, each.values[:, 0]) for each in series], WIDEST)
+        common = Common.of([(each.first, each.places[:, 0]) for each in series], WIDEST)
         pool = cls(common, n_series=len(sample))
         results = run(_backtest, [each.sharing(each.season, pool) for each in sample])
         results = [(record, errors) for record, errors in results if errors.counts.any()]
@@ -230,6 +232,7 @@ _LEAST_REACH = 32  # leads are tested up to 32 steps or two short cycles, if the
 _MEMORY = 0.35  # the half-life of an error's weight, as a share of the oldest origin's age
 _WILD = 4  # an origin with this many times the typical error gets half the weight
 _EARLY_VALUES = 24  # enough for a scale, and few enough to share the first value's level
+_LATEST_CHANGES = 30  # enough to give their mean size to within a sixth
 _BATCH = 2_000_000  # forecasts held in memory at once
 
 
@@ -248,12 +251,23 @@ class RobustSmoothers(Member):
     pool: SmootherPool = SmootherPool()
     first: int = 0  # the number of the first period, in the pool's count
     period: int = 0  # a cycle length to try besides those of the context, or 0
+    axis: Power | None = None  # the working axis, unless that is linear
     forecasts = ("series",)
     takes_missing_X = True
+    usual_change = 0.0  # the size of the latest changes in training
+
+    def _placed(self, values: Array) -> Array:
+        return values if self.axis is None else self.axis.place(values)
+
+    def admits(self, values: Array) -> bool:
+        return self.axis is None or not (values < 0).any()
 
     def fit(self, rows: Array, X: Array, context: Context) -> Window:
         errors = self.study(rows[:, 0], context)[1]
         self.errors = errors.shrunk(self.pool.errors, self.pool.n_series)
+        seen = self._placed(rows[~np.isnan(rows)])
+        changes = np.abs(np.diff(seen[-_LATEST_CHANGES:])).sum() / len(seen[-_LATEST_CHANGES:])
+        self.record, self.usual_change = seen.max(), changes or UNSEEN_CHANGE * abs(seen[-1])
         return self.observe(rows, X)
 
     def study(self, values: Array, context: Context) -> tuple[Record, LeadErrors]:
@@ -261,7 +275,7 @@ class RobustSmoothers(Member):
 
         Return the losses of the variants, and the error distribution of their weighted mean.
         """
-        seen = np.flatnonzero(~np.isnan(values))
+        values, seen = self._placed(values), np.flatnonzero(~np.isnan(values))
         self.bounds = context.bounds
         self.seasonality = seasonality = Seasonality.of(values, context, self.period)
         reach = min(max([_LEAST_REACH, *(2 * c for c in seasonality.cycles[:1])]), len(seen) // 3)
@@ -324,7 +338,9 @@ class RobustSmoothers(Member):
 
     def _combined(self, variants: Array, steps: Array) -> Array:
         weights = along_leads(self.weights, steps)
-        return np.clip(np.vecdot(np.moveaxis(variants, 0, 2), weights), *self.bounds)
+        return np.clip(
+            np.vecdot(np.moveaxis(variants, 0, 2), weights), *self._placed(np.array(self.bounds))
+        )
 
     def _predicted(
         self, values: Array, origins: Array, steps: Array, start: int = 0
@@ -341,7 +357,15 @@ class RobustSmoothers(Member):
         if (is_first := origins <= early[:2][-1]).any():
             borrowed = self._predicted(values, early[-1:] + 1, np.ones(1, int), start)[1]
             units = np.where(is_first[:, None], borrowed, units)
+        # A window of one or two values shows nothing of the scale, so the training data give it.
+        counts = np.isfinite(windows_before(values, origins, self.seasonality.width)).sum(axis=1)
+        units = np.maximum(units, self.usual_change / counts[:, None] ** 2)
         table = forecasts[..., None] + units[..., None] * self.errors.quantiles(steps)
+        if self.axis is not None:
+            record = max(self.record, np.nanmax(values[: origins.min()]))
+            medians = np.minimum(forecasts, self.axis.highest_median(record, steps))[..., None]
+            table += medians - forecasts[..., None]
+            table = self.axis.value(self.axis.drawn_in(table, np.maximum(medians, record))[0])
         return from_quantiles(table.reshape(forecasts.size, -1), self.bounds)
 
     def observe(self, rows: Array, X: Array, state: Window | None = None) -> Window:
@@ -350,7 +374,7 @@ class RobustSmoothers(Member):
         if not len(seen):
             return Window(values, stop, gap + len(rows))
         end = int(seen[-1]) + 1
-        values = np.r_[values, np.full(min(gap, width), np.nan), rows[:end, 0]]
+        values = np.r_[values, np.full(min(gap, width), np.nan), self._placed(rows[:end, 0])]
         return Window(values[-width:].copy(), stop + gap + end, len(rows) - end)
 
     def forecast(self, state: Window, steps: Array, X: Array) -> Densities:
@@ -366,7 +390,8 @@ class RobustSmoothers(Member):
         origins = seen[latest] + 1
         steps = np.maximum(targets.periods + 1 - origins, 1)[:, None]
         batches = np.array_split(np.arange(len(origins)), 1 + len(origins) // _ORIGINS)
-        return stack([self._distributions(rows[:, 0], origins[k], steps[k], 0) for k in batches])
+        values = self._placed(rows[:, 0])
+        return stack([self._distributions(values, origins[k], steps[k], 0) for k in batches])
 
     def simulate(
         self, state: Window, steps: Array, X: Array, n_paths: int, random: np.random.Generator

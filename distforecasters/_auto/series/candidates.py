@@ -1,6 +1,7 @@
 """The candidates for an ordinary series: which apply, their prior weights, and how to fit them.
 
-The defaults are the series folded into curves, the joint density, and the robust smoothers.
+The defaults are the series folded into curves, the joint density, the robust smoothers, and the
+naive forecasts.
 """
 
 from abc import ABC, abstractmethod
@@ -23,9 +24,11 @@ from ..._numerics.densities import Densities
 from ..._numerics.predictions import Prediction
 from ..._numerics.quantiles import from_quantiles, to_quantiles
 from ..engines import Series
+from ..members.naive import Naive
 from ..members.robust_smoothers import RobustSmoothers, SmootherPool
+from ..powers import Power, choose_axis
 
-FOLDED, JOINT, SMOOTHERS = "folded", "joint-density", "robust-smoothers"
+FOLDED, JOINT, SMOOTHERS, NAIVE = "folded", "joint-density", "robust-smoothers", "naive"
 _FEWEST_PERIODS = 4  # the fewest folded curves, which leaves two for testing
 # The fewest values for a joint density, without and with drivers.
 _FEWEST_PAIRS, _FEWEST_WITH_DRIVERS = 20, 10
@@ -35,6 +38,10 @@ _INTERMITTENT = 0.6
 _LEAST_PRIOR = 0.25
 # With this many cells and periods, folded curves do well and get this prior weight.
 _MANY_CELLS, _MANY_PERIODS, _CURVES_PRIOR = 24, 20, 4.0
+# The least and the greatest prior weight of the naive forecasts. With the least, they count only
+# if their loss is well below the others'.
+_NAIVE_PRIOR = 0.05, 20.0
+_EVEN_ODDS = 4.0  # the odds of an exact naive forecast at which that prior weight is about 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +62,16 @@ class SeriesCandidates(ABC):
     @property
     def values(self) -> Array:
         return self.history.values
+
+    @cached_property
+    def axis(self) -> Power | None:
+        """The working axis of the default members, or None if that is linear."""
+        return choose_axis(self.values, self.kind.axis, are_draws=False)
+
+    @property
+    def places(self) -> Array:
+        """The values on that axis."""
+        return self.values if self.axis is None else self.axis.place(self.values)
 
     @property
     def X(self) -> Array:
@@ -100,17 +117,28 @@ class SeriesCandidates(ABC):
         suitability = 1 - (on_floor / _INTERMITTENT) ** 2
         if suitability > 0:
             priors[SMOOTHERS] = suitability * (0.5 if has_drivers else 1.0)
-        return priors or {SMOOTHERS: 1.0}
+        # Models of continuous errors cannot repeat a value exactly, but may learn from drivers.
+        naive, (least, most) = self._naive(), _NAIVE_PRIOR
+        naive.fit(self.values, self.X, self.context())
+        exact = min(least + (naive.exactness / _EVEN_ODDS) ** 2, 1.0 if has_drivers else most)
+        return (priors or {SMOOTHERS: 1.0}) | {NAIVE: exact}
 
     @property
     def costly(self) -> str | None:
         """The name of a slow default that is tested only if the folded curves are not far ahead."""
-        is_fine = self.width >= _MANY_CELLS and self.priors.keys() == {FOLDED, JOINT, SMOOTHERS}
+        is_fine = self.width >= _MANY_CELLS and self.priors.keys() >= {FOLDED, JOINT, SMOOTHERS}
         return JOINT if self.named is None and is_fine else None
 
+    @property
+    def _own_cycle(self) -> int:
+        """The length of the folded period, or 0 if the calendar's cycles already include it."""
+        return 0 if self._folding[1] in ("D", "W", "Y") else self.width
+
     def robust_smoothers(self) -> RobustSmoothers:
-        is_in_calendar = self._folding[1] in ("D", "W", "Y")
-        return RobustSmoothers(self.smoothers, self.first, 0 if is_in_calendar else self.width)
+        return RobustSmoothers(self.smoothers, self.first, self._own_cycle, self.axis)
+
+    def _naive(self) -> Naive:
+        return Naive(self._own_cycle)
 
     @abstractmethod
     def _engine(self, given: object) -> Engine:
@@ -123,6 +151,8 @@ class SeriesCandidates(ABC):
         if isinstance(given, Member) and {"samples", "series"} & set(given.forecasts):
             # Default members search for their own cycles. Any other gets them from the context.
             member, context = fresh(given), with_seasons(context, Samples(context.bounds), rows, X)
+        elif given == NAIVE:
+            member = self._naive()
         else:
             member = self.robust_smoothers() if given == SMOOTHERS else self._engine(given)
         state = member.fit(rows, series_drivers(member, X, column_means(X)), context)

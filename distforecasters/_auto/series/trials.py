@@ -90,7 +90,10 @@ class Trial(NamedTuple):
     def relative_products(self) -> Array:
         """Return `products` over the median member's mean loss, zero-padded to `N_ORIGINS`."""
         products = self.products()
-        usual = medians(products.diagonal(0, 2, 3).mean(axis=1))[..., None, None]
+        losses = products.diagonal(0, 2, 3).mean(axis=1)
+        usual = np.maximum(medians(losses), 1e-3 * losses.max(axis=1, keepdims=True))[
+            ..., None, None
+        ]
         lacking = [(0, 0), (N_ORIGINS - products.shape[1], 0), (0, 0), (0, 0)]
         return np.pad(products / np.where(usual > 0, usual, np.inf), lacking)
 
@@ -139,7 +142,7 @@ def run_trials(panel: Sequence[SeriesCandidates], run: Run, bar: float = CLOSE) 
     ratios = [
         np.sum(errors[SMOOTHERS] ** 2) / (np.sum(errors[FOLDED] ** 2) + 1e-300)
         for candidates, (_, errors, _) in zip(panel, trials, strict=True)
-        if candidates.costly and len(errors) == 2
+        if candidates.costly and errors.keys() >= {SMOOTHERS, FOLDED}
     ]
     if not ratios or np.median(ratios) < bar:
         trials = run(partial(_tested, True), list(zip(panel, trials, strict=True)))
