@@ -60,6 +60,7 @@ class RegressionState(NamedTuple):
     n_seen: int
     wild: int  # the number of consecutive outliers among the latest errors
     recent_X: Array | None = None  # the latest rows of X, for lagged regressors
+    driver_levels: Array | None = None  # the exponentially smoothed regressors of the drivers
 
 
 class AdaptiveAutoregression(Predictor):
@@ -118,6 +119,7 @@ class AdaptiveAutoregression(Predictor):
     effects = "auto"  # public as a class attribute too
 
     _varying: Array | slice = slice(None)  # the columns of X that are used
+    _persistence = 1.0  # smooths the drivers' levels; at 1, as in old saved models, they stay at 0
 
     def __init__(
         self,
@@ -151,6 +153,7 @@ class AdaptiveAutoregression(Predictor):
         self._varying = varying_columns(X)
         table = np.column_stack([clipped, X[:, self._varying]])
         self._centres, self._scales = column_means(table), column_scales(table)
+        self._centres[1:] = _usual_values(table[:, 1:])
         series, regressors = self._choose(*self._standardise(clipped, X), periods)
         self.lags_, self.cycles_ = list(self._terms.lags), [p for p, _ in self._terms.cycles]
         self._test_unit_root(series, regressors)
@@ -165,9 +168,10 @@ class AdaptiveAutoregression(Predictor):
         self._is_restrained = True  # False in old saved models, whose paths are not stabilised
         self._tune(series, known)
 
+        predicted, latest, state = self._filter(series, known, self._prior())
+        self._persistence = np.clip(state.mean[known.shape[1] :].sum(), 0, 1)
         self._correction = None
         if self.effects == "auto" and self.lags_:
-            predicted, latest, _ = self._filter(series, known, self._prior())
             place = len(y) - len(series), self.harmonics, not self.may_be_integrated
             self._correction = NonlinearCorrection.learn(
                 series - predicted, predicted, latest, *place
@@ -235,28 +239,34 @@ class AdaptiveAutoregression(Predictor):
         # With wild=2 the first value is never clipped, since nothing shows it to be an outlier.
         return RegressionState(recent, mean, covariance / self._noise, 0, 0, wild=2)
 
-    def _known(self, X: Array, state: RegressionState) -> tuple[Array, Array]:
-        """Return the regressors other than lags, and the rows of `X` that later periods will need.
+    def _known(self, X: Array, state: RegressionState) -> tuple[Array, Array, Array]:
+        """Return the regressors other than lags, their levels, and the rows of `X` needed later.
 
-        `X` is standardised.
+        `X` is standardised. The levels have a row for the time before each period, and one for the
+        end. They have a column for each regressor from `X`, and its lagged copies share its level.
         """
         rows = X if state.recent_X is None else np.vstack([state.recent_X, X])
         earlier = len(rows) - len(X)
         regressors = self._drivers(rows, state.time - earlier)[earlier:]
         known = self._terms.known(state.time + np.arange(len(X)), regressors)
-        return known, rows[max(len(rows) - self._drivers.depth, 0) :].copy()
+        copies, kept = 1 + len(self._drivers.echoes), self._persistence
+        unlagged = np.tile(regressors[:, : regressors.shape[1] // copies], copies)
+        first = np.zeros(unlagged.shape[1]) if state.driver_levels is None else state.driver_levels
+        levels = lfilter([1], [1, -kept], np.vstack([first, (1 - kept) * unlagged]), axis=0)
+        return known, levels, rows[max(len(rows) - self._drivers.depth, 0) :].copy()
 
     def track(
         self, y: Array, X: Array, state: RegressionState | None
     ) -> tuple[Array, RegressionState]:
         series, X = self._standardise(y, X)
         state = state or self._prior()
-        known, recent_X = self._known(X, state)
+        known, levels, recent_X = self._known(X, state)
         times = state.time + np.arange(len(y))
         predictions, latest, state = self._filter(series, known, state)
         if self._correction:
             predictions += self._correction(predictions, latest, times)
-        return self._centres[0] + self._scales[0] * predictions, state._replace(recent_X=recent_X)
+        state = state._replace(recent_X=recent_X, driver_levels=levels[-1].copy())
+        return self._centres[0] + self._scales[0] * predictions, state
 
     def _filter(
         self, series: Array, known: Array, state: RegressionState
@@ -307,7 +317,7 @@ class AdaptiveAutoregression(Predictor):
         return min(self._noise, deviation**2), rate / 2 if self.may_be_integrated else 0.0
 
     def forecast(self, state: RegressionState, X: Array, drawn: Drawn) -> Iterator[Array]:
-        known = self._known(self._standardise(np.zeros(len(X)), X)[1], state)[0]
+        known, levels, _ = self._known(self._standardise(np.zeros(len(X)), X)[1], state)
         lags, depth = np.array(self.lags_, dtype=int), len(state.recent)
         paths = np.repeat(state.recent[:, None], N_PATHS, axis=1)  # a circular buffer of lags
         predicted = np.r_[known[0], state.recent[-lags]][None] @ state.mean
@@ -318,8 +328,18 @@ class AdaptiveAutoregression(Predictor):
         yield values
 
         noise, damping = self._drift_ahead(drawn)
-        sets = draw_coefficients(state.mean, noise * state.covariance, lags, self._walk_share)
+        # The drivers' present level becomes part of the intercept, so that it sets no trend.
+        drivers = slice(known.shape[1] - levels.shape[1], known.shape[1])
+        centring = np.eye(self._size)
+        centring[0, drivers] = levels[0]
+        known[:, drivers] -= levels[0]
+        mean, covariance = centring @ state.mean, centring @ state.covariance @ centring.T
+        sets = draw_coefficients(mean, noise * covariance, lags, self._walk_share)
         fixed, slopes = np.split(sets.T.copy(), [known.shape[1]])
+        # A walk would add up a lasting change of a driver for ever. It responds only to the
+        # driver's distance from its smoothed level, and so no more in all than the fitted model
+        # does.
+        summed = fixed[drivers] * (np.isclose(slopes.sum(axis=0), 1) & (not self.unit_root_))
         present = state.recent[-1] if depth else 0.0
         if self._is_restrained:
             stable = stabilised(slopes, lags)
@@ -335,12 +355,23 @@ class AdaptiveAutoregression(Predictor):
             shocks = level_step * random.standard_normal(N_PATHS // 2)
             fixed[0] += np.r_[shocks, -shocks] + damping * (resting - fixed[0])
             from_lags = np.einsum("lp,lp->p", slopes, paths[(step - lags) % max(depth, 1)])
-            predicted = known[step] @ fixed + from_lags
+            predicted = known[step] @ fixed - (levels[step] - levels[0]) @ summed + from_lags
             if self._correction:
                 latest = paths[(step - np.arange(1, DEPTH + 1)) % depth]
                 predicted += self._correction(predicted, latest, np.array([state.time + step]))
             values = self._centres[0] + self._scales[0] * predicted
             yield values
+
+
+def _usual_values(X: Array) -> Array:
+    """Return the value that each column has in most rows, as a flag has, or else its mean.
+
+    Drivers are centred on this value, and their blanks are filled with it. The mean of a flag would
+    set the rows with blanks slightly apart, and a huge coefficient could be fitted to that trifle.
+    """
+    medians = np.nanmedian(X, axis=0)
+    is_resting = 2 * np.sum(medians == X, axis=0) > np.sum(~np.isnan(X), axis=0)
+    return np.where(is_resting, medians, column_means(X))
 
 
 _LARGEST_ROOT = 1.0001  # admits a unit root

@@ -149,3 +149,16 @@ def test_a_backtest_takes_no_support_from_the_periods_that_it_holds_out(random):
     fixed = df.DensityForecaster("samples", transformer="quantile", support="fixed")
     errors = df.AutoDensityForecaster("samples", [fixed, "last"], n_origins=20).fit(y).candidates_
     assert errors["error"].iloc[0] > 5 * errors["error"].iloc[1]
+
+
+@pytest.mark.parametrize(("driver", "seed"), [("eve", 0), ("eve", 1), ("step", 2)])
+def test_a_driver_without_effect_does_not_move_the_far_future(driver, seed):
+    """The level is a random walk, whose standard deviation after 60 days is 31."""
+    random, times = np.random.default_rng(seed), np.arange(560)
+    level = 500 + np.cumsum(random.normal(0, 4, 560))
+    values = level + random.normal(0, 15, 560) + 30 * (times % 7 == 4) + 25 * (times % 45 == 21)
+    days, is_closed = pd.date_range("2021", periods=560), times % 45 == 20
+    flags = {"eve": np.where(is_closed, np.nan, times % 45 == 19), "step": 1.0 * (times > 420)}
+    y, X = pd.Series(values, days).mask(is_closed), pd.DataFrame({"flag": flags[driver]}, days)
+    model = df.JointDensityForecaster().fit(y[:500], X[:500])
+    assert abs(model.predict_quantiles([60], X, alpha=0.5).iloc[0, 0] - level[499]) < 3 * 31
