@@ -340,3 +340,23 @@ def test_a_long_fit_shows_progress(random, monkeypatch, capsys):
     assert not capsys.readouterr().err
     df.CurveForecaster().fit(y)
     assert "0/3" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("pooling", ["local", "global"])
+@pytest.mark.parametrize(
+    ("make", "width"),
+    [
+        (df.AutoSeriesForecaster, 1),
+        (df.CurveForecaster, 6),
+        (lambda pooling: df.SmoothingForecaster("samples", pooling=pooling), 6),
+        (lambda pooling: df.FoldedForecaster(df.CurveForecaster(pooling=pooling), 5), 1),
+    ],
+)
+def test_an_empty_series_is_named_or_skipped(random, make, width, pooling):
+    y = pd.concat({key: pd.DataFrame(random.normal(9, 1, (30, width))) for key in "abc"})
+    y.loc["a"] = np.nan
+    with pytest.raises(ValueError, match="In the series 'a': y has no observation"):
+        make(pooling=pooling).fit(y)
+    with pytest.warns(UserWarning, match="1 series are left out"):
+        model = make(pooling=pooling).set_config(broken_series="skip").fit(y)
+    assert list(model.skipped_) == ["a"] and np.abs(model.predict([1]) - 9).to_numpy().mean() < 2
