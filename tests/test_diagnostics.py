@@ -11,6 +11,7 @@ from statsmodels.tsa.stattools import acf, kpss
 
 import distforecasters as df
 from distforecasters import diagnostics, plotting
+from distforecasters.diagnostics._surprise import _upper_tail
 from distforecasters.metrics import FunctionalL2
 
 MODES = np.cos(np.pi * np.outer(np.arange(3), np.linspace(0, 1, 9)))
@@ -131,3 +132,30 @@ def test_results_of_evaluate_are_compared(random):
 def test_refusals(y, message):
     with pytest.raises(ValueError, match=message):
         diagnostics.white_noise_test(y)
+
+
+@pytest.mark.parametrize("count", [15, 100])
+def test_pvalues_beyond_every_past_error_keep_their_size(random, count):
+    def rate(draws):
+        pvalues = np.array([_upper_tail(row[0], row[1:]).pvalue for row in draws])
+        return np.mean(pvalues <= 0.4 / count) / (0.4 / count)
+
+    size = 40_000 // int(np.sqrt(count)), count + 1
+    assert 0.4 < rate(random.standard_cauchy(size)) < 1.4
+    assert rate(random.normal(size=size)) < 1 and rate(random.poisson(0.5, size)) < 1
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize("statistic", [None, "p99"])
+def test_a_huge_error_is_rare_after_a_short_past(random, statistic, unit):
+    y = unit * pd.DataFrame(random.lognormal(0, 0.6, (72, 200)))
+    model = df.SmoothingForecaster("samples").fit(y[:-1])
+    usual, huge = (diagnostics.surprise(model, k * y[-1:], statistic=statistic) for k in (1, 100))
+    assert usual["pvalue"].item() > 0.02 and 0 < huge["pvalue"].item() < 0.001
+
+
+def test_a_single_value_is_the_rarer_the_further_it_lies_beyond_its_forecast(random):
+    y = pd.Series(random.normal(9, 1, 61))
+    model = df.JointDensityForecaster().fit(y[:-1])
+    far, further = (diagnostics.surprise(model, k * y[-1:])["pvalue"].item() for k in (10, 100))
+    assert further < min(far / 2, 0.001)

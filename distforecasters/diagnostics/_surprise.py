@@ -3,7 +3,7 @@
 A period's error is ranked among those of earlier periods. A *judge* defines the error:
 `WholePeriods` uses the whole row, and `ByStatistic` one statistic of it. After an extreme period,
 the forecast origin is held fixed for as long as the incident lasts, so that the model cannot adapt
-to an outage and hide it.
+to an outage and hide it. An error beyond all earlier ones is judged by a Pareto tail.
 """
 
 import warnings
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 from sktime.forecasting.base import BaseForecaster
 
 from .._auto.statistics import Deformations, Statistic
@@ -37,6 +38,8 @@ _LONGEST = 256  # after this many periods, an incident counts as the new normal
 _FEWEST_EARLIER = 30  # with fewer earlier periods, no incident is opened
 _RARE = 0.99  # an error beyond this quantile of the earlier ones is rare
 _INCIDENT = 1.5  # this excess opens an incident; for normal errors it is 3.5 standard deviations
+_OUTSIDE = 7.0  # normal scores stop just beyond this, since the cdf is then lost in rounding
+FAR = 10  # a level is out of reach if an error this many times the largest one would not attain it
 
 
 def surprise(
@@ -71,8 +74,9 @@ def surprise(
         One row per period; for a folded series, per whole period. "score" is the standardised size
         of the error, typically about 1, and has a sign if a statistic is scored. "pvalue" is the
         share of periods with an error at least as large, among this one and up to 500 before it. So
-        one ordinary period in 100 falls below 0.01, and none can until there are 100 earlier
-        periods. A statistic adds the columns "observed" and "expected".
+        one ordinary period in 100 falls below 0.01. Beyond all n earlier errors, it falls from
+        1 / (n + 1) along a Pareto tail that is fitted to the largest of them. A statistic adds the
+        columns "observed" and "expected".
 
     Examples
     --------
@@ -82,6 +86,17 @@ def surprise(
     >>> str(surprise(CurveForecaster().fit(y[:"1990"]), y["1991":])["score"].idxmax())
     '1997'
     """
+    return surprise_with_reach(forecaster, y, X, statistic, side).drop(columns="reach")
+
+
+def surprise_with_reach(
+    forecaster: BaseForecaster,
+    y: pd.DataFrame | pd.Series | None,
+    X: pd.DataFrame | None,
+    statistic: str | Callable[[Array], float] | None,
+    side: str,
+) -> pd.DataFrame:
+    """Return the table of `surprise`, with each period's `_Tail.reach` in a further column."""
     check_choice("side", side, ["both", "upper", "lower"])
     forecaster, y, X = look_inside(forecaster, y, X)
     unwrap(forecaster).check_is_fitted()
@@ -102,7 +117,7 @@ def _of_one_series(
     statistic: str | Callable[[Array], float] | None,
     side: str,
 ) -> pd.DataFrame:
-    """Return the result of `surprise` for a forecaster of one series."""
+    """Return the result of `surprise_with_reach` for a forecaster of one series."""
     n_before = forecaster._model.history.length
     marks = np.array([n_before, getattr(forecaster, "_n_accepted", n_before)])
     if y is not None:
@@ -141,13 +156,41 @@ class Verdict(NamedTuple):
         return self.excess > 1
 
 
-def _upper_tail(value: float, usual: Array) -> tuple[float, float]:
-    """Return the rank p-value of `value` among the `usual` values, and its `Verdict.excess`."""
-    pvalue = (1 + np.sum(usual >= value)) / (1 + len(usual))
-    if len(usual) < _FEWEST_EARLIER:
-        return pvalue, 0.0
+class _Tail(NamedTuple):
+    """How far out a value lies among the usual ones."""
+
+    pvalue: float
+    reach: float  # the p-value of a value `FAR` times as far from the median as the largest
+    excess: float  # as in `Verdict`
+
+
+def _upper_tail(value: float, usual: Array) -> _Tail:
+    """Judge `value` by its rank among the `usual` values, and beyond them all by their tail."""
+    pvalue, reach = (1 + np.sum(usual >= value)) / (1 + len(usual)), 1 / (1 + len(usual))
+    if not len(usual):
+        return _Tail(pvalue, reach, 0.0)
     middle, rare = np.quantile(usual, [0.5, _RARE])
-    return pvalue, (value - middle) / (rare - middle + 1e-9 * abs(middle) + 1e-300)
+    if len(distances := usual[usual > middle] - middle):
+        ratios = np.fmax([(value - middle) / distances.max(), FAR], 1)
+        pvalue, reach = np.array([pvalue, reach]) * _pareto_survival(ratios, distances)
+    excess = (value - middle) / (rare - middle + 1e-9 * abs(middle) + 1e-300)
+    return _Tail(pvalue, reach, excess if len(usual) >= _FEWEST_EARLIER else 0.0)
+
+
+def _pareto_survival(ratios: Array, distances: Array) -> Array:
+    """Return the chance that a new record exceeds the largest of `distances` by these ratios.
+
+    In a Pareto tail, the logarithmic spacings of the largest values, each times its rank, are
+    independent exponential variables with one mean, which Hill's estimator averages. A new record
+    adds the spacing of rank 1. Given k others with the sum T, that spacing exceeds s with the
+    probability (1 + s / T)^−k, which allows for the error in the estimated mean. One of the k is a
+    prior spacing of 1, as in a Cauchy tail, so that a few close values do not prove a light tail.
+    """
+    distinct, counts = np.unique(distances, return_counts=True)
+    largest = distinct[::-1][: 1 + int(np.sqrt(2 * len(distances)))]  # about √n spacings
+    ranks = 1 + np.cumsum(counts[::-1])[: len(largest) - 1]
+    spacings = np.r_[1.0, -ranks * np.diff(np.log(largest))]
+    return (1 + np.log(ratios) / spacings.sum()) ** -len(spacings)
 
 
 @dataclass(frozen=True)
@@ -155,11 +198,13 @@ class WholePeriods:
     """The judge that scores a period by the root mean square of its standardised errors."""
 
     kind: Rows
-    names = ("score", "pvalue")
+    names = ("score", "pvalue", "reach")
 
     def measured(self, prediction: Prediction, actual: Array) -> list[tuple[float, float]]:
         """Return each period's mean squared error, and the part expected from sampling noise."""
         vectors, noise = compared(self.kind, prediction, actual)
+        if actual.shape[1] == 1 and not isinstance(self.kind, Curves):
+            vectors = _unbounded(vectors, self.kind.densities(prediction), actual)
         return list(zip(np.mean(vectors**2, axis=1), noise, strict=True))
 
     def verdict(self, own: tuple[float, float], earlier: Sequence[tuple[float, float]]) -> Verdict:
@@ -168,8 +213,19 @@ class WholePeriods:
         # Allow for sampling noise, so that a small sample is not surprising merely for being small.
         usual = max(np.median(squares - noise), 0) + noise
         scores = np.sqrt(squares / np.where(usual > 0, usual, 1.0))
-        pvalue, excess = _upper_tail(scores[-1], scores[:-1])
-        return Verdict({"score": scores[-1], "pvalue": pvalue}, excess)
+        pvalue, reach, excess = _upper_tail(scores[-1], scores[:-1])
+        return Verdict({"score": scores[-1], "pvalue": pvalue, "reach": reach}, excess)
+
+
+def _unbounded(scores: Array, forecasts: Densities, actual: Array) -> Array:
+    """Let normal scores grow with the distance beyond the forecast's range, where its cdf is flat.
+
+    The distance is in standard deviations of a normal law with the forecast's central 98% interval.
+    """
+    low, middle, high = np.hsplit(forecasts.ppf(np.array([0.01, 0.5, 0.99])), 3)
+    deviations = np.where(high > low, high - low, np.inf) / (2 * ndtri(0.99))
+    distances, sizes = np.abs(actual - middle) / deviations, np.abs(scores)
+    return np.where(sizes > _OUTSIDE, np.maximum(sizes, distances), sizes)
 
 
 class _Measured(NamedTuple):
@@ -193,7 +249,7 @@ class ByStatistic:
     deformations: Deformations
     statistic: Statistic
     side: str
-    names = ("score", "pvalue", "observed", "expected")
+    names = ("score", "pvalue", "observed", "expected", "reach")
 
     def measured(self, prediction: Prediction, actual: Array) -> list[_Measured]:
         forecasts = self.deformations.forecasts(prediction)
@@ -217,10 +273,11 @@ class ByStatistic:
         low, middle, high = np.quantile(usual, [0.16, 0.5, 0.84])
         unit = (high - middle if own.value > middle else middle - low) or usual.std() or np.nan
         signs = {"upper": [1], "lower": [-1], "both": [1, -1]}[self.side]
-        pvalues, excesses = np.transpose([_upper_tail(s * own.value, s * usual) for s in signs])
+        tails = np.array([_upper_tail(s * own.value, s * usual) for s in signs])
+        pvalue, reach = np.minimum(len(signs) * tails[:, :2].min(axis=0), 1)
         score = 0.0 if own.value == middle else (own.value - middle) / unit
-        columns = score, min(len(signs) * pvalues.min(), 1), own.value, middle
-        return Verdict(dict(zip(self.names, columns, strict=True)), excesses.max())
+        columns = score, pvalue, own.value, middle, reach
+        return Verdict(dict(zip(self.names, columns, strict=True)), tails[:, 2].max())
 
 
 def _judge(
