@@ -16,7 +16,7 @@ from pandas.api.types import infer_dtype
 from .._numerics.arrays import AppendOnlyBuffer, Array, observed_rows, stretched
 from .._numerics.checks import check_size
 from .frames import refuse_cells
-from .timeline import Timeline
+from .timeline import USUAL_GAPS, Timeline, refuse_lone_date
 
 _SPARSE = 0.3  # if a smaller share of periods has rows, the frequency has probably been misread
 _MOST_CODES = 24  # text that spells more distinct numbers than this is a quantity, not a category
@@ -203,6 +203,7 @@ class History:
         Return the new history and the first position whose values changed.
         """
         positions = self.timeline.positions(index, "y")
+        self._refuse_lone_date(index, positions)
         if positions[-1] < 0:
             raise ValueError(f"y ends at {index[-1]}, before the first period that fit saw.")
         check_size((positions[-1] + 1) * values.shape[1], "cells", "y, with its missing periods")
@@ -212,6 +213,17 @@ class History:
         history, changed_X = replace(self, y=y, timeline=timeline).with_regressors(X)
         history._require_regressors(positions[~np.isnan(values).all(axis=1)])
         return history.ending_at(positions[-1]), min(changed, changed_X)
+
+    def _refuse_lone_date(self, index: pd.Index, positions: Array) -> None:
+        """Refuse a lone new date, if the gap to it is also longer than the whole past.
+
+        That is asked in addition because the first row after any real gap arrives alone.
+        """
+        n_known = len(self.y)
+        gap = max(-positions[0], positions[-1] - len(index) - n_known)
+        if n_known and gap > n_known + USUAL_GAPS:
+            times = self.timeline.labels(positions).append(self.timeline.labels(np.arange(n_known)))
+            refuse_lone_date(times, lambda row: f"y, row {row}")
 
     def opened_at(self, index: pd.Index) -> "History":
         """Move the rows to a new timeline that also has periods for the dates in `index`.

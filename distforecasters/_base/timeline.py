@@ -4,7 +4,7 @@ A `Timeline` numbers every period, observed or not, so that a missing date leave
 keep their meaning. A `Calendar` gives the number of periods in a day, a week and a year.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -22,6 +22,9 @@ _CLOCK_CHANGE = pd.Timedelta(hours=1)
 _DAY, _MONTH, _YEAR = (pd.Timedelta(days=days) for days in (1, 28, 365.25))
 # The week is measured over this many periods: whole weeks of days, working days or working hours.
 _MEASURED = 840
+# A lone date is far from the others if its gap exceeds this many usual gaps, and this many of the
+# longest other gap. Fewer dates than `_FEWEST_DATES` do not show what gaps are usual.
+USUAL_GAPS, _LONGEST_GAPS, _FEWEST_DATES = 30, 3, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,16 +224,46 @@ def _refuse_repeats(index: pd.Index, name: str = "y") -> None:
         raise ValueError(f"{name} has the period {index[index.duplicated()][0]} more than once.")
 
 
+def refuse_lone_date(times: pd.Index, place: Callable[[int], str]) -> None:
+    """Refuse a first or last time that lies far outside all others, as a mistyped year does.
+
+    The times may repeat, and be in any order. `place` names a row, given its position in `times`.
+    """
+    if len(times) < _FEWEST_DATES or not _are_times(times):
+        return
+    distinct = times.unique().dropna().sort_values()
+    if len(distinct) < _FEWEST_DATES:
+        return
+    stamps = distinct.start_time if isinstance(distinct, pd.PeriodIndex) else distinct
+    has_dates = isinstance(stamps, pd.DatetimeIndex)
+    gaps = np.diff(stamps.values) / (np.timedelta64(1, "D") if has_dates else 1)
+    span = gaps[1:-1].sum()
+    # A wrong year lies half a year outside a short series, and can lie a year outside a long one.
+    least = max(np.clip(span, 180, 360) if has_dates else span, _LONGEST_GAPS * gaps[1:-1].max())
+    for end, neighbour, side in [(-1, -2, "after"), (0, 1, "before")]:
+        if gaps[end] > least and gaps[end] > USUAL_GAPS * np.median(gaps):
+            lone, nearest = (str(distinct[k]).removesuffix(" 00:00:00") for k in (end, neighbour))
+            row = int(np.argmax(times == distinct[end]))
+            raise ValueError(
+                f"{place(row)}: {lone} lies far {side} all other times, of which the nearest is "
+                f"{nearest}. Correct it, or if it is right, add a row with blank values for the "
+                "period next to it, within the gap."
+            )
+
+
+def _are_times(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.dtype.kind in "iu"
+
+
 def check_index(index: pd.Index, name: str) -> None:
     """Refuse an index of the wrong type or order, with a shorter message than sktime's."""
-    if len(index) and not (
-        isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or index.dtype.kind in "iu"
-    ):
+    if len(index) and not _are_times(index):
         raise TypeError(
             f"{name}'s index must be of dates, periods or integers, not of type "
             f"{type(index[0]).__name__}. Convert dates with pandas.to_datetime."
         )
     if not index.is_monotonic_increasing:
+        refuse_lone_date(index, lambda row: f"{name}, row {row}")  # sorting would not mend that
         label = index[1:][~(index[1:] >= index[:-1])][0]
         raise ValueError(f"{name}'s index is out of order at {label}. Use sort_index().")
 

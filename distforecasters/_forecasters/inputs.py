@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from traceback import walk_stack
 from typing import Any, TypeAlias
 
@@ -12,7 +13,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from .._base.frames import as_numbers, is_panel, numpy_backed
 from .._base.history import History
-from .._base.timeline import Timeline, check_index
+from .._base.timeline import Timeline, check_index, refuse_lone_date
 from .._numerics.arrays import Array
 from .._numerics.checks import check_size
 
@@ -26,10 +27,21 @@ _NARROW = 2
 
 
 def check_indexes(y: object, X: object) -> None:
-    """Check the time index of `y` and of `X`, where either is a single pandas series or frame."""
+    """Check the time index of `y` and of `X`, where either is a single pandas series or frame.
+
+    A lone date in `y` is refused. In a panel it must lie far from the dates of all series.
+    """
+    if isinstance(y, pd.DataFrame | pd.Series):
+        refuse_lone_date(y.index.get_level_values(-1), partial(_row_name, y.index))
     for name, data in [("y", y), ("X", X)]:
         if isinstance(data, pd.DataFrame | pd.Series) and not is_panel(data):
             check_index(data.index, name)
+
+
+def _row_name(index: pd.Index, row: int) -> str:
+    """Name a row of `y` by its position, and in a panel also by its series."""
+    series = f", in the series {index.droplevel(-1).tolist()[row]!r}" if index.nlevels > 1 else ""
+    return f"y, row {row}{series}"
 
 
 def with_numpy_times(data: Data | None) -> Data | None:

@@ -17,7 +17,6 @@ from .. import registry
 from .._numerics.checks import KINDS, METRIC_NAMES
 from ._files import check_targets
 
-_LEAST_PVALUE = 0.002  # a period is ranked among 500 others at most
 _WORDS = {"true": True, "false": False, "none": None, "inf": math.inf, "-inf": -math.inf}
 
 
@@ -49,8 +48,6 @@ def _pvalue(text: str) -> float:
     level, *others = _levels(text)
     if others:
         raise argparse.ArgumentTypeError(f"expected one level, such as 0.005; got {text!r}")
-    if level < _LEAST_PVALUE:
-        raise argparse.ArgumentTypeError(f"no p-value is under {text}; use {_LEAST_PVALUE} or more")
     return level
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.frames import stacked
+from .._base.timeline import USUAL_GAPS, refuse_lone_date
 from .._forecasters.base import Forecaster
 from .._forecasters.panel_calls import forecasters_by_series
 from .._numerics.arrays import Array
@@ -48,6 +49,9 @@ def conformed(reading: Reading, model: Forecaster) -> tuple[_Data, pd.DataFrame 
         y = _on_columns(y, first._columns)
         X = None if X is None else _on_columns(X, list(first._model.history.regressors.categories))
     if len(y) and options.absent == "zero":
+        known = max((member._model.history for member in members.values()), key=lambda h: h.length)
+        times = _indexed_like(reading.y, model.cutoff).index.get_level_values(-1)
+        refuse_lone_date(times.append(known.index), lambda _: "In the new file")  # zeros hide a gap
         y, X = _with_zeros(members, y, X)
     if len(y) and options.period:
         y, X = _with_known_parts(members, y, X, reading)
@@ -213,6 +217,18 @@ def _problem(member: Forecaster, y: _Data) -> str | None:
     for code in set(likely_codes(np.r_[past, new])) - set(past):
         return f"{code:.10g} looks like a code: use --missing={code:.10g}"
     return None
+
+
+def with_gaps_accepted(members: dict[Hashable, Forecaster], y: _Data) -> _Data:
+    """Add a blank row before a last row that follows a long gap, so that `update` accepts it."""
+    parts = _models.by_series(y)
+    for key in parts.keys() & members.keys():
+        history = members[key]._model.history
+        *earlier, last = _positions(members[key], parts[key])
+        if last - max([history.length, *earlier]) > USUAL_GAPS:
+            blank = history.timeline.labels(np.array([last - 1]))
+            parts[key] = parts[key].reindex(parts[key].index.union(blank).rename(y.index.names[-1]))
+    return stacked(parts, y.index.names)
 
 
 def not_late(members: dict[Hashable, Forecaster], y: _Data) -> _Data | None:

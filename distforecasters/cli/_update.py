@@ -2,7 +2,9 @@
 
 import pickle
 import sys
+import warnings
 from argparse import Namespace
+from collections.abc import Hashable
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +12,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from .._auto.statistics import Statistic
 from .._forecasters.panel_calls import forecasters_by_series
-from ..diagnostics import surprise
+from ..diagnostics._surprise import FAR, surprise_with_reach
 from ..reading._table import summary
 from . import _arrivals, _forecast, _models
 
@@ -28,18 +30,34 @@ def _load(path: Path) -> BaseForecaster:
     return model
 
 
+def _place(label: Hashable) -> str:
+    """Return a period's label, after the name of its series if it has one, on one line."""
+    place = ", ".join(map(str, label if isinstance(label, tuple) else [label]))
+    return " ".join(place.split())
+
+
 def _alerts(
     model: BaseForecaster, y: pd.DataFrame | pd.Series, X: pd.DataFrame | None, arguments: Namespace
 ) -> list[str]:
-    """Return a message for each new period whose p-value is below --alert."""
-    table, lines = surprise(model, y, X, arguments.statistic, arguments.side or "both"), []
-    for label, row in table[table["pvalue"] < arguments.alert].iterrows():
-        place = ", ".join(map(str, label if isinstance(label, tuple) else [label]))
+    """Return a message for each new period whose p-value is below --alert.
+
+    Warn if another period could hardly have reached that level, since silence then says nothing.
+    """
+    table = surprise_with_reach(model, y, X, arguments.statistic, arguments.side or "both")
+    is_unusual, lines = table["pvalue"] < arguments.alert, []
+    if len(reach := table["reach"][~is_unusual & (table["reach"] >= arguments.alert)]):
+        warnings.warn(
+            f"--alert {arguments.alert:g} is out of reach at {_place(reach.idxmax())}: even an "
+            f"error {FAR} times the largest earlier one would have p = {reach.max():.2g}. Raise "
+            "the level, or fit a longer past.",
+            stacklevel=2,
+        )
+    for label, row in table[is_unusual].iterrows():
         what = f"the score is {row['score']:.3g}"
         if "observed" in row:
             name = Statistic.read(arguments.statistic).name if arguments.statistic else "value"
             what = f"the {name} is {row['observed']:.4g}, where {row['expected']:.4g} was expected"
-        lines.append(f"{' '.join(place.split())}: {what} (p = {row['pvalue']:.2g})")
+        lines.append(f"{_place(label)}: {what} (p = {row['pvalue']:.2g})")
     return lines
 
 
@@ -64,13 +82,14 @@ def update(arguments: Namespace) -> str:
     if len(y):
         if not arguments.refit:
             _arrivals.check(members, y, arguments.file.name)
-        fresh = _arrivals.not_late(members, y)
+        accepted = _arrivals.with_gaps_accepted(members, y)
+        fresh = _arrivals.not_late(members, accepted)
         if arguments.alert and fresh is not None:
             alerts = _alerts(model, fresh, X, arguments)
         if model._is_vectorized:
             model.set_config(**_models.parallel(arguments.jobs))
         with _arrivals.keeping_cutoffs(model):
-            model.update(y, X, update_params=arguments.refit)
+            model.update(accepted, X, update_params=arguments.refit)
         for member in forecasters_by_series(model).values() if arguments.refit else ():
             member._n_accepted = member._model.history.length  # accept any incident as normal
     _forecast.report(model, reading._replace(X=X), arguments, job["names"])

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.timeline import refuse_lone_date
 from .._numerics.arrays import Array, observed_rows
 from ._absent import with_zeros
 from ._kinds import are_events, kind_of_long, kind_of_wide
@@ -34,6 +35,7 @@ def assemble(path: Path, options: Options, earlier: LastLines | None, is_job: bo
     """
     with open_source(path, options.encoding, options.sheet) as source:
         table = read_lines(source, options)
+    _refuse_lone_date(table.lines, table.options)
     series, labels, notes = table.by_series(), table.labels, table.notes
     options = _settled(table, table.lines.take(next(iter(series.values()))), earlier is None)
     parts, last = {}, dict(earlier or {})
@@ -53,6 +55,14 @@ def assemble(path: Path, options: Options, earlier: LastLines | None, is_job: bo
         parts = with_zeros(parts, notes)
     y, X = _joined(parts, table.id, options, notes)
     return Reading(y, X if options.x else None, options, notes, last)
+
+
+def _refuse_lone_date(lines: Lines, options: Options) -> None:
+    """Refuse a time far outside all others, before any table is laid out over the gap."""
+    times = lines.values.index
+    if options.period and isinstance(times, pd.DatetimeIndex):
+        times = period_of(times, options)
+    refuse_lone_date(times, lambda row: f"Line {lines.numbers[row]}")
 
 
 def _settled(table: Table, first: Lines, is_first_file: bool) -> Options:

@@ -76,7 +76,8 @@ def shape(lines: Lines, options: Options, notes: list[str]) -> tuple[pd.DataFram
         _refuse_repeats(lines, lines.values.index, in_repeated_hour(lines.values.index))
         return _averaged(lines.values, notes), _per_period(lines.X)
     if options.period is None and options.kind == "samples":
-        return _draws(lines), _per_period(lines.X)
+        times = lines.values.index.unique().sort_values()  # also those whose lines are all blank
+        return _draws(lines).reindex(times), _per_period(lines.X)
     if options.period is None:
         raise ValueError(
             f"A long table of {options.kind} needs --period, such as D for one row per day, or "

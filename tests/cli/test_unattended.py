@@ -58,12 +58,6 @@ def test_a_late_file_needs_no_drivers_that_the_model_has(run, random):
     assert_allclose(run("update m late.csv")["mean"], 9 + 2 * table["x"][-2:], atol=0.2)
 
 
-def test_an_alert_that_could_never_fire_is_refused(run, capsys):
-    with pytest.raises(SystemExit):
-        run("update m t.csv --alert 0.001")
-    assert "use 0.002 or more" in capsys.readouterr().err
-
-
 def test_absent_days_are_counted_and_can_be_zeros(run, random):
     units = pd.Series(random.poisson(0.8, 60), DAYS, name="units").mask(DAYS.isin(DAYS[[0, -1]]), 1)
     units[units > 0].to_csv("sold.csv")
@@ -167,3 +161,48 @@ def test_jobs_change_no_result_and_lose_no_warning(run, random):
     for jobs in (1, 2):
         run(f"backtest {flags} --origins 3 --jobs {jobs} --out {jobs}.csv")
     assert pd.read_csv("1.csv")["crps"].equals(pd.read_csv("2.csv")["crps"])
+
+
+def test_an_alert_fires_after_a_short_past_or_says_that_it_cannot(run, random):
+    pd.Series(random.normal(9, 1, 60), DAYS, name="v").to_csv("past.csv")
+    for value, level, said in [(900, 0.001, "unusual"), (9, 1e-9, "out of reach"), (9, 0.01, "")]:
+        run("forecast past.csv --model joint-density --save m")
+        Path("new.csv").write_text(f"day,v\n2024-03-01,{value}\n")
+        run(f"update m new.csv --alert {level}")
+        assert all((words in run.said) == (words == said) for words in ["unusual", "out of reach"])
+
+
+@pytest.mark.parametrize("year", ["2042", "2025", "2004"])
+@pytest.mark.parametrize("flags", ["", "--absent zero", "--id s", "--kind samples --period D"])
+def test_a_mistyped_year_is_refused_with_its_line(run, random, year, flags):
+    table = pd.DataFrame({"s": "a", "v": random.normal(9, 1, 60)}, DAYS)
+    Path("t.csv").write_text(table.to_csv().replace("2024-02-10", f"{year}-02-10"))
+    run(f"forecast t.csv --value v {flags}", 1)
+    assert f"Line 42: {year}-02-10 lies far" in run.said
+
+
+@pytest.mark.parametrize("kind", ["series", "samples"])
+def test_a_blank_line_confirms_a_lone_date(run, random, kind):
+    days = DAYS.repeat(1 if kind == "series" else 5)
+    text = pd.Series(random.normal(9, 1, len(days)), days, name="v").to_csv()
+    Path("t.csv").write_text(text + "2025-06-01,\n2025-06-02,9\n")
+    run(f"forecast t.csv --kind {kind} --value v --model mean --horizon 1")
+    assert "2025-06-03" in run.printed
+
+
+@pytest.mark.parametrize("flags", ["", "--id s"])
+def test_refit_accepts_one_value_after_a_long_gap(run, random, flags):
+    pd.DataFrame({"s": "a", "v": random.normal(9, 1, 60)}, DAYS).to_csv("past.csv")
+    run(f"forecast past.csv --value v --model mean --horizon 1 --save m {flags}")
+    Path("new.csv").write_text("day,s,v\n2026-06-02,a,9\n")
+    run("update m new.csv", 1)
+    run("update m new.csv --refit")
+    assert "2026-06-03" in run.printed
+
+
+def test_an_update_does_not_fill_zeros_up_to_a_mistyped_year(run, random):
+    pd.Series(random.poisson(9, 60), DAYS, name="v").to_csv("past.csv")
+    run("forecast past.csv --model mean --absent zero --save m")
+    Path("new.csv").write_text("day,v\n2042-03-01,9\n")
+    run("update m new.csv", 1)
+    assert "2042-03-01 lies far after" in run.said
