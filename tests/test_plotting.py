@@ -48,10 +48,8 @@ def test_modes_of_curves():
         line.get_ydata() for line in plotting.plot_modes(df.CurveForecaster().fit(y))[0].lines
     )
     np.testing.assert_allclose([mean, (low + high) / 2], [y.mean()] * 2)
-    assert (
-        len(plotting.plot_modes(df.ShapePreservingForecaster().fit(y))[0].lines[0].get_ydata())
-        == 12
-    )
+    months = plotting.plot_modes(df.ShapePreservingForecaster().fit(y))[0].lines[0].get_xdata()
+    np.testing.assert_allclose(months[::4], y.columns)
 
 
 def test_registration_prototypes_and_transitions():

@@ -44,6 +44,7 @@ from .._numerics.predictions import (
     table_variance,
     with_shapes_of,
 )
+from .members.naive import UNSEEN_CHANGE
 
 # Discount factors with half-lives of 1 and 15 periods, for short and long spells of volatility.
 _FAST, _SLOW = 0.5, 0.5 ** (1 / 15)
@@ -383,7 +384,7 @@ class Calibrated(Engine):
 
     def forecast(self, state: CalibratedState, steps: Array, X: Array) -> Pointwise:
         raw = self.inner.forecast(state.inner, steps if steps[0] == 1 else np.r_[1, steps], X)
-        raw = moderated(raw, self.freedom)
+        raw = moderated(_with_doubt(raw, self.n_rows), self.freedom)
         one_step, raw = raw.variance[:1], raw[-len(steps) :]
         factors = self.scale.factors(self.scale.ahead(state.recent, steps), raw.mean)
         forecast = self._with_distributions(raw, factors, one_step, state.low)
@@ -419,6 +420,20 @@ def _standardised_errors(values: Array, raw: Pointwise) -> Array:
     deviations = np.sqrt(raw.variance)
     is_uncertain = deviations > 1e-9 * deviations.max(axis=1, keepdims=True)
     return (values - raw.mean) / np.where(is_uncertain, deviations, np.nan)
+
+
+def _with_doubt(raw: Pointwise, n_rows: int) -> Pointwise:
+    """Give a forecast that has no variance at all a small one, which falls fast with the rows.
+
+    Two equal periods are no reason to be certain of a third.
+    """
+    is_certain = (np.sqrt(raw.variance) <= 1e-12 * np.abs(raw.mean).max()).all(
+        axis=1, keepdims=True
+    )
+    if not is_certain.any():
+        return raw
+    doubt = (UNSEEN_CHANGE * raw.mean / n_rows**2) ** 2
+    return replace(raw, variance=np.where(is_certain, doubt, raw.variance))
 
 
 _ENOUGH = 60  # degrees of freedom, which give a standard deviation to within a tenth

@@ -99,17 +99,24 @@ _LEVELS = (np.arange(10) + 0.5) / 10
 _RATES = 1.0, 0.3, 0.03  # of exponential smoothing, from the last value to a long mean
 # The pilot forecasts the next period, and one further step for every 32 rows, up to 16.
 _ROWS_PER_STEP, _FAR = 32, 16
-_LONGEST_SEASON = 400
+_LONGEST_SEASON, _FEWEST_CYCLES = 400, 2.5  # over a year of days, and room to test it
+# Other axes must lower the loss by this share. The members already let their errors vary in size,
+# so they gain less than the pilot does. One over the number of periods, or of draws, is added
+# for chance.
+_LEAST_GAIN = 0.02
+# Of axes this close to the best, the lowest power is taken. Its errors depend least on the level,
+# which matters more at the ends of the range than the pilot's mean loss shows.
+_TIE = 0.01
 _MEMORY = 0.25  # of the pilot's errors, as a share of the rows
 
 
 def pilot_losses(rows: Array, are_draws: bool) -> Array | None:
-    """Return a pilot forecaster's loss in each period on each of the `POWERS`, as (4, periods).
+    """Return a pilot forecaster's mean loss on each of the `POWERS`.
 
     The pilot smooths the positions exponentially, and adds a normal error with the mean and the
     variance of its earlier errors. Its quantiles are mapped back, and scored by the pinball loss
-    in the data's units. Each column's losses are relative to their mean over the axes. None means
-    that the rows are too few, or that some value is negative.
+    in the data's units. The losses of each column and horizon are relative to their mean over the
+    axes. None means that the rows are too few, or that some value is negative.
     """
     rows = rows[observed_rows(rows)]
     if len(rows) < _FEWEST_PERIODS or np.isfinite(rows).sum() < _FEWEST_VALUES:
@@ -134,15 +141,16 @@ def pilot_losses(rows: Array, are_draws: bool) -> Array | None:
             for power in POWERS
         ]
     )
-    usual = losses.mean(axis=(0, 2), keepdims=True)
-    return np.mean(losses / np.where(usual > 0, usual, np.inf), axis=(1, 3))
+    means = losses.mean(axis=2)
+    usual = means.mean(axis=0)
+    return np.divide(means, usual, where=usual > 0, out=np.ones_like(means)).mean(axis=(1, 2))
 
 
 def _season(levels: Array, shortest: int) -> int:
     """Return the lag at which the changes of the levels are most alike; 0 if none is testable."""
     changes = np.diff(levels) - np.diff(levels).mean()
     covariances = np.fft.irfft(np.abs(np.fft.rfft(changes, 2 * len(changes))) ** 2)
-    lags = np.arange(shortest, min(len(levels) // 4 - 1, _LONGEST_SEASON))
+    lags = np.arange(shortest, min(int(len(levels) / _FEWEST_CYCLES) + 1, _LONGEST_SEASON))
     return int(lags[covariances[lags].argmax()]) if len(lags) else 0
 
 
@@ -180,22 +188,19 @@ def _lagged(values: Array, lag: int) -> Array:
     return values[np.maximum(np.arange(len(values)) - lag, 0)]
 
 
-_LEAST_GAIN = 0.02
+def choose_axis(
+    rows: Array, axis: str | float, are_draws: bool, related: Array | float = 0.0
+) -> Power | None:
+    """Return the axis that the parameter `axis` stands for, or None if that is linear.
 
-
-def best_power(losses: Array | None) -> float:
-    if losses is None:
-        return 1.0
-    means = losses.mean(axis=1)
-    return float(POWERS[means.argmin()]) if means.min() < (1 - _LEAST_GAIN) * means[0] else 1.0
-
-
-def choose_axis(rows: Array, axis: str | float, are_draws: bool) -> Power | None:
-    """Return the axis that the parameter `axis` stands for, or None if that is linear."""
-    if axis == "auto":
-        power = best_power(pilot_losses(rows, are_draws))
-    else:
-        power = {"linear": 1.0, "log": 0.0}[axis] if isinstance(axis, str) else float(axis)
+    For "auto", the weighted `pilot_losses` of `related` series are added to those of the rows.
+    """
+    power = {"auto": 1.0, "linear": 1.0, "log": 0.0}[axis] if isinstance(axis, str) else float(axis)
+    if axis == "auto" and (own := pilot_losses(rows, are_draws)) is not None:
+        losses = own + related
+        count = np.isfinite(rows).sum() if are_draws else observed_rows(rows).sum()
+        if losses.min() < (1 - _LEAST_GAIN - 1 / count) * losses[0]:
+            power = float(POWERS[losses <= (1 + _TIE) * losses.min()].min())
     if power < 1 and (rows < 0).any():
         raise ValueError(f"axis={axis!r} takes no negative value, but y has {np.nanmin(rows):g}.")
     return Power(knee_of(rows), power) if power < 1 and (rows > 0).any() else None

@@ -161,7 +161,9 @@ class AutoSeriesForecaster(ValueForecaster):
         pool = self._pool or SeriesPool()
 
         def make(kind: Any) -> SeriesCombination:
-            untested = self._series_candidates(history, kind).sharing(pool.season, pool.smoothers)
+            untested = self._series_candidates(history, kind).sharing(
+                season=pool.season, smoothers=pool.smoothers, axis_losses=pool.axis_losses
+            )
             return SeriesCombination([], untested=untested, pool=pool)
 
         return engine_for(self._rows, make, history.values)

@@ -48,23 +48,6 @@ class Family(NamedTuple):
         return np.where(np.isfinite(totals), totals, -1e12)
 
 
-class Estimate(NamedTuple):
-    """A fitted model of one score."""
-
-    model: str
-    values: Array  # of a structural model: the three variances, and then the damping
-    coefficients: Array
-    log_likelihood: float
-    size: int  # the number of free parameters
-    n_terms: int  # the number of terms in the log likelihood
-
-    @property
-    def aicc(self) -> float:
-        """Akaike's information criterion, with the correction for small samples."""
-        spare = self.n_terms - self.size - 1
-        return 2 * (self.size * self.n_terms / spare - self.log_likelihood) if spare > 0 else np.inf
-
-
 def _differentiable(filter: Filter) -> Filter:
     """Replace a particle filter, whose likelihood is too noisy to differentiate."""
     return UnscentedFilter() if isinstance(filter, ParticleFilter) else filter
@@ -142,9 +125,8 @@ def standard_errors(family: Family, scores: Array, filter: Filter) -> Array:
         return (heights[0] - heights[1:]).reshape(shifts.shape[:-1])
 
     is_bounded = np.isfinite(family.limits)
-    to_bounds = np.where(is_bounded, family.limits - values, 0) * (
-        1 - 1e-6
-    )  # a bound may be singular
+    # The shifts stop just short of the bounds, at which a model may be singular.
+    to_bounds = np.where(is_bounded, family.limits - values, 0) * (1 - 1e-6)
     falls_at_bounds = fall(to_bounds[:, None] * axes).mT
     is_interior = family.is_free & ~(is_bounded & (falls_at_bounds < _SLIGHT)).any(axis=0)
 

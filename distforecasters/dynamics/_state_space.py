@@ -9,7 +9,7 @@ two states: a level, and a companion that is either a damped slope or an AR(1) c
 """
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
 from importlib import import_module
 from itertools import groupby, product
 from typing import Any, NamedTuple, Self
@@ -44,7 +44,7 @@ from ..filters import (
     UnscentedFilter,
 )
 from ._base import Dynamics, Track, covariances, no_regressors, total_log_likelihood
-from ._maximum_likelihood import Estimate, Family, maximise, regression_step
+from ._maximum_likelihood import Family, maximise, regression_step
 from ._models import CustomModel, exponential_ar
 from ._state_space_record import Record
 
@@ -57,6 +57,23 @@ _KALMAN_LIKE = (KalmanFilter, ExtendedFilter, UnscentedFilter, ParticleFilter)
 _ROUNDS = 6
 
 ScoreModel = str | CustomModel
+
+
+class Estimate(NamedTuple):
+    """A fitted model of one score."""
+
+    model: str
+    values: Array  # of a structural model: the three variances, and then the damping
+    coefficients: Array
+    log_likelihood: float
+    size: int  # the number of free parameters
+    n_terms: int  # the number of terms in the log likelihood
+
+    @property
+    def aicc(self) -> float:
+        """Akaike's information criterion, with the correction for small samples."""
+        spare = self.n_terms - self.size - 1
+        return 2 * (self.size * self.n_terms / spare - self.log_likelihood) if spare > 0 else np.inf
 
 
 class Block(NamedTuple):
@@ -563,7 +580,7 @@ def structural_family(fits: list[Estimate]) -> Family:
     limits = np.tile([[[0.0]], [[np.inf]]], is_free.shape)
     limits[..., -1] = np.where(is_slope, [[0.8], [0.98]], [[-0.999], [0.999]])  # as in `unpack`
     return Family(
-        build=partial(build_system, is_slope),
+        build=StructuralModels(is_slope),
         names=_PARAMETERS,
         values=np.array([fit.values for fit in fits])[:, [0, 1, 2, 2, 3]] * is_free,
         is_free=is_free,
@@ -572,21 +589,27 @@ def structural_family(fits: list[Estimate]) -> Family:
     )
 
 
-def build_system(is_slope: Array, values: Array) -> System:
-    """Return the structural models as a batch of linear systems: the LQD paper, equation (5).
+@dataclass(frozen=True, eq=False)
+class StructuralModels:
+    """Builds structural models as a batch of linear systems: the LQD paper, equation (5).
 
-    Each row of `values` holds the `_PARAMETERS`, and the rows cycle through the models. The level
-    has a diffuse prior, and the companion starts from its stationary distribution.
+    The level has a diffuse prior, and the companion starts from its stationary distribution.
     """
-    noise, level, ar, slope_noise, damping = values.T
-    slope, companion = np.resize(is_slope, len(values)).astype(float), ar + slope_noise
-    zero, one = np.zeros_like(slope), np.ones_like(slope)
-    vague = kernels.structural.VAGUE * (noise + level + companion)
-    prior = np.column_stack([vague, companion / (1 - damping**2)])
-    return System(
-        initial=Gaussian(np.zeros((len(slope), 2)), prior[:, None] * np.eye(2)),
-        transition=LinearMap(np.array([[one, slope], [zero, damping]]).transpose(2, 0, 1)),  # T
-        observation=LinearMap(np.array([[one, 1 - slope]]).transpose(2, 0, 1)),  # Z
-        state_noise=np.column_stack([level, companion])[:, None] * np.eye(2),  # the variance of η
-        observation_noise=noise,  # the variance of ε
-    )
+
+    is_slope: Array  # whether each model's companion is a slope
+
+    def __call__(self, values: Array) -> System:
+        """Take a row of the `_PARAMETERS` for each system. The rows cycle through the models."""
+        noise, level, ar, slope_noise, damping = values.T
+        slope, companion = np.resize(self.is_slope, len(values)).astype(float), ar + slope_noise
+        zero, one = np.zeros_like(slope), np.ones_like(slope)
+        vague = kernels.structural.VAGUE * (noise + level + companion)
+        prior = np.column_stack([vague, companion / (1 - damping**2)])
+        return System(
+            initial=Gaussian(np.zeros((len(slope), 2)), prior[:, None] * np.eye(2)),
+            transition=LinearMap(np.array([[one, slope], [zero, damping]]).transpose(2, 0, 1)),  # T
+            observation=LinearMap(np.array([[one, 1 - slope]]).transpose(2, 0, 1)),  # Z
+            state_noise=np.column_stack([level, companion])[:, None]
+            * np.eye(2),  # the variance of η
+            observation_noise=noise,  # the variance of ε
+        )

@@ -2,13 +2,17 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .._numerics.arrays import Array
 from ..filters import Filter
-from ._maximum_likelihood import Estimate, Family, regression_step, standard_errors
+from ._maximum_likelihood import Family, regression_step, standard_errors
+
+if TYPE_CHECKING:
+    from ._state_space import Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +20,7 @@ class Record:
     """The fitted models and their training data, in standardised units."""
 
     families: list[Family]  # their scores follow each other
-    tried: list[list[Estimate]]  # for each score, with the chosen model first
+    tried: list[list["Estimate"]]  # for each score, with the chosen model first
     residuals: Array  # the scores less the regression effects
     X: Array
     scale: Array  # the unit of each score

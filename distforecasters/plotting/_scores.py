@@ -16,7 +16,7 @@ from .._forecasters.composites import look_inside
 from .._forecasters.density import DensityForecaster
 from .._numerics.arrays import Array
 from .._numerics.checks import check_count
-from ._axes import curve_axis, fitted, legend_above, of_rows, one_axes, some_axes, times
+from ._axes import curve_axis, fitted, legend_above, of_rows, one_axes, plain, some_axes, times
 from ._forecasts import draw_ahead
 
 
@@ -87,7 +87,8 @@ def _transformed_axis(forecaster: DensityForecaster, n_points: int, ax: Axes) ->
         return curve_axis(forecaster, n_points, ax)
     grid = support.restore(anchors, np.ones((1, len(support.grid)))).grid.ravel()
     points = np.interp(np.linspace(0, len(grid) - 1, n_points), np.arange(len(grid)), grid)
-    ax.set_xlabel("value")
+    name = forecaster._columns.name if forecaster._rows.is_pointwise else None
+    ax.set_xlabel(plain(name or "value"))
     return engine.axis.value(points) if isinstance(engine, OnAxis) else points
 
 

@@ -104,7 +104,10 @@ def test_observed_cells_of_a_partial_curve_are_used(far):
 @pytest.mark.parametrize("curve", [np.full(24, 3.0), MODES[0]], ids=["flat", "identical"])
 def test_identical_curves_are_repeated(forecaster, curve, n_rows):
     fitted = forecaster.clone().fit(pd.DataFrame([curve] * n_rows))
-    np.testing.assert_allclose(fitted.predict_quantiles([1, 5], alpha=0.9), [curve] * 2, atol=1e-6)
+    np.testing.assert_allclose(fitted.predict([1, 5]), [curve] * 2, atol=1e-6)
+    # The doubt falls with the square of the number of curves.
+    widths = fitted.predict_quantiles([1, 5], alpha=0.9) - curve
+    assert 0.05 < widths.max(axis=None) / curve.max() * n_rows**2 < 0.2
 
 
 @BOTH

@@ -199,7 +199,7 @@ class SmootherPool(Pool):
         sample = evenly(series, max(_STUDIED_VALUES // length, _FEWEST_STUDIED))
         common = Common.of([(each.first, each.places[:, 0]) for each in series], WIDEST)
         pool = cls(common, n_series=len(sample))
-        results = run(_backtest, [each.sharing(each.season, pool) for each in sample])
+        results = run(_backtest, [each.sharing(smoothers=pool) for each in sample])
         results = [(record, errors) for record, errors in results if errors.counts.any()]
         if len(results) < 2:
             return cls(common)

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -54,10 +54,11 @@ class SeriesCandidates(ABC):
     named: dict[str, object] | None  # the user's candidates by name, or None for the defaults
     season: int | None = None  # the seasonal period of related series
     smoothers: SmootherPool = field(default_factory=SmootherPool)
+    axis_losses: Array | float = 0.0  # the weighted losses of related series on each axis
 
-    def sharing(self, season: int | None, smoothers: SmootherPool) -> Self:
-        """Return a copy that uses a panel's season and its pool for the smoothers."""
-        return replace(self, season=season, smoothers=smoothers)
+    def sharing(self, **shared: Any) -> Self:
+        """Return a copy with what a panel shares: `season`, `smoothers` or `axis_losses`."""
+        return replace(self, **shared)
 
     @property
     def values(self) -> Array:
@@ -66,7 +67,7 @@ class SeriesCandidates(ABC):
     @cached_property
     def axis(self) -> Power | None:
         """The working axis of the default members, or None if that is linear."""
-        return choose_axis(self.values, self.kind.axis, are_draws=False)
+        return choose_axis(self.values, self.kind.axis, False, self.axis_losses)
 
     @property
     def places(self) -> Array:
@@ -119,7 +120,8 @@ class SeriesCandidates(ABC):
             priors[SMOOTHERS] = suitability * (0.5 if has_drivers else 1.0)
         # Models of continuous errors cannot repeat a value exactly, but may learn from drivers.
         naive, (least, most) = self._naive(), _NAIVE_PRIOR
-        naive.fit(self.values, self.X, self.context())
+        cycles = date_cycles(self.history.timeline) or ()
+        naive.fit(self.values, self.X, Context(self.kind, self.season, _calendar=cycles))
         exact = min(least + (naive.exactness / _EVEN_ODDS) ** 2, 1.0 if has_drivers else most)
         return (priors or {SMOOTHERS: 1.0}) | {NAIVE: exact}
 

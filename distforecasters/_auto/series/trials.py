@@ -21,6 +21,7 @@ from ..._numerics.weights import Shrinkage, weigh
 from ..members.robust_smoothers import SmootherPool
 from ..pooling import Pool, Run, evenly
 from ..pools import common_season
+from ..powers import pilot_losses
 from .candidates import FOLDED, SMOOTHERS, SeriesCandidates, as_densities, series_drivers
 
 # Horizons with their own weights: the next step, the far one, and their geometric mean.
@@ -198,8 +199,20 @@ class Shared(NamedTuple):
 
         They are added origin by origin, since the errors of a panel's series are correlated.
         """
-        others = self.n_series - 1
-        return own + _MOST_WEIGHT * others / (others + _HALF_PANEL) * self.products
+        return own + _panel_weight(self.n_series) * self.products
+
+
+def _panel_weight(n_series: int) -> float:
+    """Return the weight of a panel's mean errors, beside the weight 1 of a series' own."""
+    return _MOST_WEIGHT * (n_series - 1) / (n_series - 1 + _HALF_PANEL)
+
+
+def _axis_losses(panel: list[SeriesCandidates]) -> Array | float:
+    """Return the weighted mean loss on each axis of a sample of the series."""
+    sample = evenly(panel, _TRIALS[1]) if panel[1:] and panel[0].kind.axis == "auto" else []
+    found = [pilot_losses(each.values, are_draws=False) for each in sample]
+    losses = [each for each in found if each is not None]
+    return _panel_weight(len(losses)) * np.mean(losses, axis=0) if losses else 0.0
 
 
 def _fingerprint(candidates: SeriesCandidates) -> bytes:
@@ -208,22 +221,23 @@ def _fingerprint(candidates: SeriesCandidates) -> bytes:
 
 @dataclass(frozen=True, eq=False)
 class SeriesPool(Pool):
-    """What a panel of ordinary series shares: a season, the smoothers' pool, and backtests."""
+    """What a panel of ordinary series shares: a season, an axis, smoothers and backtests."""
 
     season: int | None = None
     smoothers: SmootherPool = field(default_factory=SmootherPool)
     shared: dict[tuple[str, ...], Shared] = field(default_factory=dict)  # by the candidates' names
     # By a hash of the data, so that no backtest is run twice.
     trials: dict[bytes, Trial] = field(default_factory=dict)
+    axis_losses: Array | float = 0.0
 
     @classmethod
     def learn(cls, series: list[Any], run: Run) -> "SeriesPool":
         season = common_season(series, run) if len(series) > 1 else None
-        named, smoothers = series[0].named, SmootherPool()
+        named, smoothers, axis_losses = series[0].named, SmootherPool(), _axis_losses(series)
+        series = [each.sharing(season=season, axis_losses=axis_losses) for each in series]
         if len(series) > 1 and (named is None or SMOOTHERS in list(named.values())):
-            seasonal = [candidates.sharing(season, smoothers) for candidates in series]
-            smoothers = SmootherPool.learn(seasonal, run)
-        series = [candidates.sharing(season, smoothers) for candidates in series]
+            smoothers = SmootherPool.learn(series, run)
+        series = [candidates.sharing(smoothers=smoothers) for candidates in series]
         tried = evenly(series, int(np.clip(len(series) // _SERIES_PER_TRIAL, *_TRIALS)))
         trials = run_trials(tried, run, CLOSE if len(series) <= _LARGE else _AHEAD)
         groups: dict[tuple[Any, ...], list[tuple[SeriesCandidates, Trial]]] = {}
@@ -236,7 +250,7 @@ class SeriesPool(Pool):
             for key, group in sorted(groups.items(), key=lambda item: len(item[1]))
         }
         by_data = dict(zip(map(_fingerprint, tried), trials, strict=True))
-        return cls(season, smoothers, shared, by_data)
+        return cls(season, smoothers, shared, by_data, axis_losses)
 
     def evidence(self, candidates: SeriesCandidates) -> tuple[Trial | None, Shared | None]:
         """Return the series' own backtest and the panel's mean errors; either may be None.
