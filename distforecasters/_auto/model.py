@@ -155,7 +155,7 @@ class Model:
             forecast = fallback(self.values, screening.rows, steps, screening.extremes)
         if self.outlook is not None:
             forecast = self.outlook.widened(forecast, future.doubt)
-        return forecast if screening is None else screening.finished(forecast)
+        return forecast if screening is None else screening.finished(forecast, self.history, steps)
 
     def simulate(
         self, steps: Array, future: Future, n_paths: int, random: np.random.Generator

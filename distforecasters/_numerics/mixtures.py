@@ -17,12 +17,14 @@ _BATCH = 2_000_000  # the number of knots in memory at once
 def mixture(parts: Sequence[Any], weights: Array, bounds: Bounds) -> Prediction:
     """Return the mixture of forecasts, all `Pointwise` or all `Densities`, row by row.
 
-    `weights` has the shape (parts, rows). Mass beyond a bound becomes a point mass at that bound.
+    `weights` has the shape (parts, rows), or (parts, rows, cells) if each cell has its own. Mass
+    beyond a bound becomes a point mass at that bound.
     """
     first, is_cells = parts[0], isinstance(parts[0], Pointwise)
     size = first.mean.shape[1] * len(LEVELS) if is_cells else first.grid.shape[1]
     count = max(_BATCH // (size * len(parts)), 1)
     batches = [slice(start, start + count) for start in range(0, len(first), count)]
+    weights = np.atleast_3d(weights)
     mix = _of_cells if is_cells else _of_densities
     return concatenate(
         [mix([part[rows] for part in parts], weights[:, rows], bounds) for rows in batches]
@@ -44,15 +46,16 @@ def _of_cells(parts: Sequence[Pointwise], weights: Array, bounds: Bounds) -> Poi
     knots = np.sort(np.hstack(list(tables)), axis=1)
     knots = knots[:, _kept(knots.shape[1], len(parts))]
     below = np.zeros(knots.shape)
-    for table, weight in zip(tables, weights.repeat(shape[1], axis=1), strict=True):
-        below += weight[:, None] * interpolate_rows(knots, table, LEVELS)
+    for table, weight in zip(tables, weights, strict=True):
+        weight = np.broadcast_to(weight, shape[:2]).reshape(-1, 1)
+        below += weight * interpolate_rows(knots, table, LEVELS)
     quantiles = interpolate_rows(LEVELS, below, knots).reshape(shape)
     return from_table(np.clip(quantiles, *bounds), *bounds)
 
 
 def _of_densities(parts: Sequence[Densities], weights: Array, bounds: Bounds) -> Densities:
     """Mix densities. The cdf is exact at the parts' pooled grid points, and linear between."""
-    pairs = list(zip(parts, weights[..., None], strict=True))
+    pairs = list(zip(parts, weights, strict=True))
     knots = np.hstack([part.grid for part in parts])
     order = np.argsort(knots, axis=1, kind="stable")
     knots, kept = np.take_along_axis(knots, order, 1), _kept(order.shape[1], len(parts))
@@ -99,12 +102,17 @@ def affine(forecast: Prediction, slope: Array | float, offset: Array | float) ->
 def on_lattice(values: Array, like: Array, step: float | None = None) -> Array:
     """Round the values to the regular lattice on which `like` lies, if there is one.
 
-    By default the lattice's `step` is the least gap between the numbers in `like`.
+    By default the lattice's `step` is the least gap between the numbers in `like`. Any two numbers
+    lie on a lattice, so two alone must be multiples of their gap, as counts are.
     """
     distinct = np.unique(like[~np.isnan(like)])
+    offsets, candidates = distinct - distinct[0], [step] if step else []
     if step is None and len(distinct) > 1:
-        step = float(f"{np.diff(distinct).min():.9g}")
-    steps = (distinct - distinct[0]) / (step or np.nan)
-    if not (steps[-1] < 1e7 and np.abs(steps - np.round(steps)).max() < 1e-6):
-        return values
-    return distinct[0] + step * np.round((values - distinct[0]) / step)
+        gap = np.diff(distinct).min()
+        candidates = [float(f"{gap:.9g}"), offsets[-1] / np.round(offsets[-1] / gap)]
+        offsets = distinct if len(distinct) == 2 else offsets
+    for size in candidates:  # a round step is preferred, if it fits
+        steps = offsets / size
+        if np.abs(steps).max() < 1e7 and np.abs(steps - np.round(steps)).max() < 1e-6:
+            return distinct[0] + size * np.round((values - distinct[0]) / size)
+    return values

@@ -8,6 +8,8 @@ from scipy.signal import lfilter
 
 import distforecasters as df
 from distforecasters._auto.screening.departures import tiers
+from distforecasters._auto.screening.events import _chance_of_runs
+from distforecasters._numerics.mixtures import on_lattice
 
 N = 400
 DAYS = pd.period_range("2021-01-01", periods=N, freq="D")
@@ -42,6 +44,32 @@ def test_a_heavy_tail_has_a_gap_as_seldom_as_theory_says(random):
     for index in 1, 2, 4:
         share = np.mean([bool(tiers(1 + random.pareto(index, 500))) for _ in range(400)])
         assert share <= min(1.2 * 3.0**-index, 0.2)
+
+
+def test_the_chance_of_a_long_run_is_that_of_a_shuffle(random):
+    """Six sales in 40 days leave seven gaps, of which at most one can last 20 days."""
+    days = np.sort(random.random((20_000, 40)).argsort()[:, :6])
+    longest = np.diff(days, prepend=-1, append=40).max(axis=1) - 1
+    assert _chance_of_runs(1, 20, 14, 7) == pytest.approx(np.mean(longest >= 20), rel=0.08)
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1, 1e15 / 7])
+def test_a_lattice_needs_evidence_in_any_unit(unit):
+    for like, expected in ([9.99, 12.99], 11.2), ([0, 1], 11), ([3, 4, 50_000], 11):
+        rounded = on_lattice(np.array([11.2 * unit]), unit * np.array(like))
+        assert rounded / unit == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1, 1e15])
+def test_a_counter_that_was_reset_starts_anew(random, unit):
+    y = random.poisson(50, N).cumsum()
+    y[-15:] -= y[-16]
+    assert found(unit * y) == [(0, N - 16, None, "before a change", "missing")]
+
+
+def test_orders_of_two_dozen_are_no_code(random):
+    y = random.choice([1, 1, 2, 2, 3, 24], N) * (random.random(N) < 0.2)
+    assert {row[3:] for row in found(y)} == {("spike", "tails")}
 
 
 def test_spikes_of_very_different_sizes_are_all_found(curves):
@@ -132,6 +160,11 @@ ORDINARY = {
     "first of the month": lambda r: r.normal(100, 5, N) * (1 + 3 * (DAYS.day == 1)),
     "quiet summers": lambda r: _summers(r, 0.2),
     "closed summers": lambda r: _summers(r, 0),
+    "a running total": lambda r: r.lognormal(0, 2, N).cumsum(),
+    "a total that rests": lambda r: r.poisson(20 * np.maximum(np.sin(T / 25), 0)).cumsum(),
+    "a saturated sensor": lambda r: np.minimum(100, 90 + 15 * np.sin(T / 60) + r.normal(size=N)),
+    "rare sales": lambda r: r.geometric(0.3, N) * (r.random(N) < 0.02),
+    "a timetable": lambda r: np.resize(0.1 * r.integers(0, 40, 7), N),
     "saw": lambda r: T % 120 + r.normal(0, 0.3, N),
     "a moving peak": lambda r: (
         stats.norm.pdf(np.arange(48), r.normal(24, 3, (100, 1))) + r.normal(0, 0.004, (100, 48))

@@ -10,6 +10,7 @@ from scipy import stats
 
 import distforecasters as df
 from distforecasters._auto.screening import screening
+from distforecasters._auto.screening.rates import relative_rates
 from distforecasters._auto.screening.triage import Scenario, mixed
 from distforecasters._base.outputs import quantiles_at
 from distforecasters._numerics.densities import Densities
@@ -136,6 +137,35 @@ def test_real_spikes_stay_in_the_tails_of_every_hour(random):
     assert (model.simulate(1, n_paths=500) > 60).mean(axis=None) == pytest.approx(0.02, abs=0.008)
 
 
+@pytest.mark.parametrize("form", ["curves", "series"])
+def test_spikes_keep_to_their_hours(random, form):
+    evening = np.isin(np.arange(24), [17, 18, 19])
+    spikes = (random.random((600, 24)) < 0.04) & evening
+    y = pd.DataFrame(random.normal(50, 2, spikes.shape) + 800 * spikes)
+    model, steps = df.CurveForecaster(), [1]
+    if form == "series":
+        y = pd.Series(y.to_numpy().ravel(), pd.date_range("2022", periods=y.size, freq="h"))
+        model, steps = df.FoldedForecaster(), list(range(1, 25))
+    top = model.fit(y).predict_quantiles(steps, alpha=0.99).to_numpy().ravel()
+    assert (top[evening] > 800).all() and (top[:15] < 60).all()
+    rates = spikes.mean() * 8 * evening
+    means = model.predict(steps).to_numpy().ravel()
+    np.testing.assert_allclose(means, 50 + 800 * rates, atol=12)
+    paths = model.simulate(steps, n_paths=1000).to_numpy().reshape(1000, 24)
+    np.testing.assert_allclose((paths > 400).mean(axis=0), rates, atol=0.02)
+
+
+def test_a_few_spikes_keep_the_common_rate():
+    spikes = np.bincount([2, 9, 17, 18, 22], minlength=24)
+    np.testing.assert_allclose(relative_rates(spikes, np.full(24, 300)), 1, atol=0.1)
+
+
+def test_a_new_level_may_yet_end(random):
+    y = pd.Series(random.poisson(80, 200) * (np.arange(200) < 185))
+    forecast = df.JointDensityForecaster().fit(y).predict_proba(1)
+    assert 1 - forecast.cdf(40).iloc[0, 0] == pytest.approx(1 / 15**2, rel=0.2)
+
+
 def test_counts_stay_counts(random):
     y = pd.Series(random.poisson(3, 200))
     y[-2:] = 90, 101
@@ -147,9 +177,9 @@ def test_mixtures_against_their_closed_form():
     grid, x = np.linspace(-8, 8, 801), np.array([-1.0, 0.5, 2, 9, 12])
     scenarios, bounds = [Scenario(0.3, 2, 10), Scenario(0.1, 0, 1)], (-np.inf, np.inf)
     cdf = 0.6 * stats.norm.cdf(x) + 0.3 * stats.norm.cdf(x, 10, 2) + 0.1 * (x >= 1)
-    density = mixed(Densities(grid, stats.norm.pdf(grid)), scenarios, bounds)
+    density = mixed(Densities(grid, stats.norm.pdf(grid)), scenarios, bounds, np.zeros(1, int))
     np.testing.assert_allclose(density.cdf(x)[0], cdf, atol=1e-4)
-    cells = mixed(Pointwise(np.zeros((1, 5)), np.ones((1, 5))), scenarios, bounds)
+    cells = mixed(Pointwise(np.zeros((1, 5)), np.ones((1, 5))), scenarios, bounds, np.zeros(1, int))
     np.testing.assert_allclose(quantiles_at(quantile_table(cells), cdf[None])[0], x, atol=0.15)
     np.testing.assert_allclose(cells.mean, 3.1, rtol=0.05)
 

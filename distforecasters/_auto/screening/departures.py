@@ -85,6 +85,7 @@ class Track:
     values: Array
     weights: Array  # under 1 where a row has fewer observed cells than usual
     floor: float = 0.0  # for curves, smaller jumps are within the usual scatter of the cells
+    unadjusted: Array | None = None  # the values before seasonal adjustment, if there was one
     far = FAR  # the threshold of `tiers` for lasting jumps
 
     @cached_property
@@ -116,9 +117,20 @@ class Track:
         return max(4 * float(medians(np.abs(self.jumps))[0]), self.floor)
 
     def are_alone(self) -> Array:
-        """Return whether each value departs from later values too, unlike a new level's first."""
+        """Return whether each value departs from later values too, unlike a new level's first.
+
+        The way there and back must also show before seasonal adjustment, which makes a spike of any
+        regular step that comes a little early or late.
+        """
+        departures = self.values - self.usual
         later = self.values - usual_levels(self.values[::-1])[::-1]
-        return later * (self.values - self.usual) > (self.values - self.usual) ** 2 / 2
+        alone = later * departures > departures**2 / 2
+        if self.unadjusted is not None:
+            padded = np.pad(self.unadjusted, LASTING, constant_values=np.nan)
+            moves = self.unadjusted[:, None] - sliding_window_view(padded, 2 * LASTING + 1)
+            are_small = moves * departures[:, None] < departures[:, None] ** 2 / 2
+            alone &= ~(are_small[:, :LASTING].all(axis=1) | are_small[:, -LASTING:].all(axis=1))
+        return alone
 
     def lasting_jumps(self) -> Array:
         """Return the least departure of `LASTING` rows from the level before them, at each start.
@@ -184,13 +196,14 @@ def tracks(values: Array, kind: str) -> list[Track]:
             low, has_level, high = ~_between_clusters(values, counts).T
             has_spread &= low & high
     cycle = _cycle(rows, levels[0])
-    series = [
-        (_seasonally_adjusted(rows, level, cycle), has_level, floor)
-        for level, floor in zip(levels, floors, strict=True)
-    ]
+    at, found = has_level, []
+    for level, floor in zip(levels, floors, strict=True):
+        adjusted = _seasonally_adjusted(rows, level, cycle)[at]
+        unadjusted = level[at] if cycle > 1 else None
+        found.append(Track(rows[at], adjusted, np.sqrt(shares[at]), floor, unadjusted))
     if len(positive := spreads[has_spread & (spreads > 0)]) > _BEFORE:
-        series.append((np.arcsinh(100 * spreads / np.median(positive)), has_spread, 0.0))
-    found = [Track(rows[at], each[at], np.sqrt(shares[at]), floor) for each, at, floor in series]
+        at, logs = has_spread, np.arcsinh(100 * spreads / np.median(positive))
+        found.append(Track(rows[at], logs[at], np.sqrt(shares[at])))
     if kind != "densities" and (at := (sizes := np.nanmean(np.abs(values), axis=1)) > 0).any():
         logs = _seasonally_adjusted(rows[at], np.log(sizes[at]), cycle)
         found.insert(0, Magnitudes(rows[at], logs, np.sqrt(shares[at])))

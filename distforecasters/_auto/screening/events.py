@@ -11,7 +11,7 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtrc
+from scipy.special import bdtrc, betaln
 
 from ..._base.history import History
 from ..._base.timeline import calendar_of
@@ -130,13 +130,15 @@ def _level_and_spread(rows: Array) -> tuple[float, float]:
 
 
 _SHORTEST = 4  # the shortest run that can count as stuck
-# The significance level for a run so long anywhere in the series, if events occurred independently
-# at their rate in the rest of the series.
-_CHANCE = 1e-3
+# The significance level for a run so long anywhere in the series.
+CHANCE = 1e-3
 
 
 def stuck_cells(values: Array, kind: str) -> Iterator[Array]:
-    """Yield masks of improbably long runs of zeros, then of one reading, then of one row."""
+    """Yield masks of improbably long runs of zeros, then of one reading, then of one row.
+
+    A run of the highest or the lowest reading is not stuck, since the series may be at its limit.
+    """
     seen = ~np.isnan(values)
     if kind != "densities":
         readings = values[seen]
@@ -144,7 +146,9 @@ def stuck_cells(values: Array, kind: str) -> Iterator[Array]:
         ties = readings[1:] == readings[:-1]
         stays = (ties & (readings[1:] != 0)).sum() / (np.count_nonzero(readings) + 1)
         zeros = _long_runs(readings == 0, 0, fewest, stays)
-        for tier in chain(zeros, _long_runs(ties, 1, fewest)):
+        inside = (readings.min() < readings) & (readings < readings.max())
+        frozen = (tier & inside for tier in _long_runs(ties, 1, fewest))
+        for tier in filter(np.any, chain(zeros, frozen)):
             marks = np.zeros(values.shape, bool)
             marks[seen] = tier
             yield marks
@@ -172,13 +176,39 @@ def _long_runs(
     lengths = np.append(counts + extra, 1)
     for top in 1 + np.flatnonzero(lengths[:-1] >= np.maximum(GAP * lengths[1:], _SHORTEST)):
         others, by_chance = size - lengths[:top].sum(), counts[top:].sum()
-        chance = size * max((by_chance + 1) / (others + 2), least_rate) ** counts[top - 1]
-        if others >= fewest_others and others - by_chance >= LASTING and chance < _CHANCE:
+        if others < fewest_others or others - by_chance < LASTING:
+            continue
+        least, number = counts[top - 1], int(top) - done
+        # Independent events would fall at random into the gaps between the other items.
+        chance = _chance_of_runs(number, least, by_chance, others - by_chance + 1)
+        if lengths[top] >= _SHORTEST:  # events persist, so only the runs that began can be compared
+            begun = len(counts) - done
+            chance = max(
+                chance, _chance_of_runs(number, least - 1, (counts[top:] - 1).sum(), begun)
+            )
+        chance *= len(counts)  # any of the runs could have been the shortest of a group
+        if max(chance, size * least_rate**least) < CHANCE:
             marks = np.zeros(size, bool)
             for start, stop in spans[done:top]:
                 marks[start : stop + extra] = True
             yield marks
             done = int(top)
+
+
+def _chance_of_runs(number: int, length: int, rest: int, n_runs: int) -> float:
+    """Bound the probability that `number` of `n_runs` runs reach `length`, given their total.
+
+    The other runs hold `rest` events. If the lengths are geometric, at whatever rate, all divisions
+    of the total are equally likely. This is the discrete form of Fisher's test of a largest share.
+    """
+
+    def log_choose(n: int, k: int) -> float:
+        return -np.log(n + 1) - betaln(n - k + 1, k + 1)
+
+    n_runs = max(n_runs, number)
+    favourable = log_choose(n_runs, number) + log_choose(rest + n_runs - 1, rest)
+    total = rest + number * length
+    return float(np.exp(min(favourable - log_choose(total + n_runs - 1, total), 0)))
 
 
 _SIGNIFICANCE = 0.1  # the level of the test for drivers, with a Bonferroni correction

@@ -9,9 +9,7 @@ is replaced by a weighted mean of recent periods.
 """
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import compress, pairwise
 
 import numpy as np
@@ -25,7 +23,8 @@ from ..._numerics.predictions import Pointwise, Prediction, concatenate
 from ..engines import engine_for
 from ..members.baseline import Baseline
 from .departures import GAP, LASTING, cell_departures, runs, tiers
-from .events import Jump, are_explained, lasting_jumps, stuck_cells
+from .events import CHANCE, Jump, lasting_jumps, stuck_cells
+from .rates import times_of_week
 from .triage import Change, Finding, Scenario, Triage, mixed, moved
 
 # New rows are ordinary if they lie within the range of 30 earlier rows, extended by 25% each way.
@@ -48,7 +47,7 @@ class Screening:
 
     @classmethod
     def of(cls, history: History, rows: Rows) -> "Screening":
-        triage = search(history.values, rows, partial(are_explained, history=history))
+        triage = search(history.values, rows, history)
         return cls(
             rows,
             history.length,
@@ -98,13 +97,16 @@ class Screening:
         latest = max(len(rows) - len(new) - LASTING, 0)
         if _are_ordinary(rows[max(latest - _FAMILIAR_ROWS, 0) : latest], rows[latest:]):
             return False
-        triage = search(rows, self.rows, lambda starts: np.zeros(len(starts), bool))
+        triage = search(rows, self.rows)
         ends = [each.end for each in triage.findings] + [each.start for each in triage.changes]
         return max(ends, default=-1) >= latest
 
-    def finished(self, forecast: Prediction) -> Prediction:
+    def finished(self, forecast: Prediction, history: History, steps: Array) -> Prediction:
         """Mix the forecast with the scenarios for recurrent spikes and for a jump that may last."""
-        return mixed(forecast, self.scenarios, self.rows.limits(self.extremes[0]))
+        if not self.scenarios:
+            return forecast
+        times = times_of_week(history.timeline, history.length - 1 + steps)
+        return mixed(forecast, self.scenarios, self.rows.limits(self.extremes[0]), times)
 
     def in_own_units(self, hindcast: Prediction, periods: Array) -> Prediction:
         """Map in-sample forecasts of rescaled periods back to those periods' original level."""
@@ -145,13 +147,27 @@ _REGIMES = 6  # a series with this many lasting jumps of similar size switches r
 _SCHEDULED = 0.1  # a row that makes up this share of all rows, in exact repeats, has no outliers
 
 
-def search(values: Array, rows: Rows, are_explained: Callable[[Array], Array]) -> Triage:
+def search(values: Array, rows: Rows, history: History | None = None) -> Triage:
     """Run every step of screening on the rows, and return the record of the treatments."""
-    triage = Triage(values, rows, are_explained)
-    if len(triage.seen) > LASTING:
+    triage = Triage(values, rows, history)
+    if len(triage.seen) > LASTING and not _is_monotone(values[triage.seen]):
         for step in _screen_stuck, _screen_level_shifts, _screen_rows, _screen_cells:
             step(triage)
     return triage
+
+
+def _is_monotone(values: Array) -> bool:
+    """Return whether single values have moved in one direction too often for chance, and only so.
+
+    In such a series, a running total for instance, each value confirms the one before it. The last
+    has no such support, and must not move further than all the others together.
+    """
+    if values.shape[1] > 1:
+        return False
+    moves = np.diff(values[:, 0])
+    is_one_way = moves.min() >= 0 or moves.max() <= 0
+    is_evident = 0.5 ** (np.count_nonzero(moves) - 1) < CHANCE
+    return bool(is_one_way and is_evident and abs(moves[-1]) <= abs(moves[:-1].sum()))
 
 
 def _screen_stuck(triage: Triage) -> None:

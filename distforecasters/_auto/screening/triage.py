@@ -4,25 +4,28 @@
 missing. Rows before a level shift are rescaled or dropped. Each treatment is reported as a
 `Finding`.
 
-Recurrent spikes, and a recent jump that may last, become a `Scenario`: an affine transformation of
-the forecast, with a probability. `mixed` forms the mixture of a forecast and its scenarios.
+Recurrent spikes, and a recent jump that may last or end, become a `Scenario`: an affine
+transformation of the forecast, with a probability. `mixed` forms the mixture of a forecast and its
+scenarios.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.history import History
 from ..._base.rows import Rows
 from ..._numerics import densities
 from ..._numerics.arrays import Array, Bounds, observed_rows
 from ..._numerics.densities import Densities
 from ..._numerics.mixtures import affine, mixture, on_lattice
 from ..._numerics.predictions import Prediction
-from .departures import GAP, Track, runs, tracks, usual_cells
-from .events import affine_change
+from .departures import GAP, LASTING, Track, runs, tracks, usual_cells
+from .events import CHANCE, affine_change, are_explained
+from .rates import rates_by_time, relative_rates, times_of_week
 
 _TREATMENTS = {
     "missing": "set aside",
@@ -60,41 +63,47 @@ _MOST_WEIGHT = 0.95  # the greatest total probability of all scenarios
 class Scenario(NamedTuple):
     """With probability `weight`, a value is ``slope * value + offset`` instead.
 
-    The weight is lowered if it would move the mean by more than `reach` standard deviations.
+    The weight is lowered if it would move the mean by more than `reach` standard deviations. It is
+    multiplied by `by_column`, and by the entry of `by_time` for the period's time of the week.
     """
 
     weight: float
     slope: float
     offset: Array | float
     reach: float = np.inf
+    by_column: Array | float = 1.0
+    by_time: Array | None = None
 
 
-def mixed(forecast: Prediction, scenarios: Sequence[Scenario], bounds: Bounds) -> Prediction:
-    """Return the mixture of the forecast and its scenarios, within the bounds."""
-    if not scenarios:
-        return forecast
+def mixed(
+    forecast: Prediction, scenarios: Sequence[Scenario], bounds: Bounds, times: Array
+) -> Prediction:
+    """Return the mixture of the forecast and its scenarios, at these times of the week."""
     if isinstance(forecast, Densities):
         mean, variance = densities.mean(forecast)[:, None], densities.variance(forecast)[:, None]
     else:
         mean, variance = forecast.mean, forecast.variance
-    weights = np.array([_weights(each, mean, variance) for each in scenarios])
+    weights = np.array([_weights(each, mean, variance, times) for each in scenarios])
     weights /= np.maximum(weights.sum(axis=0) / _MOST_WEIGHT, 1)
-    weights = np.vstack([1 - weights.sum(axis=0), weights])
+    weights = np.vstack([1 - weights.sum(axis=0, keepdims=True), weights])
     return _mixture(forecast, [Scenario(1, 1, 0), *scenarios], weights, bounds)
 
 
 def moved(forecast: Prediction, slope: float, offset: float, bounds: Bounds) -> Prediction:
     """Return the forecast of ``slope * value + offset``, within the bounds."""
-    return _mixture(forecast, [Scenario(1, slope, offset)], np.ones((1, len(forecast))), bounds)
+    return _mixture(forecast, [Scenario(1, slope, offset)], np.ones((1, len(forecast), 1)), bounds)
 
 
-def _weights(scenario: Scenario, mean: Array, variance: Array) -> Array:
-    """Return the scenario's probability in each forecast period, limited by its `reach`."""
-    if np.isinf(scenario.reach):
-        return np.full(len(mean), scenario.weight)
-    moves = (((scenario.slope - 1) * mean + scenario.offset) ** 2).mean(axis=1)
-    limits = scenario.reach * np.sqrt(variance.mean(axis=1) / np.where(moves > 0, moves, np.inf))
-    return np.minimum(scenario.weight, limits)
+def _weights(scenario: Scenario, mean: Array, variance: Array, times: Array) -> Array:
+    """Return the scenario's probability in each forecast cell, limited by its `reach`."""
+    weights = np.full(len(mean), scenario.weight)
+    if scenario.by_time is not None:
+        weights *= scenario.by_time[times]
+    if np.isfinite(scenario.reach):
+        moves = (((scenario.slope - 1) * mean + scenario.offset) ** 2).mean(axis=1)
+        ratios = variance.mean(axis=1) / np.where(moves > 0, moves, np.inf)
+        weights = np.minimum(weights, scenario.reach * np.sqrt(ratios))
+    return np.broadcast_to(weights[:, None] * scenario.by_column, mean.shape)
 
 
 def _mixture(
@@ -107,7 +116,7 @@ def _mixture(
     assert not isinstance(result, Densities)
     # An offset for each cell is a row of heights. Exact means keep the density's integral at 1.
     means = [np.clip(each.slope * forecast.mean + each.offset, *bounds) for each in scenarios]
-    return replace(result, mean=np.einsum("pr,prc->rc", weights, means))
+    return replace(result, mean=(weights * means).sum(axis=0))
 
 
 # Three or more events are normal for a series if they fill over a tenth of the rows. Outliers in
@@ -120,6 +129,9 @@ _SPIKE_SIZES = 6  # the most scenarios by which the sizes of recurrent spikes ar
 # The probabilities that a jump is permanent after 1, 2, 3 and 4 rows. A single row is most likely a
 # fault, so it may move the mean by at most 0.4 standard deviations.
 _CHANCES, _FIRST_REACH = (0.04, 0.15, 0.5, 0.8), 0.4
+_RETURN_REACH = 0.1  # how far the return of a former level may move the mean, in the same unit
+_MOST_CLIPPED = 0.1  # a rescaling is wrong if it takes a larger share of the rows out of bounds
+_CODE_STEPS = 90  # a positive code, such as 99, is this many times the resolution of the values
 
 
 class Change(NamedTuple):
@@ -133,13 +145,12 @@ class Change(NamedTuple):
 class Triage:
     """The working record of one screening pass. `kept` holds the cleaned rows to learn from.
 
-    `are_explained` takes the start positions of events, and returns which of those events a
-    forecaster can foresee.
+    `history` supplies the dates and the drivers of the rows. Without it no event is explained.
     """
 
-    def __init__(self, values: Array, rows: Rows, are_explained: Callable[[Array], Array]) -> None:
+    def __init__(self, values: Array, rows: Rows, history: History | None) -> None:
         self.values, self.rows, self.kind = values, rows, rows.name
-        self.are_explained = are_explained
+        self.history = history
         self.kept = values.copy()
         self.findings: list[Finding] = []
         self.changes: list[Change] = []
@@ -156,30 +167,59 @@ class Triage:
             self._known_tracks = tracks(self.kept, self.kind)
         return self._known_tracks
 
+    def are_explained(self, starts: Array) -> Array:
+        """Return which of the events that start at these positions a forecaster can foresee."""
+        if self.history is None:
+            return np.zeros(len(starts), bool)
+        return are_explained(starts, self.history)
+
     def change(self, start: int, stop: int) -> None:
         """Treat a level shift at `start`, whose new level holds until `stop`.
 
-        Earlier rows are rescaled to the new level. If the scale has changed over threefold, they
-        are dropped instead once the later rows are as many. Densities are never rescaled, and are
-        dropped by the same rule.
+        Earlier rows are rescaled to the new level. They are dropped instead if that takes them out
+        of bounds, as after the reset of a counter, or if the scale has changed over threefold and
+        the later rows are as many. Densities are never rescaled. Nor are rows that mostly repeat
+        the row before, such as list prices, since they have no spread to carry over.
         """
         old = ~np.isnan(self.kept) & self._rows_in(0, start)
         if not (old.any() and observed_rows(self.kept[start:stop]).any()):
             return
-        change, is_far = Change(start), True
-        if self.kind != "densities":
-            change = Change(start, *affine_change(self.kept[:start], self.kept[start:stop]))
-            is_far = not 1 / GAP < change.slope < GAP
-        if is_far and old.any(axis=1).sum() <= observed_rows(self.kept[start:]).sum():
+        before, change = self.kept[old.any(axis=1)], Change(start)
+        is_outnumbered = len(before) <= observed_rows(self.kept[start:]).sum()
+        if self.kind == "densities":
+            self.set_aside(old & is_outnumbered, "before a change", "missing")
+            self.changes.append(change)
+            return
+        slope, offset = affine_change(before, self.kept[start:stop])
+        low, high = self.rows.limits(np.nanmin(self.kept))
+        levels = slope * np.nanmean(before, axis=1) + offset
+        is_outside = np.mean((levels < low) | (levels > high)) > _MOST_CLIPPED
+        repeats = (before[1:] == before[:-1]).all(axis=1).sum() > len(before) / 2
+        if (is_outnumbered and not 1 / GAP < slope < GAP) or (is_outside and not repeats):
             self.set_aside(old, "before a change", "missing")
-            change = Change(start)
-        elif self.kind != "densities":
-            rescaled = change.slope * self.kept[:start] + change.offset
-            rescaled = on_lattice(rescaled, self.kept, getattr(self.rows, "step", None))
-            self.kept[:start] = np.clip(rescaled, *self.rows.limits(np.nanmin(self.kept)))
-            self._known_tracks = None
+        elif not repeats:
+            change, step = Change(start, slope, offset), getattr(self.rows, "step", None)
+            rescaled = on_lattice(slope * self.kept[:start] + offset, self.kept, step)
+            self.kept[:start], self._known_tracks = np.clip(rescaled, low, high), None
             self._note(old, "before a change", "rescaled")
         self.changes.append(change)
+        if stop == len(self.kept):
+            self._allow_return(Change(start, slope, offset), float(np.nanmedian(before[-LASTING:])))
+
+    def _allow_return(self, change: Change, former_level: float) -> None:
+        """Add a scenario that undoes the latest level shift, with probability 1 / k² after k rows.
+
+        A series that has stopped has no spread to stretch, and returns to its `former_level`.
+        """
+        chance = 1 / max((self.seen >= change.start).sum(), LASTING) ** 2
+        if chance < CHANCE:
+            return
+        self.is_open = True
+        if change.slope:
+            slope, offset = 1 / change.slope, -change.offset / change.slope
+            self.scenarios.append(Scenario(chance, slope, offset, _RETURN_REACH))
+        else:
+            self.scenarios.append(Scenario(chance, 0.0, former_level))
 
     def judge(self, marks: Array, reason: str, are_cells: bool = False) -> None:
         """Treat the marked outliers: keep explained or frequent events, and set the others aside.
@@ -218,19 +258,23 @@ class Triage:
     def _codes(self, marks: Array, are_cells: bool) -> Array:
         """Mark error codes: outliers that have exactly the same value three times or more.
 
-        Among draws only negative values count, since a high one may be a time limit.
+        Among draws only negative values count, since a high one may be a time limit. Nor does a
+        small multiple of the data's resolution count, such as a dozen, since those tie readily.
         """
         if self.kind == "densities" or not (are_cells or marks.shape[1] == 1):
             return np.zeros(marks.shape, bool)
         distinct, counts = np.unique(self.values[marks], return_counts=True)
-        may_be = distinct < 0 if are_cells and self.kind == "samples" else distinct != 0
+        may_be = distinct < 0
+        if (counts >= 3).any() and not (are_cells and self.kind == "samples"):
+            levels = np.unique(self.values[~np.isnan(self.values)])
+            may_be |= distinct > _CODE_STEPS * np.diff(levels).min(initial=np.inf)
         return marks & np.isin(self.values, distinct[may_be & (counts >= 3)])
 
     def _leave_open(self, marks: Array, reason: str, lengths: Array) -> None:
         """Set aside outliers at the end of the series, and add a scenario in which they persist.
 
         `lengths` has the lengths of all such events, with this one last. Each earlier event that
-        lasted as long and then ended makes the scenario less probable. Frozen readings get none.
+        lasted as long and then ended makes the scenario less probable.
         """
         rows = marks.any(axis=1)
         new, count = self.kept[rows], min(rows.sum(), len(_CHANCES)) if reason == "spike" else 1
@@ -240,7 +284,7 @@ class Triage:
         self.set_aside(marks, reason, "undecided")
         self.is_open = True
         chance = _CHANCES[count - 1] / (lengths >= lengths[-1]).sum()
-        if reason == "frozen" or not observed_rows(self.kept[: rows.argmax()]).any():
+        if not observed_rows(self.kept[: rows.argmax()]).any():
             return
         if self.kind == "densities":
             slope, offset = 0.0, np.nan_to_num(new).mean(axis=0)
@@ -250,19 +294,35 @@ class Triage:
         self.scenarios.append(Scenario(chance, slope, offset, reach))
 
     def _keep_in_tails(self, marks: Array, reason: str) -> None:
-        """Set recurrent spikes aside, and add scenarios that reproduce their sizes and rate."""
-        values, rate = self.kept[marks], marks.sum() / (~np.isnan(self.values)).sum()
-        rows = self.kept[marks.any(axis=1)]
+        """Set recurrent spikes aside, and add scenarios that reproduce their sizes and rates."""
+        values, rows = self.kept[marks], self.kept[marks.any(axis=1)]
+        rate, pattern = marks.sum() / (~np.isnan(self.values)).sum(), self._pattern(marks)
         self.set_aside(marks, reason, "tails")
+
+        def add(share: float, slope: float, offset: Array | float) -> None:
+            self.scenarios.append(Scenario(rate * share, slope, offset, np.inf, *pattern))
+
         if self.kind == "densities":
-            self.scenarios.append(Scenario(rate, 0.0, np.nan_to_num(rows).mean(axis=0)))
+            add(1.0, 0.0, np.nan_to_num(rows).mean(axis=0))
             return
         if (values == 0).any():
-            self.scenarios.append(Scenario(rate * np.mean(values == 0), 0.0, 0.0))
+            add(np.mean(values == 0), 0.0, 0.0)
         sizes = np.sort((values - usual_cells(self.kept, self.kind)[marks])[values != 0])
         sizes = sizes[~np.isnan(sizes)]
         for group in np.array_split(sizes, min(len(sizes), _SPIKE_SIZES)) if len(sizes) else ():
-            self.scenarios.append(Scenario(rate * len(group) / len(values), 1.0, group.mean()))
+            add(len(group) / len(values), 1.0, group.mean())
+
+    def _pattern(self, marks: Array) -> tuple[Array | float, Array | None]:
+        """Return the relative rates of the marked spikes by column and by time of the week."""
+        if self.history is None:
+            return 1.0, None
+        seen = ~np.isnan(self.values)
+        spikes = marks * len(self._events(marks)) / marks.sum()  # a run of spikes counts as one
+        times = times_of_week(self.history.timeline, np.arange(len(marks)))
+        by_time = rates_by_time(times, spikes.sum(axis=1), seen.sum(axis=1))
+        if self.kind != "curves":
+            return 1.0, by_time
+        return relative_rates(spikes.sum(axis=0), seen.sum(axis=0)), by_time
 
     def set_aside(self, marks: Array, reason: str, treatment: str) -> None:
         """Replace the marked cells by NaN, and record the findings."""
