@@ -173,9 +173,18 @@ def _prominent(counts: Array) -> Array:
 
 
 def _recurring(rows: Array, points: Array) -> Array:
-    """Keep the points that occur in several periods, since ties in one period are no point mass."""
-    periods = np.array([(rows == point).any(axis=1).sum() for point in points])
-    return points[periods >= min(3, len(rows))]
+    """Keep the points that occur on three occasions, since ties on one are no point mass.
+
+    For draws each period is an occasion, and for a series each run of equal values.
+    """
+    if rows.shape[1] == 1:
+        seen = rows[~np.isnan(rows)]
+        rows = seen[np.diff(seen, prepend=np.nan) != 0, None]
+        fewest = 3
+    else:
+        fewest = min(3, len(rows))
+    occasions = np.array([(rows == point).any(axis=1).sum() for point in points])
+    return points[occasions >= fewest]
 
 
 @dataclass(frozen=True, eq=False)

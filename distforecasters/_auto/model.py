@@ -18,6 +18,7 @@ from .._numerics.predictions import Prediction, concatenate
 from .drivers import Future, Outlook
 from .first_period import without_foresight
 from .pooling import Coherence
+from .screening.monotone import OneWay
 from .screening.screening import Screening, distance_outside, fallback
 
 
@@ -41,6 +42,7 @@ class Model:
     former: tuple["Model", int] | None = None
     outlook: Outlook | None = None  # None without drivers, and if saved in a format before 3
     rows_beyond: int = 0  # rows of X past the horizon, which models saved before format 3 read
+    keeps_direction: bool = False  # whether a series that has moved only one way is held to it
 
     @classmethod
     def learn(
@@ -56,12 +58,17 @@ class Model:
         has_drivers = bool(history.regressors.sources)
         outlook = Outlook.of(screened(history, screening), rows) if has_drivers else None
         model = cls(history, engine, None, x_means, screening=screening, outlook=outlook)
+        model = replace(model, keeps_direction=screening is not None)
         return replace(model, state=engine.fit(model.values, model.past_X(), context))
 
     @property
     def values(self) -> Array:
         """The rows as the engine receives them, after screening."""
         return screened(self.history, self.screening).values
+
+    @property
+    def one_way(self) -> OneWay | None:
+        return OneWay.of(self.values) if self.keeps_direction else None
 
     def moved(self, history: History, changed: int) -> "Model | str":
         """Return the model updated to `history`, which differs from its own from `changed` on.
@@ -148,14 +155,20 @@ class Model:
         """Apply the final adjustments to a forecast.
 
         A forecast far outside the data is replaced by a fallback. The result is widened for unusual
-        drivers, and mixed with screening's scenarios for spikes and level shifts.
+        drivers, and mixed with screening's scenarios for spikes and level shifts. A series that has
+        moved only one way is held to that.
         """
         screening = self.screening
         if screening is not None and distance_outside(forecast, steps, screening.extremes) > 1:
             forecast = fallback(self.values, screening.rows, steps, screening.extremes)
         if self.outlook is not None:
             forecast = self.outlook.widened(forecast, future.doubt)
-        return forecast if screening is None else screening.finished(forecast, self.history, steps)
+        if screening is None:
+            return forecast
+        forecast, course = screening.finished(forecast, self.history, steps), self.one_way
+        if course is None:
+            return forecast
+        return course.respected(forecast, screening.rows.limits(screening.extremes[0]))
 
     def simulate(
         self, steps: Array, future: Future, n_paths: int, random: np.random.Generator

@@ -34,7 +34,10 @@ def draw(
     forecast = model.finished(own, steps, future)
     if not model.engine.keeps_paths:
         rough = model.simulate(steps, future, max(n_paths, FEWEST_RANKED), random)
-        return by_rank(rough, forecast, n_paths, random)
+        paths, table = by_rank(rough, forecast, n_paths, random)
+        if course := model.one_way:  # rearrange each path to run that way too
+            paths = course.direction * np.sort(course.direction * paths, axis=1)
+        return paths, table
     assert isinstance(own, Pointwise) and isinstance(forecast, Pointwise)  # only curves keep shapes
     paths, table = model.simulate(steps, future, n_paths, random), quantile_table(forecast)
     if model.coherence is not None:

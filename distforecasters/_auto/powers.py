@@ -99,11 +99,12 @@ _LEVELS = (np.arange(10) + 0.5) / 10
 _RATES = 1.0, 0.3, 0.03  # of exponential smoothing, from the last value to a long mean
 # The pilot forecasts the next period, and one further step for every 32 rows, up to 16.
 _ROWS_PER_STEP, _FAR = 32, 16
+_UNRESOLVED = 0.001  # the share of variance that the default principal components leave out
 _LONGEST_SEASON, _FEWEST_CYCLES = 400, 2.5  # over a year of days, and room to test it
 # Other axes must lower the loss by this share. The members already let their errors vary in size,
-# so they gain less than the pilot does. One over the number of periods, or of draws, is added
-# for chance.
-_LEAST_GAIN = 0.02
+# so they gain less than the pilot does. `_CHANCE` over the number of periods, or of draws, is
+# added, since short series often show large gains that do not last.
+_LEAST_GAIN, _CHANCE = 0.02, 3
 # Of axes this close to the best, the lowest power is taken. Its errors depend least on the level,
 # which matters more at the ends of the range than the pilot's mean loss shows.
 _TIE = 0.01
@@ -170,7 +171,10 @@ def _pilot(rows: Array, axis: Power, are_draws: bool, step: int, season: int) ->
     errors = places - min(forecasts, key=lambda each: np.abs(levels - each)[len(rows) // 4 :].sum())
     rate = 1 / (1 + _MEMORY * len(rows))
     bias = _lagged(_smoothed(pooled(errors), rate), step)
-    spread = np.sqrt(_lagged(_smoothed(pooled((errors - bias) ** 2), rate), step))
+    variance = _lagged(_smoothed(pooled((errors - bias) ** 2), rate), step)
+    # A model of whole curves cannot resolve cells that vary far less than the others do.
+    is_positive = pooled(np.quantile(rows, 0.1, axis=0)) > 0
+    spread = np.sqrt(variance + _UNRESOLVED * variance.mean(axis=1, keepdims=True) * is_positive)
     quantiles = (places - errors + bias)[..., None] + spread[..., None] * ndtri(_LEVELS)
     highest = np.maximum.accumulate(_lagged(places, step).max(axis=1))[:, None, None]
     misses = rows[..., None] - axis.value(axis.drawn_in(np.maximum(quantiles, 0), highest)[0])
@@ -199,7 +203,7 @@ def choose_axis(
     if axis == "auto" and (own := pilot_losses(rows, are_draws)) is not None:
         losses = own + related
         count = np.isfinite(rows).sum() if are_draws else observed_rows(rows).sum()
-        if losses.min() < (1 - _LEAST_GAIN - 1 / count) * losses[0]:
+        if losses.min() < (1 - _LEAST_GAIN - _CHANCE / count) * losses[0]:
             power = float(POWERS[losses <= (1 + _TIE) * losses.min()].min())
     if power < 1 and (rows < 0).any():
         raise ValueError(f"axis={axis!r} takes no negative value, but y has {np.nanmin(rows):g}.")

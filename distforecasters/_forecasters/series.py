@@ -20,7 +20,6 @@ from .._auto.series.trials import SeriesPool
 from .._base.component import fresh
 from .._base.history import History
 from .._base.member import Engine, Member
-from .._numerics.arrays import Array
 from .._numerics.checks import check_axis
 from .base import Forecaster
 from .candidates import CandidateLike, labelled_candidates, registered_kind
@@ -167,12 +166,6 @@ class AutoSeriesForecaster(ValueForecaster):
             return SeriesCombination([], untested=untested, pool=pool)
 
         return engine_for(self._rows, make, history.values)
-
-    def _paths(self, steps: Array, X: pd.DataFrame | None, n_paths: int) -> tuple[Array, Array]:
-        """Simulate paths, and rearrange each to run one way if the series always has."""
-        paths, table = super()._paths(steps, X, n_paths)
-        direction = self._model.engine.inner.moves_in(self._model.state).direction
-        return direction * np.sort(direction * paths, axis=1) if direction else paths, table
 
     def _excerpt(self, history: History) -> Any:
         """Return the series with its candidates, which the pool tests for itself."""

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.backtest import Targets
 from ..._base.member import Context, Member, Share
 from ..._numerics.arrays import Array, column_means, lingering
 from ..._numerics.densities import Densities, variance
@@ -19,7 +18,6 @@ from ..._numerics.quantiles import average, from_quantiles, to_quantiles
 from ..combination import Candidate, Combination, States
 from ..engines import Series
 from .candidates import Fitted, SeriesCandidates, as_densities, series_drivers
-from .monotone import Moves
 from .trials import N_HORIZONS, SeriesPool, Shared, Trial, far_step, weights_from
 
 # A member needs this weight at some horizon; a lighter one changes the loss by well under 1%.
@@ -28,10 +26,7 @@ _LEAST_WEIGHT = 0.1
 
 @dataclass(eq=False)
 class SeriesCombination(Combination):
-    """A combination that backtests its candidates first, and fits only those that get a weight.
-
-    Its state holds those of the members, followed by the series' `Moves`.
-    """
+    """A combination that backtests its candidates first, and fits only those that get a weight."""
 
     untested: SeriesCandidates | None = field(kw_only=True)
     pool: SeriesPool = field(kw_only=True)
@@ -58,39 +53,16 @@ class SeriesCombination(Combination):
         self.weights, self.x_means = weights[:, kept], column_means(X)
         self.candidates = [Candidate(names[place], fits[place].member) for place in kept]
         self.cycles = [period for place in kept for period in fits[place].periods]
-        return (*(fits[place].state for place in kept), Moves().along(rows[:, 0]).at(-1))
+        return tuple(fits[place].state for place in kept)
 
     def _drivers(self, member: Member, X: Array) -> Array:
         return series_drivers(member, X, self.x_means)
 
-    def moves_in(self, state: States | None) -> Moves:
-        """Return the moves in a state. One from release 0.3 lacks them, and gets both kinds."""
-        if state is None:
-            return Moves()
-        return state[-1] if isinstance(state[-1], Moves) else Moves(np.nan, 1, 1)
-
-    def observe(self, rows: Array, X: Array, state: States | None = None) -> States:
-        members = super().observe(rows, X, state)[: len(self.candidates)]
-        return (*members, self.moves_in(state).along(rows[:, 0]).at(-1))
-
-    def forecast(self, state: States, steps: Array, X: Array) -> Densities:
-        weights = self._weights(steps)
-        each = {k: m.forecast(state[k], steps, x) for k, m, x in self._members(weights, X)}
-        return self._combine(each, weights, self.moves_in(state))
-
-    def hindcast(self, rows: Array, X: Array, targets: Targets) -> Densities:
-        weights = self._weights(np.array([targets.step]))
-        each = {k: m.hindcast(rows, x, targets) for k, m, x in self._members(weights, X)}
-        origins = np.maximum(targets.periods - targets.step + 1, 0)
-        return self._combine(each, weights, Moves().along(rows[:, 0]).at(origins))
-
-    def _combine(
-        self, forecasts: dict[int, Prediction], weights: Array, moves: Moves | None = None
-    ) -> Densities:
+    def _combine(self, forecasts: dict[int, Prediction], weights: Array) -> Densities:
         bounds = self.kind.bounds
         tables = [to_quantiles(as_densities(each, bounds)) for each in forecasts.values()]
         mean = average(np.clip(tables, *bounds), weights[:, list(forecasts)], self.kind.piles)
-        return from_quantiles(mean if moves is None else moves.respected(mean), bounds)
+        return from_quantiles(mean, bounds)
 
     def simulate(
         self,
