@@ -22,7 +22,7 @@ from .._numerics.densities import Densities, regrid, truncate
 from .axis import Axis, Values, as_masses, rounded
 from .calibration import Calibrated
 from .logarithms import LogCalibrated, on_working_axis
-from .powers import PastTail
+from .powers import PastTail, Power
 
 
 @dataclass(eq=False)
@@ -51,7 +51,7 @@ class OnAxis(Engine):
         rows = self.axis.forward(values)
         context = self._inner_context(context, rows, X)
         if self.axis.knee is not None and rows.shape[1] == 1:
-            self.tail = PastTail.of(rows)
+            self.tail = PastTail.of(rows, Power(1.0, 1.0))  # the rows are positions already
         if not self.inner.needs_smoothing:
             return self.inner.fit(rows, X, context)
         near = self.kind.targets(rows)[0]
@@ -156,6 +156,8 @@ class Rounding(OnAxis):
 
     def fit(self, values: Array, X: Array, context: Context) -> object:
         state = super().fit(values, X, context)
+        if (axis := getattr(self.inner, "axis", None)) is not None:
+            self.tail = PastTail.of(values, axis)
         found = {round(cycle): cycle for cycle in self.inner.cycles}
         self.cycles = tuple(found[key] for key in sorted(found) if key != self.season)
         return state

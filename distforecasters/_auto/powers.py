@@ -226,23 +226,28 @@ class PastTail(NamedTuple):
     scores: Array
     places: Array  # the quantiles at those scores; the last continues the line past the record
     n_periods: int
+    axis: Power  # from the forecasts' units to the positions
 
     @classmethod
-    def of(cls, places: Array) -> "PastTail":
+    def of(cls, values: Array, axis: Power) -> "PastTail":
+        places = axis.place(values)
         highest = ndtri(1 - 0.5 / np.isfinite(places).sum())
         scores = np.r_[_SCORES[highest > _SCORES], highest]
         quantiles = np.r_[sorted_quantiles(places.ravel(), ndtr(scores[:-1])), np.nanmax(places)]
         slope = np.nanstd(places)
         quantiles = np.r_[quantiles, quantiles[-1] + 1e6 * slope]
-        return cls(np.r_[scores, highest + 1e6], quantiles, int(observed_rows(places).sum()))
+        return cls(np.r_[scores, highest + 1e6], quantiles, int(observed_rows(places).sum()), axis)
 
     def limited(self, forecast: Densities, steps: Array) -> Densities:
         """Compress the part of each density that lies above the limit at its probability level."""
         grid = forecast.grid
-        start = np.interp(forecast.ppf([0.5]), self.places, self.scores)
+        start = np.interp(self.axis.place(forecast.ppf([0.5])), self.places, self.scores)
         widening = np.sqrt(np.maximum(_WALK * steps / self.n_periods, 1))[:, None]
         rise = ndtri(np.clip(forecast.cdf(grid), 0.5, 1 - 1e-12))
-        limits = np.interp(start + widening * rise, self.scores, self.places)
+        highest = self.axis.place(grid.max())
+        places = np.interp(start + widening * rise, self.scores, self.places)
+        limits = self.axis.value(np.minimum(places, highest))
         lowered = np.maximum.accumulate(grid - 0.99 * np.maximum(grid - limits, 0), axis=1)
         before, after = np.diff(cell_edges(grid)), np.diff(cell_edges(lowered))
-        return Densities(lowered, forecast.heights * before / np.where(after > 0, after, np.inf))
+        heights = forecast.heights * before / np.where(after > 0, after, np.inf)
+        return Densities(lowered, heights, forecast.masses)

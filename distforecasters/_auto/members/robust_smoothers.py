@@ -231,7 +231,6 @@ _SPAN, _SPAN_IN_CYCLES = 600, (6, 2)
 _LEAST_REACH = 32  # leads are tested up to 32 steps or two short cycles, if the data allow
 _MEMORY = 0.35  # the half-life of an error's weight, as a share of the oldest origin's age
 _WILD = 4  # an origin with this many times the typical error gets half the weight
-_EARLY_VALUES = 24  # enough for a scale, and few enough to share the first value's level
 _LATEST_CHANGES = 30  # enough to give their mean size to within a sixth
 _BATCH = 2_000_000  # forecasts held in memory at once
 
@@ -255,6 +254,7 @@ class RobustSmoothers(Member):
     forecasts = ("series",)
     takes_missing_X = True
     usual_change = 0.0  # the size of the latest changes in training
+    reach = np.inf  # the farthest step at which the training data could have tested a forecast
 
     def _placed(self, values: Array) -> Array:
         return values if self.axis is None else self.axis.place(values)
@@ -267,6 +267,7 @@ class RobustSmoothers(Member):
         self.errors = errors.shrunk(self.pool.errors, self.pool.n_series)
         seen = self._placed(rows[~np.isnan(rows)])
         changes = np.abs(np.diff(seen[-_LATEST_CHANGES:])).sum() / len(seen[-_LATEST_CHANGES:])
+        self.reach = len(seen) / 3
         self.record, self.usual_change = seen.max(), changes or UNSEEN_CHANGE * abs(seen[-1])
         return self.observe(rows, X)
 
@@ -336,31 +337,23 @@ class RobustSmoothers(Member):
         scale = Scale.of(windows, adjustments.get("slow", adjustments["none"]))
         return variant_forecasts(windows, adjustments.values(), steps), scale, tuple(adjustments)
 
-    def _combined(self, variants: Array, steps: Array) -> Array:
-        weights = along_leads(self.weights, steps)
-        return np.clip(
-            np.vecdot(np.moveaxis(variants, 0, 2), weights), *self._placed(np.array(self.bounds))
-        )
+    def _weighted(self, variants: Array, steps: Array) -> Array:
+        return np.vecdot(np.moveaxis(variants, 0, 2), along_leads(self.weights, steps))
 
-    def _predicted(
-        self, values: Array, origins: Array, steps: Array, start: int = 0
-    ) -> tuple[Array, Array]:
-        """Return the combined point forecasts (origins, steps), and the scale of their errors."""
-        variants, scale, _ = self._variants(values, origins, steps, start)
-        forecasts = self._combined(variants, steps)
-        return forecasts, scale.at(forecasts)
+    def _combined(self, variants: Array, steps: Array) -> Array:
+        return np.clip(self._weighted(variants, steps), *self._placed(np.array(self.bounds)))
 
     def _distributions(self, values: Array, origins: Array, steps: Array, start: int) -> Densities:
-        forecasts, units = self._predicted(values, origins, steps, start)
-        # One value shows no spread, so in sample its forecasts borrow the scale of the next ones.
-        early = np.flatnonzero(~np.isnan(values))[:_EARLY_VALUES]
-        if (is_first := origins <= early[:2][-1]).any():
-            borrowed = self._predicted(values, early[-1:] + 1, np.ones(1, int), start)[1]
-            units = np.where(is_first[:, None], borrowed, units)
+        variants, scale, _ = self._variants(values, origins, steps, start)
+        forecasts = self._combined(variants, steps)
         # A window of one or two values shows nothing of the scale, so the training data give it.
         counts = np.isfinite(windows_before(values, origins, self.seasonality.width)).sum(axis=1)
-        units = np.maximum(units, self.usual_change / counts[:, None] ** 2)
+        units = np.maximum(scale.at(forecasts), self.usual_change / counts[:, None] ** 2)
         table = forecasts[..., None] + units[..., None] * self.errors.quantiles(steps)
+        untested = np.maximum(1 - self.reach / steps, 0)
+        if untested.any():  # no errors show which variant holds so far ahead, so any of them may
+            spread = np.sqrt(self._weighted((variants - forecasts) ** 2, steps))
+            table += (untested * spread)[..., None] * _LOGISTIC
         if self.axis is not None:
             record = max(self.record, np.nanmax(values[: origins.min()]))
             medians = np.minimum(forecasts, self.axis.highest_median(record, steps))[..., None]
@@ -408,7 +401,9 @@ class RobustSmoothers(Member):
         origins, start = self._origins(tested, _ORIGINS)[0], state.stop - len(values)
         runs = []
         for some in np.array_split(origins, min(1 + len(ahead) // 50, len(origins))):
-            forecasts, units = self._predicted(values, some, ahead, start)
+            variants, scale, _ = self._variants(values, some, ahead, start)
+            forecasts = self._combined(variants, ahead)
+            units = scale.at(forecasts)
             errors = np.nan_to_num(values[some[:, None] + ahead - 1] - forecasts)
             runs.append(errors / np.where(units > 0, units, np.inf))
         errors = np.vstack(runs)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics.arrays import Array
-from ..._numerics.mixtures import mixture
+from ..._numerics.densities import Densities
+from ..._numerics.mixtures import affine, mixture
 from ..._numerics.predictions import Prediction
 
 _FEWEST_MOVES = 10  # a random walk makes so many moves in one direction one time in 500
@@ -37,8 +38,12 @@ class OneWay(NamedTuple):
     def respected(self, forecast: Prediction, bounds: tuple[float, float]) -> Prediction:
         """Move the probability on the wrong side of the last value to that value.
 
+        A forecast whose median is on that side is first shifted back, so that it keeps its spread.
         After n moves one way, the share ½ / (n + 1) of that probability stays, for a first turn.
         """
+        medians = forecast.ppf([0.5]) if isinstance(forecast, Densities) else forecast.mean
+        shortfall = np.maximum(self.direction * (self.last - medians), 0)
+        forecast = affine(forecast, 1.0, self.direction * shortfall)
         limits = (self.last, bounds[1]) if self.direction > 0 else (bounds[0], self.last)
         ones, doubt = np.ones((1, len(forecast))), 0.5 / (self.n_moves + 1)
         kept = mixture([forecast], ones, limits)

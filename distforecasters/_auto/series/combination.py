@@ -38,6 +38,7 @@ class SeriesCombination(Combination):
         candidates, self.untested = self.untested, None  # so that no second history is kept
         assert candidates is not None
         self.kind, self.far_step = candidates.kind, far_step(candidates)
+        self.axis = candidates.axis  # that of the default members
         trial, shared = self.pool.evidence(candidates)
         weights, errors = _weights_and_errors(candidates.priors, trial, shared)
         fits = _fitted(candidates, weights, dict(trial.failures if trial else {}), rows, X, context)

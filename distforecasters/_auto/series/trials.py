@@ -17,7 +17,7 @@ import numpy as np
 from ..._base.backtest import replay
 from ..._base.member import Context
 from ..._numerics.arrays import Array, column_means, golden_fractions, medians
-from ..._numerics.weights import Shrinkage, weigh
+from ..._numerics.weights import FEWEST_PERIODS, Shrinkage, weigh
 from ..members.robust_smoothers import SmootherPool
 from ..pooling import Pool, Run, evenly
 from ..pools import common_season
@@ -27,7 +27,7 @@ from .candidates import FOLDED, SMOOTHERS, SeriesCandidates, as_densities, serie
 # Horizons with their own weights: the next step, the far one, and their geometric mean.
 N_HORIZONS = 3
 N_ORIGINS = 16
-_FEWEST_VALUES = 16  # fewer values leave nothing to test on
+_FEWEST_VALUES = 8  # fewer values leave nothing to test on
 # The far step is at least a month of days and one period, and two periods up to this many steps.
 _LEAST_FAR, _MOST_DOUBLED = 32, 96
 _VALUES_PER_STEP, _VALUES_PER_ORIGIN = 6, 4  # the early fit then keeps over half of the values
@@ -56,7 +56,7 @@ class Plan(NamedTuple):
         seen, far = np.flatnonzero(~np.isnan(candidates.values[:, 0])), far_step(candidates)
         if len(seen) < _FEWEST_VALUES:
             return None
-        span = min(len(seen) // _VALUES_PER_ORIGIN, N_ORIGINS * far)
+        span = np.clip(len(seen) // _VALUES_PER_ORIGIN, FEWEST_PERIODS, N_ORIGINS * far)
         ranks = np.arange(N_ORIGINS)
         ages = np.unique(((ranks + golden_fractions(ranks)) * span / N_ORIGINS).astype(int))
         origins = seen[len(seen) - 1 - far - ages[::-1]] + 1
@@ -113,7 +113,9 @@ def _errors(candidates: SeriesCandidates, name: str, plan: Plan) -> Array:
         quantiles.append(as_densities(forecast, context.bounds).ppf(_LEVELS))
     if not np.isfinite(quantiles).all():
         raise ValueError("Its forecasts are not finite.")
-    misses = np.nan_to_num(rows[origins[:, None] + steps - 1] - quantiles)
+    # On the data's own scale, the few largest values of a skewed series would decide the weights.
+    place = np.asarray if candidates.axis is None else candidates.axis.place
+    misses = np.nan_to_num(place(rows[origins[:, None] + steps - 1]) - place(np.array(quantiles)))
     return np.sign(misses) * np.sqrt(2 * misses * (_LEVELS - (misses < 0)) / len(_LEVELS))
 
 
