@@ -195,6 +195,11 @@ class History:
     def index(self) -> pd.Index:
         return self.timeline.labels(np.arange(self.length))
 
+    def require_observation(self) -> None:
+        """Raise an error if every period up to the cutoff is missing."""
+        if not observed_rows(self.values).any():
+            raise ValueError(f"y has no observation up to {self.timeline.latest[0]}.")
+
     def record(
         self, index: pd.Index, values: Array, X: pd.DataFrame | None
     ) -> tuple["History", int]:

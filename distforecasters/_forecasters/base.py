@@ -32,7 +32,7 @@ from .._base.history import History
 from .._base.member import Context, Engine, Member, Share
 from .._base.rows import IS_FORECAST_OF_SAMPLES, Rows
 from .._base.timeline import Timeline, date_cycles
-from .._numerics.arrays import Array, column_means, observed_rows
+from .._numerics.arrays import Array, column_means
 from .._numerics.checks import check_choice, check_size
 from .._saving.format import Versioned
 from . import inputs, panel_calls, panel_fits
@@ -135,8 +135,7 @@ class Forecaster(Staged, Versioned, BaseForecaster):
 
     def _learn(self, history: History) -> None:
         """Screen the history, and fit a new model to all of it."""
-        if not observed_rows(history.values).any():
-            raise ValueError(f"y has no observation up to {history.timeline.latest[0]}.")
+        history.require_observation()
         screening = self._screening(history)
         kept = screened(history, screening)
         engine = self._make_engine(kept)

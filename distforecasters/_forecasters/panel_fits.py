@@ -19,7 +19,6 @@ from .._auto.pooling import MOST_SERIES, Excerpt, Pool, Pretrained, evenly
 from .._base.frames import series_keys, split
 from .._base.history import History
 from .._base.timeline import Timeline
-from .._numerics.arrays import observed_rows
 from .._numerics.checks import check_choice
 from .panel_calls import Result, in_chunks, series_positions
 
@@ -101,8 +100,7 @@ class _Reading(NamedTuple):
 def _read_series(template: "Forecaster", y: pd.DataFrame, X: pd.DataFrame | None) -> _Reading:
     forecaster = _shallow_copy(template)
     history = forecaster._first_history(y, X)
-    if not observed_rows(history.values).any():
-        raise ValueError(f"y has no observation up to {history.timeline.latest[0]}.")
+    history.require_observation()
     return _Reading(forecaster, history, forecaster._screened_excerpt(history))
 
 

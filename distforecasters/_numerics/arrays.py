@@ -97,10 +97,13 @@ def row_means(values: Array) -> Array:
 
 
 def column_scales(values: Array) -> Array:
-    """Return each column's standard deviation, ignoring NaN. A constant column gives 1."""
+    """Return each column's standard deviation, ignoring NaN.
+
+    A constant column gives its absolute value, or 1 if that is zero.
+    """
     mean = column_means(values)
     deviation = np.sqrt(column_means((values - mean) ** 2))
-    return np.where(deviation > 1e-14 * np.abs(mean), deviation, 1.0)
+    return np.where(deviation > 1e-14 * np.abs(mean), deviation, nonzero(np.abs(mean)))
 
 
 def varying_columns(values: Array) -> Array:
