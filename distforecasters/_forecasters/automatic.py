@@ -130,8 +130,9 @@ class AutoDensityForecaster(DensityRowForecaster, _Automatic):
     step : float, optional
         For samples: the spacing of a lattice on which all values lie, such as 1 for counts.
     axis : "auto", "linear", "log" or float, default "auto"
-        For samples: the scale on which values are modelled. "auto" takes logarithms of positive
-        data with a heavy tail. `masses`, `step` and `axis` apply to all candidates.
+        For samples: the scale on which values are modelled. A number from 0 to 1 is a power, such
+        as 0.5 for square roots. "auto" chooses among 1, 0.5, 0.25 and logarithms by out-of-sample
+        errors, if no value is negative. It also keeps such data above zero.
     pooling : {"local", "global"}, default "local"
         "local" fits each series of a panel separately. "global" lets the series share information,
         such as their seasonal period.
@@ -235,9 +236,9 @@ class AutoCurveForecaster(PathForecaster, _Automatic):
         "local" fits each series of a panel separately. "global" lets the series share information,
         such as their seasonal period.
     axis : "auto", "linear", "log" or float, default "auto"
-        The scale on which all candidates forecast. With the default candidates, "auto" takes
-        logarithms of positive curves that span orders of magnitude or grow in proportion to their
-        level. If `candidates` is given, "auto" means "linear".
+        The scale on which curves are modelled. A number from 0 to 1 is a power, such as 0.5 for
+        square roots. Unless candidates are named, "auto" chooses among 1, 0.5, 0.25 and logarithms
+        by out-of-sample errors, if no value is negative.
     screen : bool, default True
         Whether to treat faulty readings as missing, and to adapt to lasting level shifts.
         `screened_` lists what was found.

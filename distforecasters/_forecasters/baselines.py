@@ -62,8 +62,9 @@ class LastPeriodForecaster(_Baseline):
     step : float, optional
         For samples: the spacing of a lattice on which all values lie, such as 1 for counts.
     axis : "auto", "linear", "log" or float, default "auto"
-        For samples: the scale on which values are modelled. "auto" keeps the forecasts of clearly
-        positive data above zero, and takes logarithms if such data have a heavy tail.
+        For samples: the scale on which values are modelled. A number from 0 to 1 is a power, such
+        as 0.5 for square roots. "auto" chooses among 1, 0.5, 0.25 and logarithms by out-of-sample
+        errors, if no value is negative. It also keeps such data above zero.
     screen : bool, default True
         Whether to treat faulty readings as missing, and to adapt to lasting level shifts.
         `screened_` lists what was found.
@@ -122,8 +123,9 @@ class PastMeanForecaster(_Baseline):
     step : float, optional
         For samples: the spacing of a lattice on which all values lie, such as 1 for counts.
     axis : "auto", "linear", "log" or float, default "auto"
-        For samples: the scale on which values are modelled. "auto" keeps the forecasts of clearly
-        positive data above zero, and takes logarithms if such data have a heavy tail.
+        For samples: the scale on which values are modelled. A number from 0 to 1 is a power, such
+        as 0.5 for square roots. "auto" chooses among 1, 0.5, 0.25 and logarithms by out-of-sample
+        errors, if no value is negative. It also keeps such data above zero.
     screen : bool, default True
         Whether to treat faulty readings as missing, and to adapt to lasting level shifts.
         `screened_` lists what was found.
@@ -197,8 +199,9 @@ class SmoothingForecaster(DensityRowForecaster):
     step : float, optional
         For samples: the spacing of a lattice on which all values lie, such as 1 for counts.
     axis : "auto", "linear", "log" or float, default "auto"
-        For samples: the scale on which values are modelled. "auto" keeps the forecasts of clearly
-        positive data above zero, and takes logarithms if such data have a heavy tail.
+        For samples: the scale on which values are modelled. A number from 0 to 1 is a power, such
+        as 0.5 for square roots. "auto" chooses among 1, 0.5, 0.25 and logarithms by out-of-sample
+        errors, if no value is negative. It also keeps such data above zero.
     pooling : {"local", "global"}, default "local"
         "local" fits each series of a panel separately. "global" lets the series share information,
         such as their seasonal period.

@@ -152,8 +152,9 @@ class CurveForecaster(CurveMethod):
         "local" fits each series of a panel separately. "global" lets the series share information,
         such as their seasonal period.
     axis : "auto", "linear", "log" or float, default "auto"
-        The scale on which curves are forecast. Unless a stage is set, "auto" takes logarithms of
-        positive curves that span orders of magnitude or grow in proportion to their level.
+        The scale on which curves are modelled. A number from 0 to 1 is a power, such as 0.5 for
+        square roots. Unless a stage is set, "auto" chooses among 1, 0.5, 0.25 and logarithms by
+        out-of-sample errors, if no value is negative.
     screen : bool, default True
         Whether to treat faulty readings as missing, and to adapt to lasting level shifts.
         `screened_` lists what was found.

@@ -96,8 +96,9 @@ class DensityForecaster(DensityRowForecaster):
     step : float, optional
         For samples: the spacing of a lattice on which all values lie, such as 1 for counts.
     axis : "auto", "linear", "log" or float, default "auto"
-        For samples: the scale on which values are modelled. "auto" keeps the forecasts of clearly
-        positive data above zero, and takes logarithms if such data have a heavy tail.
+        For samples: the scale on which values are modelled. A number from 0 to 1 is a power, such
+        as 0.5 for square roots. "auto" chooses among 1, 0.5, 0.25 and logarithms by out-of-sample
+        errors, if no value is negative. It also keeps such data above zero.
     partner : bool, str, object or list, optional
         The members to combine with the pipeline. Each is a registered name, a `members.Member`,
         dynamics, a forecaster of the same kind of row, or True for `SmoothingForecaster`. With any

@@ -77,10 +77,11 @@ class JointDensityForecaster(ValueForecaster):
     step : float, optional
         The spacing of a lattice on which all values lie, such as 1 for counts.
     axis : "auto", "linear", "log" or float, default "auto"
-        The scale on which y is modelled. "auto" keeps the forecasts of clearly positive data above
-        zero, and takes logarithms if such data have a heavy tail or grow in proportion to their
-        level. It takes no logarithms if `predictor` or `reducer` is given, and means "linear" if a
-        span, a prior or a callable `cost` fixes the units of y.
+        The scale on which y is modelled. A number from 0 to 1 is a power, such as 0.5 for square
+        roots. "auto" chooses among 1, 0.5, 0.25 and logarithms by out-of-sample errors, if no value
+        is negative. It also keeps such data above zero. It takes no root or logarithm if
+        `predictor` or `reducer` is given, and means "linear" if a span, a prior or a callable
+        `cost` fixes the units of y.
     scale : bool, optional
         Whether the conditional spread depends on recent errors, the level and the season. By
         default it does if that lowers the cost, unless the y axis is held fixed, as by

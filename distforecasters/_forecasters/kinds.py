@@ -334,7 +334,7 @@ class RowForecaster(Forecaster):
 
     @property
     def _may_take_logs(self) -> bool:
-        """Whether ``axis="auto"`` may take logarithms of curves.
+        """Whether ``axis="auto"`` may take roots or logarithms of curves.
 
         It may not if the user has set a stage, which might depend on the curves' units.
         """

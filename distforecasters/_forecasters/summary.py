@@ -16,7 +16,7 @@ import pandas as pd
 
 from .._auto.axis import Axis
 from .._auto.calibration import Calibrated
-from .._auto.engines import OnAxis, Series
+from .._auto.engines import OnAxis
 from .._auto.folded import FoldedEngine
 from .._auto.logarithms import LogCalibrated
 from .._auto.powers import Power
@@ -101,7 +101,7 @@ def engine_facts(engine: Engine, state: Any) -> Facts:
 def note_on_errors(kind: Rows, far_step: int | None) -> str:
     """Return the note that says which error the table shows, and how far ahead "far" is."""
     errors = "root mean squared errors" if kind.name == "curves" else "Cramér distances"
-    is_on_axis = kind.is_mapped or not (kind.is_pointwise or isinstance(kind, Series))
+    is_on_axis = kind.is_mapped or not kind.is_pointwise
     errors += ", on the axis in use," * is_on_axis
     far = f" Far is {far_step} or more periods ahead." if far_step and far_step > 1 else ""
     return f"Errors are {errors} of forecasts for periods that the member had not seen.{far}"

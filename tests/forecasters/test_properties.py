@@ -37,6 +37,23 @@ def stepped(random, shape):
     return random.gamma(200, 1, shape) * np.where(is_late, 10 ** random.uniform(-2, 2), 1)
 
 
+def timetabled(random, shape):
+    return np.resize(random.gamma(3, 5, (7, shape[1])), shape)
+
+
+def repriced(random, shape):
+    is_late = np.arange(shape[0])[:, None] >= shape[0] - random.integers(8, 20)
+    return random.gamma(50, 1, shape[1]) * np.where(is_late, random.uniform(1.1, 2), 1)
+
+
+def reset(random, shape):
+    totals, start = random.gamma(50, 1, shape).cumsum(axis=0), shape[0] - random.integers(8, 20)
+    return np.vstack([totals[:start], totals[start:] - totals[start - 1]])
+
+
+SHAPES = [skewed, zero_heavy, spiky, cumulative, stepped, timetabled, repriced, reset]
+
+
 def like(example, model, shape, random):
     """Data of that shape, in the form that the forecaster takes."""
     if example.ndim == 1:
@@ -69,10 +86,10 @@ def forecast(model, y):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("shape", [skewed, zero_heavy, spiky, cumulative, stepped])
+@pytest.mark.parametrize("shape", SHAPES)
 @settings(max_examples=2, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
-@given(seed=st.integers(0, 2**32), unit=st.sampled_from([1e-3, 3.6, 1e6]))
-def test_forecasts_are_sane_and_do_not_depend_on_the_unit(case, shape, seed, unit):
+@given(seed=st.integers(0, 2**32))
+def test_forecasts_are_sane_and_do_not_depend_on_the_unit(case, shape, seed):
     model, example = case
     y = like(example, model, shape, np.random.default_rng(seed))
     quantiles, means = forecast(model, y)
@@ -83,6 +100,8 @@ def test_forecasts_are_sane_and_do_not_depend_on_the_unit(case, shape, seed, uni
     slack = 0.02 * most + 1e-3 * most.max()
     assert (least - slack <= means).all() and (means <= most + slack).all()
 
+    # Hypothesis begins with the seed 0, so the shapes take turns at the extreme units.
+    unit = [1e-15, 3.6, 1e15][(seed + SHAPES.index(shape)) % 3]
     others = forecast(model, in_other_unit(y, unit))[0] / unit
     central = quantiles[..., 5:-5]
     np.testing.assert_allclose(others[..., 5:-5], central, rtol=0.02, atol=0.02 * np.ptp(central))

@@ -1,7 +1,7 @@
 """The simplest forecasts of an ordinary series, which no combination should fall far behind.
 
 They are the last value, the value one season earlier, and the distribution of recent values. Their
-quantiles are those of their own recent errors (Hyndman and Athanasopoulos 2021), so an exact
+quantiles are those of their own recent errors, so an exact
 timetable comes back exactly, and a rare event keeps its rate.
 """
 

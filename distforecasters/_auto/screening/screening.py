@@ -23,7 +23,8 @@ from ..._numerics.predictions import Pointwise, Prediction, concatenate
 from ..engines import engine_for
 from ..members.baseline import Baseline
 from .departures import GAP, LASTING, cell_departures, runs, tiers
-from .events import CHANCE, Jump, lasting_jumps, stuck_cells
+from .events import Jump, lasting_jumps, stuck_cells
+from .monotone import OneWay
 from .rates import times_of_week
 from .triage import Change, Finding, Scenario, Triage, mixed, moved
 
@@ -150,27 +151,27 @@ _SCHEDULED = 0.1  # a row that makes up this share of all rows, in exact repeats
 def search(values: Array, rows: Rows, history: History | None = None) -> Triage:
     """Run every step of screening on the rows, and return the record of the treatments."""
     triage = Triage(values, rows, history)
-    if len(triage.seen) > LASTING and not _is_monotone(values[triage.seen]):
+    if len(triage.seen) <= LASTING:
+        return triage
+    if _confirms_itself(values[triage.seen]):
+        _screen_stuck(triage, only_start=True)
+    else:
         for step in _screen_stuck, _screen_level_shifts, _screen_rows, _screen_cells:
             step(triage)
     return triage
 
 
-def _is_monotone(values: Array) -> bool:
-    """Return whether single values have moved in one direction too often for chance, and only so.
+def _confirms_itself(values: Array) -> bool:
+    """Return whether the series moves only one way, so that each value confirms the one before.
 
-    In such a series, a running total for instance, each value confirms the one before it. The last
-    has no such support, and must not move further than all the others together.
+    The last has no such support, and must not move further than all the others together.
     """
-    if values.shape[1] > 1:
+    if OneWay.of(values) is None:
         return False
-    moves = np.diff(values[:, 0])
-    is_one_way = moves.min() >= 0 or moves.max() <= 0
-    is_evident = 0.5 ** (np.count_nonzero(moves) - 1) < CHANCE
-    return bool(is_one_way and is_evident and abs(moves[-1]) <= abs(moves[:-1].sum()))
+    return bool(abs(values[-1, 0] - values[-2, 0]) <= abs(values[-2, 0] - values[0, 0]))
 
 
-def _screen_stuck(triage: Triage) -> None:
+def _screen_stuck(triage: Triage, only_start: bool = False) -> None:
     """Treat runs of zeros and of repeated readings. Leading zeros mean a later start."""
     seen = ~np.isnan(triage.values)
     rows, readings = np.nonzero(seen)[0], triage.values[seen]
@@ -183,8 +184,9 @@ def _screen_stuck(triage: Triage) -> None:
             triage.set_aside(leading, "before the start", "missing")
             triage.changes += [Change(int(rows[opening]))] * bool(leading.any())
             marks &= ~leading
-        triage.judge(marks & (triage.values == 0), "dead")
-        triage.judge(marks & (triage.values != 0), "frozen")
+        if not only_start:
+            triage.judge(marks & (triage.values == 0), "dead")
+            triage.judge(marks & (triage.values != 0), "frozen")
 
 
 def _screen_level_shifts(triage: Triage) -> None:
