@@ -14,7 +14,8 @@ import numpy as np
 from .._numerics.arrays import Array, Bounds
 from .._numerics.checks import check_axis, check_positive
 from .._numerics.densities import Densities, with_width
-from .powers import Power, choose_axis
+from .axis_choice import choose_axis
+from .powers import Power
 
 _MOST_VALUES = 50_000  # at most this many values are examined, spread over the series
 _FEWEST_VALUES = 20  # with fewer values, ties and signs may be due to chance

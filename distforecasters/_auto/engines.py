@@ -22,7 +22,8 @@ from .._numerics.densities import Densities, regrid, truncate
 from .axis import Axis, Values, as_masses, rounded
 from .calibration import Calibrated
 from .logarithms import LogCalibrated, on_working_axis
-from .powers import PastTail, Power
+from .past_tail import PastTail
+from .powers import Power
 
 
 @dataclass(eq=False)

@@ -10,8 +10,9 @@ from .._base.member import Context
 from .._base.rows import Curves, Rows
 from .._numerics.arrays import Array, observed_rows
 from .._numerics.predictions import LEVELS, Pointwise, from_table, quantile_table
+from .axis_choice import choose_axis
 from .calibration import Calibrated, CalibratedState, RecentErrors, Unseen
-from .powers import Power, choose_axis
+from .powers import Power
 
 _GROWTH_ROWS = 8  # the latest rows, whose growth may continue past the record
 

@@ -58,7 +58,7 @@ class Model:
         has_drivers = bool(history.regressors.sources)
         outlook = Outlook.of(screened(history, screening), rows) if has_drivers else None
         model = cls(history, engine, None, x_means, screening=screening, outlook=outlook)
-        model = replace(model, keeps_direction=screening is not None)
+        model = replace(model, keeps_direction=screening is not None and not rows.is_pointwise)
         return replace(model, state=engine.fit(model.values, model.past_X(), context))
 
     @property

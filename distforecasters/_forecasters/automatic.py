@@ -132,7 +132,8 @@ class AutoDensityForecaster(DensityRowForecaster, _Automatic):
     axis : "auto", "linear", "log" or float, default "auto"
         For samples: the scale on which values are modelled. A number from 0 to 1 is a power, such
         as 0.5 for square roots. "auto" chooses among 1, 0.5, 0.25 and logarithms by out-of-sample
-        errors, if no value is negative. It also keeps such data above zero.
+        errors, if no value is negative. It also keeps such data above zero. `masses`, `step` and
+        `axis` apply to all candidates.
     pooling : {"local", "global"}, default "local"
         "local" fits each series of a panel separately. "global" lets the series share information,
         such as their seasonal period.

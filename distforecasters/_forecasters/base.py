@@ -497,7 +497,7 @@ class Forecaster(Staged, Versioned, BaseForecaster):
     def _future_steps(self, fh: ForecastingHorizon) -> Array:
         steps = self._steps(fh)
         if steps[0] < 1:
-            raise ValueError(f"Only the future can be simulated, but fh has the step {steps[0]}.")
+            raise ValueError(f"Only the future is possible here, but fh has the step {steps[0]}.")
         return steps
 
     def _forecast(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> tuple[pd.Index, Any]:

@@ -85,8 +85,10 @@ class CurveMethod(PathForecaster, RowForecaster):
 
     def _fitted_attributes(self, engine: CurveModel | ShapePreservingModel) -> dict[str, object]:
         main, (partner, weight) = first_member(engine), _heaviest_partner(engine.inner)
-        main.dynamics.score_names = main.score_names()
-        main.dynamics.driver_names = list(self._model.history.regressors.curves)
+        # Release 0.1 saved a wrapper in place of the dynamics.
+        if isinstance(main, ScorePipeline) and isinstance(main.dynamics, Dynamics):
+            main.dynamics.score_names = main.score_names()
+            main.dynamics.driver_names = list(self._model.history.regressors.curves)
         return {
             "reducer_": unwrapped(main.reducer),
             "dynamics_": unwrapped(main.dynamics),

@@ -25,11 +25,12 @@ if TYPE_CHECKING:
 
 
 class Inputs(NamedTuple):
-    """A pipeline, with the scores and the regressors that its dynamics get."""
+    """A pipeline, with the scores and the regressors that its dynamics get, and the scores' names."""
 
     pipeline: Any
     scores: Array
     X: Array
+    names: list[str]
 
 
 def _inputs(forecaster: "WithScores", X_ahead: Array | None = None) -> Inputs:
@@ -40,7 +41,10 @@ def _inputs(forecaster: "WithScores", X_ahead: Array | None = None) -> Inputs:
     if X_ahead is not None:
         rows = np.pad(rows, [(0, len(X_ahead)), (0, 0)], constant_values=np.nan)
         X = np.concatenate([X, X_ahead])
-    return Inputs(first_member(model.engine.inner), *forecaster._dynamics_inputs(rows, X))
+    pipeline, (scores, X) = first_member(model.engine.inner), forecaster._dynamics_inputs(rows, X)
+    if pipeline.reducer is None:  # each point of a curve is a score
+        return Inputs(pipeline, scores, X, [f"component_{k + 1}" for k in range(scores.shape[1])])
+    return Inputs(pipeline, scores, X, pipeline.score_names())
 
 
 def _with_bands(
@@ -57,9 +61,9 @@ def _signal(forecaster: "WithScores", coverage: float, smooth: bool) -> pd.DataF
     forecaster.check_is_fitted()
     if forecaster._is_vectorized:
         return each_series(forecaster, lambda one: _signal(one, coverage, smooth), in_place=True)
-    pipeline, scores, X = _inputs(forecaster)
+    pipeline, scores, X, names = _inputs(forecaster)
     moments, index = pipeline.running.signal(scores, X, smooth), forecaster._model.history.index
-    return _with_bands(moments[0], moments[1], coverage, index, pipeline.score_names())
+    return _with_bands(moments[0], moments[1], coverage, index, names)
 
 
 def observed_scores(self: "WithScores") -> pd.DataFrame:
@@ -69,8 +73,8 @@ def observed_scores(self: "WithScores") -> pd.DataFrame:
     "log_scale" before them, and an autoregression of curves "last_value". All tables and plots of
     the scores use these names.
     """
-    pipeline, scores, _ = _inputs(self)
-    return pd.DataFrame(scores, self._model.history.index, pipeline.score_names())
+    inputs = _inputs(self)
+    return pd.DataFrame(inputs.scores, self._model.history.index, inputs.names)
 
 
 def filtered_scores(self: "WithScores", coverage: float = 0.9) -> pd.DataFrame:
@@ -157,10 +161,10 @@ def predict_scores(
     steps, n_past = self._future_steps(fh), self._model.history.length
     means, variances = [], []
     for X_ahead in self._model.future(steps, X).scenarios:  # several, if some drivers are blank
-        pipeline, scores, regressors = _inputs(self, X_ahead[: steps[-1]])
+        pipeline, scores, regressors, names = _inputs(self, X_ahead[: steps[-1]])
         state = pipeline.running.track(scores[:n_past], regressors[:n_past], None).state
         predicted = pipeline.running.forecast(state, steps[-1], regressors[n_past:])
         means.append(predicted.mean[steps - 1])
         variances.append(predicted.variance[steps - 1])
     mean, variance = np.mean(means, axis=0), np.mean(variances, axis=0) + np.var(means, axis=0)
-    return _with_bands(mean, variance, coverage, self._model.labels(steps), pipeline.score_names())
+    return _with_bands(mean, variance, coverage, self._model.labels(steps), names)

@@ -177,7 +177,9 @@ class AutoSeriesForecaster(ValueForecaster):
         del facts["Rows"]
         engine = self._model.engine
         members = [each.member for each in engine.inner.candidates]
-        used = dict.fromkeys(axis_of(each) for each in members if not isinstance(each, Naive))
+        used = dict.fromkeys(
+            axis_of(each).split(" above")[0] for each in members if not isinstance(each, Naive)
+        )
         facts["Axis"] = facts["Axis"].replace("linear", " and ".join(used) or "linear", 1)
         return {"Values": facts.pop("Periods"), **facts}
 

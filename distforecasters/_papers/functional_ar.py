@@ -40,7 +40,6 @@ class DynamicsMember(Member[Any, Pointwise]):
 
     dynamics: Dynamics
     reducer: Reducer | None
-    n_scores: int
     n_anchors: int  # the number of extra scores that come before the reducer's
     takes_curves = True
     _adjusted: Dynamics | SeasonallyAdjusted | None = None
@@ -58,7 +57,6 @@ class DynamicsMember(Member[Any, Pointwise]):
 
     def _learn_scores(self, rows: Array, context: Context) -> Array:
         """Fit the map from curves to scores, and return the scores of `rows`."""
-        self.n_scores = rows.shape[1]
         return rows
 
     def scores(self, rows: Array) -> Array:
@@ -68,11 +66,6 @@ class DynamicsMember(Member[Any, Pointwise]):
     def curves(self, scores: Array) -> Array:
         """Rebuild curves from scores, which lie along the last axis of an array of any shape."""
         return scores
-
-    def score_names(self) -> list[str]:
-        """Return a name for each score: the last value, if it is used, and the components."""
-        components = [f"component_{k + 1}" for k in range(self.n_scores - self.n_anchors)]
-        return ["last_value"] * self.n_anchors + components
 
     def _drivers(self, X: Array) -> Array:
         """Return the drivers in the form that the dynamics take."""
@@ -184,6 +177,11 @@ class ScorePipeline(DynamicsMember):
             return np.full((len(rows), self.n_scores), np.nan)
         last = rows[seen, rows.shape[1] - self.n_anchors :]
         return scatter_rows(np.hstack([last, self.reducer.transform(rows[seen])]), seen)
+
+    def score_names(self) -> list[str]:
+        """Return a name for each score: the last value, if it is used, and the components."""
+        components = [f"component_{k + 1}" for k in range(self.n_scores - self.n_anchors)]
+        return ["last_value"] * self.n_anchors + components
 
     def curves(self, scores: Array) -> Array:
         flat = scores.reshape(-1, scores.shape[-1])[:, self.n_anchors :]

@@ -75,6 +75,9 @@ class Volatile:
         factors = _factors(np.vstack([first, later[:-1]]))
         return Track(VolatilityState(inner, later[-1]), _scaled(predicted, factors))
 
+    def signal(self, scores: Array, X: Array, smooth: bool) -> tuple[Array, Array]:
+        return self.wrapped_.signal(scores, X, smooth)
+
     def forecast(self, state: VolatilityState, horizon: int, X: Array, **given: Any) -> Gaussian:
         """Forecast the scores, with a volatility that decays toward 1 over the horizon."""
         predicted = self.dynamics.forecast(state.dynamics, horizon, X, **given)

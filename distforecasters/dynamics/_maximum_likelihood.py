@@ -175,6 +175,7 @@ def regression_step(
     errors = (shifted - run.mean)[counted].reshape(shape).T  # (scores, shifts, periods)
     errors = errors / np.sqrt(run.variance[counted, : len(step)]).T[:, None]
     slopes = (errors[:, 1:] - errors[:, :1]) / step[:, None, None] * used[..., None]
-    information = slopes @ slopes.mT
-    correction = np.matvec(np.linalg.pinv(information), np.matvec(slopes, errors[:, 0]))
-    return correction * used, _errors_from(information, used)
+    # The indicators of a category are collinear, and their coefficients are those of least norm.
+    covariance = np.linalg.pinv(slopes @ slopes.mT, 1e-9, hermitian=True)
+    correction = np.matvec(covariance, np.matvec(slopes, errors[:, 0]))
+    return correction * used, np.sqrt(covariance.diagonal(0, 1, 2) * used)

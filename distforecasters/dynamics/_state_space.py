@@ -474,7 +474,11 @@ class StateSpace(Dynamics):
                 f"{self.filter_!r} gave a signal that is not finite. If the noise varies in time, "
                 "its smoother must read each period's from system.at(time)."
             )
-        return known + self._scale * moments[0], self._scale**2 * moments[1]
+        mean, variance = known + self._scale * moments[0], self._scale**2 * moments[1]
+        if not smooth:  # before any observation there is only the vague prior, as in `track`
+            blind = slice(observed_rows(scores).argmax())
+            mean[blind], variance[blind] = self._mean, self._spread**2
+        return mean, variance
 
 
 def _is_structural(model: ScoreModel) -> bool:
@@ -525,13 +529,13 @@ def estimate(model: str, series: Array, design: Array, used: Array) -> Estimate:
     starts = np.array(list(product(*structure.starts)), dtype=float)
     missing = np.isnan(series)
     columns = np.where(missing, np.nan, np.vstack([series, design.T[used]]))
-    whitened, slopes = np.empty_like(columns), np.zeros(used.sum())
+    whitened, slopes, rank = np.empty_like(columns), np.zeros(used.sum()), 0
     parameters, deviance = starts[len(starts) // 2], np.inf
     for _ in range(_ROUNDS if used.any() else 1):
         if used.any():  # generalised least squares at the current variances
             for column, out in zip(columns, whitened, strict=True):
                 kernel.whiten(column, parameters, *shape, out)
-            slopes = np.linalg.lstsq(whitened[1:].T, whitened[0], rcond=1e-8)[0]
+            slopes, _, rank, _ = np.linalg.lstsq(whitened[1:].T, whitened[0], rcond=1e-8)
         rest = columns[0] - slopes @ columns[1:]
         parameters = kernel.optimise(rest, starts, *shape)
         previous, deviance = deviance, kernel.whiten(rest, parameters, *shape, whitened[0])
@@ -544,7 +548,7 @@ def estimate(model: str, series: Array, design: Array, used: Array) -> Estimate:
     *shares, damping = kernel.unpack(parameters, *shape)
     coefficients = np.zeros(len(used))
     coefficients[used] = slopes
-    size = 1 + sum(structure.free) + used.sum()
+    size = 1 + sum(structure.free) + int(rank)
     log_likelihood = -(deviance + count * (1 + np.log(2 * np.pi))) / 2
     values = np.array([*scale * np.array(shares), damping])
     return Estimate(model, values, coefficients, log_likelihood, size, count)

@@ -46,6 +46,8 @@ def fitted(model: BaseForecaster | Component, stage: str | None = None) -> Any:
     """
     model = look_inside(model).forecaster if stage else unwrap(model)
     getattr(model, "_require_one_series", model.check_is_fitted)()
+    if stage and not isinstance(model, Component) and not hasattr(of_rows(model), stage):
+        raise TypeError(f"This plot needs a forecaster that has {stage}; got {model!r}.")
     return getattr(of_rows(model), stage, model) if stage else model
 
 

@@ -189,3 +189,16 @@ def test_a_costly_filter_runs_only_once_if_another_estimates(random, model):
     pd.testing.assert_frame_equal(fitted.estimates_, StateSpace(model).fit(y).estimates_)
     assert 50 <= len(updates) <= 51
     assert isinstance(df.list_parameters(StateSpace(filter=Costly()))["estimation_filter"], Costly)
+
+
+def test_collinear_indicators_leave_a_drivers_standard_error(random):
+    X = np.c_[random.normal(size=200), np.eye(3)[random.integers(3, size=200)]]
+    y = walks(random, 200, 1) + X @ [[2], [3], [0], [1]]
+    full, reduced = (StateSpace("level", sp=None).fit(y, each) for each in (X, X[:, :3]))
+    np.testing.assert_allclose(full.estimates_.iloc[:3], reduced.estimates_.iloc[:3], rtol=1e-3)
+    assert full.selection_["n_parameters"].item() == 5
+
+
+def test_the_filtered_signal_before_any_observation_has_the_scores_own_spread(random):
+    y = np.r_[[[np.nan]], walks(random, 30, 1)]
+    assert StateSpace("level").fit(y).signal(y)[1][0, 0] == pytest.approx(np.nanvar(y))

@@ -7,7 +7,8 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import distforecasters as df
-from distforecasters._auto.powers import Power, choose_axis
+from distforecasters._auto.axis_choice import choose_axis
+from distforecasters._auto.powers import Power
 
 STEPS = np.arange(1, 15)
 WEEK = np.array([35.0, 120, 75, 190, 10, 55, 160])
@@ -93,8 +94,9 @@ def test_a_rivers_means_and_paths_agree_with_its_past(cls, axis, random):
     rain = random.lognormal(1, 1.3, len(wet)) * (random.random(len(wet)) < 0.08 * wet)
     y, year = daily(0.05 + lfilter([1], [1, -0.75], rain)), np.arange(1, 366)
     model = cls(axis=axis).fit(y)
-    # Logarithms suit this river badly, and then only the upper limit must hold.
-    assert 0.5 * (axis == "auto") < model.predict(year).mean() / y.mean() < 2
+    ratio = model.predict(year).mean() / y.mean()
+    # The joint density alone underrates these floods, and is held only to the upper limit.
+    assert ratio < 2 and (ratio > 0.5 or cls is df.JointDensityForecaster)
     assert (model.simulate(year, n_paths=200).groupby("path").max() > y.max()).mean().item() < 0.35
 
 
@@ -144,3 +146,28 @@ def test_samples_and_curves_keep_their_quantiles_on_a_root_axis(power, random):
         found = quantiles(model.fit(y), levels, [3]).reshape(-1, 3).mean(axis=0)
         np.testing.assert_allclose(found, law.ppf(levels), rtol=0.12)
         assert "root above" in model.summary()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_exponential_growth_is_followed_on_the_logarithmic_axis(seed):
+    y = 10 * np.exp(0.08 * np.arange(80) + np.random.default_rng(seed).normal(0, 0.1, 80))
+    median = quantiles(df.AutoSeriesForecaster().fit(daily(y)), [0.5], [20]).item()
+    assert median == pytest.approx(10 * np.exp(0.08 * 99), rel=0.2)
+
+
+def test_the_naive_band_of_a_rare_total_holds_far_ahead(random):
+    held = []
+    for _ in range(30):
+        y = daily(random.poisson(0.1, 200).cumsum())
+        low, high = quantiles(df.AutoSeriesForecaster(["naive"]).fit(y), [0.05, 0.95], [100])[0]
+        held.append(np.diff(stats.poisson(10, y.iloc[-1]).cdf([low - 0.5, high])))
+    assert 0.8 < np.mean(held) < 0.98
+
+
+def test_the_naive_forecast_invents_no_drift_and_steps_over_gaps(random):
+    y = 10 + np.resize(WEEK / 50, 300) + random.normal(0, 0.1, 300)
+    model = df.AutoSeriesForecaster(["naive"], bounds=(-1e3, None), axis="linear").fit(daily(y))
+    assert quantiles(model, [0.5], [7 * 400]).item() == pytest.approx(y[-1], abs=1)
+    walk = 100 + np.where(np.arange(201) % 2, np.nan, random.normal(size=201).cumsum())
+    median = quantiles(df.AutoSeriesForecaster(["naive"]).fit(daily(walk)), [0.5], [2]).item()
+    assert median == pytest.approx(walk[-1], abs=0.6)

@@ -56,6 +56,9 @@ def test_released_models_open_whole(path):
     forecaster, later, expected = pickle.loads(content)
     if path.parent.name != "format-1":  # the rows to come are stored without pandas too
         later = as_rows(forecaster, later)
+    assert type(forecaster).__name__ in forecaster.summary()
+    if hasattr(forecaster, "smoothed_scores"):
+        assert forecaster.smoothed_scores().xs("mean", axis=1, level=1).notna().all(axis=None)
     np.testing.assert_allclose(behaviour(forecaster, later), expected, rtol=1e-5, atol=1e-7)
     assert np.isfinite(forecaster.update(later, update_params=True).predict(1)).all(axis=None)
 

@@ -17,6 +17,7 @@ from ..._numerics.quantiles import LEVELS, from_quantiles
 
 _ERRORS = 365  # the latest errors that are used; a year of days has every season
 _LONGEST_CYCLE = 2100  # a week of five-minute values
+_INDEPENDENT = 6  # the fewest errors without overlap from which quantiles are read
 _TESTED_STEPS = np.array([1, 4, 16])
 # The assumed size of a change, relative to the level, in a series that has never changed.
 UNSEEN_CHANGE = 0.1
@@ -73,17 +74,19 @@ class Naive(Member):
         return Recent(shortened[-_ERRORS - 3 * cycle :], len(values) - 1 - int(seen[-1]))
 
     def _errors(self, values: Array, steps: Array) -> tuple[Array, Array]:
-        """Return the latest errors (steps, errors), and by how much their horizon falls short.
+        """Return the latest errors (steps, errors), and how many cycles each row of them spans.
 
-        A horizon beyond half of the values has too few errors, and takes those of that limit.
+        Errors of neighbouring origins overlap. So a horizon that does not fit into the values six
+        times has too few independent errors, and takes those of that limit.
         """
         if not self.cycle:
-            return np.tile(values[-_ERRORS:], (len(steps), 1)), np.ones(len(steps))
-        wanted = -(-steps // self.cycle)
-        counts = np.minimum(wanted, max(len(values) // 2 // self.cycle, 1))
+            return np.tile(values[-_ERRORS:], (len(steps), 1)), np.zeros(len(steps))
+        counts = np.minimum(
+            -(-steps // self.cycle), max(len(values) // _INDEPENDENT // self.cycle, 1)
+        )
         earlier = np.arange(len(values))[-_ERRORS:] - self.cycle * counts[:, None]
         errors = values[-_ERRORS:] - np.where(earlier >= 0, values[earlier.clip(0)], np.nan)
-        return errors, wanted / counts
+        return errors, counts
 
     def _repeated(self, values: Array, steps: Array) -> Array:
         """Return the latest value in each step's phase of the cycle, or else the last value."""
@@ -94,21 +97,35 @@ class Naive(Member):
             -1, (steps - 1) % self.cycle
         ]
 
+    def _drift(self, values: Array) -> float:
+        """Return the mean change over one cycle, or 0 if it is within two standard errors."""
+        changes = values[self.cycle :] - values[: -self.cycle]
+        changes = changes[~np.isnan(changes)]
+        if len(changes) < 3 or abs(changes.mean()) * np.sqrt(len(changes)) <= 2 * changes.std():
+            return 0.0
+        return changes.mean()
+
     def forecast(self, state: Recent, steps: Array, X: Array) -> Densities:
         values, steps = state.values, steps + state.gap
-        errors, shortfall = self._errors(values, steps)
+        errors, tested = self._errors(values, steps)
         change = float(np.nanstd(values)) or UNSEEN_CHANGE * abs(values[-1]) or 1.0
         table = _quantiles(errors, change)
-        # Beyond the tested horizons, the drift and the variance grow as in a random walk.
-        drifts, shortfall = np.nan_to_num(medians(errors)), shortfall[:, None]
-        table = shortfall * drifts + np.sqrt(shortfall) * (table - drifts)
+        if self.cycle:  # further ahead, the errors grow as those of a random walk with a drift
+            tested, wanted = tested[:, None], -(-steps[:, None] // self.cycle)
+            drift = self._drift(values)
+            # The drift and the spread are both estimated, from few independent errors.
+            estimation = 1 + 2 * (wanted - tested) * self.cycle / len(values)
+            growth = np.sqrt(wanted / tested * estimation)
+            table = np.where(
+                wanted > tested, wanted * drift + growth * (table - tested * drift), table
+            )
         return from_quantiles(self._repeated(values, steps)[:, None] + table, self.bounds)
 
 
 def _dispersion(errors: Array) -> float:
-    """Return the mean pinball loss of the rows about their deciles; infinite if one is empty."""
+    """Return the mean pinball loss of the rows about their deciles; infinite without errors."""
     levels = (np.arange(10) + 0.5) / 10
-    if np.isnan(errors).all(axis=1).any():
+    if not len(errors := errors[~np.isnan(errors).all(axis=1)]):
         return np.inf
     misses = errors[..., None] - sorted_quantiles(errors, levels)[:, None]
     return float(np.nanmean(misses * (levels - (misses < 0)), axis=(1, 2)).mean())

@@ -41,8 +41,8 @@ class OneWay(NamedTuple):
         A forecast whose median is on that side is first shifted back, so that it keeps its spread.
         After n moves one way, the share ½ / (n + 1) of that probability stays, for a first turn.
         """
-        medians = forecast.ppf([0.5]) if isinstance(forecast, Densities) else forecast.mean
-        shortfall = np.maximum(self.direction * (self.last - medians), 0)
+        assert isinstance(forecast, Densities)
+        shortfall = np.maximum(self.direction * (self.last - forecast.ppf([0.5])), 0)
         forecast = affine(forecast, 1.0, self.direction * shortfall)
         limits = (self.last, bounds[1]) if self.direction > 0 else (bounds[0], self.last)
         ones, doubt = np.ones((1, len(forecast))), 0.5 / (self.n_moves + 1)

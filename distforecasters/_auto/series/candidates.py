@@ -23,10 +23,11 @@ from ..._numerics.arrays import Array, Bounds, column_means, varying_columns
 from ..._numerics.densities import Densities
 from ..._numerics.predictions import Prediction
 from ..._numerics.quantiles import from_quantiles, to_quantiles
+from ..axis_choice import choose_axis
 from ..engines import Series
 from ..members.naive import Naive
 from ..members.robust_smoothers import RobustSmoothers, SmootherPool
-from ..powers import Power, choose_axis
+from ..powers import Power
 
 FOLDED, JOINT, SMOOTHERS, NAIVE = "folded", "joint-density", "robust-smoothers", "naive"
 _FEWEST_PERIODS = 4  # the fewest folded curves, which leaves two for testing

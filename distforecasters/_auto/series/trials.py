@@ -18,10 +18,10 @@ from ..._base.backtest import replay
 from ..._base.member import Context
 from ..._numerics.arrays import Array, column_means, golden_fractions, medians
 from ..._numerics.weights import FEWEST_PERIODS, Shrinkage, weigh
+from ..axis_choice import pilot_losses
 from ..members.robust_smoothers import SmootherPool
 from ..pooling import Pool, Run, evenly
 from ..pools import common_season
-from ..powers import pilot_losses
 from .candidates import FOLDED, SMOOTHERS, SeriesCandidates, as_densities, series_drivers
 
 # Horizons with their own weights: the next step, the far one, and their geometric mean.
