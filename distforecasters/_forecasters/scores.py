@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class Inputs(NamedTuple):
-    """A pipeline, with the scores and the regressors that its dynamics get, and the scores' names."""
+    """A pipeline, the scores and the regressors that its dynamics get, and the scores' names."""
 
     pipeline: Any
     scores: Array
