@@ -246,9 +246,8 @@ class StateSpace(Dynamics):
 
     def _each_model(self, n_scores: int) -> list[ScoreModel]:
         """Check `model`, and return the model of each score."""
-        models: Any = (
-            self.model if isinstance(self.model, list | tuple) else [self.model] * n_scores
-        )
+        given: Any = self.model
+        models = given if isinstance(given, list | tuple) else [given] * n_scores
         if len(models) != n_scores:
             raise ValueError(
                 f"model lists {len(models)} models for {n_scores} scores. A forecaster's scores_ "
@@ -302,9 +301,8 @@ class StateSpace(Dynamics):
         if is_own and is_automatic(self.sp):
             used[len(self._x_mean) :] = False
         effects = np.zeros((design.shape[1], len(models)))
-        effects[used] = np.linalg.lstsq(
-            design[seen][:, used], (scores - column_means(scores))[seen]
-        )[0]
+        centred = scores - column_means(scores)
+        effects[used] = np.linalg.lstsq(design[seen][:, used], centred[seen])[0]
         rest = scores - design @ effects
         family = model._family(rest)
         for each in self.filter_, filter:  # let a faulty model raise before the optimiser runs
@@ -342,9 +340,7 @@ class StateSpace(Dynamics):
 
     def _record_and_labels(self) -> tuple[Record, Sequence[str | int]]:
         if self._record is None:
-            raise AttributeError(
-                "Fit this model first, or again if release 0.3 or before saved it."
-            )
+            raise AttributeError("Fit the model first. One saved by 0.3 has no such table.")
         return self._record, self.score_names or range(len(self.models_))
 
     @property
@@ -563,9 +559,8 @@ def select(
     with the chosen one first.
     """
     used = varying_columns(design)
-    tried = sorted(
-        (estimate(model, series, design, used) for model in models), key=lambda e: e.aicc
-    )
+    tried = [estimate(model, series, design, used) for model in models]
+    tried.sort(key=lambda fit: fit.aicc)
     for columns in (columns for columns in optional if (used & columns).any()):
         plainer = estimate(tried[0].model, series, design, used & ~columns)
         if plainer.aicc <= tried[0].aicc:
@@ -578,7 +573,8 @@ def select(
 def structural_family(fits: list[Estimate]) -> Family:
     """Return the fitted structural models as a function of the `_PARAMETERS`."""
     structures = [STRUCTURES[fit.model] for fit in fits]
-    is_free = np.array([(True, *each.free) for each in structures])[:, [0, 1, 2, 2, 3]]
+    columns = [0, 1, 2, 2, 3]  # the companion's variance serves for both of its kinds
+    is_free = np.array([(True, *each.free) for each in structures])[:, columns]
     is_slope = np.array([each.slope for each in structures])
     is_free[:, 2:4] &= np.column_stack([~is_slope, is_slope])
     limits = np.tile([[[0.0]], [[np.inf]]], is_free.shape)
@@ -586,7 +582,7 @@ def structural_family(fits: list[Estimate]) -> Family:
     return Family(
         build=StructuralModels(is_slope),
         names=_PARAMETERS,
-        values=np.array([fit.values for fit in fits])[:, [0, 1, 2, 2, 3]] * is_free,
+        values=np.array([fit.values for fit in fits])[:, columns] * is_free,
         is_free=is_free,
         limits=limits,
         is_variance=np.array([name != "damping" for name in _PARAMETERS]),
@@ -608,12 +604,12 @@ class StructuralModels:
         slope, companion = np.resize(self.is_slope, len(values)).astype(float), ar + slope_noise
         zero, one = np.zeros_like(slope), np.ones_like(slope)
         vague = kernels.structural.VAGUE * (noise + level + companion)
+        variances = np.column_stack([level, companion])
         prior = np.column_stack([vague, companion / (1 - damping**2)])
         return System(
             initial=Gaussian(np.zeros((len(slope), 2)), prior[:, None] * np.eye(2)),
             transition=LinearMap(np.array([[one, slope], [zero, damping]]).transpose(2, 0, 1)),  # T
             observation=LinearMap(np.array([[one, 1 - slope]]).transpose(2, 0, 1)),  # Z
-            state_noise=np.column_stack([level, companion])[:, None]
-            * np.eye(2),  # the variance of η
+            state_noise=variances[:, None] * np.eye(2),  # the variance of η
             observation_noise=noise,  # the variance of ε
         )

@@ -92,9 +92,8 @@ class Trial(NamedTuple):
         """Return `products` over the median member's mean loss, zero-padded to `N_ORIGINS`."""
         products = self.products()
         losses = products.diagonal(0, 2, 3).mean(axis=1)
-        usual = np.maximum(medians(losses), 1e-3 * losses.max(axis=1, keepdims=True))[
-            ..., None, None
-        ]
+        least = 1e-3 * losses.max(axis=1, keepdims=True)  # in case most members were exact
+        usual = np.maximum(medians(losses), least)[..., None, None]
         lacking = [(0, 0), (N_ORIGINS - products.shape[1], 0), (0, 0), (0, 0)]
         return np.pad(products / np.where(usual > 0, usual, np.inf), lacking)
 
