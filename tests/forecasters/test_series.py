@@ -134,7 +134,9 @@ def test_short_series_learn_from_a_panel_that_trends_last(random):
     rows = 100 + np.cumsum(random.normal(1, 1.5, (60, 14)), axis=1)
     errors = [
         abs(
-            medians(df.AutoSeriesForecaster(pooling=p).fit(panel_of(rows, "YS")), 6)[:, -1]
+            medians(df.AutoSeriesForecaster(SMOOTHERS, pooling=p).fit(panel_of(rows, "YS")), 6)[
+                :, -1
+            ]
             - rows[:, -1]
             - 6
         )
