@@ -67,10 +67,11 @@ def pilot_losses(rows: Array, are_draws: bool) -> Array | None:
     knee, steps = knee_of(rows), sorted({1, min(_FAR, len(rows) // _ROWS_PER_STEP + 1)})
     season = _season(np.arcsinh(rows / knee).mean(axis=1), max(steps[-1], 2))
     first = max(len(rows) // 4, season + 3 * steps[-1])  # by then the pilot has a variance
+    is_faint = False if are_draws else _are_faint(rows, knee)
     losses = np.array(
         [
-            [_pilot(rows, Power(knee, power), are_draws, step, season)[first:] for step in steps]
-            for power in POWERS
+            [_pilot(rows, axis, are_draws, is_faint, step, season)[first:] for step in steps]
+            for axis in (Power(knee, power) for power in POWERS)
         ]
     )
     means = losses.mean(axis=2)
@@ -86,7 +87,9 @@ def _season(levels: Array, shortest: int) -> int:
     return int(lags[covariances[lags].argmax()]) if len(levels) >= _FEWEST_SEASONAL else 0
 
 
-def _pilot(rows: Array, axis: Power, are_draws: bool, step: int, season: int) -> Array:
+def _pilot(
+    rows: Array, axis: Power, are_draws: bool, is_faint: Array | bool, step: int, season: int
+) -> Array:
     """Return the pinball loss of each period and column, or of each period's draws together."""
     places = axis.place(rows)
 
@@ -105,7 +108,6 @@ def _pilot(rows: Array, axis: Power, are_draws: bool, step: int, season: int) ->
     rate = 1 / (1 + _MEMORY * len(rows))
     bias = _lagged(_smoothed(pooled(errors), rate), step)
     variance = _lagged(_smoothed(pooled((errors - bias) ** 2), rate), step)
-    is_faint = 0 if are_draws else _are_faint(rows, axis.knee)
     spread = np.sqrt(variance + _UNRESOLVED * variance.mean(axis=1, keepdims=True) * is_faint)
     quantiles = (places - errors + bias)[..., None] + spread[..., None] * ndtri(_LEVELS)
     highest = np.fmax.accumulate(_lagged(places, step).max(axis=1))[:, None, None]

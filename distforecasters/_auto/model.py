@@ -57,8 +57,16 @@ class Model:
         x_means = column_means(history.exogenous(0, history.length))
         has_drivers = bool(history.regressors.sources)
         outlook = Outlook.of(screened(history, screening), rows) if has_drivers else None
-        model = cls(history, engine, None, x_means, screening=screening, outlook=outlook)
-        model = replace(model, keeps_direction=screening is not None and not rows.is_pointwise)
+        keeps_direction = screening is not None and not rows.is_pointwise
+        model = cls(
+            history,
+            engine,
+            None,
+            x_means,
+            screening=screening,
+            outlook=outlook,
+            keeps_direction=keeps_direction,
+        )
         return replace(model, state=engine.fit(model.values, model.past_X(), context))
 
     @property

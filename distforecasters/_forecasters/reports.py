@@ -1,5 +1,6 @@
 """The tables that `summary` adds for each paper's method: what a paper would print of the fit."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,16 +17,16 @@ if TYPE_CHECKING:
 Tables = dict[str, pd.DataFrame]  # by their titles
 
 
-def _one_row(name: str, values: dict[str, object]) -> pd.DataFrame:
+def _one_row(name: str, values: Mapping[str, object]) -> pd.DataFrame:
     return pd.DataFrame([values], [name])
 
 
 def score_table(forecaster: "WithScores") -> pd.DataFrame:
     """Return a row for each score, with the share of variance that a component explains."""
-    pipeline = first_member(forecaster._model.engine.inner)
-    shares = getattr(forecaster.reducer_, "explained_variance_ratio_", None)
     if forecaster.reducer_ is None:  # the dynamics take whole curves
         return pd.DataFrame()
+    pipeline = first_member(forecaster._model.engine.inner)
+    shares = getattr(forecaster.reducer_, "explained_variance_ratio_", None)
     table = pd.DataFrame(index=pipeline.score_names())
     if shares is not None:  # any other scores come before the components
         table["explained"] = pd.Series(shares, table.index[-len(shares) :])
@@ -37,8 +38,9 @@ def pipeline_tables(forecaster: "WithScores") -> Tables:
     """Return the explained variances, and the estimates of the built-in dynamics."""
     scores, dynamics = score_table(forecaster), forecaster.dynamics_
     tables = {"Scores": scores}
-    if isinstance(dynamics, StateSpace) and len(scores) and hasattr(dynamics, "selection_"):
-        chosen = dynamics.selection_.query("chosen").reset_index("model")
+    has_models = isinstance(dynamics, StateSpace) and len(scores)
+    if has_models and (selection := getattr(dynamics, "selection_", None)) is not None:
+        chosen = selection.query("chosen").reset_index("model")
         figures = chosen[["log_likelihood", "aicc"]].map("{:.1f}".format)
         tables["Scores"] = scores.join([chosen[["model", "season"]], figures])
         estimates = dynamics.estimates_
@@ -62,7 +64,7 @@ def phase_tables(phase: object) -> Tables:
     matrix = pd.DataFrame(np.reshape(cells, (len(states), -1)), states, states)
     counts = {"phase": phase.n_phase_states_, "amplitude": phase.n_amplitude_states_}
     title = "Transition matrix (standard errors), from the row's state to the column's"
-    return {"States": _one_row("number", {**counts}), title: matrix}
+    return {"States": _one_row("number", counts), title: matrix}
 
 
 def joint_tables(forecaster: "JointDensityForecaster") -> Tables:

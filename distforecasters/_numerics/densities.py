@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import kernels
-from .arrays import UNBOUNDED, Array, Bounds, cell_edges, interpolate_rows, kernel_rows
+from .arrays import UNBOUNDED, Array, Bounds, cell_edges, interpolate_rows, kernel_rows, nonzero
 
 # Three Gauss–Legendre points per cell integrate polynomials up to degree 5 exactly.
 _GAUSS_POINTS = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
@@ -213,7 +213,7 @@ def with_width(grid: Array, heights: Array, masses: Array, bounds: Bounds) -> De
 
     `guard` measures its tails in widths of the grid, so that width must not be zero.
     """
-    sizes = np.where(grid[:, :1] == 0, 1, np.abs(grid[:, :1]))
+    sizes = nonzero(np.abs(grid[:, :1]))
     room = 1e-3 * sizes * (np.ptp(grid, axis=1, keepdims=True) == 0)
     ends = np.clip(np.hstack([grid[:, :1] - room, grid[:, -1:] + room]), *bounds)
     grid = np.hstack([ends[:, :1], grid, ends[:, 1:]])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 
-from .._numerics.arrays import Array, column_scales, observed_rows
+from .._numerics.arrays import Array, column_scales, nonzero, observed_rows
 from ..filters import Filter, ParticleFilter, System, UnscentedFilter
 from ._base import total_log_likelihood
 
@@ -132,7 +132,7 @@ def standard_errors(family: Family, scores: Array, filter: Filter) -> Array:
 
     # Each step is tuned until it lowers the log likelihood slightly, whatever the parameter's unit.
     room = np.abs(family.limits - values).min(axis=0) / 4 * is_interior
-    steps = np.minimum(np.where(values == 0, 1, np.abs(values)) / 100, room)
+    steps = np.minimum(nonzero(np.abs(values)) / 100, room)
     for _ in range(3):
         falls = fall(np.array([steps * axes, -steps * axes])).mean(axis=0).T
         steps = np.minimum(steps * np.sqrt(_SLIGHT / np.maximum(falls, _SLIGHT / 1e4)), room)

@@ -14,7 +14,7 @@ from .._base.component import Component
 from .._base.grid import Grid
 from .._forecasters.composites import look_inside, unwrap
 from .._forecasters.folded import FoldedForecaster
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, stretched
 
 _VISIBLE = 0.005  # tails lighter than this are left out of view
 _MOST_TICKS = 8
@@ -113,8 +113,7 @@ def curve_axis(forecaster: Any, n_points: int, ax: Axes) -> Array:
         hours = pd.Index(cells * 24 / len(cells), name="hour")
         steps = pd.Index(cells + 1, name="step of the period")
         columns = hours if forecaster.period_ == "D" else steps
-    places = np.linspace(0, len(columns) - 1, n_points)
-    return np.interp(places, np.arange(len(columns)), grid_axis(columns, ax))
+    return stretched(grid_axis(columns, ax), n_points)
 
 
 def visible_range(frame: pd.DataFrame, tail: float = _VISIBLE) -> tuple[float, float]:

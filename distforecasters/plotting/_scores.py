@@ -14,7 +14,7 @@ from .._auto.support import GivenGrid
 from .._base.member import first_member
 from .._forecasters.composites import look_inside
 from .._forecasters.density import DensityForecaster
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, stretched
 from .._numerics.checks import check_count
 from ._axes import curve_axis, fitted, legend_above, of_rows, one_axes, plain, some_axes, times
 from ._forecasts import draw_ahead
@@ -82,11 +82,11 @@ def _transformed_axis(forecaster: DensityForecaster, n_points: int, ax: Axes) ->
         ax.set_xlabel(argument)
         return np.linspace(0, 1, n_points)
     support = first_member(engine.inner).support
-    anchors = forecaster.scores_.mean().to_numpy()[None, : support.n_anchors]
     if isinstance(support, GivenGrid):
         return curve_axis(forecaster, n_points, ax)
+    anchors = forecaster.scores_.mean().to_numpy()[None, : support.n_anchors]
     grid = support.restore(anchors, np.ones((1, len(support.grid)))).grid.ravel()
-    points = np.interp(np.linspace(0, len(grid) - 1, n_points), np.arange(len(grid)), grid)
+    points = stretched(grid, n_points)
     name = forecaster._columns.name if forecaster._rows.is_pointwise else None
     ax.set_xlabel(plain(name or "value"))
     return engine.axis.value(points) if isinstance(engine, OnAxis) else points
