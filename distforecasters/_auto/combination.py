@@ -19,7 +19,7 @@ from .._numerics.arrays import Array, lingering, observed_rows, without_faults
 from .._numerics.densities import Densities, interleave, mix
 from .._numerics.predictions import Pointwise, Prediction
 from .._numerics.progress import progress_bar
-from .._numerics.weights import FEWEST_PERIODS, error_products, weigh, weights_at
+from .._numerics.weights import FEWEST_PERIODS, error_products, leaning, weigh, weights_at
 
 # With fewer test periods, a member with a week of lags cannot be expected to have errors.
 _FAIR_TEST = 8
@@ -40,11 +40,11 @@ class Candidate(NamedTuple):
 
 @dataclass(eq=False)
 class Combination(Member):
-    """A weighted combination of candidates, with weights for the near and the far horizon.
+    """A weighted combination of candidates, with weights for each tested horizon.
 
     If `needs_first` is true, the first candidate is kept whatever its weight, and its failure is an
     error. After fitting, `candidates` holds only the kept candidates, and `weights` has a column
-    for each of them, with a near row and a far row.
+    for each of them, and a row for each tested horizon.
     """
 
     candidates: list[Candidate]
@@ -98,7 +98,8 @@ class Combination(Member):
         self.kind, self.far_step = context.kind, targets[-1].step
         everyone = self.candidates
         fits = self._fit_each(rows, X, context, targets)
-        weights, errors = np.zeros((2, len(everyone))), np.full((2, len(everyone)), np.nan)
+        weights = np.zeros((max(len(targets), 2), len(everyone)))
+        errors = np.full(weights.shape, np.nan)
         places = list(fits)
         prior = np.array([everyone[place].prior for place in places])
         for horizon, wanted in enumerate(targets):
@@ -107,9 +108,10 @@ class Combination(Member):
             found, errors[horizon, places] = self._weigh(forecasts, rows, judged, prior)
             if horizon == 0 or not np.isnan(errors[horizon]).all():
                 weights[horizon:, places] = found
-            prior = (prior / prior.sum() + found) / 2  # the near weights inform the far ones
+            prior = leaning(prior, found)
         self.shares = [
-            Share(each.name, *weights[:, k], *errors[:, k]) for k, each in enumerate(everyone)
+            Share(each.name, *weights[[0, -1], k], *errors[[0, -1], k])
+            for k, each in enumerate(everyone)
         ]
         is_used = weights.sum(axis=0) > 0
         for place in places:

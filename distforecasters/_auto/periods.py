@@ -3,7 +3,8 @@
 A simulated period is the forecast, deformed by the Q-Q curve of a past period against its own
 forecast (see `Deformations`). Past periods are drawn by a stationary bootstrap (Politis and Romano
 1994). An error's shift and change of scale carry over to later steps as far as the fitted model's
-impulse responses say.
+impulse responses say. Where the model's past errors at the farthest step were larger than that, the
+shortfall is added as an error in the trend.
 """
 
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from .._base.backtest import Targets
 from .._base.rows import Rows
-from .._numerics.arrays import Array, observed_rows
+from .._numerics.arrays import Array, nonzero, observed_rows
 from .._numerics.densities import Densities
 from .drivers import Future
 from .model import Model
@@ -23,6 +24,8 @@ from .statistics import Deformations
 
 _PERIODS = 200  # periods of past errors, which give a 90% band's coverage to within 2%
 _WARM_UP = 8  # the first eighth of the periods is skipped, since its forecasts had little data
+_FAR_PERIODS = 30  # periods of errors at a far step, spread out since neighbours' errors overlap
+_PERIODS_PER_STEP = 4  # the far step is at most this share of the periods
 _RUN = 5  # the bootstrap's mean block length
 _JITTER = 0.25  # the weight of a second error, mixed in so that few periods give many distinct ones
 _FEWEST_PATHS = 200  # the fewest paths from which each step's spread is estimated
@@ -84,19 +87,52 @@ def future_curves(
     centred = np.array([shifts - shifts.mean(), np.log(slopes) - np.log(slopes).mean()])
     innovations = centred[:, ages[0]]
     responses = _responses(model, errors, usual, horizon, future)
-    for step in range(horizon):
+
+    def simulated(step: int) -> Array:
+        """Return the paths' curves at a step, counted from 0, as the model's responses imply."""
         curves = np.sqrt(1 - _JITTER**2) * departures[ages[0, step]]
         curves += usual + _JITTER * signs[step, :, None] * departures[ages[1, step]]
-        if step:
-            shift, stretch = np.vecmat(responses[:, :step], innovations[:, step - 1 :: -1])
-            own = ages[0, step]
-            # Rescale to the original variance, since the forecast is the mixture of all paths.
-            total = np.var(shifts[own] + shift) + np.mean((slopes[own] * np.exp(stretch)) ** 2)
-            before = np.var(shifts[own]) + np.mean(slopes[own] ** 2)
-            centres = shifts[own, None]
-            curves = centres + shift[:, None] + np.exp(stretch)[:, None] * (curves - centres)
-            curves *= np.sqrt(before / total)
+        if not step:
+            return curves
+        shift, stretch = np.vecmat(responses[:, :step], innovations[:, step - 1 :: -1])
+        own = ages[0, step]
+        # Rescale to the original variance, since the forecast is the mixture of all paths.
+        total = np.var(shifts[own] + shift) + np.mean((slopes[own] * np.exp(stretch)) ** 2)
+        before = np.var(shifts[own]) + np.mean(slopes[own] ** 2)
+        centres = shifts[own, None]
+        curves = centres + shift[:, None] + np.exp(stretch)[:, None] * (curves - centres)
+        return curves * np.sqrt(before / total)
+
+    far_step = min(horizon, n_known // _PERIODS_PER_STEP)
+    trend = np.zeros((count, 1))
+    if far_step > 1:
+        trend = _shortfall(model, deformations, far_step, simulated(far_step - 1), random)
+    for step in range(horizon):
+        # An error in the trend grows in proportion to the step. Past the tested step it is taken to
+        # grow more slowly, since the forecast, in whose normal scores it is measured, widens too.
+        share = step / max(far_step - 1, 1)
+        curves = simulated(step) + min(share, np.sqrt(share), 2) * trend
         yield np.sort(curves[:n_paths], axis=1)
+
+
+def _shortfall(
+    model: Model, deformations: Deformations, step: int, curves: Array, random: np.random.Generator
+) -> Array:
+    """Draw for each path what its simulated `curves` lack of the past errors at this `step`.
+
+    The draws are Gaussian combinations of those errors. At each normal score, their variance is the
+    excess of the errors' mean square over the paths' variance, if there is any.
+    """
+    values = model.values
+    seen = np.flatnonzero(observed_rows(values))
+    seen = seen[len(seen) // 3 :][-_PERIODS:]
+    seen = seen[deformations.are_usual(values[seen])]
+    seen = seen[:: -(-len(seen) // _FAR_PERIODS)]
+    past = model.engine.hindcast(values, model.past_X(), Targets(seen, step))
+    errors = deformations.curves(deformations.forecasts(past), values[seen]) - curves.mean(axis=0)
+    squares = np.mean(errors**2, axis=0)
+    shares = np.maximum(1 - curves.var(axis=0) / nonzero(squares, np.inf), 0)
+    return random.standard_normal((len(curves), len(seen))) @ errors * np.sqrt(shares / len(seen))
 
 
 def _ages(horizon: int, count: int, random: np.random.Generator) -> Array:

@@ -30,6 +30,7 @@ from ..dynamics._regression.similar_days import N_OWN_FEATURES
 from ..reducers import FPCA
 from .combination import Candidate
 from .curves import FEWEST_OWN, CurveCandidates
+from .members.linear_filters import Variant
 from .members.smoothing import Smoothing
 from .members.smoothing_variants import (
     SmoothingStatistics,
@@ -171,9 +172,10 @@ class DensityPool(Pool):
         training = evenly(series, _TRAINING_SERIES)
         shapes = run(_shape, training)
         statistics = SmoothingStatistics(common_season(series, run), np.median(shapes, axis=0))
-        grams = [g for g in run(partial(_grams, statistics), training) if g is not None]
-        grams = [g for g in grams if g.shape == grams[-1].shape]
-        statistics = statistics._replace(grams=np.mean(grams, axis=0) if grams else None)
+        if tested := [each for each in run(partial(_grams, statistics), training) if each]:
+            variants = tested[-1][0]
+            grams = np.mean([grams for own, grams in tested if own == variants], axis=0)
+            statistics = statistics._replace(grams=grams, variants=variants)
         return cls(statistics, Trends.learn(series, statistics.period))
 
 
@@ -188,10 +190,11 @@ def _shape(series: Excerpt) -> Array:
     return standard_shapes(smoothing.past(series.values, np.zeros(1)).quantiles).mean(axis=0)
 
 
-def _grams(statistics: SmoothingStatistics, series: Excerpt) -> Array | None:
-    """Return the smoothing variants' near and far error products; None for a short series."""
+def _grams(statistics: SmoothingStatistics, series: Excerpt) -> tuple[list[Variant], Array] | None:
+    """Return the variants and their near and far error products; None for a short series."""
     context, targets = Context(series.kind, statistics.period), series.kind.targets(series.values)
     if len(targets[0].periods) < FEWEST_PERIODS:
         return None
-    trials = _smoothing(series, statistics).try_variants(series.values, context, targets)[1]
-    return np.array([trials[0].gram, trials[-1].gram])
+    smoothing = _smoothing(series, statistics)
+    trials = smoothing.try_variants(series.values, context, targets[:1] + targets[1:3][-1:])[1]
+    return smoothing.variants, np.array([trials[0].gram, trials[-1].gram])

@@ -15,12 +15,13 @@ from .._base.member import Context, Member
 from .._numerics.arrays import Array
 from .._numerics.densities import stack
 from .._numerics.predictions import Pointwise, Prediction, concatenate
-from .._numerics.weights import error_products, weigh, weights_at
+from .._numerics.weights import error_products, leaning, weigh, weights_at
 from .density import DensityPipeline, ScaledState
-from .members.smoothing_variants import LEVELS, POINTS, TRIAL_POINTS, CdfGrid, Variant, loss_scale
+from .members.linear_filters import Ages
+from .members.smoothing_variants import LEVELS, POINTS, TRIAL_POINTS, CdfGrid, loss_scale
 
 CORRECTIONS = ["model", "latest remainder", "recent remainder"]
-REMAINDERS = (Variant("cdf", 0.0), Variant("cdf", 0.9))
+_KEPT = (0.0, 0.9)  # the discount factors of the latest remainder, and of the recent mean
 KEPT_ROWS = 40  # older remainders would have only 1.5% of the weight in the recent mean
 # The corrections' prior weights: roughly their mean weights on real series.
 _PRIOR = np.array([0.1, 0.6, 0.3])
@@ -45,7 +46,8 @@ class Remainders(NamedTuple):
         kept = slice(max(counts.min() - KEPT_ROWS, 0), max(counts.max(), 1))
         lost = self.observed[kept].cdf(edges) - self.rebuilt[kept].cdf(edges)
         recent = np.arange(len(self.times))[kept] >= counts[:, None] - KEPT_ROWS
-        each = [(v.weights(self.times[kept], origins, steps) * recent) @ lost for v in REMAINDERS]
+        ages = Ages(self.times[kept], origins, steps)
+        each = [(ages.level(discount) * recent) @ lost for discount in _KEPT]
         return np.stack([np.zeros_like(each[0]), *each], axis=1)
 
 
@@ -65,8 +67,8 @@ class CorrectedState(NamedTuple):
 class CorrectedPipeline(Member):
     """The density pipeline, with its latest and its recent remainders added to the forecast cdf.
 
-    `weights` has a column for each of the `CORRECTIONS`, with a near row and a far row. They are
-    estimated on the pipeline's hold-out periods.
+    `weights` has a column for each of the `CORRECTIONS`, and a row for each tested horizon. They
+    are estimated on the pipeline's hold-out periods.
     """
 
     first: DensityPipeline
@@ -84,7 +86,7 @@ class CorrectedPipeline(Member):
     ) -> Validation:
         fit = self.first.fit_with_trial(rows, X, context, targets[0].periods)
         self.cdf_grid.source.fit(rows)
-        self.weights, self.far_step = np.array([_PRIOR, _PRIOR]), targets[-1].step
+        self.weights, self.far_step = np.tile(_PRIOR, (max(len(targets), 2), 1)), targets[-1].step
         forecasts: list[Prediction | None] = [None] * len(targets)
         if (trial := fit.trial) is not None:
             first_needed = trial.origin - self.far_step
@@ -97,7 +99,9 @@ class CorrectedPipeline(Member):
                 cdfs = self._cdfs(own, edges)[:, None] + known.carried(origins, steps, edges)
                 errors = cdfs - self.cdf_grid.observed(rows[periods], edges)[:, None]
                 products = error_products(errors * loss_scale(edges))
-                self.weights[horizon:] = weigh(products, _PRIOR, step)
+                self.weights[horizon:] = weigh(
+                    products, leaning(_PRIOR, self.weights[horizon]), step
+                )
                 forecasts[horizon] = self._result(own, self.weights[horizon] @ cdfs, edges, known)
         remainders = self._remainders(self.first, rows, fit.scores, 0, len(rows))
         return Validation(CorrectedState(fit.state, remainders, len(rows)), forecasts)

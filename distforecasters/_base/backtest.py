@@ -13,9 +13,11 @@ from .._numerics.arrays import Array
 
 N_REFITS = 3  # on a short series, the refits train on a half, two thirds and five sixths of it
 _WARM_UP = 8  # at most this many first periods are not tested, since a model lacks its lags there
-_NEAREST_FAR = 4  # at shorter horizons, members rank much as they do one step ahead
-_FARTHEST = 8  # this horizon passes a week of days, and each further step costs another forecast
-_MOST_FAR_PERIODS = 42  # six weeks of days, or five non-overlapping forecasts of eight steps
+_MOST_FAR_PERIODS = 42  # six weeks of days; older errors were measured to add nothing
+# The horizons at which errors are measured, beyond the first. None is a multiple of a usual season,
+# at which a forecast without that season would look better than it is at the steps around.
+_FAR_STEPS = (3, 9, 27, 81)
+_PERIODS_PER_STEP = 5  # a series then has two or three far errors that do not overlap
 
 State = TypeVar("State")
 Forecast = TypeVar("Forecast")
@@ -69,19 +71,52 @@ class Validation(NamedTuple):
     forecasts: list[Any]
 
 
-def plan_targets(seen: Array, most: int, periods_per_step: int) -> list[Targets]:
-    """Choose one-step targets, and multi-step targets too if the series is long enough.
+def far_steps(n_periods: int) -> list[int]:
+    """Return the horizons beyond the first at which a series of this length can be tested."""
+    return [step for step in _FAR_STEPS if step * _PERIODS_PER_STEP <= n_periods]
 
-    `seen` marks the observed rows, and each set has at most `most` periods. The longer horizon
-    grows by one step for every `periods_per_step` observed rows.
+
+def plan_targets(seen: Array, most: int, steps: Iterable[int]) -> list[Targets]:
+    """Choose at most `most` one-step targets, and targets for each of the longer `steps`.
+
+    `seen` marks the observed rows.
     """
     periods = np.flatnonzero(seen)
     warm_up = min(max(len(periods) // _WARM_UP, 1), _WARM_UP)
-    near = Targets(periods[warm_up:][-most:])
-    step = min(len(periods) // periods_per_step, _FARTHEST)
-    if step < _NEAREST_FAR:
-        return [near]
-    return [near, Targets(periods[len(periods) // 2 :][-min(most, _MOST_FAR_PERIODS) :], step)]
+    later = periods[len(periods) // 2 :][-min(most, _MOST_FAR_PERIODS) :]
+    return [Targets(periods[warm_up:][-most:]), *(Targets(later, step) for step in steps)]
+
+
+def between_steps(values: Array, far_step: int, steps: Array) -> Array:
+    """Interpolate `values` linearly in the horizon, from the tested horizons to `steps`.
+
+    The first axis of `values` runs over horizons that rise geometrically from 1 to `far_step`. The
+    second has an entry for each of the `steps`, or one for all. No result is less than that of a
+    shorter tested horizon, and beyond `far_step` the last one holds.
+    """
+    tested = np.geomspace(1, far_step, len(values))
+    shares = np.array([np.interp(steps, tested, unit) for unit in np.eye(len(values))])
+    return (shares[..., None] * np.maximum.accumulate(values)).sum(axis=0)
+
+
+class ErrorGrowth(NamedTuple):
+    """Mean squared errors at the tested horizons, from which those at any horizon follow."""
+
+    squares: Array  # (horizons, cells), at horizons that rise geometrically from 1 to `far_step`
+    far_step: int
+
+    def at(self, steps: Array) -> Array:
+        """Return the mean squared errors (steps, cells).
+
+        Beyond `far_step` they grow as the power of the horizon that joins the last two tested ones.
+        That is 0 for a stationary series, 1 for a random walk, and up to 3 if the slope wanders.
+        """
+        totals = np.maximum.accumulate(self.squares.sum(axis=1)) + 1e-300
+        power = 1.0
+        if len(totals) > 1:
+            power = np.log(totals[-1] / totals[-2]) / np.log(self.far_step) * (len(totals) - 1)
+        beyond = np.maximum(steps / self.far_step, 1)[:, None] ** min(power, 3)
+        return between_steps(self.squares[:, None], self.far_step, steps) * beyond
 
 
 def refit_origins(seen: Array, periods: Array, count: int) -> Array:

@@ -143,11 +143,17 @@ def location_and_scale(densities: Densities) -> tuple[Array, Array]:
     return quantiles.mean(axis=1), quantiles.std(axis=1) / ndtri(_LEVELS).std()
 
 
-def location_steps(densities: Densities, times: Array, period: int | None) -> float:
-    """Estimate the random-walk variance per period of the location of densities at `times`."""
+def location_steps(
+    densities: Densities, times: Array, period: int | None, has_drift: bool = False
+) -> float:
+    """Estimate the random-walk variance per period of the location of densities at `times`.
+
+    With `has_drift`, a linear trend is removed first, for a forecast that follows it.
+    """
     series = np.full((times[-1] + 1 - times[0], 1), np.nan)
     series[times - times[0], 0] = location_and_scale(densities)[0]
-    return float(LocalLevel.learn(series, series[:, :0], period).variances[0])
+    trend = np.arange(len(series), dtype=float)[:, None][:, : int(has_drift)]
+    return float(LocalLevel.learn(series, trend, period).variances[0])
 
 
 def shifted_distributions(densities: Densities, variances: Array, bounds: Bounds) -> Densities:

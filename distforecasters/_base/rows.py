@@ -31,7 +31,7 @@ from .._numerics.densities import Densities, common_grids, guard, mean, mix, sta
 from .._numerics.mixtures import affine, mixture
 from .._numerics.predictions import Pointwise, Prediction, bounded_mean
 from . import outputs
-from .backtest import Targets, plan_targets
+from .backtest import Targets, far_steps, plan_targets
 from .frames import refuse_cells
 from .grid import Grid
 from .local_level import shifted_heights
@@ -154,10 +154,9 @@ class RowKind(ABC, Generic[Forecast]):
     bounds: Bounds
     grid: Grid  # only pointwise rows have one
     is_mapped: bool = False  # whether the values have been transformed to a working axis
-    # Each tested period costs a forecast, so only the latest `_most_targets` are tested. The longer
-    # test horizon grows by one step for every `_periods_per_step` observed periods.
+    # Each tested period costs a forecast, so only the latest `_most_targets` are tested.
     _most_targets: ClassVar[int] = 100
-    _periods_per_step: ClassVar[int] = 5
+    _far_steps = staticmethod(far_steps)
 
     def source(self, estimator: "Estimator") -> Source | None:
         """Return the object that turns rows of this kind into densities.
@@ -185,9 +184,10 @@ class RowKind(ABC, Generic[Forecast]):
         Returns
         -------
         list of Targets
-            The one-step targets, and multi-step targets too if the series is long enough.
+            The one-step targets, and then those of each longer horizon that the series allows.
         """
-        return plan_targets(observed_rows(values), self._most_targets, self._periods_per_step)
+        seen = observed_rows(values)
+        return plan_targets(seen, self._most_targets, self._far_steps(int(seen.sum())))
 
     def valid(self, prediction: Forecast) -> Forecast:
         """Repair a forecast that breaks the constraints of this kind of row.
@@ -327,7 +327,6 @@ class Curves(Rows[Pointwise]):
 
     name = "curves"
     _most_targets = 728  # two years of days: enough for a 99% quantile, and not yet stale
-    _periods_per_step = 20
     grid: Grid
     bounds: Bounds = UNBOUNDED
     stated: bool = False  # whether the user has said what the bounds are
@@ -343,6 +342,11 @@ class Curves(Rows[Pointwise]):
     def of(cls, columns: pd.Index, bounds: Sequence[float | None] | None, **settings: Any) -> Self:
         check_axis(axis := settings.get("axis", "linear"))
         return cls(Grid.of(columns), check_bounds(bounds), bounds is not None, axis)
+
+    @staticmethod
+    def _far_steps(n_periods: int) -> list[int]:
+        """Return one horizon of 4 to 8 steps, or none, since a regression pays for every step."""
+        return [min(n_periods // 20, 8)] if n_periods >= 80 else []
 
     def feasible(self, values: Array) -> Array:
         return np.clip(values, *self.bounds)

@@ -268,7 +268,7 @@ class SmoothingForecaster(DensityRowForecaster):
         return Smoothing(cdf_grid, self.sp, self._pool and self._pool.statistics)
 
     def _fitted_attributes(self, engine: Smoothing) -> dict[str, object]:
-        table = pd.DataFrame(engine.variants).assign(near=engine.weights[0], far=engine.weights[1])
+        table = pd.DataFrame(engine.variants).assign(near=engine.weights[0], far=engine.weights[-1])
         return {"variants_": table[engine.weights.any(axis=0)], "sp_": engine.period}
 
     @classmethod

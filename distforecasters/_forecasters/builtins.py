@@ -14,9 +14,11 @@ from .. import (
     registration,
     transformers,
 )
+from .._auto.members.extrapolation import DampedTrends
 from .._auto.members.holt_winters import HoltWinters
 from .._auto.members.named import CdfSmoothing, SimilarDays
 from .._auto.members.robust_smoothers import RobustSmoothers
+from .._auto.members.transport import Transport
 from .._auto.members.trees import ExtraTrees
 from ..hookspecs import Register, hookimpl
 
@@ -39,10 +41,12 @@ def register_forecasters(register: Register) -> None:
 @hookimpl
 def register_members(register: Register) -> None:
     register("cdf-smoothing", CdfSmoothing)
+    register("damped-trends", DampedTrends)
     register("extra-trees", ExtraTrees)
     register("holt-winters", HoltWinters)
     register("robust-smoothers", RobustSmoothers)
     register("seasonal-regression", SimilarDays)
+    register("transport", Transport)
 
 
 @hookimpl

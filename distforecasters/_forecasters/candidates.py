@@ -16,11 +16,14 @@ from sktime.forecasting.base import BaseForecaster
 
 from .. import registry
 from .._auto.combination import Candidate
+from .._auto.members.extrapolation import DampedTrends, may_trend
+from .._auto.members.transport import Transport, find_movement
 from .._auto.pooling import Pool
 from .._base.component import fresh
 from .._base.history import History
 from .._base.member import Member
 from .._base.rows import Curves, Rows
+from .._numerics.arrays import interpolate_gaps
 from .._papers.presets import PRESETS
 from ..dynamics._base import Dynamics
 from ..dynamics._regression.sklearn import RegressorDynamics
@@ -163,6 +166,29 @@ def partner_candidates(
         else:
             candidates.append(with_dynamics(as_dynamics(fresh(given))))
     return [candidate._replace(is_users=True) for candidate in candidates]
+
+
+# A plain movement is strong evidence, so transport has about the prior weight of all others
+# together.
+_TRANSPORT_PRIOR = 4.0
+# Cross-validation flatters a regression on curves that drift, since it sees the periods on both
+# sides of a fold. The prior weight of the trends makes up for that.
+_TRENDS_PRIOR = 8.0
+
+
+def extrapolations(history: History, rows: Rows) -> list[Candidate]:
+    """Return the default partners that follow a movement or a trend, if the history shows one.
+
+    A folded series passes an empty history, and so gets none of them.
+    """
+    if not (rows.is_pointwise and history.length):
+        return []
+    values, candidates = interpolate_gaps(history.values, rows.grid.points), []
+    if (movement := find_movement(values, rows.grid)).is_plain:
+        candidates.append(Candidate("Transport", Transport(movement.speed), _TRANSPORT_PRIOR))
+    if isinstance(rows, Curves) and may_trend(values):
+        candidates.append(Candidate("DampedTrends", DampedTrends(), _TRENDS_PRIOR))
+    return candidates
 
 
 def is_dynamics(candidate: object) -> bool:

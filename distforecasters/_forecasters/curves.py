@@ -32,6 +32,7 @@ from .candidates import (
     Partners,
     ReducerLike,
     as_dynamics,
+    extrapolations,
     name_of,
     parse_partners,
     partner_candidates,
@@ -216,7 +217,9 @@ class CurveForecaster(CurveMethod):
         super().__init__()
 
     def _make_member(self, history: History, rows: Curves, columns: pd.Index) -> CurveModel:
-        return CurveModel(self._curve_candidates(history, rows, columns))
+        candidates = self._curve_candidates(history, rows, columns)
+        further = extrapolations(history, rows) if candidates.kernel else []
+        return CurveModel(replace(candidates, partners=candidates.partners + further))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -35,6 +35,7 @@ from .candidates import (
     Partners,
     ReducerLike,
     as_dynamics,
+    extrapolations,
     name_of,
     parse_partners,
     partner_candidates,
@@ -214,6 +215,7 @@ class DensityForecaster(DensityRowForecaster):
             statistics = self._pool and self._pool.statistics
             smoothing = Smoothing(pooled_cdf_grid(rows), "auto", statistics)
             partners.append(Candidate("smoothing", smoothing, _SMOOTHING_PRIOR))
+            partners += extrapolations(history, rows)
         is_long = isinstance(rows, Heights) and history.length >= _FEWEST_FOR_VAR
         is_tuned = self._has_own_stages
         if is_default and self.partner is None and is_long:

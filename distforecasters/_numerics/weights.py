@@ -77,6 +77,14 @@ def weigh(
     return _posterior(products, importance(products, rule.memory), prior, step, pooled, rule)
 
 
+def leaning(prior: Array, nearer: Array) -> Array:
+    """Return the prior weights for the next horizon: halfway to the weights of the `nearer` one.
+
+    Errors far ahead overlap, so that a series has too few of them to decide the weights alone.
+    """
+    return (prior / prior.sum() + nearer) / 2
+
+
 def weigh_by_fold(
     products: Array,
     prior: Array,

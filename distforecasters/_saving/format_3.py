@@ -10,6 +10,9 @@ import numpy as np
 from .._auto.curves import CurveModel
 from .._auto.folded import FoldedEngine
 from .._auto.joint.member import JointDensity
+from .._auto.members.linear_filters import Variant
+from .._auto.members.smoothing_variants import SmoothingStatistics
+from .._auto.pools import DensityPool
 from .._auto.series.combination import SeriesCombination
 from .._auto.shapes import ShapePreservingModel
 from .._base.member import Engine, Member
@@ -46,11 +49,34 @@ def migrate(forecaster: Any) -> None:
             part.inner = part.__dict__.pop("model")
         elif isinstance(part, SeriesCombination):
             _remove_adapters(part)
+        elif isinstance(part, DensityPool):
+            vars(part)["statistics"] = _with_variants(part.statistics)
     if isinstance(forecaster, AutoSeriesForecaster):
         forecaster.axis = getattr(forecaster, "axis", "auto")
     model = vars(forecaster).get("_model")
     if model is not None and model.outlook is None:
         vars(model)["rows_beyond"] = _rows_beyond(model.engine)
+
+
+def _with_variants(statistics: SmoothingStatistics) -> SmoothingStatistics:
+    """List the variants of smoothing whose errors a pool holds. Their number tells which they are."""
+    period = statistics.period
+    levels = [Variant("cdf", kept) for kept in (1.0, 0.98, 0.95, 0.9, 0.8, 0.65, 0.4, 0.0)]
+    levels += [Variant("quantile", kept) for kept in (1.0, 0.97, 0.9, 0.65, 0.4)]
+    levels += [Variant("shape", kept) for kept in (1.0, 0.8, 0.4)]
+    if period is None:
+        levels += [Variant("cdf", 0.9, season) for season in (5, 7, 12)]
+    else:
+        levels.append(Variant("shape", 0.9, period))
+        levels += [Variant("cdf", kept, period) for kept in (1.0, 0.9, 0.65, 0.0)]
+    quantiles, logits = (
+        [Variant(space, kept, 1, life) for kept in (0.0, 0.5) for life in (2.5, 5.0, 10.0)]
+        for space in ("quantile", "logit")
+    )
+    for drifts in [Variant("quantile", 0.0, 1, 1.0), *quantiles], quantiles + logits:
+        if statistics.grams is not None and statistics.grams.shape[1] == len(levels + drifts):
+            return statistics._replace(variants=levels + drifts)
+    return statistics
 
 
 def _remove_adapters(combination: SeriesCombination) -> None:

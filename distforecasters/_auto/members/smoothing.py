@@ -1,50 +1,45 @@
 """Exponential smoothing of distributions, as a weighted combination of many variants.
 
 Each variant applies simple exponential smoothing (Brown 1959) to the cdfs or the quantile functions
-of past periods, perhaps by season or with a drift. `smoothing_variants` lists them. The variants
-are backtested one step ahead and several steps ahead, and `_numerics.weights` turns their errors
-into one set of weights for each of these horizons.
+of past periods, perhaps by season or with a damped trend. `smoothing_variants` lists them. The
+variants are backtested 1, 3, 9, 27 and 81 steps ahead, as far as the series allows, and get one set
+of weights for each of these horizons.
 
 Further seasonal cycles are removed from the median and the scale of each distribution before
 smoothing, and restored in the forecast.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._base.backtest import Targets, Validation
+from ..._base.backtest import ErrorGrowth, Targets, Validation, between_steps
 from ..._base.local_level import location_steps, shifted_distributions, shifted_heights
 from ..._base.member import Context, Member, Share
-from ..._base.seasons import SeasonalPattern, SeasonalPeriods
-from ..._numerics.arrays import Array, interpolate_rows
+from ..._base.seasons import SeasonalPattern, SeasonalPeriods, stated_periods
+from ..._numerics.arrays import Array, interpolate_rows, nonzero
 from ..._numerics.checks import check_count
 from ..._numerics.densities import Densities, stack
 from ..._numerics.mixtures import affine
 from ..._numerics.predictions import Pointwise, Prediction, concatenate
 from ..._numerics.weights import (
     FEWEST_PERIODS,
-    Shrinkage,
     error_products,
     importance,
-    weigh,
-    weigh_by_fold,
     weights_at,
 )
 from .baseline import HeightErrors
+from .linear_filters import MEMORY, Ages, Evidence, Variant, weigh_variants
 from .smoothing_variants import (
     LEVELS,
-    MEMORY,
     POINTS,
     TRIAL_POINTS,
-    Ages,
     CdfGrid,
     FixedCdfGrid,
     SmoothingStatistics,
-    Variant,
     all_variants,
     location_and_scale,
     loss_scale,
@@ -56,8 +51,10 @@ from .smoothing_variants import (
 _MEDIAN = len(LEVELS) // 2
 # The errors of all related series together count as this many periods of a series' own errors.
 _POOLED_PERIODS = 20
-# The shrinkage is weaker than the default, since variants that are poor alone offset each other.
-_RULE = Shrinkage(prior_size=2.0, tilt=3.0)
+# The prior weight of the mean of all past cdfs, where each other variant has 1. If nothing changes,
+# the others only add noise; and a real change soon overrules the prior.
+_PRIOR_OF_MEAN = 50.0
+_USUAL_SEASONS = (5, 7, 12)  # working days, days and months; tried on rows without dates
 _LOGIT_LIMIT = 1e-9  # closer than this to 0 or 1, changes in a cdf are rounding error
 
 
@@ -129,14 +126,26 @@ class Trial(NamedTuple):
 
     edges: Array  # the points at which the cdfs are evaluated
     cdfs: Array  # (periods, variants, edges)
-    products: Array  # (periods, variants, variants): the cross products of the errors
-    pooled: Array | float  # the cross products of related series as a sum over periods, or 0
+    observed: Array  # (periods, edges)
+    evidence: Evidence
 
     @property
     def gram(self) -> Array:
         """The weighted mean of the error cross products, divided by the best variant's loss."""
-        gram = np.einsum("t,tij->ij", importance(self.products), self.products)
+        products = self.evidence.products
+        gram = np.einsum("t,tij->ij", importance(products), products)
         return gram / (gram.diagonal().min() or np.inf)
+
+    def location_error(self, weights: Array) -> float:
+        """Return the mean squared error of the combined mean, less the variants' disagreement.
+
+        A mixture is already wider by that disagreement. `weights` has a row for each period.
+        """
+        errors = np.trapezoid(self.cdfs - self.observed[:, None], self.edges)  # of the means
+        combined = np.vecdot(weights, errors)
+        spread = np.vecdot(weights, (errors - combined[:, None]) ** 2)
+        squares = np.average(combined**2 - spread, weights=importance(self.evidence.products))
+        return max(float(squares), 0.0)
 
 
 @dataclass(eq=False)
@@ -154,6 +163,8 @@ class Smoothing(Member):
     further: LocationScaleSeasons | None = field(default=None, init=False)
     # The probability levels of the order statistics of a period with the median sample size.
     ranks: Array | None = field(default=None, init=False)
+    # The squared errors of the forecasts' means; None without a test, and in earlier releases.
+    location_errors: ErrorGrowth | None = field(default=None, init=False)
     needs_smoothing = True
 
     def _past(self, values: Array, earlier: Past | None) -> Past:
@@ -207,36 +218,36 @@ class Smoothing(Member):
         `validates` is true. Rows of heights always need them, for the variance function.
         """
         past, trials = self.try_variants(rows, context, targets)
-        count = len(self.variants)
-        prior, losses = np.ones(count), np.full((2, count), np.nan)
-        self.weights, self.errors = np.zeros((2, count)), []
-        forecasts: list[Prediction | None] = []
-        for horizon, (trial, (periods, step)) in enumerate(zip(trials, targets, strict=True)):
-            is_tested = len(periods) >= FEWEST_PERIODS
-            if not (is_tested or np.ndim(trial.pooled)):
-                prior = np.eye(count)[0]  # without evidence, use the mean of all past cdfs
-            self.weights[horizon:] = weigh(trial.products, prior, step, trial.pooled, _RULE)
-            if is_tested:
-                losses[horizon] = trial.products.diagonal(0, 1, 2).mean(axis=0)
-            if not (is_tested and (validates or self.cdf_grid.is_fixed)):
-                forecasts.append(None)
-                continue
-            weights = weigh_by_fold(trial.products, prior, step, trial.pooled, _RULE)
-            cdfs = np.vecmat(weights, trial.cdfs)
+        evidence, count = [trial.evidence for trial in trials], len(self.variants)
+        is_tested = len(targets[0].periods) >= FEWEST_PERIODS
+        # Without any evidence, the forecast is the first variant: the mean of all past cdfs.
+        has_evidence = is_tested or np.ndim(evidence[0].pooled) > 0
+        prior = np.r_[_PRIOR_OF_MEAN, np.full(count - 1, float(has_evidence))]
+        weights, of_periods = weigh_variants(evidence, prior, is_tested)
+        self.weights = weights if len(weights) > 1 else weights[[0, 0]]
+        losses, self.errors = np.full(self.weights.shape, np.nan), []
+        forecasts: list[Prediction | None] = [None] * len(targets)
+        shifts = np.zeros((len(targets), 1))
+        for horizon, trial in enumerate(trials if is_tested else []):
+            losses[horizon] = trial.evidence.products.diagonal(0, 1, 2).mean(axis=0)
+            cdfs = np.vecmat(of_periods[horizon], trial.cdfs)
+            shifts[horizon] = trial.location_error(of_periods[horizon])
             if self.cdf_grid.is_fixed:
                 heights = self.cdf_grid.heights(cdfs)
-                self.errors.append(HeightErrors.learn(heights, rows[periods]))
-                forecasts.append(Pointwise(heights, self.errors[-1].variance(heights)))
-            else:
-                forecasts.append(self.cdf_grid.distributions(cdfs, trial.edges))
+                self.errors.append(HeightErrors.learn(heights, rows[targets[horizon].periods]))
+                forecasts[horizon] = Pointwise(heights, self.errors[-1].variance(heights))
+            elif validates:
+                forecasts[horizon] = self.cdf_grid.distributions(cdfs, trial.edges)
         self.shares = self.shares_of(losses)
-        self.level_variance = location_steps(past.densities, past.times, self.period)
+        self.level_variance = location_steps(past.densities, past.times, self.period, True)
+        if len(targets) > 1:
+            self.location_errors = ErrorGrowth(shifts, self.far_step)
         return Validation(past.around(np.array([len(rows)])), forecasts)
 
     def shares_of(self, losses: Array) -> list[Share]:
         """Report the weights and the losses of the variants that have any weight."""
         return [
-            Share(variant.name, *self.weights[:, k], *losses[:, k])
+            Share(variant.name, *self.weights[[0, -1], k], *losses[[0, -1], k])
             for k, variant in enumerate(self.variants)
             if self.weights[:, k].any()
         ]
@@ -255,18 +266,23 @@ class Smoothing(Member):
         uses_order_statistics = not self.cdf_grid.is_fixed and self.further is None
         self.ranks = rank_levels(rows) if uses_order_statistics else None
         past = self.past(rows, np.r_[targets[0].periods - self.far_step, len(rows)])
-        seasons = self._seasons(rows, context)
-        self.variants = all_variants(seasons, self.cdf_grid.is_fixed, bool(self.pool))
+        possible = self._choose_seasons(context)
+        self.variants = all_variants(self.period, possible, self.cdf_grid.is_fixed, bool(self.pool))
+        if self.pool and self.pool.variants and self.period == self.pool.period:
+            self.variants = self.pool.variants
         return past, [self._trial(past, rows, each) for each in targets]
 
-    def _seasons(self, rows: Array, context: Context) -> tuple[int, ...] | None:
-        """Set the seasonal period and return it in a tuple, or return None to try usual periods."""
+    def _choose_seasons(self, context: Context) -> Sequence[int]:
+        """Set the seasonal period. If a search has found none, return those that may be weak."""
         pooled = self.pool.period if self.pool and self.sp == "auto" else None
         period = pooled or context.period_for(self.sp)
         self.period = None if period is None else check_count("sp", period)
-        if self.period is None:
-            return None if isinstance(self.sp, str) else ()
-        return (self.period,)
+        if self.period or not isinstance(self.sp, str):
+            return ()
+        if context.date_cycles is None:
+            return _USUAL_SEASONS
+        shortest = stated_periods(list(context.date_cycles))[0] if context.date_cycles else None
+        return [int(shortest)] if shortest else []
 
     def _trial(self, past: Past, rows: Array, targets: Targets) -> Trial:
         """Forecast the target periods with every variant, and measure the errors of the cdfs."""
@@ -274,20 +290,20 @@ class Smoothing(Member):
         late = slice(-max(len(periods), 1), None)
         quantiles = self._with_seasons(past.quantiles[late], past.times[late])
         edges = self.cdf_grid.edges(quantiles, TRIAL_POINTS)
-        cdfs = errors = np.empty((0, len(self.variants), len(edges)))
+        cdfs = np.empty((0, len(self.variants), len(edges)))
+        observed = cdfs[:, 0]
         if len(periods):
             steps = np.full(len(periods), step)
             forecasts = self._variant_cdfs(past, periods - step, steps, edges, self.variants)
             cdfs = np.stack(list(forecasts), axis=1)
-            errors = cdfs - self.cdf_grid.observed(rows[periods], edges)[:, None]
-        products = error_products(errors * loss_scale(edges))
-        grams, pooled = self.pool.grams if self.pool else None, 0.0
-        if grams is not None and grams.shape[1] == len(self.variants):
-            pooled = grams[int(step > 1)]
+            observed = self.cdf_grid.observed(rows[periods], edges)
+        products, pooled = error_products((cdfs - observed[:, None]) * loss_scale(edges)), 0.0
+        if self.pool and self.pool.grams is not None and self.pool.variants == self.variants:
+            pooled = self.pool.grams[int(step > 1)]
             if len(periods) >= FEWEST_PERIODS:  # rescale to this series' lowest loss
                 best = (importance(products) @ products.diagonal(0, 1, 2)).min()
                 pooled = pooled * best * _POOLED_PERIODS / len(periods)
-        return Trial(edges, cdfs, products, pooled)
+        return Trial(edges, cdfs, observed, Evidence(step, products, pooled))
 
     def _variant_cdfs(
         self, past: Past, origins: Array, steps: Array, edges: Array, variants: list[Variant]
@@ -314,26 +330,34 @@ class Smoothing(Member):
             detail = cdfs[latest] - _cdfs_of(past.quantiles[latest], edges)
         ages = Ages(past.times, origins, steps)
         for variant in variants:
-            weights = variant.weights_at(ages)
             if variant.space == "cdf":
-                yield weights @ cdfs
+                yield variant.weights(ages) @ cdfs
             elif variant.space == "logit":
-                yield rising(expit(weights @ logits))
+                yield rising(expit(variant.weights(ages) @ logits))
             elif variant.space == "shape":
-                yield _cdfs_of(self._with_pooled_shape(weights, past), edges)
+                yield _cdfs_of(self._quantiles(variant, ages, past), edges)
             elif variant.kept == 0 and self.ranks is not None:
                 # The same units may be sampled again, so their order statistics are not smoothed.
-                assert past.ranked is not None
                 levels = np.r_[0, self.ranks[1:-1], 1]
-                yield interpolate_rows(edges, _weighted_quantiles(weights, past.ranked), levels)
+                yield interpolate_rows(edges, self._quantiles(variant, ages, past, True), levels)
             else:
-                yield _cdfs_of(_weighted_quantiles(weights, past.quantiles), edges) + detail
+                yield _cdfs_of(self._quantiles(variant, ages, past), edges) + detail
 
-    def _with_pooled_shape(self, weights: Array, past: Past) -> Array:
-        """Return the panel's quantile function at this series' smoothed location and scale."""
-        assert self.pool is not None
-        location, scale = location_and_scale(_weighted_quantiles(weights, past.quantiles))
-        return location + scale * self.pool.shape
+    def _quantiles(self, variant: Variant, ages: Ages, past: Past, ranked: bool = False) -> Array:
+        """Return a variant's forecasts of the quantile function, or of the order statistics."""
+        table, weights = past.ranked if ranked else past.quantiles, variant.weights(ages)
+        assert table is not None
+        if variant.space == "quantile":
+            return _weighted_quantiles(weights, table)
+        if variant.space == "shape":
+            assert self.pool is not None
+            location, scale = location_and_scale(_weighted_quantiles(weights, past.quantiles))
+            return location + scale * self.pool.shape
+        level, (locations, scales) = variant.level(ages), location_and_scale(past.quantiles)
+        stretch = np.maximum(weights @ scales, 0) / nonzero(level @ scales)
+        return weights @ locations + stretch * (
+            _weighted_quantiles(level, table) - level @ locations
+        )
 
     def _in_use(self, steps: Array) -> tuple[list[Variant], Array]:
         """Return the variants that have weight, and their weights (variants, forecasts)."""
@@ -353,13 +377,10 @@ class Smoothing(Member):
         moved, mixed = [], np.zeros(len(past.times))
         ages = Ages(past.times, origins, steps)
         for variant, share in zip(variants, shares, strict=True):
-            weights = variant.weights_at(ages)
-            if variant.space == "quantile":
-                moved.append(_weighted_quantiles(weights, past.quantiles))
-            elif variant.space == "shape":
-                moved.append(self._with_pooled_shape(weights, past))
+            if variant.space in ("cdf", "logit"):
+                mixed += share @ variant.weights(ages)
             else:
-                mixed += share @ weights
+                moved.append(self._quantiles(variant, ages, past))
         found = np.vstack([past.quantiles[mixed > 1e-4 * mixed.max()], *moved])
         return self._with_seasons(found, np.resize(origins + steps, len(found)))
 
@@ -367,25 +388,29 @@ class Smoothing(Member):
         return quantiles if self.further is None else self.further.in_quantiles(quantiles, times)
 
     def variance(self, heights: Array, steps: Array) -> Array:
-        """Return the variance of forecast heights, interpolated between the two tested horizons."""
+        """Return the variance of forecast heights, interpolated between the tested horizons."""
         if not self.errors:
             return np.zeros(heights.shape)
-        near, far = self.errors[0].variance(heights), self.errors[-1].variance(heights)
-        share = np.minimum((steps[:, None] - 1) / max(self.far_step - 1, 1), 1)
-        return near + share * np.maximum(far - near, 0)
+        tested = np.array([errors.variance(heights) for errors in self.errors])
+        return between_steps(tested, self.far_step, steps)
 
     def widened(self, forecast: Prediction, steps: Array, share: Array | float = 1.0) -> Prediction:
-        """Add the uncertainty of a random walk in the location, with its variance times `share`.
+        """Add the growing uncertainty of the location, with its variance times `share`.
 
-        The measured errors of heights already include the walk up to the far step, so heights are
-        widened only beyond that step.
+        That variance grows as the location's past errors did, and at least as a random walk's. The
+        measured errors of heights already include it up to the far step, so heights are widened
+        only beyond that step.
         """
-        source, variance = self.cdf_grid.source, share * self.level_variance
+        source, is_heights = self.cdf_grid.source, isinstance(forecast, Pointwise)
+        # There, each step adds more than the walk's variance, since the estimated drifts err too.
+        walked = np.clip(2 * (steps - self.far_step), 0, 1.2 * steps) if is_heights else steps - 1
+        variance = self.level_variance * walked
+        if self.location_errors is not None:
+            squares = self.location_errors.at(np.r_[self.far_step if is_heights else 1, steps])
+            variance = np.maximum(variance, squares[1:, 0] - squares[0, 0])
         if isinstance(forecast, Pointwise):
-            # Each step adds more than the walk's variance, since the estimated drifts err too.
-            beyond = np.clip(2 * (steps - self.far_step), 0, 1.2 * steps)
-            return shifted_heights(forecast, variance * beyond, source.grid)
-        return shifted_distributions(forecast, variance * (steps - 1), source.bounds)
+            return shifted_heights(forecast, share * variance, source.grid)
+        return shifted_distributions(forecast, share * variance, source.bounds)
 
     def _predict(self, past: Past, origins: Array, steps: Array) -> Prediction:
         parts: list[Prediction] = []

@@ -1,6 +1,6 @@
 """The variants of exponential smoothing for distributions, and the grids that they work on.
 
-A `Variant` forecasts by a weighted sum of past cdfs, of their logits, or of past quantile
+Each `Variant` forecasts by a weighted sum of past cdfs, of their logits, or of past quantile
 functions. Averaging cdfs is a linear pool (Stone 1961), and averaging quantiles is Vincent's (1912)
 rule.
 
@@ -8,6 +8,7 @@ The variants are compared and combined as cdfs on a common grid. Rows of heights
 the user's cells (`FixedCdfGrid`). Samples use a grid that follows the mass (`AdaptiveCdfGrid`).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from ..._base.rows import EstimatedDensities, GivenDensities, RowKind
 from ..._numerics.arrays import Array, cell_edges, enclosed, interpolate_rows, shares_below
 from ..._numerics.densities import Densities, regrid
 from ...estimators import KernelDensity
+from .linear_filters import Variant, holt_winters, trends
 
 # Probability levels, evenly spaced in the middle and finer in the tails, out to 1 in 300,000.
 LEVELS = np.unique(
@@ -168,22 +170,13 @@ def order_statistics(values: Array, densities: Densities, levels: Array) -> Arra
     return np.where(is_below, np.minimum(tails, empirical), upper)
 
 
-MEMORY = 400  # periods that a forecast looks back: over a year of days, and it bounds the cost
-# Discount factors: the share of its weight that a period keeps as each later one arrives. The
-# factor 1 gives the mean of all periods, and 0 gives the last period.
-_KEPT = (1.0, 0.98, 0.95, 0.9, 0.8, 0.65, 0.4, 0.0)
-_KEPT_QUANTILES = (1.0, 0.97, 0.9, 0.65, 0.4)  # effective memories from all periods down to two
-_KEPT_SEASONS = (1.0, 0.9, 0.65, 0.0)  # from the mean of all cycles to the last cycle alone
-_DRIFT_HALF_LIVES = (2.5, 5.0, 10.0)  # in periods; combinations of these cover the values between
-_USUAL_SEASONS = (5, 7, 12)  # working days, days and months; tried if no season was detected
-
-
 class SmoothingStatistics(NamedTuple):
     """The estimates that the series of a panel share for exponential smoothing."""
 
     period: int | None
     shape: Array  # the typical standardised quantile function
     grams: Array | None = None  # the variants' mean error cross products, near and far ahead
+    variants: list[Variant] | None = None  # the variants to which `grams` belong
 
 
 def location_and_scale(quantiles: Array) -> tuple[Array, Array]:
@@ -198,91 +191,28 @@ def standard_shapes(quantiles: Array) -> Array:
     return (quantiles - location) / np.where(scale > 0, scale, np.inf)
 
 
-class Ages:
-    """The age of each past period at each forecast origin, with a cache that variants share."""
-
-    def __init__(self, times: Array, origins: Array, steps: Array) -> None:
-        self.times, self.steps, self.ages = times, steps, origins[:, None] - times
-        least = self.ages.min(axis=1, where=self.ages >= 0, initial=1 << 60)[:, None]
-        self.known = (self.ages >= 0) & (self.ages < least + MEMORY)
-        self.known[:, 0] |= ~self.known.any(axis=1)  # an origin with no past uses the first
-        self._ranks: dict[int, Array] = {1: _ranks(self.known)}
-        self._slopes: dict[float, Array] = {}
-
-    def ranks(self, season: int) -> Array:
-        """Rank by recency the periods in each target's season, or all periods if it has none."""
-        if season not in self._ranks:
-            like = self.known & ((self.ages + self.steps[:, None]) % season == 0)
-            counted = np.where(like.any(axis=1, keepdims=True), like, self.known)
-            self._ranks[season] = _ranks(counted)
-        return self._ranks[season]
-
-    def slopes(self, half_life: float) -> Array:
-        """Return the periods' weights that give an exponentially weighted mean change per step."""
-        if half_life not in self._slopes:
-            pairs = _ranks(self.known[:, 1:] & self.known[:, :-1])
-            changes = _geometric_weights(pairs, 0.5 ** (1 / half_life)) / np.diff(self.times)
-            self._slopes[half_life] = -np.diff(changes, prepend=0, append=0)
-        return self._slopes[half_life]
+# Discount factors: the share of its weight that a period keeps as each later one arrives. The
+# factor 1 gives the mean of all periods, and 0 gives the last period.
+_KEPT = (1.0, 0.98, 0.95, 0.8, 0.4, 0.0)
+_KEPT_QUANTILES = (0.97, 0.9, 0.65, 0.4)  # effective memories from thirty periods down to two
+_KEPT_SEASONS = (1.0, 0.9, 0.65, 0.0)  # from the mean of all cycles to the last cycle alone
 
 
-class Variant(NamedTuple):
-    """One exponential smoother of distributions.
-
-    `space` says what is averaged: "cdf", "logit" (of the cdf) or "quantile". With "shape", only the
-    location and the scale are smoothed, and the shape is that of the panel.
-    """
-
-    space: str
-    kept: float  # the discount factor
-    season: int = 1  # the seasonal period; only periods in the target's season are averaged
-    drift: float | None = None  # the half-life of the weights of past changes, or None for no drift
-
-    @property
-    def name(self) -> str:
-        season = f", season {self.season}" if self.season > 1 else ""
-        drift = f", drift of half-life {self.drift:g}" if self.drift else ""
-        return f"{self.space}, discount {self.kept:g}{season}{drift}"
-
-    def weights(self, times: Array, origins: Array, steps: Array) -> Array:
-        """Return weights (forecasts, periods) on the periods at `times` up to each origin."""
-        return self.weights_at(Ages(times, origins, steps))
-
-    def weights_at(self, ages: Ages) -> Array:
-        weights = _geometric_weights(ages.ranks(self.season), self.kept)
-        if self.drift is None or len(ages.times) < 2:
-            return weights
-        # The smoothed level lags by the mean age of its periods, so the drift covers that lag too.
-        elapsed = (ages.steps + np.vecdot(weights, ages.ages))[:, None]
-        return weights + elapsed * ages.slopes(self.drift)
-
-
-def _ranks(counted: Array) -> Array:
-    """Rank the counted periods by recency, from 1 for the latest. Other periods get 0."""
-    return counted * np.cumsum(counted[:, ::-1], axis=1)[:, ::-1]
-
-
-def _geometric_weights(ranks: Array, kept: float) -> Array:
-    """Return weights that fall by the factor `kept` with each rank, and sum to 1 or are all 0."""
-    weights = np.r_[0, kept ** np.arange(ranks.shape[1])].take(ranks)
-    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-
-
-def all_variants(seasons: tuple[int, ...] | None, logits: bool, shapes: bool) -> list[Variant]:
-    """List the variants. If `seasons` is None, the usual periods are tried at one discount."""
+def all_variants(
+    period: int | None, possible: Sequence[int], logits: bool, shapes: bool
+) -> list[Variant]:
+    """List the variants. Those of a season that is only `possible` are fewer than a `period`'s."""
+    seasons = [] if period is None else [period]
     variants = [Variant("cdf", kept) for kept in _KEPT]
     variants += [Variant("quantile", kept) for kept in _KEPT_QUANTILES]
     if shapes:
         variants += [Variant("shape", kept) for kept in (1.0, 0.8, 0.4)]
-        variants += [Variant("shape", 0.9, season) for season in seasons or ()]
-    if seasons is None:
-        variants += [Variant("cdf", 0.9, season) for season in _USUAL_SEASONS]
-    variants += [Variant("cdf", kept, season) for season in seasons or () for kept in _KEPT_SEASONS]
-    spaces = ["quantile", "logit"] if logits else ["quantile"]
-    variants += [] if logits else [Variant("quantile", 0.0, 1, 1.0)]
-    return variants + [
-        Variant(space, kept, 1, life)
-        for space in spaces
-        for kept in (0.0, 0.5)
-        for life in _DRIFT_HALF_LIVES
-    ]
+        variants += [Variant("shape", 0.9, season) for season in seasons]
+    for season in possible:
+        variants += [Variant("cdf", 0.9, season), *holt_winters("quantile", season)[1::2]]
+    for season in seasons:
+        variants += [Variant("cdf", kept, season) for kept in _KEPT_SEASONS]
+        variants += holt_winters("quantile", season)
+    for space in ["quantile", "location and scale", *["logit"] * logits]:
+        variants += trends(space)
+    return variants
