@@ -15,6 +15,7 @@ import numpy as np
 
 from .._base.backtest import Targets, Validation
 from .._base.member import Context, Member, Share, drivers_for
+from .._base.rows import Heights
 from .._numerics.arrays import Array, lingering, observed_rows, without_faults
 from .._numerics.densities import Densities, interleave, mix
 from .._numerics.predictions import Pointwise, Prediction
@@ -50,6 +51,9 @@ class Combination(Member):
     candidates: list[Candidate]
     needs_first: bool = True
     progress: bool = False
+    # Whether densities are weighed by the errors of their heights too. That is noisier than the
+    # Cramér distance alone, but a cdf hides the fine structure that cohorts have.
+    judges_heights: bool = False
 
     has_parts = True
     far_step: int = field(init=False)
@@ -177,9 +181,12 @@ class Combination(Member):
             return prior / prior.sum(), mean_errors
         count = min(counts[tested].min(), len(targets.periods))
         latest = [forecasts[k][-count:] for k in np.flatnonzero(tested)]
-        products = error_products(self.kind.errors(latest, rows[targets.periods[-count:]]))
-        weights[tested] = weigh(products, prior[tested], targets.step) if latest[1:] else 1
+        actual = rows[targets.periods[-count:]]
+        products = error_products(self.kind.errors(latest, actual))
         mean_errors[tested] = self.kind.score(products.diagonal(0, 1, 2).mean(axis=0))
+        if self.judges_heights and isinstance(self.kind, Heights):
+            products = products + error_products(self.kind.errors_of_heights(latest, actual))
+        weights[tested] = weigh(products, prior[tested], targets.step) if latest[1:] else 1
         return weights, mean_errors
 
     def _match_variances(self, forecasts: list[Any], actual: Array) -> None:

@@ -54,7 +54,8 @@ class PastErrors:
                 raise ValueError(
                     "The forecaster has seen one period only, so it has no errors yet."
                 )
-            seen = seen[max(len(seen) // _WARM_UP, 1) :][-_PERIODS:]
+            # The second period's forecast has seen no change, so it is skipped if there are enough.
+            seen = seen[max(len(seen) // _WARM_UP, 1 + (len(seen) > 5)) :][-_PERIODS:]
             deformations = Deformations.of(kind, values[seen])
             seen = seen[deformations.are_usual(values[seen])]
             past = model.engine.hindcast(values, model.past_X(), Targets(seen))
@@ -106,7 +107,7 @@ def future_curves(
     far_step = min(horizon, n_known // _PERIODS_PER_STEP)
     trend = np.zeros((count, 1))
     if far_step > 1:
-        trend = _shortfall(model, deformations, far_step, simulated(far_step - 1), random)
+        trend = _shortfall(model, errors, far_step, simulated(far_step - 1), random)
     for step in range(horizon):
         # An error in the trend grows in proportion to the step. Past the tested step it is taken to
         # grow more slowly, since the forecast, in whose normal scores it is measured, widens too.
@@ -116,14 +117,14 @@ def future_curves(
 
 
 def _shortfall(
-    model: Model, deformations: Deformations, step: int, curves: Array, random: np.random.Generator
+    model: Model, near: PastErrors, step: int, curves: Array, random: np.random.Generator
 ) -> Array:
     """Draw for each path what its simulated `curves` lack of the past errors at this `step`.
 
     The draws are Gaussian combinations of those errors. At each normal score, their variance is the
     excess of the errors' mean square over the paths' variance, if there is any.
     """
-    values = model.values
+    values, deformations = model.values, near.deformations
     seen = np.flatnonzero(observed_rows(values))
     seen = seen[len(seen) // 3 :][-_PERIODS:]
     seen = seen[deformations.are_usual(values[seen])]
@@ -131,7 +132,10 @@ def _shortfall(
     past = model.engine.hindcast(values, model.past_X(), Targets(seen, step))
     errors = deformations.curves(deformations.forecasts(past), values[seen]) - curves.mean(axis=0)
     squares = np.mean(errors**2, axis=0)
-    shares = np.maximum(1 - curves.var(axis=0) / nonzero(squares, np.inf), 0)
+    # The growth is estimated from about (span / step) independent errors. A Student t with so few
+    # degrees of freedom widens a 90% interval as this margin on the variance does.
+    margin = 3 * step / (np.ptp(seen) + 1) * np.maximum(squares - near.curves.var(axis=0), 0)
+    shares = np.maximum(squares + margin - curves.var(axis=0), 0) / nonzero(squares, np.inf)
     return random.standard_normal((len(curves), len(seen))) @ errors * np.sqrt(shares / len(seen))
 
 

@@ -106,17 +106,20 @@ class ErrorGrowth(NamedTuple):
     far_step: int
 
     def at(self, steps: Array) -> Array:
-        """Return the mean squared errors (steps, cells).
+        """Return the mean squared errors (steps, cells)."""
+        return between_steps(self.squares[:, None], self.far_step, steps) * self.beyond(steps)
 
-        Beyond `far_step` they grow as the power of the horizon that joins the last two tested ones.
-        That is 0 for a stationary series, 1 for a random walk, and up to 3 if the slope wanders.
+    def beyond(self, steps: Array) -> Array:
+        """Return, as a column, the factors by which the errors grow after `far_step`.
+
+        They follow the power of the horizon that joins the last two tested ones. That is 0 for a
+        stationary series, 1 for a random walk, and up to 3 if the slope wanders.
         """
         totals = np.maximum.accumulate(self.squares.sum(axis=1)) + 1e-300
         power = 1.0
         if len(totals) > 1:
             power = np.log(totals[-1] / totals[-2]) / np.log(self.far_step) * (len(totals) - 1)
-        beyond = np.maximum(steps / self.far_step, 1)[:, None] ** min(power, 3)
-        return between_steps(self.squares[:, None], self.far_step, steps) * beyond
+        return np.maximum(steps / self.far_step, 1)[:, None] ** min(power, 3)
 
 
 def refit_origins(seen: Array, periods: Array, count: int) -> Array:

@@ -174,7 +174,9 @@ def shifted_heights(forecast: Pointwise, variances: Array, grid: Grid) -> Pointw
 
     The shift is applied to the probit of the cdf, which keeps all mass on the grid.
     """
-    sizes = np.sqrt(variances) / location_and_scale(grid.densities(forecast.mean))[1]
+    scales = location_and_scale(grid.densities(forecast.mean))[1]
+    # In units of less than a cell, a small shift would carry mass from one end to the other.
+    sizes = np.sqrt(variances) / np.maximum(scales, grid.widths.min())
     mean, variance = forecast.mean.copy(), forecast.variance.copy()
     for row in np.flatnonzero(sizes > _SLIGHT):
         below = np.cumsum(np.r_[0, mean[row] * grid.widths])

@@ -438,6 +438,14 @@ class Heights(Rows[Pointwise]):
         cdf_errors = np.cumsum(mass, axis=2) - mass / 2  # at the middle of each cell
         return cdf_errors * np.sqrt(self.grid.widths)
 
+    def errors_of_heights(self, predictions: list[Pointwise], actual: Array) -> Array:
+        """Return errors whose squares sum to the squared L² distance times the density's variance.
+
+        That has the units of the Cramér distance, and is half of it for a shifted normal density.
+        """
+        spread = variance(self.grid.densities(actual)).mean()
+        return self.grid.errors(predictions, actual) * np.sqrt(spread * self.grid.widths)
+
 
 @dataclass(frozen=True, eq=False)
 class Samples(Rows[Densities]):

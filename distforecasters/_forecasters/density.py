@@ -17,6 +17,7 @@ from .._auto.density import DensityPipeline
 from .._auto.engines import as_given, as_seen
 from .._auto.members.smoothing import Smoothing
 from .._auto.members.smoothing_variants import pooled_cdf_grid
+from .._auto.members.transport import Transport
 from .._auto.pools import DensityPool
 from .._auto.remainders import CORRECTIONS, CorrectedPipeline
 from .._base.component import Stage, unwrapped
@@ -225,7 +226,8 @@ class DensityForecaster(DensityRowForecaster):
         if partners:
             corrected = CorrectedPipeline(main.member, pooled_cdf_grid(rows))
             main = Candidate(main.name, corrected, is_users=is_tuned)
-        return Combination([main, *partners])
+        has_cohorts = any(isinstance(each.member, Transport) for each in partners)
+        return Combination([main, *partners], judges_heights=has_cohorts)
 
     def _make_rows(self, columns: pd.Index) -> Rows:
         """Return the kind of row. A numeric bandwidth is in y's units, so "auto" becomes linear."""

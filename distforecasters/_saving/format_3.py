@@ -59,7 +59,7 @@ def migrate(forecaster: Any) -> None:
 
 
 def _with_variants(statistics: SmoothingStatistics) -> SmoothingStatistics:
-    """List the variants of smoothing whose errors a pool holds. Their number tells which they are."""
+    """List the variants whose errors a pool holds. Their number tells which they are."""
     period = statistics.period
     levels = [Variant("cdf", kept) for kept in (1.0, 0.98, 0.95, 0.9, 0.8, 0.65, 0.4, 0.0)]
     levels += [Variant("quantile", kept) for kept in (1.0, 0.97, 0.9, 0.65, 0.4)]

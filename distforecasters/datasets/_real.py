@@ -81,6 +81,27 @@ def load_nino() -> pd.DataFrame:
     return _read_years("nino12.csv").set_axis(pd.RangeIndex(1, 13, name="month"), axis=1)
 
 
+def load_population_by_age() -> pd.DataFrame:
+    """Load the population of Japan in five-year age groups, for every fifth year from 1950 to 2020.
+
+    The baby boom of the late 1940s and its children move up by one group from each row to the next.
+    The estimates are those of the United Nations' World Population Prospects 2024 (CC BY 3.0 IGO),
+    through the bokeh_sampledata package.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A frame of bin counts: 15 years by 21 groups. The last, [100, 105), holds all who are older.
+
+    Examples
+    --------
+    >>> load_population_by_age().loc[[1950, 1970]].idxmax(axis=1).tolist()
+    [Interval(0, 5, closed='left'), Interval(20, 25, closed='left')]
+    """
+    people = _read("japan_ages.csv").set_index("year")
+    return people.set_axis(pd.interval_range(0, 105, freq=5, closed="left", name="age"), axis=1)
+
+
 def load_rodent_weights() -> pd.DataFrame:
     """Load the weights, in whole grams, of the rodents caught near Portal, Arizona, in each month.
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.backtest import ErrorGrowth, Targets, Validation, far_steps, plan_targets
+from ..._base.local_level import LocalLevel
 from ..._base.member import Context, Member
 from ..._numerics.arrays import (
     Array,
@@ -52,13 +53,15 @@ class Extrapolation(Member[Recent, Pointwise]):
     The variances are the average's past squared errors at each horizon.
     """
 
+    _walk: Array | float = 0.0  # the least growth of each cell's variance, per step
+
     @abstractmethod
     def _variants(self, rows: Array, context: Context) -> list[Any]:
         """Prepare for these training rows, and return the variants."""
 
     @abstractmethod
     def _extrapolate(self, variants: list[Any], rows: Array, ages: Ages) -> Array:
-        """Return the variants' forecasts from the observed `rows`: (forecasts, variants, points)."""
+        """Return the variants' forecasts from observed `rows`: (forecasts, variants, points)."""
 
     def _each(self, variants: list[Any], past: Recent, origins: Array, steps: Array) -> Array:
         """Run `_extrapolate` on batches of the rising `origins`."""
@@ -68,7 +71,13 @@ class Extrapolation(Member[Recent, Pointwise]):
             times, rows, _ = past.around(origins[batch])
             ages = Ages(times, origins[batch], steps[batch])
             parts.append(self._extrapolate(variants, rows, ages))
-        return np.concatenate(parts)
+        forecasts = np.concatenate(parts)
+        flat = forecasts.reshape(-1, forecasts.shape[2])
+        return (
+            self._kind.valid(Pointwise(flat, flat)).mean.reshape(forecasts.shape)
+            if len(flat)
+            else forecasts
+        )
 
     def fit(self, rows: Array, X: Array, context: Context) -> Recent:
         return self.cross_validate(rows, X, context, context.kind.targets(rows)[:1]).state
@@ -76,6 +85,7 @@ class Extrapolation(Member[Recent, Pointwise]):
     def cross_validate(
         self, rows: Array, X: Array, context: Context, targets: list[Targets]
     ) -> Validation:
+        self._kind = context.kind
         past, variants = Recent.after(rows), self._variants(rows, context)
         own_steps = [1, *far_steps(len(past.times))]
         own = plan_targets(observed_rows(rows), len(rows), own_steps[1:])
@@ -92,9 +102,9 @@ class Extrapolation(Member[Recent, Pointwise]):
         unseen = dict(zip(tests, map(np.vecmat, of_periods, each), strict=True))
 
         weights = weights[np.isin(list(tests), own_steps)]
-        is_used = weights.any(axis=0)
-        self.variants_ = [variant for variant, used in zip(variants, is_used, strict=True) if used]
-        self.weights_ = (weights if len(weights) > 1 else weights[[0, 0]])[:, is_used]
+        used = np.flatnonzero(weights.any(axis=0))
+        self.variants_ = [variants[k] for k in used]
+        self.weights_ = (weights if len(weights) > 1 else weights[[0, 0]])[:, used]
         squares = [_mean_squares(unseen[step] - rows[tests[step]]) for step in own_steps]
         self._growth = ErrorGrowth(np.array(squares), own_steps[-1])
         self._n_periods = len(past.times)
@@ -104,11 +114,12 @@ class Extrapolation(Member[Recent, Pointwise]):
     def _pointwise(self, mean: Array, leads: Array) -> Pointwise:
         """Attach the variances, with a margin on their growth that is wide for a short series.
 
-        An estimated drift raises a random walk's variance by the share lead / periods. As much
-        again allows for the growth itself being estimated from few errors.
+        An estimated drift raises a random walk's variance by the share lead / periods. Twice as
+        much again allows for the growth itself being estimated from few errors.
         """
-        first, margin = self._growth.squares[0], 1 + 2 * np.minimum(leads / self._n_periods, 1)
-        variance = first + margin[:, None] * (self._growth.at(leads) - first)
+        first, margin = self._growth.squares[0], 1 + 3 * np.minimum(leads / self._n_periods, 1)
+        growth = np.maximum(self._growth.at(leads) - first, self._walk * (leads[:, None] - 1))
+        variance = first + margin[:, None] * growth
         return Pointwise(mean, np.broadcast_to(variance, mean.shape))
 
     def _predict(self, past: Recent, origins: Array, steps: Array) -> Pointwise:
@@ -161,6 +172,8 @@ class DampedTrends(Extrapolation):
     """
 
     def _variants(self, rows: Array, context: Context) -> list[Variant]:
+        time = np.arange(len(rows), dtype=float)[:, None]
+        self._walk = LocalLevel.learn(rows, time, None).variances
         levels = [Variant("value", kept) for kept in (0.0, 0.5, 0.8)]
         # Single points are noisier than quantiles, so the drift also starts from a smoother level.
         return [*levels, *trends("value"), trends("value")[-1]._replace(kept=0.8)]

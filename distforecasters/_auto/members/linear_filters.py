@@ -141,9 +141,13 @@ def trends(space: str) -> list[Variant]:
 
     With the variants that have no drift, their combinations give every degree of damping.
     """
-    slopes = [(2.5, 0.95), (_LONG, 1.0)]
-    smoothed = [Variant(space, kept, 1, *slope) for slope in slopes for kept in (0.0, 0.5)]
-    return [Variant(space, 0.0, 1, 0.0, 0.9), *smoothed]
+    return [
+        Variant(space, 0.0, drift=0.0, damping=0.9),
+        Variant(space, 0.0, drift=1.5, damping=0.95),
+        Variant(space, 0.5, drift=5.0),
+        Variant(space, 0.0, drift=_LONG),
+        Variant(space, 0.5, drift=_LONG),
+    ]
 
 
 def holt_winters(space: str, season: int) -> list[Variant]:

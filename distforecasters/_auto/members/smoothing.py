@@ -136,16 +136,15 @@ class Trial(NamedTuple):
         gram = np.einsum("t,tij->ij", importance(products), products)
         return gram / (gram.diagonal().min() or np.inf)
 
-    def location_error(self, weights: Array) -> float:
-        """Return the mean squared error of the combined mean, less the variants' disagreement.
+    def location_error(self, weights: Array) -> tuple[float, float]:
+        """Return the mean squared error of the combined mean, and the variants' variance about it.
 
-        A mixture is already wider by that disagreement. `weights` has a row for each period.
+        `weights` has a row for each period.
         """
         errors = np.trapezoid(self.cdfs - self.observed[:, None], self.edges)  # of the means
         combined = np.vecdot(weights, errors)
         spread = np.vecdot(weights, (errors - combined[:, None]) ** 2)
-        squares = np.average(combined**2 - spread, weights=importance(self.evidence.products))
-        return max(float(squares), 0.0)
+        return tuple(np.average([combined**2, spread], 1, importance(self.evidence.products)))
 
 
 @dataclass(eq=False)
@@ -227,11 +226,11 @@ class Smoothing(Member):
         self.weights = weights if len(weights) > 1 else weights[[0, 0]]
         losses, self.errors = np.full(self.weights.shape, np.nan), []
         forecasts: list[Prediction | None] = [None] * len(targets)
-        shifts = np.zeros((len(targets), 1))
+        squares, spreads = np.zeros((2, len(targets)))
         for horizon, trial in enumerate(trials if is_tested else []):
             losses[horizon] = trial.evidence.products.diagonal(0, 1, 2).mean(axis=0)
             cdfs = np.vecmat(of_periods[horizon], trial.cdfs)
-            shifts[horizon] = trial.location_error(of_periods[horizon])
+            squares[horizon], spreads[horizon] = trial.location_error(of_periods[horizon])
             if self.cdf_grid.is_fixed:
                 heights = self.cdf_grid.heights(cdfs)
                 self.errors.append(HeightErrors.learn(heights, rows[targets[horizon].periods]))
@@ -241,7 +240,9 @@ class Smoothing(Member):
         self.shares = self.shares_of(losses)
         self.level_variance = location_steps(past.densities, past.times, self.period, True)
         if len(targets) > 1:
-            self.location_errors = ErrorGrowth(shifts, self.far_step)
+            # A mixture is already wider by the variants' disagreement, so only the rest is kept.
+            rest = max(1 - spreads[-1] / (squares[-1] or np.inf), 0.01)
+            self.location_errors = ErrorGrowth(rest * squares[:, None], self.far_step)
         return Validation(past.around(np.array([len(rows)])), forecasts)
 
     def shares_of(self, losses: Array) -> list[Share]:
@@ -388,28 +389,31 @@ class Smoothing(Member):
         return quantiles if self.further is None else self.further.in_quantiles(quantiles, times)
 
     def variance(self, heights: Array, steps: Array) -> Array:
-        """Return the variance of forecast heights, interpolated between the tested horizons."""
+        """Return the variance of forecast heights, interpolated between the tested horizons.
+
+        Beyond those, it grows as the error of the location does.
+        """
         if not self.errors:
             return np.zeros(heights.shape)
         tested = np.array([errors.variance(heights) for errors in self.errors])
-        return between_steps(tested, self.far_step, steps)
+        growth = 1 if self.location_errors is None else self.location_errors.beyond(steps)
+        return between_steps(tested, self.far_step, steps) * growth
 
     def widened(self, forecast: Prediction, steps: Array, share: Array | float = 1.0) -> Prediction:
         """Add the growing uncertainty of the location, with its variance times `share`.
 
-        That variance grows as the location's past errors did, and at least as a random walk's. The
-        measured errors of heights already include it up to the far step, so heights are widened
-        only beyond that step.
+        That variance grows at least as a random walk's. For samples, it also grows as the past
+        errors did. The measured errors of heights already include it up to the far step, so heights
+        are widened only beyond that step.
         """
-        source, is_heights = self.cdf_grid.source, isinstance(forecast, Pointwise)
-        # There, each step adds more than the walk's variance, since the estimated drifts err too.
-        walked = np.clip(2 * (steps - self.far_step), 0, 1.2 * steps) if is_heights else steps - 1
-        variance = self.level_variance * walked
-        if self.location_errors is not None:
-            squares = self.location_errors.at(np.r_[self.far_step if is_heights else 1, steps])
-            variance = np.maximum(variance, squares[1:, 0] - squares[0, 0])
+        source, walk = self.cdf_grid.source, self.level_variance
         if isinstance(forecast, Pointwise):
-            return shifted_heights(forecast, share * variance, source.grid)
+            # Each step adds more than the walk's variance, since the estimated drifts err too.
+            beyond = np.clip(2 * (steps - self.far_step), 0, 1.2 * steps)
+            return shifted_heights(forecast, share * walk * beyond, source.grid)
+        variance = walk * (steps - 1)
+        if (errors := self.location_errors) is not None:
+            variance = np.maximum(variance, (errors.at(steps) - errors.squares[0])[:, 0])
         return shifted_distributions(forecast, share * variance, source.bounds)
 
     def _predict(self, past: Past, origins: Array, steps: Array) -> Prediction:

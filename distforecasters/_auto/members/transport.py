@@ -26,6 +26,7 @@ from ..._base.member import Context
 from ..._numerics.arrays import (
     Array,
     cell_edges,
+    column_means,
     interpolate_rows,
     interpolate_smoothly,
     whole_rows,
@@ -82,20 +83,22 @@ class Shift:
 
 
 class Movement(NamedTuple):
-    """The speed at which departures from the mean row travel, and whether they plainly do."""
+    """The speed at which departures from the mean row travel, and the evidence for it."""
 
     speed: float
-    is_plain: bool
-    misfit: float = 1.0  # the share of the variance that the shift leaves unexplained
+    error: float  # the squared error that it leaves, as a share of that without it
+
+    @property
+    def is_plain(self) -> bool:
+        return self.error < _PLAIN
 
 
 _LATEST_PAIRS = 60  # enough to show a speed, and recent enough for one that has changed
 _FEWEST_PAIRS, _FEWEST_CELLS = 3, 6  # with fewer, some shift always fits by chance
-# A movement is plain if it leaves under this share of the squared error that no movement leaves.
-_PLAIN_GAIN = 0.8
-# What does not travel biases the speed toward zero. So a round speed is preferred if it lies within
-# this share of the estimate, and multiplies the squared error by no more than this factor.
-_ROUNDING, _ROUNDING_LOSS = 0.15, 1.3
+# A movement is plain, or at least worth a second look, if its error is under these shares.
+_PLAIN, _FAINT = 0.8, 0.97
+_NEAR = 0.7, 1.1  # the estimates of a speed, as multiples of it, that its bias may explain
+_ROUNDING = 1.05  # a round speed is preferred, unless its squared error is greater by this factor
 
 
 def lag_for(speed: float, grid: Grid, n_periods: int) -> int:
@@ -107,13 +110,30 @@ def lag_for(speed: float, grid: Grid, n_periods: int) -> int:
 
 
 def find_movement(rows: Array, grid: Grid) -> Movement:
-    """Estimate the speed from successive rows, and a slow one again from rows further apart."""
+    """Estimate the speed from successive rows.
+
+    A fraction of a cell is hard to measure. So a slow speed is estimated again, at the lag after
+    which each cell is most like its neighbour.
+    """
     movement = _movement(rows, grid, lag=1)
     lag = lag_for(movement.speed, grid, len(rows))
-    if not movement.is_plain or lag == 1:
+    if movement.error > _FAINT or lag == 1:
         return movement
-    further = [_movement(rows, grid, each) for each in (lag - 1, lag, lag + 1)]
-    return min(further, key=lambda each: (not each.is_plain, each.misfit))._replace(is_plain=True)
+    slopes = np.gradient(np.nan_to_num(rows - column_means(rows)), axis=1)
+    slopes = slopes if movement.speed > 0 else slopes[:, ::-1]
+
+    def likeness(lag: int) -> float:
+        return _correlation(slopes[:-lag, :-1], slopes[lag:, 1:])
+
+    lags = range(max(lag // 2, 1), min(2 * lag, len(rows) // 3) + 1)
+    refined = _movement(rows, grid, max(lags, key=likeness))
+    return min(refined, movement, key=lambda each: each.error)
+
+
+def _correlation(first: Array, second: Array) -> float:
+    return float(
+        np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or np.inf)
+    )
 
 
 def _movement(rows: Array, grid: Grid, lag: int) -> Movement:
@@ -124,7 +144,7 @@ def _movement(rows: Array, grid: Grid, lag: int) -> Movement:
     """
     firsts = np.flatnonzero(whole_rows(rows[lag:] + rows[:-lag]))[-_LATEST_PAIRS:]
     if len(firsts) < _FEWEST_PAIRS or rows.shape[1] < _FEWEST_CELLS:
-        return Movement(0.0, is_plain=False)
+        return Movement(0.0, 1.0)
     pairs = np.array([rows[firsts], rows[firsts + lag]])
     pairs -= pairs.mean(axis=1, keepdims=True)
     slopes, points, count = np.gradient(pairs, axis=2), grid.points, len(grid.points)
@@ -138,18 +158,21 @@ def _movement(rows: Array, grid: Grid, lag: int) -> Movement:
     def loss(distance: float, pairs: Array = slopes) -> float:
         """Return 1 − R² of a regression on the shifted earlier rows."""
         moved, actual = Shift.on(grid, distance)(pairs[0])[:, inner], pairs[1][:, inner]
-        sizes = np.linalg.norm(moved) * np.linalg.norm(actual)
-        return 1 - float(np.clip(np.vdot(moved, actual) / (sizes or np.inf), 0, 1)) ** 2
+        return 1 - min(max(_correlation(moved, actual), 0), 1) ** 2
 
     limits, cell = spacing * (peak + np.array([-1, 1])), float(np.median(np.diff(points)))
     best = minimize_scalar(loss, bounds=limits, options={"xatol": cell / 200})
     cells = best.x / cell / lag  # a round speed is a whole number of cells a period, or the reverse
     rounded = lag * cell * (round(cells) if abs(cells) > 0.75 else 1 / round(1 / (cells or 1e-9)))
-    is_round = abs(best.x / rounded - 1) < _ROUNDING and loss(rounded) <= _ROUNDING_LOSS * best.fun
+    # A trend that does not travel biases the shift toward zero. The changes from one period to the
+    # next have no such trend, so they decide whether the nearest round speed is the better one.
+    changes = np.diff(pairs, axis=1)
+    is_near = _NEAR[0] < best.x / rounded < _NEAR[1]
+    is_round = is_near and loss(rounded, changes) <= _ROUNDING * loss(best.x, changes)
     distance = rounded if is_round else best.x
     # Interpolation smooths noise in either direction, so the opposite shift must lose too.
     found, *others = (loss(each, pairs) for each in (distance, 0, -distance))
-    return Movement(float(distance / lag), found < _PLAIN_GAIN * min(others), loss(distance))
+    return Movement(float(distance / lag), found / min(others) if min(others) > 1e-12 else 1.0)
 
 
 class Rule(NamedTuple):
@@ -165,6 +188,7 @@ _COHORT_RULES = [
     Rule(0.0, None, "last"),
     Rule(0.7, None, "last"),
     Rule(0.9, None, "mean"),
+    Rule(1.0, None, "mean"),
 ]
 _WAVE_RULES = [Rule(0.8, 1.0, "last"), *(Rule(1.0, fading, "mean") for fading in (1.0, 0.85, 0.5))]
 

@@ -214,13 +214,17 @@ def _between_clusters(draws: Array, counts: Array) -> Array:
     """Return whether each row's 10%, 50% and 90% quantiles could fall in either of two clusters.
 
     Such a quantile is unstable. It is recognised by a step within its confidence interval that
-    takes up over half of the row's range.
+    takes up over half of the row's range. The median is unstable in every row if most rows have
+    a step of a quarter there, which a single cluster never has.
     """
     levels = np.array([[0.1], [0.5], [0.9]])
     limits = levels + np.sqrt(levels * (1 - levels) / np.median(counts)) * np.linspace(-3, 3, 13)
     quantiles = sorted_quantiles(draws, np.clip(limits.ravel(), 0, 1), nearest=True)
     steps = np.diff(quantiles.reshape(len(draws), *limits.shape)).max(axis=2)
-    return steps > np.ptp(quantiles, axis=1, keepdims=True) / 2
+    ranges = np.ptp(quantiles, axis=1, keepdims=True)
+    is_unstable = steps > ranges / 2
+    is_unstable[:, 1] |= np.mean(steps[:, 1] > ranges[:, 0] / 4) > 0.5
+    return is_unstable
 
 
 def _cycle(rows: Array, levels: Array) -> int:
