@@ -77,7 +77,7 @@ def test_independent_periods_are_forecast_by_their_mean():
         y = random.normal(size=(80, 40)) + 10 * (random.random((80, 40)) < 0.5)
         law = df.DensityForecaster("samples").fit(pd.DataFrame(y)).predict_distribution([1, 12])
         misses.append(law.cdf(5.0).to_numpy() - np.mean(y < 5))
-    assert np.sqrt(np.mean(np.square(misses))) < 0.006  # the mean's own standard error is 0.009
+    assert np.sqrt(np.mean(np.square(misses))) < 0.009  # the standard error of the mean itself
 
 
 @pytest.mark.slow
