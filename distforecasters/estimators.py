@@ -17,6 +17,7 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from ._base.component import Component
+from ._numerics import kernels
 from ._numerics.arrays import UNBOUNDED, Array, Bounds
 from ._numerics.checks import check_bounds, check_positive
 from ._numerics.densities import Densities
@@ -30,7 +31,8 @@ _TRIAL_ROWS = 30  # the most periods, evenly spaced, that `fit` examines: enough
 # what the finest grid resolves.
 _FACTORS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.125, 0.0625, 0.03, 0.015, 0.008, 0.004)
 _DISCREPANCY = 0.25  # the most that smoothing may move the cdf, relative to its sampling variance
-_CELLS_PER_BATCH = 200_000  # keeps the temporary arrays in the processor's cache
+_LEAST_EXPONENT = -100.0  # the exponential of less is as good as zero, and slow to compute
+_CELLS_PER_BATCH = 50_000  # keeps the temporary arrays in the processor's cache
 
 
 class Estimator(Component, ABC):
@@ -135,7 +137,7 @@ class KernelDensity(Estimator):
         check_positive("adjust", self.adjust)
         if self.bandwidth not in ("auto", "silverman"):
             check_positive("bandwidth, if not 'auto' or 'silverman',", self.bandwidth)
-        ordered = np.sort(samples[:: -(-len(samples) // _TRIAL_ROWS)], axis=1)
+        ordered = _sorted_rows(samples[:: -(-len(samples) // _TRIAL_ROWS)])
         rule = silverman_bandwidths(ordered)
         if (rule > 0).any():
             self.narrow_bandwidth_ = float(np.median(rule[rule > 0])) / 4
@@ -190,7 +192,7 @@ class KernelDensity(Estimator):
         step = max(_CELLS_PER_BATCH // max(samples.shape[1], self.n_points_), 1)
         for start in range(0, len(samples), step):
             rows = slice(start, start + step)
-            grid[rows], heights[rows] = self._smooth(np.sort(samples[rows], axis=1))
+            grid[rows], heights[rows] = self._smooth(_sorted_rows(samples[rows]))
         return Densities(grid, heights)
 
     def _checked(self, samples: Array) -> Array:
@@ -215,50 +217,24 @@ class KernelDensity(Estimator):
 
     def _smooth(self, ordered: Array) -> tuple[Array, Array]:
         """Return the grid and the heights of each sorted row's kernel estimate."""
-        n_rows, size = len(ordered), self.n_points_
-        bandwidth = self._bandwidths(ordered)[:, None]
-        known = ~np.isnan(ordered)
-        ordered = np.fmax.accumulate(ordered, axis=1)  # padding repeats the largest sample
-        before = np.minimum(_REACH * bandwidth, ordered[:, :1] - self.bounds_[0])
-        after = np.minimum(_REACH * bandwidth, self.bounds_[1] - ordered[:, -1:])
-
-        # Shorten the long gaps between samples, and bin the samples on that shortened axis.
-        gaps = np.diff(ordered, prepend=ordered[:, :1])
-        kept = np.minimum(gaps, 2 * _REACH * bandwidth)
-        closed = before + np.cumsum(kept, axis=1)
-        spacing = (closed[:, -1:] + after) / (size - 1)
-        counts = _linear_binning(closed / spacing, known, size)
-
+        bandwidths = self._bandwidths(ordered)
+        grid, counts, is_covered = np.zeros((3, len(ordered), self.n_points_))
+        reaches, (low, high) = _REACH * bandwidths, map(float, self.bounds_)
+        spacings = kernels.rows.bin_draws(ordered, reaches, low, high, grid, counts, is_covered)
         # Convolve with the kernel, less the variance of 1/6 squared cell that binning has added.
-        cell_variance = np.maximum((bandwidth / spacing) ** 2 - 1 / 6, 0)
-        damping = np.exp(-0.5 * cell_variance * np.linspace(0, np.pi, size) ** 2)
-        heights = np.maximum(idct(dct(counts, type=1) * damping, type=1), 0)
-
-        # Restore each long gap, with a density of zero across it.
-        rows, columns = np.nonzero(gaps > kept)
-        cuts = ((closed - kept / 2)[rows, columns] / spacing[rows, 0]).astype(int)
-        opened = np.zeros((n_rows, size))
-        np.add.at(opened, (rows, cuts + 1), (gaps - kept)[rows, columns])
-        heights[rows, cuts] = heights[rows, cuts + 1] = 0
-        offsets = spacing * np.arange(size) + np.cumsum(opened, axis=1)
-        # Measure from the median, so that a far outlier causes no rounding error in the bulk.
-        middle = known.sum(axis=1, keepdims=True) // 2
-        removed = np.take_along_axis(np.cumsum(gaps - kept, axis=1), middle, axis=1)
-        anchor = np.take_along_axis(ordered - closed, middle, axis=1)
-        return np.clip(anchor + (offsets - removed), *self.bounds_), heights
+        cell_variances = np.maximum((bandwidths / spacings) ** 2 - 1 / 6, 0)
+        exponents = np.outer(-0.5 * cell_variances, np.linspace(0, np.pi, self.n_points_) ** 2)
+        spectra = dct(counts, type=1, overwrite_x=True)
+        spectra *= np.exp(np.maximum(exponents, _LEAST_EXPONENT, out=exponents), out=exponents)
+        heights = idct(spectra, type=1, overwrite_x=True)
+        return grid, np.maximum(heights, 0, out=heights) * is_covered
 
 
-def _linear_binning(places: Array, known: Array, size: int) -> Array:
-    """Share each sample between its two nearest grid points. `places` is in grid steps."""
-    cell = np.minimum(places.astype(int), size - 2)
-    share = (places - cell) * known
-    cell += size * np.arange(len(places))[:, None]
-    total = size * len(places)
-    counts = np.bincount(cell.ravel(), (known - share).ravel(), total)
-    counts += np.bincount(cell.ravel() + 1, share.ravel(), total)
-    counts = counts.reshape(-1, size)
-    counts[:, [0, -1]] *= 2  # each end point has only half a cell
-    return counts
+def _sorted_rows(samples: Array) -> Array:
+    """Sort each row of a copy that is in C order, as the compiled binning needs."""
+    ordered = np.array(samples, order="C")
+    ordered.sort()
+    return ordered
 
 
 def silverman_bandwidths(ordered: Array) -> Array:
@@ -268,7 +244,11 @@ def silverman_bandwidths(ordered: Array) -> Array:
     low = np.take_along_axis(ordered, np.floor(places).astype(int), axis=1)
     high = np.take_along_axis(ordered, np.ceil(places).astype(int), axis=1)
     quartiles = low + (high - low) * (places % 1)
-    deviation = np.nanstd(ordered, axis=1) * np.sqrt(counts / np.maximum(counts - 1, 1))
+    # Offsets from a quartile keep their precision. The padding counts as zero.
+    offsets = ordered - quartiles[:, :1]
+    offsets[np.isnan(offsets)] = 0
+    squares = np.vecdot(offsets, offsets) - offsets.sum(axis=1) ** 2 / counts
+    deviation = np.sqrt(np.maximum(squares, 0) / np.maximum(counts - 1, 1))
     spread = np.minimum(deviation, np.diff(quartiles)[:, 0] / _NORMAL_IQR)
     spread[spread <= 1e-14 * np.abs(quartiles[:, 0])] = 0  # ties up to rounding
     return 0.9 * spread * counts**-0.2

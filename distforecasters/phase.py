@@ -14,7 +14,14 @@ import pandas as pd
 from sklearn.cluster import KMeans
 
 from ._base.component import Component, fresh
-from ._numerics.arrays import Array, bartlett_rows, observed_rows, quadrature_weights, scatter_rows
+from ._numerics.arrays import (
+    Array,
+    bartlett_rows,
+    observed_rows,
+    quadrature_weights,
+    running_sums,
+    scatter_rows,
+)
 from ._numerics.checks import check_count
 
 __all__ = ["MarkovWarping", "Phase", "WarpForecast"]
@@ -305,7 +312,7 @@ class MarkovWarping(Phase[ChainState]):
         count = _state_count("n_phase_states", self.n_phase_states, 3, roots)
         centroids = spherical_kmeans(roots, count, seed)  # Algorithm 1, step 2
         # Algorithm 1, step 3: a prototype is the warp whose √γ′ is the centroid.
-        prototypes = np.pad(np.cumsum(centroids**2, axis=1), [(0, 0), (1, 0)])[:, : len(self.grid_)]
+        prototypes = running_sums(centroids**2)[:, : len(self.grid_)]
         earliest_first = np.argsort(-prototypes.sum(axis=1))
         self._centroids, self.prototypes_ = centroids[earliest_first], prototypes[earliest_first]
         self.n_phase_states_ = len(centroids)

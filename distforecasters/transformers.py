@@ -14,7 +14,14 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
 from ._base.component import Component
-from ._numerics.arrays import Array, cell_edges, interpolate_rows, quadrature_weights, unit_grid
+from ._numerics.arrays import (
+    Array,
+    cell_edges,
+    interpolate_rows,
+    quadrature_weights,
+    running_sums,
+    unit_grid,
+)
 from ._numerics.checks import check_grid, check_number, check_on_grid, check_width
 from ._numerics.densities import Densities
 
@@ -152,7 +159,7 @@ class Transformer(Component, ABC):
         """
         heights = np.maximum(heights, 0)
         heights = np.where(heights.max(axis=1, keepdims=True) > 1e-200, heights, 1.0)
-        return heights / np.trapezoid(heights, self.grid_, axis=1)[:, None]
+        return heights / (heights @ np.diff(cell_edges(self.grid_)))[:, None]
 
     def _mixed(self, densities: ArrayLike, mixing: float) -> Array:
         """Return (1 − a) g + a on [0, 1], which is never zero, for a weight a in (0, 1)."""
@@ -213,7 +220,7 @@ class LQD(Transformer):
         """Return the density of each curve ψ, with the uniform part removed."""
         curves, edges = self._curves(curves), cell_edges(self.unit_grid_)
         widths = np.exp(np.clip(curves, -_LARGEST_LOG, _LARGEST_LOG)) * np.diff(edges)
-        quantiles = np.pad(np.cumsum(widths, axis=1), [(0, 0), (1, 0)])  # ∫₀ˢ exp ψ
+        quantiles = running_sums(widths)  # ∫₀ˢ exp ψ
         # Equation (2): dividing by θ gives Q. Its inverse is the cdf, whose slope is the density.
         cdf = interpolate_rows(edges, quantiles / quantiles[:, -1:], edges)
         cdf[:, 0], cdf[:, -1] = 0, 1

@@ -12,7 +12,6 @@ from .._numerics.arrays import (
     Array,
     carry_forward,
     column_means,
-    nonzero,
     observed_rows,
     sorted_quantiles,
 )
@@ -24,6 +23,7 @@ _FEWEST_SEASONAL = 12  # periods, to leave some for testing after a season
 _MOST_ROWS, _MOST_CELLS = 2000, 20_000  # the latest ones, on which the axes are compared
 _COLUMNS = 20  # a row is represented by this many cells or draws
 _LEVELS = (np.arange(10) + 0.5) / 10
+_SCORES = ndtri(_LEVELS)
 _RATES = 1.0, 0.3, 0.03  # of exponential smoothing, from the last value to a long mean
 # The pilot forecasts the next period, and one further step for every 32 rows, up to 16.
 _ROWS_PER_STEP, _FAR = 32, 16
@@ -68,15 +68,11 @@ def pilot_losses(rows: Array, are_draws: bool) -> Array | None:
     season = _season(np.arcsinh(rows / knee).mean(axis=1), max(steps[-1], 2))
     first = max(len(rows) // 4, season + 3 * steps[-1])  # by then the pilot has a variance
     is_faint = False if are_draws else _are_faint(rows, knee)
-    losses = np.array(
-        [
-            [_pilot(rows, axis, are_draws, is_faint, step, season)[first:] for step in steps]
-            for axis in (Power(knee, power) for power in POWERS)
-        ]
-    )
-    means = losses.mean(axis=2)
-    usual = means.mean(axis=0)
-    return np.divide(means, usual, where=usual > 0, out=np.ones_like(means)).mean(axis=(1, 2))
+    axes = [Power(knee, power) for power in POWERS]
+    losses = [_pilot(rows, axes, are_draws, is_faint, step, season)[first:] for step in steps]
+    means = np.mean(losses, axis=1)  # (steps, axes, columns)
+    usual = means.mean(axis=1, keepdims=True)
+    return np.divide(means, usual, where=usual > 0, out=np.ones_like(means)).mean(axis=(0, 2))
 
 
 def _season(levels: Array, shortest: int) -> int:
@@ -88,31 +84,32 @@ def _season(levels: Array, shortest: int) -> int:
 
 
 def _pilot(
-    rows: Array, axis: Power, are_draws: bool, is_faint: Array | bool, step: int, season: int
+    rows: Array, axes: list[Power], are_draws: bool, is_faint: Array | bool, step: int, season: int
 ) -> Array:
-    """Return the pinball loss of each period and column, or of each period's draws together."""
-    places = axis.place(rows)
+    """Return the pinball losses (periods, axes, columns). A period's draws make one column."""
+    places = np.stack([axis.place(rows) for axis in axes], axis=1)
 
     def pooled(cells: Array) -> Array:
         return cells.mean(axis=-1, keepdims=True) if are_draws else cells
 
-    levels, forecasts = pooled(places), []
-    for rate in _RATES:
-        forecasts.append(_lagged(_smoothed(levels, rate), step))
+    levels = pooled(places)
+    forecasts = [_smoothed_before(levels, rate, step) for rate in _RATES]
     if season:  # the same, after taking differences over the season
         base = _lagged(levels, season)
-        forecasts += [base + _lagged(_smoothed(levels - base, rate), step) for rate in _RATES]
-    errors = places - min(
-        forecasts, key=lambda each: np.std((levels - each)[season + step :], 0).sum()
-    )
+        forecasts += [base + _smoothed_before(levels - base, rate, step) for rate in _RATES]
+    each = np.array(forecasts)
+    best = np.std((levels - each)[:, season + step :], axis=1).sum(axis=2).argmin(axis=0)
+    errors = places - each[best, :, np.arange(len(axes))].swapaxes(0, 1)
     rate = 1 / (1 + _MEMORY * len(rows))
-    bias = _lagged(_smoothed(pooled(errors), rate), step)
-    variance = _lagged(_smoothed(pooled((errors - bias) ** 2), rate), step)
-    spread = np.sqrt(variance + _UNRESOLVED * variance.mean(axis=1, keepdims=True) * is_faint)
-    quantiles = (places - errors + bias)[..., None] + spread[..., None] * ndtri(_LEVELS)
-    highest = np.fmax.accumulate(_lagged(places, step).max(axis=1))[:, None, None]
-    misses = rows[..., None] - axis.value(axis.drawn_in(np.maximum(quantiles, 0), highest)[0])
-    return pooled(np.mean(misses * (_LEVELS - (misses < 0)), axis=2))
+    bias = _smoothed_before(pooled(errors), rate, step)
+    variance = _smoothed_before(pooled((errors - bias) ** 2), rate, step)
+    spread = np.sqrt(variance + _UNRESOLVED * variance.mean(axis=2, keepdims=True) * is_faint)
+    quantiles = np.maximum((places - errors + bias)[..., None] + spread[..., None] * _SCORES, 0)
+    highest = np.fmax.accumulate(_lagged(places, step).max(axis=2))[..., None, None]
+    for k, axis in enumerate(axes):
+        quantiles[:, k] = axis.value(axis.drawn_in(quantiles[:, k], highest[:, k])[0])
+    misses = rows[:, None, :, None] - quantiles
+    return pooled(np.vecdot(misses, _LEVELS - (misses < 0)) / len(_LEVELS))
 
 
 def _are_faint(curves: Array, knee: float) -> Array:
@@ -128,28 +125,36 @@ def _are_faint(curves: Array, knee: float) -> Array:
     return are_steady & (levels > 2 * knee) & (unresolved > _FAINT * levels)
 
 
-def _smoothed(values: Array, rate: float) -> Array:
-    """Return each column's exponentially weighted mean up to each row, after any rows of NaN."""
-    table = np.column_stack([np.nan_to_num(values), ~np.isnan(values[:, 0])])
-    sums = lfilter([1], [1, rate - 1], table, axis=0)
-    return sums[:, :-1] / nonzero(sums[:, -1:], np.nan)
+def _smoothed_before(values: Array, rate: float, step: int) -> Array:
+    """Return the exponentially weighted means up to `step` rows before each row.
+
+    The values may start with rows of NaN, and the result is NaN until a row has been seen.
+    """
+    means, first = np.full(values.shape, np.nan), int(np.isnan(values[:, 0, 0]).sum())
+    if len(seen := values[first:-step]):
+        totals = (1 - (1 - rate) ** np.arange(1, len(seen) + 1)) / rate
+        means[first + step :] = lfilter([1], [1, rate - 1], seen, axis=0) / totals[:, None, None]
+    return means
 
 
 def _lagged(values: Array, lag: int) -> Array:
     """Shift the rows down by `lag`, and fill the start with NaN."""
-    return np.vstack([np.full_like(values[:lag], np.nan), values[:-lag]])
+    lagged = np.full(values.shape, np.nan)
+    lagged[lag:] = values[:-lag]
+    return lagged
 
 
 def choose_axis(
-    rows: Array, axis: str | float, are_draws: bool, related: Array | float = 0.0
+    rows: Array, axis: str | float, are_draws: bool, losses: Array | None = None
 ) -> Power | None:
     """Return the axis that the parameter `axis` stands for, or None if that is linear.
 
-    For "auto", the weighted `pilot_losses` of `related` series are added to those of the rows.
+    "auto" goes by the `losses` on the axes, which by default are the rows' `pilot_losses`.
     """
     power = {"auto": 1.0, "linear": 1.0, "log": 0.0}[axis] if isinstance(axis, str) else float(axis)
-    if axis == "auto" and (own := pilot_losses(rows, are_draws)) is not None:
-        losses = own + related
+    if axis == "auto" and losses is None:
+        losses = pilot_losses(rows, are_draws)
+    if axis == "auto" and losses is not None:
         count = np.isfinite(rows).sum() if are_draws else observed_rows(rows).sum()
         if losses.min() < (1 - _LEAST_GAIN - _CHANCE / count) * losses[0]:
             power = float(POWERS[losses <= (1 + _TIE) * losses.min()].min())

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.backtest import Targets, Validation, refit_origins, rolling_forecasts
+from .._base.backtest import RoughTargets, Targets, Validation, refit_origins, replay
 from .._base.member import Context
 from .._base.rows import GivenDensities
 from .._numerics.arrays import (
@@ -139,6 +139,7 @@ class ScaledDynamics:
         return ((paths - mean) / deviation)[:, steps - 1].swapaxes(0, 1)
 
 
+_ROUGH_SCENARIOS = 32  # enough to place the 2% and 98% quantiles of the errors
 _TRIAL_SCENARIOS = 12  # enough scenarios to weight a forecast, at a twentieth of the cost
 # At most this many periods, and a third of all, are held out; more would leave the parameters
 # stale.
@@ -156,6 +157,11 @@ class Trial(NamedTuple):
     pipeline: "DensityPipeline"
     scores: Array
     origin: int
+
+    def hindcasts(self, X: Array, targets: list[Targets]) -> list[tuple[Targets, Prediction]]:
+        """Return the part of each of the targets that is held out, with its forecasts."""
+        later = [Targets(periods[periods >= self.origin], step) for periods, step in targets]
+        return list(zip(later, self.pipeline.hindcast_scores(self.scores, X, later), strict=True))
 
 
 class Fit(NamedTuple):
@@ -189,9 +195,7 @@ class DensityPipeline(ScoresOnChosenSupport, LqdMethod):
         state, _, trial = self.fit_with_trial(rows, X, context, targets[0].periods)
         if trial is None:
             return Validation(state, [None] * len(targets))
-        later = [Targets(periods[periods >= trial.origin], step) for periods, step in targets]
-        forecasts = [trial.pipeline.hindcast_scores(trial.scores, X, each) for each in later]
-        return Validation(state, forecasts)
+        return Validation(state, [forecast for _, forecast in trial.hindcasts(X, targets)])
 
     def fit_with_trial(self, rows: Array, X: Array, context: Context, periods: Array) -> Fit:
         """Fit a copy with the latest of the `periods` held out, and then fit to all rows."""
@@ -268,28 +272,40 @@ class DensityPipeline(ScoresOnChosenSupport, LqdMethod):
         return self._average(mean, deviation, shocks)
 
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
-        return self.hindcast_scores(self.scores(rows), X, targets)
+        return self.hindcast_scores(self.scores(rows), X, [targets])[0]
 
-    def hindcast_scores(self, scores: Array, X: Array, targets: Targets) -> Prediction:
-        """Forecast the targets as `hindcast` does, from scores that are already computed."""
-        periods, step = targets
-        if step == 1:
-            mean, deviation = self.scaled.track(scores, X)[1]
-            return self._average(mean[periods], deviation[periods])
-        found = rolling_forecasts(
-            lambda new, state: self.scaled.track(scores[new], X[new], state)[0],
-            lambda state, ahead: self.scaled.forecast(state, np.array([len(X[ahead])]), X[ahead]),
-            targets,
+    def hindcast_scores(self, scores: Array, X: Array, targets: list[Targets]) -> list[Prediction]:
+        """Forecast each of the targets as `hindcast` does, from scores that are already computed.
+
+        One forecast from each origin serves all the longer horizons.
+        """
+        far = [(np.maximum(periods - step, 0) + 1, step) for periods, step in targets if step > 1]
+        origins = np.unique(np.concatenate([np.empty(0, int), *(each for each, _ in far)])).tolist()
+        states = replay(
+            lambda new, state: self.scaled.track(scores[new], X[new], state)[0], origins
         )
-        return self._average(*map(np.vstack, zip(*found, strict=True)))
+        paths = {}
+        for origin, state in zip(origins, states, strict=True):
+            ahead = X[origin : origin + max(step for _, step in far)]
+            paths[origin] = np.array(self.scaled.forecast(state, np.arange(len(ahead)) + 1, ahead))
 
-    def _average(self, mean: Array, deviation: Array, shocks: Array | None = None) -> Prediction:
-        """Average each period's density over its scenarios; by default those of `self.shocks`."""
-        count, parts = len(self.shocks.rows), []
+        def moments(periods: Array, step: int) -> Array:
+            if step == 1:
+                return np.array(self.scaled.track(scores, X)[1])[:, periods]
+            starts = np.maximum(periods - step, 0) + 1
+            return np.stack([paths[k][:, t - k] for t, k in zip(periods, starts, strict=True)], 1)
+
+        is_rough = isinstance(targets[0], RoughTargets) and len(self.shocks.rows) > _ROUGH_SCENARIOS
+        shocks = self.shocks.thinned(_ROUGH_SCENARIOS) if is_rough else self.shocks
+        return [self._average(*moments(*each), shocks.rows) for each in targets]
+
+    def _average(self, mean: Array, deviation: Array, shocks: Array) -> Prediction:
+        """Average each period's density over its scenarios, which all periods may share."""
+        count, parts = shocks.shape[-2], []
         step = max(_SCENARIOS_PER_BATCH // count, 1)
         for start in range(0, len(mean), step):
             rows = slice(start, start + step)
-            own = self.shocks.rows if shocks is None else shocks[rows]
+            own = shocks[rows] if shocks.ndim == 3 else shocks
             scores = mean[rows, None] + deviation[rows, None] * own
             if self.support.n_anchors:  # cap the log scale, or the scale might have no finite mean
                 last = self.support.n_anchors - 1

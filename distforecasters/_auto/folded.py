@@ -20,6 +20,7 @@ from .._numerics.arrays import (
     column_means,
     golden_fractions,
     interpolate_gaps,
+    running_sums,
 )
 from .._numerics.checks import check_size
 from .._numerics.densities import Densities
@@ -51,7 +52,7 @@ def correction(past: Array, errors: Array) -> tuple[Array, Array]:
         return shifts, kept
     past, spans = past / np.sqrt(np.mean(past**2)), np.array([*_SPANS, width])
     rows, cuts, weights = _cases(len(past), width, last)
-    sums, counts = np.pad(past.cumsum(axis=1), [(0, 0), (1, 0)]), np.minimum(spans, cuts + 1)
+    sums, counts = running_sums(past), np.minimum(spans, cuts + 1)
     design = (sums[rows, cuts + 1] - sums[rows, cuts + 1 - counts]) / counts
     places = cuts + np.arange(1, width - last)
     targets, weights = past[rows, np.minimum(places, width - 1)], weights * (places < width)
@@ -183,9 +184,8 @@ class FoldedEngine(Engine):
         return rows, row_X
 
     def fit(self, values: Array, X: Array, context: Context) -> FoldedState:
-        context = Context(
-            self.kind, self.row_season, context.saves_memory, date_cycles=self.row_cycles
-        )
+        settings = {"date_cycles": self.row_cycles, "is_rough": context.is_rough}
+        context = Context(self.kind, self.row_season, context.saves_memory, **settings)
         rows, row_X = self.complete_rows(values, X)
         self.kind = self.kind.knowing(rows)
         inner_rows, totals = self.kind.prepare(rows), self._totals(rows, 1.0)

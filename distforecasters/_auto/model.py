@@ -20,6 +20,10 @@ from .first_period import without_foresight
 from .pooling import Coherence
 from .screening.monotone import OneWay
 from .screening.screening import Screening, distance_outside, fallback
+from .statistics import PastErrors
+
+# After an update of more rows, it is quicker to measure all past errors again if they are needed.
+_MOST_TRACKED = 20
 
 
 def screened(history: History, screening: Screening | None) -> History:
@@ -43,6 +47,7 @@ class Model:
     outlook: Outlook | None = None  # None without drivers, and if saved in a format before 3
     rows_beyond: int = 0  # rows of X past the horizon, which models saved before format 3 read
     keeps_direction: bool = False  # whether a series that has moved only one way is held to it
+    errors: PastErrors | None = None  # None until a statistic or a simulation needs them
 
     @classmethod
     def learn(
@@ -109,8 +114,17 @@ class Model:
         if start == history.length:
             return model
         state = self.state if start else None
-        state = self.engine.observe(model.values[start:], model.past_X(start), state)
-        return replace(model, state=state)
+        given = model.values[start:], model.past_X(start), state
+        if self.errors is None or not start or history.length - start > _MOST_TRACKED:
+            return replace(model, state=self.engine.observe(*given), errors=None)
+        state, forecasts = self.engine.track(*given)
+        return replace(model, state=state, errors=self.errors.after(forecasts, given[0]))
+
+    def with_errors(self, kind: Rows) -> "Model":
+        """Return the model with its past errors, which every later update then extends."""
+        if self.errors is not None:
+            return self
+        return replace(self, errors=PastErrors.of(self.engine, kind, self.values, self.past_X()))
 
     def past_X(self, start: int = 0) -> Array:
         """Return the past drivers from position `start` on, as the engine receives them."""

@@ -8,22 +8,17 @@ shortfall is added as an error in the trend.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._base.backtest import Targets
-from .._base.rows import Rows
+from .._base.backtest import RoughTargets
 from .._numerics.arrays import Array, nonzero, observed_rows
 from .._numerics.densities import Densities
 from .drivers import Future
 from .model import Model
-from .statistics import Deformations
+from .statistics import ERROR_PERIODS, PastErrors
 
-_PERIODS = 200  # periods of past errors, which give a 90% band's coverage to within 2%
-_WARM_UP = 8  # the first eighth of the periods is skipped, since its forecasts had little data
 _FAR_PERIODS = 30  # periods of errors at a far step, spread out since neighbours' errors overlap
 _PERIODS_PER_STEP = 4  # the far step is at most this share of the periods
 _RUN = 5  # the bootstrap's mean block length
@@ -33,35 +28,6 @@ _IMPULSE = 0.3  # in normal scores: enough to move a count, but too little to be
 # Responses are computed at these lags: all short ones, and then lags that avoid common seasons.
 _LAGS = np.array([1, 2, 3, 4, 6, 9, 17, 37, 79, 163, 331, 673])
 _READ_AT = np.linspace(-1.5, 1.5, 13)  # normal scores
-
-_known: WeakKeyDictionary[Model, "PastErrors"] = WeakKeyDictionary()  # a model never changes
-
-
-@dataclass(frozen=True, eq=False)
-class PastErrors:
-    """The Q-Q curves of a model's latest periods against their one-step forecasts."""
-
-    deformations: Deformations
-    curves: Array  # a row for each period, oldest first
-
-    @classmethod
-    def of(cls, model: Model, kind: Rows) -> "PastErrors":
-        """Return the model's past errors, which are computed once and cached."""
-        if model not in _known:
-            values = model.values  # without what screening has set aside
-            seen = np.flatnonzero(observed_rows(values))
-            if len(seen) < 2:
-                raise ValueError(
-                    "The forecaster has seen one period only, so it has no errors yet."
-                )
-            # The second period's forecast has seen no change, so it is skipped if there are enough.
-            seen = seen[max(len(seen) // _WARM_UP, 1 + (len(seen) > 5)) :][-_PERIODS:]
-            deformations = Deformations.of(kind, values[seen])
-            seen = seen[deformations.are_usual(values[seen])]
-            past = model.engine.hindcast(values, model.past_X(), Targets(seen))
-            curves = deformations.curves(deformations.forecasts(past), values[seen])
-            _known[model] = cls(deformations, curves)
-        return _known[model]
 
 
 def future_curves(
@@ -126,10 +92,10 @@ def _shortfall(
     """
     values, deformations = model.values, near.deformations
     seen = np.flatnonzero(observed_rows(values))
-    seen = seen[len(seen) // 3 :][-_PERIODS:]
+    seen = seen[len(seen) // 3 :][-ERROR_PERIODS:]
     seen = seen[deformations.are_usual(values[seen])]
     seen = seen[:: -(-len(seen) // _FAR_PERIODS)]
-    past = model.engine.hindcast(values, model.past_X(), Targets(seen, step))
+    past = model.engine.hindcast(values, model.past_X(), RoughTargets(seen, step))
     errors = deformations.curves(deformations.forecasts(past), values[seen]) - curves.mean(axis=0)
     squares = np.mean(errors**2, axis=0)
     # The growth is estimated from about (span / step) independent errors. A Student t with so few
@@ -195,7 +161,7 @@ def _moves(base: Densities, moved: Densities) -> tuple[Array, Array]:
 
 def future_periods(
     model: Model,
-    kind: Rows,
+    errors: PastErrors,
     steps: Array,
     future: Future,
     n_paths: int,
@@ -205,7 +171,6 @@ def future_periods(
 
     A period is a row of density heights, or of sorted draws in the usual number.
     """
-    errors = PastErrors.of(model, kind)
     prediction = model.finished(model.forecast(steps, future), steps, future)
     forecasts, places = errors.deformations.forecasts(prediction), steps.tolist()
     each = future_curves(model, errors, steps[-1], future, n_paths, seed)

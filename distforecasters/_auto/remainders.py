@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.backtest import Targets, Validation
+from .._base.backtest import RoughTargets, Targets, Validation
 from .._base.member import Context, Member
 from .._numerics.arrays import Array
 from .._numerics.densities import stack
@@ -91,9 +91,7 @@ class CorrectedPipeline(Member):
         if (trial := fit.trial) is not None:
             first_needed = trial.origin - self.far_step
             known = self._remainders(trial.pipeline, rows, trial.scores, 0, first_needed)
-            for horizon, (periods, step) in enumerate(targets):
-                periods = periods[periods >= trial.origin]
-                own = trial.pipeline.hindcast_scores(trial.scores, X, Targets(periods, step))
+            for horizon, ((periods, step), own) in enumerate(trial.hindcasts(X, targets)):
                 origins, steps = periods - step, np.full(len(periods), step)
                 edges = self._edges(own, known, TRIAL_POINTS)
                 cdfs = self._cdfs(own, edges)[:, None] + known.carried(origins, steps, edges)
@@ -139,11 +137,16 @@ class CorrectedPipeline(Member):
         return grid.distributions(cdfs, edges)
 
     def _corrected(
-        self, own: Prediction, known: Remainders, origins: Array, steps: Array
+        self,
+        own: Prediction,
+        known: Remainders,
+        origins: Array,
+        steps: Array,
+        is_rough: bool = False,
     ) -> Prediction:
         """Add the weighted remainders known at each origin to the pipeline's `own` forecasts."""
         parts, weights = [], weights_at(self.weights, self.far_step, steps)
-        for batch in self.cdf_grid.batches(len(steps)):
+        for batch in self.cdf_grid.batches(len(steps), is_rough):
             stop = max(int(np.searchsorted(known.times, origins[batch].max(), "right")), 1)
             past = Remainders(*(part[:stop] for part in known))
             edges = self._edges(own[batch], past, POINTS)
@@ -173,6 +176,7 @@ class CorrectedPipeline(Member):
 
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
         scores, (periods, step) = self.first.scores(rows), targets
-        own = self.first.hindcast_scores(scores, X, targets)
+        own = self.first.hindcast_scores(scores, X, [targets])[0]
         known = self._remainders(self.first, rows, scores, 0, periods[0] - step + 1)
-        return self._corrected(own, known, periods - step, np.full(len(periods), step))
+        steps = np.full(len(periods), step)
+        return self._corrected(own, known, periods - step, steps, isinstance(targets, RoughTargets))

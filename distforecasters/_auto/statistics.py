@@ -7,16 +7,19 @@ forecast error as a Q-Q curve, which can be applied to any other forecast to sim
 import operator
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
+from .._base.backtest import RoughTargets
+from .._base.member import Engine
 from .._base.rows import Heights, Rows
 from .._numerics import densities
-from .._numerics.arrays import Array, interpolate_rows, sorted_quantiles
+from .._numerics.arrays import Array, interpolate_rows, observed_rows, sorted_quantiles
 from .._numerics.densities import Densities, guard
+from .._numerics.predictions import Prediction
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _SIGNS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
@@ -127,12 +130,14 @@ class Deformations:
         densities = self.kind.densities(prediction)
         return guard(densities, self.kind.bounds) if densities.heights.any() else densities
 
+    def have_usual_size(self, values: Array) -> Array:
+        """Flag the periods of about the usual sample size. All densities have that."""
+        ratios = (~np.isnan(values)).sum(axis=1) / len(self.scores)
+        return (ratios >= 1 / _LIKE_SIZE) & (ratios <= _LIKE_SIZE) | self.kind.is_pointwise
+
     def are_usual(self, values: Array) -> Array:
         """Flag the periods of about the usual sample size, or all periods if too few are."""
-        if isinstance(self.kind, Heights):
-            return np.ones(len(values), bool)
-        ratios = (~np.isnan(values)).sum(axis=1) / len(self.scores)
-        like = (ratios >= 1 / _LIKE_SIZE) & (ratios <= _LIKE_SIZE)
+        like = self.have_usual_size(values)
         return like | (like.sum() < _FEWEST_LIKE)
 
     def periods(self, values: Array) -> Array | Densities:
@@ -171,6 +176,40 @@ class Deformations:
         scores, curves = self.scores[central], curves[..., central]
         slopes = curves @ scores / (scores @ scores or 1.0)
         return curves.mean(axis=-1), np.maximum(slopes, 0.01)
+
+
+ERROR_PERIODS = 200  # periods of past errors, which give a 90% band's coverage to within 2%
+_WARM_UP = 8  # the first eighth of the periods is skipped, since its forecasts had little data
+
+
+@dataclass(frozen=True, eq=False)
+class PastErrors:
+    """The Q-Q curves of a model's latest periods against their one-step forecasts."""
+
+    deformations: Deformations
+    curves: Array  # a row for each period, oldest first
+
+    @classmethod
+    def of(cls, engine: Engine, kind: Rows, values: Array, X: Array) -> "PastErrors":
+        """Forecast the latest periods of the series again, and measure their errors."""
+        seen = np.flatnonzero(observed_rows(values))
+        if len(seen) < 2:
+            raise ValueError("The forecaster has seen one period only, so it has no errors yet.")
+        # The second period's forecast has seen no change, so it is skipped if there are enough.
+        seen = seen[max(len(seen) // _WARM_UP, 1 + (len(seen) > 5)) :][-ERROR_PERIODS:]
+        deformations = Deformations.of(kind, values[seen])
+        seen = seen[deformations.are_usual(values[seen])]
+        past = deformations.forecasts(engine.hindcast(values, X, RoughTargets(seen)))
+        return cls(deformations, deformations.curves(past, values[seen]))
+
+    def after(self, forecasts: Prediction, values: Array) -> "PastErrors":
+        """Add the errors of new periods, given their one-step forecasts."""
+        is_kept = observed_rows(values) & self.deformations.have_usual_size(values)
+        if not is_kept.any():
+            return self
+        past = self.deformations.forecasts(forecasts[is_kept])
+        curves = np.vstack([self.curves, self.deformations.curves(past, values[is_kept])])
+        return replace(self, curves=curves[-ERROR_PERIODS:])
 
 
 def _scores(levels: Array) -> Array:

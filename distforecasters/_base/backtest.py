@@ -46,6 +46,13 @@ class Targets(NamedTuple):
     step: int = 1
 
 
+class RoughTargets(Targets):
+    """Targets whose forecasts serve only to measure errors.
+
+    A member may forecast them more coarsely, such as on one grid or with fewer scenarios.
+    """
+
+
 class Validation(NamedTuple):
     """The result of `Member.cross_validate`: a final state and out-of-sample forecasts.
 

@@ -107,11 +107,16 @@ class CalendarFolding:
         It is None if cells must be read from the clock.
         """
         timeline, unit = self.timeline, self.unit
-        is_zoned = timeline.zone or getattr(timeline.anchor, "tz", None)
-        if is_zoned or not isinstance(timeline.step, _EVEN) or not isinstance(unit, _EVEN):
+        if timeline.counts_months:
+            months = unit.n * round(_MOST_DAYS.get(type(unit), 1) / 30.5)
+            is_regular = self.width * round(self.step / _DAY / 30.5) == months
+        else:
+            is_zoned = timeline.zone or getattr(timeline.anchor, "tz", None)
+            are_even = isinstance(timeline.offset, _EVEN) and isinstance(unit, _EVEN)
+            is_regular = are_even and not is_zoned and self.width * self.step == _longest_span(unit)
+        if not is_regular:
             return None
-        span = _longest_span(unit)
-        return int(self._by_clock(np.arange(1))[1][0]) if self.width * self.step == span else None
+        return timeline.fact(("first cell", unit), lambda: int(self._by_clock(np.arange(1))[1][0]))
 
     def locate(self, positions: Array) -> tuple[Array, Array]:
         """Return the row and the cell of each position in the series."""

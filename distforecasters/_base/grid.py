@@ -22,6 +22,7 @@ from .._numerics.arrays import (
     enclosed,
     interpolate_gaps,
     interpolate_rows,
+    running_sums,
 )
 from .._numerics.checks import check_size
 from .._numerics.densities import Densities, regrid
@@ -199,7 +200,7 @@ class Grid:
         """
         if self.edges is None:
             return self.densities(heights)
-        below = np.pad(np.cumsum(heights * self.widths, axis=1), [(0, 0), (1, 0)])
+        below = running_sums(heights * self.widths)
         places = np.arange(len(self.edges), dtype=float)
         fine = np.linspace(0, places[-1], _STEPS_PER_BIN * len(self.points) + 1)
         edges = interpolate_rows(fine, places, self.edges)[0]

@@ -178,6 +178,11 @@ class History:
                 f"{timeline.step}. If a period is longer than that, use a PeriodIndex.",
                 stacklevel=2,
             )
+        return cls._empty(timeline, X, last)
+
+    @classmethod
+    def _empty(cls, timeline: Timeline, X: pd.DataFrame | None, last: int) -> "History":
+        """Return a history without rows, whose regressors are those of `X` up to position `last`."""
         if X is not None:
             positions = timeline.positions(X.index, "X", strict=False)
             X = X[(positions >= 0) & (positions <= last)]
@@ -186,6 +191,17 @@ class History:
             AppendOnlyBuffer(np.empty((0, n))) for n in (0, len(regressors.sources), 1)
         )
         return cls(timeline, regressors, y, exogenous, given)
+
+    def with_values(self, values: Array, X: pd.DataFrame | None) -> "History":
+        """Return the history of another series, which has a row at each of this one's observed dates.
+
+        The two share a timeline, so that the calendar is studied only once.
+        """
+        positions = np.flatnonzero(observed_rows(self.values))
+        history = self._empty(self.timeline, X, self.length - 1)
+        history = replace(history, y=history.y.written(positions, values)[0]).with_regressors(X)[0]
+        history._require_regressors(positions[observed_rows(values)])
+        return replace(history, length=self.length)
 
     @property
     def values(self) -> Array:

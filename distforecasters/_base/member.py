@@ -54,6 +54,9 @@ class Context(Immutable):
     date_cycles : tuple of float, or None
         The numbers of rows in a day, a week and a year, or None if the rows have no dates. Cycles
         under two rows are left out, as is a day or a week that is not a whole number of rows.
+    is_rough : bool
+        Whether this fit serves only to measure the member's errors. If so, the member may trade a
+        little precision for speed.
 
     Examples
     --------
@@ -83,6 +86,7 @@ class Context(Immutable):
     cycles: tuple[float, ...] = ()
     _calendar: tuple[float, ...] = ()
     date_cycles: tuple[float, ...] | None = None
+    is_rough: bool = False
 
     @property
     def kind(self) -> RowKind:

@@ -67,8 +67,10 @@ _MOST_DRIVER_ROWS = 20_000  # longer series are thinned for the regression on dr
 def harmonics(times: Array, period: float, count: int = _MOST_HARMONICS) -> Array:
     """Return Fourier terms at `times`. By default they span any pattern of a period up to 25."""
     orders = np.arange(1, min(count, int(period // 2)) + 1)
-    angles = 2 * np.pi * np.outer(times % period, orders) / period
-    return np.hstack([np.cos(angles), np.sin(angles[:, 2 * orders != period])])
+    if len(times) > 2 * period and period == int(period) and times.dtype.kind == "i":
+        return harmonics(np.arange(period), period, count).take(times % int(period), axis=0)
+    angles = 2 * np.pi * (times[:, None] % period * orders) / period
+    return np.concatenate([np.cos(angles), np.sin(angles[:, 2 * orders != period])], axis=1)
 
 
 def find_season(series: Array, X: Array | None = None, longest: int = _LONGEST_OWN) -> int | None:

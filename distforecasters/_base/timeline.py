@@ -8,7 +8,8 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,12 @@ _MEASURED = 840
 # A lone date is far from the others if its gap exceeds this many usual gaps, and this many of the
 # longest other gap. Fewer dates than `_FEWEST_DATES` do not show what gaps are usual.
 USUAL_GAPS, _LONGEST_GAPS, _FEWEST_DATES = 30, 3, 6
+_MONTHLY = (
+    *(offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin),
+    *(offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),
+)
+
+Fact = TypeVar("Fact")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +72,32 @@ class Timeline:
             first = pd.DatetimeIndex([start], name=index.name)
         return cls(step, first, 0, index.tz, rough)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def fact(self, key: Hashable, compute: Callable[[], Fact]) -> Fact:
+        """Return a fact about this timeline, which is computed once for all series that share it."""
+        facts = vars(self).setdefault("_facts", {})
+        if key not in facts:
+            facts[key] = compute()
+        return facts[key]
+
     @property
+    def offset(self) -> Any:
+        """The step, which for periods is their frequency and not the multiple of it."""
+        return self.anchor.freq if isinstance(self.anchor, pd.PeriodIndex) else self.step
+
+    @property
+    def counts_months(self) -> bool:
+        """Whether each step is a whole number of calendar months."""
+        return isinstance(self.offset, _MONTHLY)
+
+    @cached_property
     def latest(self) -> pd.Index:
         """The label of the anchor, as an index of length 1."""
         return self._as_given(np.array([self.position]), self._zoned(self.anchor))
 
-    @property
+    @cached_property
     def first_number(self) -> int:
         """The number of the first period, in a numbering common to all series of this frequency."""
         label = self.anchor[0]
@@ -282,7 +309,11 @@ def usual_step(timeline: Timeline) -> pd.Timedelta:
     """Return the typical time between consecutive periods."""
     if isinstance(timeline.step, Opening):
         return pd.Timedelta(seconds=timeline.step.length)
-    return pd.Timedelta(np.sort(np.diff(clock_times(timeline, np.arange(6))))[2])
+
+    def median_gap() -> pd.Timedelta:
+        return pd.Timedelta(np.sort(np.diff(clock_times(timeline, np.arange(6))))[2])
+
+    return timeline.fact("usual step", median_gap)
 
 
 class Calendar(NamedTuple):
@@ -311,19 +342,11 @@ class Calendar(NamedTuple):
         return Calendar(_whole(day), _whole(week), _whole(year) or (year if year >= 2 else None))
 
 
-_by_step: dict[Hashable, Calendar] = {}  # a cache, since the series of a panel share a calendar
-
-
 def calendar_of(timeline: Timeline) -> Calendar:
     """Return the calendar of a timeline. Closed hours and days do not count as periods."""
     if not is_dated(timeline):
         return Calendar()
-    if isinstance(timeline.step, Opening):
-        return _compute_calendar(timeline)
-    key = timeline.anchor.dtype, timeline.step
-    if key not in _by_step:
-        _by_step[key] = _compute_calendar(timeline)
-    return _by_step[key]
+    return timeline.fact("calendar", lambda: _compute_calendar(timeline))
 
 
 def _compute_calendar(timeline: Timeline) -> Calendar:

@@ -31,7 +31,7 @@ from .._base.frames import cell_values, is_polars, labelled
 from .._base.history import History
 from .._base.member import Context, Engine, Member, Share
 from .._base.rows import IS_FORECAST_OF_SAMPLES, Rows
-from .._base.timeline import Timeline, date_cycles
+from .._base.timeline import date_cycles
 from .._numerics.arrays import Array, column_means
 from .._numerics.checks import check_choice, check_size
 from .._saving.format import Versioned
@@ -81,7 +81,9 @@ class Forecaster(Staged, Versioned, BaseForecaster):
     _pool: Any = None  # the `Pool` that this series shares with others, if any
     _is_in_panel = False  # if so, the panel shows the progress bar
     _saves_memory = False
-    _panel_timeline: Timeline | None = None  # gives the time step to a series of only one row
+    # These two pass on what the panel has done already, and are dropped once they have been used.
+    _panel_dates: panel_fits.PanelDates | None
+    _pooled_excerpt: Any = None
 
     # sktime's own state.
     _y_metadata: dict[str, Any]
@@ -129,9 +131,14 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         """Check the training data, and return them as a new history."""
         if y.empty:
             raise ValueError("y is empty.")
-        history = History.start(y.index, X, self._panel_timeline)
+        dates: panel_fits.PanelDates | None = vars(self).pop("_panel_dates", None)
+        if dates and y.index.equals(dates.index):
+            history = dates.history.with_values(self._read(y, True), X)
+        else:
+            empty = History.start(y.index, X, dates.history.timeline if dates else None)
+            history = empty.record(y.index, self._read(y, True), X)[0]
         inputs.warn_of_wide_steps(history.timeline, Forecaster)
-        return history.record(y.index, self._read(y, True), X)[0]
+        return history
 
     def _learn(self, history: History) -> None:
         """Screen the history, and fit a new model to all of it."""

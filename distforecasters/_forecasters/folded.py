@@ -6,6 +6,7 @@ values.
 """
 
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -215,7 +216,7 @@ class FoldedForecaster(PathForecaster):
         ahead, places = np.unique(rows, return_inverse=True)
         row_X = engine._ahead(state, future.scenarios[0], ahead[-1])[1]
         each = future_periods(
-            inner._model, inner._rows, ahead, Future([row_X], 0 * ahead), count, random
+            inner._model, inner._period_errors(), ahead, Future([row_X], 0 * ahead), count, random
         )
         periods = np.stack(list(each), axis=1)
         if not engine.kind.is_pointwise:  # simulated draws are sorted, so shuffle them
@@ -279,5 +280,6 @@ def _row_cycles(timeline: Timeline, folding: Folding) -> tuple[float, ...] | Non
     if not is_dated(timeline):
         return None
     if isinstance(folding, CalendarFolding):
-        return date_cycles(Timeline.of(pd.period_range("2000", periods=1, freq=folding.unit)))
+        rows = partial(pd.period_range, "2000", periods=1, freq=folding.unit)
+        return timeline.fact(("cycles", folding.unit), lambda: date_cycles(Timeline.of(rows())))
     return calendar_of(timeline).of_rows(folding.width).cycles

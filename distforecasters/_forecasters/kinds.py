@@ -8,6 +8,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,8 @@ from sktime.forecasting.base import ForecastingHorizon
 from sktime.utils.validation.forecasting import check_alpha
 
 from .._auto import paths
-from .._auto.periods import PastErrors, future_periods
-from .._auto.statistics import Deformations, Statistic
+from .._auto.periods import future_periods
+from .._auto.statistics import PastErrors, Statistic
 from .._base import outputs
 from .._base.backtest import Targets
 from .._base.member import Engine
@@ -495,26 +496,27 @@ class DensityRowForecaster(RowForecaster):
         levels: list[float],
     ) -> pd.DataFrame:
         steps, statistic = self._future_steps(fh), Statistic.read(given)
-        as_periods = self._past_deformations().periods
+        as_periods = self._period_errors().deformations.periods
         rows = self._future_periods(steps, X, _STATISTIC_PATHS, 0)
         table = [
             np.quantile(statistic(as_periods(each)), levels, method="inverted_cdf") for each in rows
         ]
         return pd.DataFrame(table, requested_labels(fh, self._model.labels(steps)), levels)
 
-    def _past_deformations(self) -> Deformations:
+    def _period_errors(self) -> PastErrors:
         """Return how the latest periods' distributions departed from their one-step forecasts."""
         if isinstance(self._rows, Curves):
             raise ValueError("Curves have no statistic. Set observations='densities' or 'samples'.")
-        return PastErrors.of(self._model, self._rows).deformations
+        self._model = self._model.with_errors(self._rows)
+        return cast(PastErrors, self._model.errors)
 
     def _future_periods(
         self, steps: Array, X: pd.DataFrame | None, n_paths: int, seed: int
     ) -> Iterator[Array]:
         """Simulate periods, and yield for each step an array with a row for each path."""
         check_size(n_paths * max(int(steps[-1]), len(self._columns)), "cells", "The simulation")
-        future = self._model.future(steps, X)
-        return future_periods(self._model, self._rows, steps, future, n_paths, seed)
+        errors, future = self._period_errors(), self._model.future(steps, X)
+        return future_periods(self._model, errors, steps, future, n_paths, seed)
 
     def simulate(
         self, fh: Horizon | None = None, X: Data | None = None, n_paths: int = 100

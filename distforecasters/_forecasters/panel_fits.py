@@ -18,7 +18,6 @@ from sktime.forecasting.base import ForecastingHorizon
 from .._auto.pooling import MOST_SERIES, Excerpt, Pool, Pretrained, evenly
 from .._base.frames import series_keys, split
 from .._base.history import History
-from .._base.timeline import Timeline
 from .._numerics.checks import check_choice
 from .panel_calls import Result, in_chunks, series_positions
 
@@ -62,6 +61,25 @@ def _shallow_copy(template: "Forecaster", pool: Pool | None = None) -> "Forecast
     return forecaster
 
 
+class PanelDates(NamedTuple):
+    """The dates of a panel's longest series, and a history of zeros on them.
+
+    A series with the same dates shares its timeline. One with a single row takes its time step.
+    """
+
+    index: pd.Index
+    history: History
+
+    @classmethod
+    def of(cls, index: pd.Index) -> "PanelDates | None":
+        """Return None if the dates are faulty, so that each series reports that for itself."""
+        try:
+            history = History.start(index, None).record(index, np.zeros((len(index), 1)), None)[0]
+        except ValueError:
+            return None
+        return cls(index, history)
+
+
 def _tasks(
     panel: "Forecaster", y: pd.DataFrame, X: pd.DataFrame | None, columns: pd.Index | None
 ) -> tuple[pd.Index, list[Task]]:
@@ -69,13 +87,12 @@ def _tasks(
     ys, Xs = split(y), {} if X is None else split(X)
     parts: list[Any] = [slice(None)] if columns is None else [[k] for k in range(len(columns))]
     longest, templates = max(ys.values(), key=len), []
-    has_lone_rows = len(longest) > 1 and any(len(each) == 1 for each in ys.values())
+    dates = PanelDates.of(longest.index)
     for part in parts:
         template = panel._clone_at("new").set_config(**{"backend:parallel": None})
         vars(template).update(panel.clone().get_params(deep=False))  # keeps pretrained stages
         template._is_in_panel, template._saves_memory = True, y.size > _HUGE_CELLS
-        if has_lone_rows:
-            template._panel_timeline = Timeline.of(longest.index)
+        template._panel_dates = dates
         template._check_X_y(y=longest.iloc[:2, part])
         templates.append(template)
 
@@ -116,8 +133,12 @@ def _fit_series(
     if forecaster.get_config()["remember_data"]:
         forecaster._update_y_X(y, X)
     forecaster._fh, forecaster._is_vectorized = fh, False
-    history = start.history if isinstance(start, _Reading) else forecaster._first_history(y, X)
-    forecaster._learn(history)
+    if isinstance(start, _Reading):
+        forecaster._pooled_excerpt = start.excerpt
+        forecaster._learn(start.history)
+        del forecaster._pooled_excerpt
+    else:
+        forecaster._learn(forecaster._first_history(y, X))
     forecaster._state = "fitted"
     return forecaster
 

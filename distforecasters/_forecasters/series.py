@@ -160,7 +160,8 @@ class AutoSeriesForecaster(ValueForecaster):
         pool = self._pool or SeriesPool()
 
         def make(kind: Any) -> SeriesCombination:
-            untested = self._series_candidates(history, kind).sharing(
+            own = self._pooled_excerpt or self._series_candidates(history, kind)
+            untested = own.sharing(
                 season=pool.season, smoothers=pool.smoothers, axis_losses=pool.axis_losses
             )
             return SeriesCombination([], untested=untested, pool=pool)

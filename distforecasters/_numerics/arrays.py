@@ -41,6 +41,13 @@ def golden_fractions(ranks: Array) -> Array:
     return ranks * ((np.sqrt(5) - 1) / 2) % 1
 
 
+def running_sums(values: Array) -> Array:
+    """Return the cumulative sums along the last axis, preceded by a zero."""
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    return sums
+
+
 def observed_rows(values: Array) -> Array:
     """Mark the rows that have at least one value that is not NaN."""
     return np.logical_not(np.isnan(values).all(axis=1))
@@ -234,15 +241,16 @@ def kernel_rows(values: ArrayLike) -> Array:
 
     Rows that are broadcast from one row become that single row.
     """
-    rows = np.atleast_2d(np.asarray(values, dtype=float))
+    rows = np.asarray(values, dtype=float)
+    rows = rows if rows.ndim == 2 else rows.reshape(1, -1)
     rows = rows[:1] if rows.strides[0] == 0 else rows
     return rows if rows.flags.carray else rows.copy()
 
 
 def interpolate_rows(x: Array, grid: Array, values: Array) -> Array:
     """Interpolate linearly, row by row. A one-dimensional argument serves every row."""
-    arrays = np.atleast_2d(x, grid, values)
-    (n_rows,) = np.broadcast_shapes(*(array.shape[:1] for array in arrays))
+    counts = {len(each) for each in (x, grid, values) if each.ndim == 2} - {1}
+    (n_rows,) = counts or (1,)
     out = np.empty((n_rows, x.shape[-1]))
     kernels.rows.interpolate(kernel_rows(x), kernel_rows(grid), kernel_rows(values), out)
     return out

@@ -59,14 +59,15 @@ class Densities:
         self, grid: ArrayLike, heights: ArrayLike, masses: ArrayLike | None = None
     ) -> None:
         grid, heights = np.atleast_2d(np.asarray(grid, float), np.asarray(heights, float))
-        own = grid[:1] if grid.strides[0] == 0 else grid  # one row stands for its broadcast
-        mass = np.vecdot(own[:, 1:] - own[:, :-1], heights[:, 1:] + heights[:, :-1]) / 2
+        if grid.shape[1] != heights.shape[1] or len(grid) not in (1, len(heights)):
+            grid, heights = np.broadcast_arrays(grid, heights)
+        mass = kernels.rows.trapezoids(kernel_rows(grid), np.require(heights, float, "CW"))
         if masses is not None:
             masses = np.atleast_2d(np.asarray(masses, float))
             mass = mass + masses.sum(axis=1)
         total = np.where(mass > 0, mass, np.nan)[:, None]
         self.heights = heights / total
-        self.grid = np.broadcast_to(grid, self.heights.shape)
+        self.grid = grid if len(grid) == len(heights) else np.broadcast_to(grid, heights.shape)
         if masses is not None:
             self.masses = masses / total
 
@@ -74,8 +75,11 @@ class Densities:
         return len(self.heights)
 
     def __getitem__(self, rows: Any) -> Self:
-        masses = None if self.masses is None else self.masses[rows]
-        return type(self)(self.grid[rows], self.heights[rows], masses)
+        selected = object.__new__(type(self))  # the rows are normalised already
+        selected.grid, selected.heights = np.atleast_2d(self.grid[rows], self.heights[rows])
+        if self.masses is not None:
+            selected.masses = np.atleast_2d(self.masses[rows])
+        return selected
 
     def pmf(self, x: ArrayLike) -> Array:
         """Return the point mass at each value.
@@ -107,7 +111,7 @@ class Densities:
         -------
         array of shape (n_densities, n_values)
         """
-        return self._evaluate(x, kernels.rows.PDF)
+        return self._evaluate(x, kernels.rows.pdf)
 
     def cdf(self, x: ArrayLike) -> Array:
         """Return the probability at or below each value.
@@ -121,7 +125,7 @@ class Densities:
         -------
         array of shape (n_densities, n_values)
         """
-        return self._evaluate(x, kernels.rows.CDF)
+        return self._evaluate(x, kernels.rows.cdf)
 
     def ppf(self, p: ArrayLike) -> Array:
         """Return the quantile at each level.
@@ -135,14 +139,13 @@ class Densities:
         -------
         array of shape (n_densities, n_levels)
         """
-        return self._evaluate(p, kernels.rows.PPF)
+        return self._evaluate(p, kernels.rows.ppf)
 
-    def _evaluate(self, x: ArrayLike, function: int) -> Array:
+    def _evaluate(self, x: ArrayLike, kernel: Callable[..., None]) -> Array:
         x = kernel_rows(x)
         out = np.empty((len(self), x.shape[1]))
         masses = np.zeros(self.grid.shape[1]) if self.masses is None else self.masses
-        arrays = map(kernel_rows, (self.grid, self.heights, masses))
-        kernels.rows.evaluate(x, *arrays, function, out)
+        kernel(x, *map(kernel_rows, (self.grid, self.heights, masses)), out)
         return out
 
 
@@ -189,7 +192,7 @@ def self_distance(densities: Densities) -> Array:
 
 def distance_to(densities: Densities, x: Array) -> Array:
     """Return E|X − x| = 2 ∫ˣ F − (x − E X), for `x` of shape (n,) or (n_densities, n)."""
-    integral = densities._evaluate(x, kernels.rows.INTEGRATED_CDF)
+    integral = densities._evaluate(x, kernels.rows.integrated_cdf)
     return 2 * integral - (x - mean(densities)[:, None])
 
 
@@ -340,5 +343,15 @@ def mix(densities: Densities, weights: Array, bounds: Bounds = UNBOUNDED) -> Den
     """
     count, densities = weights.shape[-1], truncate(densities, bounds)
     grids = common_grids(densities, count, bounds)
-    heights = regrid(densities, np.repeat(grids, count, axis=0)).heights
-    return Densities(grids, np.vecmat(weights, heights.reshape(len(grids), count, -1)))
+    edges = cell_edges(grids)
+    below = densities.cdf(edges).reshape(len(grids), count, -1)
+    if densities.masses is not None:
+        below[..., 0] -= densities.pmf(edges[:, :1].repeat(count, axis=0)).reshape(-1, count)
+    # As in `regrid`, each row is conditioned on the grid, or goes to the near end if it lies off
+    # it.
+    outside = 1e-12 * np.stack([below[..., 0], 1 - below[..., -1]], axis=2)
+    below -= below[..., :1].copy()
+    shares = weights / (below[..., -1] + outside.sum(axis=2))
+    mass = np.maximum(np.diff(np.vecmat(shares, below)), 0)
+    mass[:, [0, -1]] += np.vecmat(shares, outside)
+    return Densities(grids, mass / nonzero(np.diff(edges), np.inf))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import predictions
-from .arrays import Array, Bounds, cell_edges, interpolate_rows
+from .arrays import Array, Bounds, cell_edges, interpolate_rows, running_sums
 from .densities import Densities, with_width
 from .predictions import Pointwise, Prediction
 
@@ -27,7 +27,7 @@ def to_quantiles(forecast: Prediction) -> Array:
         return forecast.ppf(LEVELS)
     edges = cell_edges(forecast.grid)
     edges[:, [0, -1]] = 2 * edges[:, [0, -1]] - edges[:, [1, -2]]
-    below = np.pad(forecast.masses.cumsum(axis=1), [(0, 0), (1, 0)])
+    below = running_sums(forecast.masses)
     return interpolate_rows(LEVELS, below, edges)
 
 
@@ -54,9 +54,9 @@ def _sloped(heights: Array, widths: Array) -> Array:
     A cell keeps its mass. Its slope is the mean of the slopes to either side, but at most twice the
     gentler one, and zero at a peak or a trough (van Leer 1977).
     """
-    slopes = np.pad(np.diff(heights), [(0, 0), (1, 1)])
-    spans = np.pad(widths[:, 1:] + widths[:, :-1], [(0, 0), (1, 1)], mode="edge") + 1e-300
-    left, right = slopes[:, :-1] * (widths / spans[:, :-1]), slopes[:, 1:] * (widths / spans[:, 1:])
+    left, right = np.zeros((2, *heights.shape))
+    slopes, spans = heights[:, 1:] - heights[:, :-1], widths[:, 1:] + widths[:, :-1] + 1e-300
+    left[:, 1:], right[:, :-1] = slopes * (widths[:, 1:] / spans), slopes * (widths[:, :-1] / spans)
     limits = np.minimum(2 * np.minimum(np.abs(left), np.abs(right)), heights)
     rises = np.clip((left + right) / 2, -limits, limits) * (np.sign(left) == np.sign(right))
     return np.stack([heights - rises, heights + rises], axis=2).reshape(len(heights), -1)

@@ -26,7 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._numerics import kernels
-from .._numerics.arrays import Array, Bounds, carry_forward
+from .._numerics.arrays import Array, Bounds, carry_forward, quadrature_weights
 from .._numerics.densities import Densities
 from ..bases import Basis
 from ..gains import Gain
@@ -205,9 +205,11 @@ class JointSurface:
 
         Negative heights, which cosines and wavelets can give, become zero.
         """
-        heights = np.maximum(slices.coefficients @ values.T, 0)  # equation (7)
-        areas = np.trapezoid(heights, dx=1 / (len(values) - 1))[:, None]  # section 1.2.3
-        return heights / np.where(areas > 0, areas, 1)
+        heights = slices.coefficients @ values.T  # equation (7)
+        np.maximum(heights, 0, out=heights)
+        areas = heights @ quadrature_weights(np.arange(len(values)))  # section 1.2.3
+        heights /= np.where(areas > 0, areas, 1)[:, None]
+        return heights
 
     def standard_conditionals(self, slices: Slices) -> Densities:
         """Return the conditional densities of the coordinate on the second axis."""

@@ -18,5 +18,5 @@ class _FreePaths(Paths):
 
 
 class SecondJointEngine(JointDensity):
-    def _paths(self, state: JointState, seed: Any = 0) -> Paths:
-        return _FreePaths(self.surface, state.learnt, state.volatility, UNBOUNDED, seed)
+    def _paths(self, state: JointState, horizon: int, seed: Any = 0) -> Paths:
+        return _FreePaths(self.surface, state.learnt, state.volatility, UNBOUNDED, horizon, seed)

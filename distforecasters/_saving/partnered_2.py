@@ -10,6 +10,7 @@ import numpy as np
 
 from .._auto import remainders as today
 from .._auto.density import DensityPipeline
+from .._auto.members.linear_filters import Ages
 from .._auto.members.smoothing import Past, Smoothing
 from .._auto.members.smoothing_variants import LEVELS, POINTS
 from .._base.backtest import Targets
@@ -80,7 +81,7 @@ class Partnered(Fitted):
             places = np.minimum(np.searchsorted(past.times, remainders.times), len(past.times) - 1)
             lost = today.Remainders(remainders.times, past.densities[places], remainders.rebuilt)
             cdfs = grid.observed(own.mean, edges) if grid.is_fixed else own.cdf(edges)
-            smoothed = self.smoothing.cdfs(known, *when, edges)
+            smoothed = self.smoothing.cdfs(known, Ages(known.times, *when), edges)
             each = np.hstack([cdfs[:, None] + lost.carried(*when, edges), smoothed[:, None]])
             weights = self._weights(steps[batch])
             if not grid.is_fixed:
@@ -98,7 +99,7 @@ class Partnered(Fitted):
 
     def _reach(self, model: Densities, past: Past, origins: Array, steps: Array) -> Array:
         """Return quantiles of the smoothing and of the pipeline, which the cdf grid must span."""
-        smoothed = self.smoothing.reach(past, origins, steps)
+        smoothed = self.smoothing.reach(past, Ages(past.times, origins, steps))
         own = np.repeat(model.ppf(LEVELS), max(len(smoothed) // len(model), 1), axis=0)
         return np.vstack([smoothed, own])
 
@@ -124,6 +125,6 @@ class Partnered(Fitted):
 
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
         scores, periods = self.model.scores(rows), targets.periods
-        model = self.model.hindcast_scores(scores, X, targets)
+        model = self.model.hindcast_scores(scores, X, [targets])[0]
         known = self.smoothing.past(rows, periods), self._remainders(scores, 0, periods[0])
         return self._blend(model, *known, periods - 1, np.ones_like(periods))

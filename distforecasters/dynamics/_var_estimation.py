@@ -147,17 +147,17 @@ def _columns(
 def _explosiveness(companion: Array) -> float:
     """Return the greater of 1 and the spectral radius of a companion matrix.
 
-    The radius is below 1 if the norm of some power of the matrix is. Checking that is much faster
-    than finding the eigenvalues.
+    By Gelfand's formula, ‖Aⁿ‖^(1/n) falls to that radius as n grows. Repeated squaring reaches n =
+    2¹⁶ faster than the eigenvalues of a long VAR are found, and mostly shows stability much sooner.
     """
-    power = companion
-    for _ in range(8):  # up to the 256th
+    power, log_radius = companion, 0.0
+    for doubling in range(1, 17):
         power = power @ power
-        if (size := np.linalg.norm(power)) < 1:
+        size = np.linalg.norm(power)
+        if size == 0 or (log_radius := log_radius + np.log(size) / 2**doubling) < 0:
             return 1.0
-        if size > 1e50:
-            break
-    return max(np.abs(np.linalg.eigvals(companion)).max(), 1.0)
+        power /= size
+    return float(np.exp(log_radius))
 
 
 class Estimate(NamedTuple):

@@ -4,6 +4,7 @@ Candidates are fitted by least squares, and compared by an information criterion
 penalty of Akaike (1974), and all other terms that of Schwarz (1978).
 """
 
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -56,15 +57,62 @@ def fit_terms(terms: Terms, series: Array, X: Array, start: int) -> tuple[float,
     Incomplete rows are left out, and have a residual of zero.
     """
     table, count = _table(terms, series, X, start)
-    gram, size = table.T @ table, table.shape[1] - 1
+    gram = table.T @ table
     residuals = table[:, -1] - table[:, :-1] @ np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1])[0]
+    return _criterion(terms, table.shape[1] - 1, count, residuals @ residuals), residuals
+
+
+def _criterion(terms: Terms, size: int, count: int, squared_error: float) -> float:
+    """Return the information criterion of a fit of `size` coefficients to `count` rows."""
     if count < 2 * size + 2:
-        return np.inf, residuals
+        return np.inf
     # A spurious cycle does lasting harm, so it pays BIC's penalty. A spare lag pays only AIC's.
     n_free_lengths = sum(not _is_natural(period) for period, _ in terms.cycles)
     doubtful = size - len(terms.lags) + 2 * n_free_lengths
-    penalty = doubtful * np.log(count) + 2 * len(terms.lags)
-    return count * np.log(max(residuals @ residuals / count, 1e-16)) + penalty, residuals
+    penalty = doubtful * log(count) + 2 * len(terms.lags)
+    return count * log(max(squared_error / count, 1e-16)) + penalty
+
+
+def _best(options: list[Terms], series: Array, X: Array) -> Terms:
+    """Return the option of least criterion, on the rows that are complete for all of them.
+
+    All are fitted from one matrix of cross products, which has the terms of every option.
+    """
+    counts: dict[float, int] = {}
+    for period, count in (cycle for option in options for cycle in option.cycles):
+        counts[period] = max(count, counts.get(period, 0))
+    lags = sorted({lag for option in options for lag in option.lags})
+    table, n_rows = _table(
+        Terms(tuple(counts.items()), tuple(lags)), series, X, max(lags, default=0)
+    )
+    gram = table.T @ table
+    # Each column's period and order, as `harmonics` arranges them. The constant comes first.
+    waves = [
+        (period, order)
+        for period, count in counts.items()
+        for is_sine in (False, True)
+        for order in range(1, min(count, int(period // 2)) + 1)
+        if not (is_sine and 2 * order == period)
+    ]
+    first_lag = len(gram) - 1 - len(lags)
+
+    def criterion(option: Terms) -> float:
+        wanted = dict(option.cycles)
+        columns = [0, *(k for k, (p, order) in enumerate(waves, 1) if order <= wanted.get(p, 0))]
+        columns += [
+            *range(1 + len(waves), first_lag),
+            *(first_lag + lags.index(k) for k in option.lags),
+        ]
+        own, cross = gram[columns][:, columns], gram[columns, -1]
+        own.flat[:: len(own) + 1] *= 1 + 1e-12  # in case some columns are collinear
+        own.flat[:: len(own) + 1] += 1e-300
+        explained = cross @ np.linalg.solve(own, cross)
+        squared_error = max(
+            gram[-1, -1] - explained, 1e-10 * gram[-1, -1]
+        )  # less is rounding error
+        return _criterion(option, len(columns), n_rows, squared_error)
+
+    return min(options, key=criterion)
 
 
 def choose_terms(
@@ -78,8 +126,7 @@ def choose_terms(
     most = max(min(_MOST_LAGS, count // 6), 1) if order is None else order
 
     def best(options: list[Terms]) -> Terms:
-        start = max(max(option.lags, default=0) for option in options)
-        return min(options, key=lambda option: fit_terms(option, series, X, start)[0])
+        return _best(options, series, X)
 
     def with_cycle(terms: Terms, period: float) -> list[Terms]:
         counts = range(1, min(_MOST_HARMONICS, int(period // 2)) + 1)

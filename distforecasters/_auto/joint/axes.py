@@ -10,6 +10,7 @@ a Student t likelihood, and the forecaster's own cost then chooses among them.
 
 from dataclasses import dataclass, field, replace
 from itertools import combinations
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ _FEWEST_ERRORS, _MOST_ERRORS = 40, 5000
 _FREEDOM = 6  # degrees of freedom of the likelihood: nearly as efficient as a normal, and robust
 _STUDENT_SIZE = 0.9186  # the mean absolute value of that Student t
 _PENALTY = 3.0  # the deviance charged for each parameter: between those of AIC and BIC
+_STEP = 1e-7  # of the finite differences: about the square root of the rounding error
 _SEASON_HARMONICS = 2  # a variance is too noisy for a finer season
 # Starting values and bounds for the persistence, the reaction as a share of the persistence, the
 # tilt and the memory.
@@ -53,25 +55,38 @@ class Scale:
     tilt: float = 0.0  # positive if falls raise the volatility more than rises do
     memory: float = 0.0  # how far the volatility's long-run level follows the slow mean
 
+    def _level(self, x: Array) -> Array:
+        """Map the range of ξ to [−1, 1]. Its effect goes on for half that range beyond either end."""
+        low, high = self.levels
+        if low > 0:
+            x, low, high = np.log(np.maximum(x, 1e-300)), log(low), log(high)
+        place = np.minimum(np.maximum(2 * (x - low) / (high - low) - 1, -2), 2)
+        return np.where(np.isnan(place), 0, place)
+
+    def _waves(self, times: Array) -> Array:
+        return np.hstack([harmonics(times, period, _SEASON_HARMONICS) for period in self.periods])
+
     def features(self, x: Array, times: Array) -> Array:
         """Return the regressors of the log scale: the level of ξ and the seasonal harmonics."""
-        columns = [np.empty((len(x), 0))]
-        if "level" in self.terms:
-            axis = np.log if self.levels[0] > 0 else np.positive
-            low, high = axis(self.levels)
-            place = (axis(np.maximum(x, 1e-300) if self.levels[0] > 0 else x) - low) / (high - low)
-            # The effect of the level is extrapolated for half the range of ξ beyond either end.
-            columns.append(np.nan_to_num(np.clip(2 * place - 1, -2, 2))[:, None])
-        if "season" in self.terms:
-            waves = [harmonics(times, period, _SEASON_HARMONICS) for period in self.periods]
-            columns += [np.broadcast_to(wave, (len(x), wave.shape[1])) for wave in waves]
-        return np.hstack(columns)
+        columns = [self._level(x)] if "level" in self.terms else []
+        columns += [self._waves(times)] if "season" in self.terms else []
+        return np.column_stack([np.empty((len(x), 0)), *columns])
+
+    def seasonal(self, times: Array) -> Array:
+        """Return the factor of the scale that depends on the season."""
+        if "season" not in self.terms:
+            return np.ones(len(times))
+        return np.exp(self._waves(times) @ self.weights[int("level" in self.terms) :])
+
+    def by_level(self, x: Array) -> Array:
+        """Return the factor of the scale that depends on the level of ξ."""
+        return (
+            np.exp(self.weights[0] * self._level(x)) if "level" in self.terms else np.ones(len(x))
+        )
 
     def foreseen(self, x: Array, times: Array) -> Array:
-        """Return the factor of the scale that depends on the level and the season."""
-        if not self.weights.size:
-            return np.ones(len(x))
-        return np.exp(self.features(x, times) @ self.weights)
+        """Return the product of the two factors. One time may serve all values of ξ."""
+        return self.by_level(x) * self.seasonal(times)
 
     def volatilities(self, errors: Array, latest: Array) -> tuple[Array, Array]:
         """Return the volatility before each row of errors, and the state after the last row.
@@ -79,8 +94,9 @@ class Scale:
         `errors` has the shape (periods, paths), and has already been divided by `foreseen`.
         """
         latest = np.array(latest, order="C")
-        settings = self.persistence, self.reaction, self.tilt, self.memory
-        return kernels.online.follow_errors(errors / self.unit, *settings, latest), latest
+        settings = np.array([[self.persistence], [self.reaction], [self.tilt], [self.memory]])
+        settings = settings.repeat(latest.shape[1], axis=1)
+        return kernels.online.follow_errors(errors / self.unit, settings, latest), latest
 
     def track(self, x: Array, errors: Array, time: int, volatility: Array) -> tuple[Array, Array]:
         """Return each period's scale as known before its error, and the next volatility state."""
@@ -149,31 +165,42 @@ def _fit(template: Scale, x: Array, times: Array, errors: Array) -> tuple[float,
     """Fit the template by maximum likelihood, and return the penalised deviance and the scale."""
     features, seen = template.features(x, times), ~np.isnan(errors)
     count, follows = features.shape[1], "recent" in template.terms
+    design, sizes = np.column_stack([features, np.ones(len(x))]), errors[:, None] / template.unit
+    squares = (_STUDENT_SIZE * sizes[seen]) ** 2 / _FREEDOM
 
-    def build(values: Array) -> Scale:
-        persistence, share, tilt, memory = values[count + 1 :] if follows else np.zeros(4)
-        return replace(
-            template,
-            weights=values[:count],
-            unit=template.unit * float(np.exp(values[count])),
-            persistence=persistence,
-            reaction=persistence * share,
-            tilt=tilt,
-            memory=memory,
-        )
+    def settings_of(values: Array) -> Array:
+        """Return the rows of persistence, reaction, tilt and memory for columns of parameters."""
+        settings = values[count + 1 :].copy() if follows else np.zeros((4, values.shape[1]))
+        settings[1] *= settings[0]
+        return settings
 
-    def deviance(values: Array) -> float:
-        scale = build(values)
-        scales = np.exp(features @ scale.weights)
-        scales *= scale.volatilities((errors / scales)[:, None], CALM)[0][:, 0]
-        scales = scales[seen] * (scale.unit / template.unit)
-        squares = (_STUDENT_SIZE * errors[seen] / (template.unit * scales)) ** 2
-        return float(np.mean(2 * np.log(scales) + (_FREEDOM + 1) * np.log1p(squares / _FREEDOM)))
+    def deviance_and_gradient(point: Array) -> tuple[float, Array]:
+        """Evaluate the point and its neighbours for a forward difference in one pass."""
+        values = point[:, None] + _STEP * np.eye(len(point), len(point) + 1, 1)
+        scales = np.exp(design @ values[: count + 1])
+        if follows:
+            latest = CALM.repeat(len(point) + 1, axis=1)
+            scales *= kernels.online.follow_errors(sizes / scales, settings_of(values), latest)
+        variances = scales[seen] ** 2
+        logs = (_FREEDOM + 1) * np.log(variances + squares) - _FREEDOM * np.log(variances)
+        deviances = np.ones(len(logs)) @ logs / len(logs)
+        return deviances[0], (deviances[1:] - deviances[0]) / _STEP
 
     start = np.r_[np.zeros(count + 1), _FIRST_GUESS if follows else ()]
     limits = [(-4.0, 4.0)] * (count + 1) + (_LIMITS if follows else [])
-    best = minimize(deviance, start, method="SLSQP", bounds=limits, tol=0.01 / seen.sum())
-    return best.fun * seen.sum() + _PENALTY * len(start), build(best.x)
+    options = {"method": "SLSQP", "jac": True, "bounds": limits, "tol": 0.01 / seen.sum()}
+    best = minimize(deviance_and_gradient, start, **options)
+    persistence, reaction, tilt, memory = settings_of(best.x[:, None])[:, 0]
+    scale = replace(
+        template,
+        weights=best.x[:count],
+        unit=template.unit * float(np.exp(best.x[count])),
+        persistence=persistence,
+        reaction=reaction,
+        tilt=tilt,
+        memory=memory,
+    )
+    return best.fun * seen.sum() + _PENALTY * len(start), scale
 
 
 _PADDING = 0.1  # the share of the data's range that is added at each end of the y axis

@@ -29,7 +29,8 @@ _TABLE_ROWS = 257  # tabulated values of ξ: four for each function of the large
 _GRID = np.linspace(0, 1, 193)  # enough for a smooth density, as the grid is finest at the centre
 # Paths that are neighbours in ξ draw quantiles whose ranks are this far apart. The stride is
 # N_PATHS divided by the golden ratio, so that any few neighbours cover the distribution evenly.
-_STRIDE = 317
+_STRIDES = 317 * np.arange(N_PATHS)
+_LEVELS = (np.arange(N_PATHS) + 0.5) / N_PATHS
 _DECILES = [N_PATHS // 10, N_PATHS // 2, -N_PATHS // 10]  # ranks of the 10%, 50% and 90% quantiles
 _WILDEST = 12.0  # errors are clipped at this many volatilities, as they are in the fit
 # A path may leave the range of the data by twice that range, or by 20 widths of the one-step 80%
@@ -49,17 +50,13 @@ class _Table:
     learnt: Learnt = field(compare=False)
 
     @cached_property
-    def _conditionals(self) -> Densities:
+    def conditionals(self) -> tuple[Array, Array, Array]:
+        """The grid, and each conditional's heights and cdf on it."""
         x = np.linspace(*self.surface.axes.x, _TABLE_ROWS)
-        return self.surface.standard_conditionals(self.surface.slices(x, self.learnt))
-
-    @cached_property
-    def quantiles(self) -> Array:
-        return self._conditionals.ppf((np.arange(N_PATHS) + 0.5) / N_PATHS)
-
-    @cached_property
-    def cdfs(self) -> Array:
-        return self._conditionals.cdf(self._conditionals.grid[0])
+        found = self.surface.standard_conditionals(self.surface.slices(x, self.learnt))
+        grid, cdfs = found.grid[0].copy(), np.empty(found.heights.shape)
+        kernels.rows.accumulate_rows(grid, found.heights, cdfs)
+        return grid, found.heights, cdfs
 
 
 @lru_cache(maxsize=1)
@@ -80,12 +77,14 @@ class Paths:
         learnt: Learnt,
         volatility: Array,
         seen: Bounds,
+        horizon: int,
         seed: int | np.random.Generator = 0,
     ) -> None:
         self.table, self.learnt = _reused(_Table(surface, id(learnt), learnt)), learnt
         self.axes = surface.axes
         self.volatility, self.time = volatility, learnt.time - 1
         self.seen, self._room = seen, 0.0
+        self._seasonal = self.axes.scale.seasonal(learnt.time + np.arange(horizon))
         self.x = self.scales = np.empty(0)
         self._drawn: Array | None = None
         self._random = np.random.default_rng(seed)
@@ -94,11 +93,14 @@ class Paths:
         """Move to the next period, in which ξ has these equally likely values."""
         if len(self.x) and "recent" in self.axes.scale.terms:
             errors = self.axes.errors(self.x, self.drawn()) * self.volatility[0] / self.scales
-            latest = np.broadcast_to(self.volatility, (2, N_PATHS))
+            latest = self.volatility.repeat(N_PATHS // self.volatility.shape[1], axis=1)
             self.volatility = self.axes.scale.volatilities(self._fed_back(errors)[None], latest)[1]
         self.time, self._drawn = self.time + 1, None
-        self.x = x if len(x) == len(self.volatility[0]) == 1 else np.repeat(x, N_PATHS // len(x))
-        self.scales = self.axes.scale.foreseen(self.x, np.array([self.time])) * self.volatility[0]
+        self.x = x if len(x) == len(self.volatility[0]) == 1 else x.repeat(N_PATHS // len(x))
+        seasonal = self._seasonal[self.time - self.learnt.time]
+        self.scales = self.axes.scale.by_level(self.x) * (seasonal * self.volatility[0])
+        # The row of the table that is nearest to each path's ξ.
+        self._rows = (self.axes.unit_x(self.x) * (_TABLE_ROWS - 1) + 0.5).astype(np.int64)
 
     def _fed_back(self, errors: Array) -> Array:
         """Clip and rescale simulated errors, so that they do not raise the volatility on average.
@@ -107,30 +109,27 @@ class Paths:
         grow without bound.
         """
         usual = self.axes.scale.unit * self.volatility[0]
-        sizes = np.clip(errors / usual, -_WILDEST, _WILDEST)
-        return usual * sizes / max(np.mean(np.abs(sizes) - self.axes.scale.tilt * sizes), 1)
+        sizes = (errors / usual).clip(-_WILDEST, _WILDEST)
+        return (
+            usual * sizes / max((np.abs(sizes) - self.axes.scale.tilt * sizes).sum() / N_PATHS, 1)
+        )
 
     def _limits(self, values: Array) -> Bounds:
         """Return the limits of this period's simulated values: the data's range plus a margin."""
-        low, middle, high = np.sort(values)[_DECILES]
+        low, middle, high = np.sort(values)[_DECILES].tolist()
         self._room = self._room or max(_RANGES * np.ptp(self.seen), _INTERVALS * (high - low))
         room = self._room * max(self.time / max(self.learnt.time, 1) - 1, 1)
         return min(self.seen[0], middle) - room, max(self.seen[1], middle) + room
 
-    @property
-    def _rows(self) -> Array:
-        """The row of the table that is nearest to each path's ξ."""
-        return (self.axes.unit_x(self.x) * (_TABLE_ROWS - 1) + 0.5).astype(np.int64)
-
     def drawn(self) -> Array:
         """Return each path's y in this period, drawn once by stratified sampling."""
         if self._drawn is None:
-            levels = np.empty(N_PATHS, dtype=int)
-            order = np.argsort(self.x) if len(self.x) > 1 else self._random.permutation(N_PATHS)
-            first = self._random.integers(N_PATHS)
-            levels[order] = (first + _STRIDE * np.arange(N_PATHS)) % N_PATHS
-            values = self.axes.value(self.x, self.table.quantiles[self._rows, levels], self.scales)
-            self._drawn = np.clip(values, *self._limits(values))
+            levels = np.empty(N_PATHS)
+            order = self.x.argsort() if len(self.x) > 1 else self._random.permutation(N_PATHS)
+            levels[order] = _LEVELS[(self._random.integers(N_PATHS) + _STRIDES) % N_PATHS]
+            seconds = kernels.rows.tabulated_ppf(levels, self._rows, *self.table.conditionals)
+            values = self.axes.value(self.x, seconds, self.scales)
+            self._drawn = values.clip(*self._limits(values))
         return self._drawn
 
     def mixture(self) -> tuple[Array, Array]:
@@ -142,7 +141,7 @@ class Paths:
         first, last = np.arcsinh((ends - middle) / width)
         grid = middle + width * np.sinh(first + (last - first) * _GRID)
         edges = cell_edges(grid)
-        cdfs = self.table.cdfs
+        cdfs = self.table.conditionals[2]
         below = kernels.online.mix_shifted(edges, cdfs, self._rows, starts, stops - starts)
         return grid, np.maximum(np.diff(below), 0) / np.maximum(np.diff(edges), 1e-300)
 

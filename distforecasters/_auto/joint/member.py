@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._base.backtest import Targets, replay
 from ..._base.member import Context, Member, Share
-from ..._numerics.arrays import Array, Bounds, steps_since
+from ..._numerics.arrays import Array, Bounds, sorted_quantiles, steps_since
 from ..._numerics.densities import Densities, interleave, mix, stack, truncate
 from ..._papers.joint_density import Learnt, Slices
 from ...costs import Forecasts
@@ -26,6 +26,7 @@ from .tuning import Tuned, Tuner
 _TYPICAL_VALUES = 32  # quantiles of ξ over which the forecast is averaged when ξ is missing
 _REPORTED_PERIODS = 200  # latest periods that give the summary's errors, to within a tenth
 _OVERWHELMING = 1e15  # a prior sample size beside which the data count for nothing
+_ROUGH_LEVELS = np.r_[0, 0.01, np.linspace(0.05, 0.95, 19), 0.99, 1]
 Part = tuple[Array, Densities]  # positions among the requested periods, and their forecasts
 
 
@@ -58,13 +59,14 @@ class JointDensity(Member):
     forecasts = ("samples",)
     takes_missing_X = True
     has_parts = True
+    is_rough = False  # if so, far forecasts are the paths' empirical quantiles
 
     @property
     def bounds(self) -> Bounds:
         return self.tuner.bounds
 
     def fit(self, rows: Array, X: Array, context: Context) -> JointState:
-        end = _last_observed(rows[:, 0])
+        end, self.is_rough = _last_observed(rows[:, 0]), context.is_rough
         for predictor in self.predictors:
             predictor.context = context
         y, waiting, X = rows[:end, 0], X[end:], X[:end]
@@ -76,7 +78,7 @@ class JointDensity(Member):
         sample = pairs.x[pairs.complete][:: max(len(y) // 10_000, 1)]
         self.typical = np.quantile(sample, (np.arange(_TYPICAL_VALUES) + 0.5) / _TYPICAL_VALUES)
         learnt, volatility = self._learn(pairs, self.surface.start(), CALM)
-        self.shares = self.shares_after(learnt, pairs if self.tried else None)
+        self.shares = self.shares_after(learnt, pairs if self.tried and not self.is_rough else None)
         return JointState(learnt, state, waiting, volatility, X[-REACH:].copy())
 
     @property
@@ -182,8 +184,8 @@ class JointDensity(Member):
             parts.append((np.flatnonzero(left), self._along_paths(state, steps[left], X)))
         return _in_order(parts)
 
-    def _paths(self, state: JointState, seed: int | np.random.Generator = 0) -> Paths:
-        return Paths(self.surface, state.learnt, state.volatility, self.seen, seed)
+    def _paths(self, state: JointState, horizon: int, seed: int | np.random.Generator = 0) -> Paths:
+        return Paths(self.surface, state.learnt, state.volatility, self.seen, horizon, seed)
 
     def _advance_paths(self, state: JointState, X: Array, paths: Paths) -> Iterator[int]:
         """Advance the paths through the rows of `X`, and yield the number of each step."""
@@ -199,25 +201,30 @@ class JointDensity(Member):
     ) -> Array:
         steps, X, batches = steps + len(state.waiting), np.vstack([state.waiting, X]), []
         for _ in range(-(-n_paths // N_PATHS)):
-            paths = self._paths(state, random)
+            paths = self._paths(state, steps[-1], random)
             advancing = self._advance_paths(state, X[: steps[-1]], paths)
             batches.append([paths.drawn() for _ in advancing])
         return random.permutation(np.hstack(batches)[steps - 1].T)[:n_paths, :, None]
 
     def _along_paths(self, state: JointState, steps: Array, X: Array) -> Densities:
         """Average the conditional density over the simulated values of ξ and of the scale."""
-        paths = self._paths(state)
+        paths = self._paths(state, steps[-1])
         places = {step: place for place, step in enumerate(steps.tolist())}
-        certain, mixed = [], []
+        certain, mixed, drawn = [], [], {}
         for step in self._advance_paths(state, X[: steps[-1]], paths):
             if step in places and len(paths.x) == 1:
                 certain.append((places[step], paths.x[0], paths.scales[0]))
+            elif step in places and self.is_rough:
+                drawn[places[step]] = paths.drawn()
             elif step in places:
                 mixed.append((places[step], *paths.mixture()))
         parts = []
         if certain:
             where, x, scales = map(np.array, zip(*certain, strict=True))
             parts.append((where, self.conditionals(x, scales, state.learnt)))
+        if drawn:
+            quantiles = sorted_quantiles(np.array(list(drawn.values())), _ROUGH_LEVELS)
+            parts.append((np.array(list(drawn)), truncate(_histograms(quantiles), self.bounds)))
         if mixed:
             where, grids, heights = map(np.array, zip(*mixed, strict=True))
             parts.append((where, truncate(Densities(grids, heights), self.bounds)))
@@ -257,6 +264,13 @@ class JointDensity(Member):
             steps = unseen[places] + 1
             parts.append((places, self.forecast(state, steps, X[start : start + steps[-1]])))
         return parts
+
+
+def _histograms(quantiles: Array) -> Densities:
+    """Return the densities that are constant between these quantiles at `_ROUGH_LEVELS`."""
+    quantiles += 1e-9 * np.abs(quantiles).max() * _ROUGH_LEVELS  # separates any ties
+    heights = np.diff(_ROUGH_LEVELS) / np.maximum(np.diff(quantiles), 1e-300)
+    return Densities(quantiles.repeat(2, axis=1)[:, 1:-1], heights.repeat(2, axis=1))
 
 
 def _in_order(parts: list[Part]) -> Densities:

@@ -38,9 +38,12 @@ class Surface(JointSurface):
 
     def _heights(self, slices: Slices, values: Array) -> Array:
         """Return the shrunk conditionals on an even grid on [0, 1], where ψ has these `values`."""
-        share = self._even_share(slices.counts)
-        heights = (1 - share) * super()._heights(slices, values) + share
-        return heights + self.student_share(slices.counts) * (self._student(len(values)) - heights)
+        even, student = self._even_share(slices.counts), self.student_share(slices.counts)
+        priors = np.array([np.ones(len(values)), self._student(len(values))])
+        heights = super()._heights(slices, values)
+        heights *= (1 - even) * (1 - student)
+        heights += np.hstack([even * (1 - student), student]) @ priors
+        return heights
 
     def student_share(self, counts: Array) -> Array:
         """Return the weight of the Student t after each of these numbers of observations."""

@@ -8,7 +8,7 @@ variants by their errors at each horizon.
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from ..._numerics.weights import Shrinkage, leaning, weigh, weigh_by_fold
 
 MEMORY = 400  # periods that a forecast looks back: over a year of days, and it bounds the cost
 _KEPT_EFFECTS = 0.9  # the discount factor of the seasonal effects, per cycle
+
+Shared = TypeVar("Shared")
 
 
 class Ages:
@@ -31,22 +33,25 @@ class Ages:
         least = self.ages.min(axis=1, where=self.ages >= 0, initial=1 << 60)[:, None]
         self.known = (self.ages >= 0) & (self.ages < least + MEMORY)
         self.known[:, 0] |= ~self.known.any(axis=1)  # an origin with no past uses the first
-        self._shared: dict[Hashable, Array] = {}
+        self._shared: dict[Hashable, Any] = {}
 
-    def _once(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+    def once(self, key: Hashable, compute: Callable[[], Shared]) -> Shared:
+        """Return what `compute` gives, which is called only the first time for this key."""
         if key not in self._shared:
             self._shared[key] = compute()
         return self._shared[key]
 
     def _in_season(self, season: int) -> Array:
         """Mark the periods in each target's season, or all periods if it has none."""
+        if season == 1:
+            return self.known
         like = self.known & (self.times % season == (self.origins + self.steps)[:, None] % season)
         return np.where(like.any(axis=1, keepdims=True), like, self.known)
 
     def level(self, kept: float, season: int = 1) -> Array:
         """Return the weights of a discounted mean of the periods in each target's season."""
-        ranks = self._once(("ranks", season), lambda: _ranks(self._in_season(season)))
-        return self._once(("level", kept, season), lambda: _geometric_weights(ranks, kept))
+        ranks = self.once(("ranks", season), lambda: _ranks(self._in_season(season)))
+        return self.once(("level", kept, season), lambda: _geometric_weights(ranks, kept))
 
     def among(self, is_counted: Array, kept: float) -> Array:
         """Return the weights of a discounted mean of the periods that are counted."""
@@ -56,11 +61,11 @@ class Ages:
         """Return the weights of a discounted mean of the changes per step."""
 
         def compute() -> Array:
-            pairs = self._once("pairs", lambda: _ranks(self.known[:, 1:] & self.known[:, :-1]))
+            pairs = self.once("pairs", lambda: _ranks(self.known[:, 1:] & self.known[:, :-1]))
             changes = _geometric_weights(pairs, 0.5 ** (1 / half_life) if half_life else 0.0)
             return -np.diff(changes / np.diff(self.times), prepend=0, append=0)
 
-        return self._once(("slope", half_life), compute)
+        return self.once(("slope", half_life), compute)
 
     def adjusted(self, weights: Array, season: int) -> Array:
         """Return the weights that apply `weights` to the periods less their seasons' means."""
@@ -72,18 +77,21 @@ class Ages:
             discounted = self.known * _KEPT_EFFECTS ** (later - later.min())
             return discounted / np.maximum(discounted @ membership, 1e-300)[:, phases]
 
-        return weights - (weights @ membership)[:, phases] * self._once(season, within_seasons)
+        return weights - (weights @ membership)[:, phases] * self.once(season, within_seasons)
 
 
 def _ranks(counted: Array) -> Array:
     """Rank the counted periods by recency, from 1 for the latest. Other periods get 0."""
-    return counted * np.cumsum(counted[:, ::-1], axis=1)[:, ::-1]
+    return counted * np.cumsum(counted[:, ::-1], axis=1, dtype=np.int32)[:, ::-1]
 
 
 def _geometric_weights(ranks: Array, kept: float) -> Array:
     """Return weights that fall by the factor `kept` with each rank, and sum to 1 or are all 0."""
-    weights = np.append(0, kept ** np.arange(ranks.shape[1])).take(ranks)
-    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    powers = np.append(0, np.power(kept, np.arange(ranks.shape[1])))
+    powers[powers < 1e-30] = 0  # denormal numbers would slow every later product
+    weights = powers.take(ranks)
+    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    return weights
 
 
 class Variant(NamedTuple):

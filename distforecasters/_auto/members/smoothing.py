@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._base.backtest import ErrorGrowth, Targets, Validation, between_steps
+from ..._base.backtest import ErrorGrowth, RoughTargets, Targets, Validation, between_steps
 from ..._base.local_level import location_steps, shifted_distributions, shifted_heights
 from ..._base.member import Context, Member, Share
 from ..._base.seasons import SeasonalPattern, SeasonalPeriods, stated_periods
@@ -295,7 +295,8 @@ class Smoothing(Member):
         observed = cdfs[:, 0]
         if len(periods):
             steps = np.full(len(periods), step)
-            forecasts = self._variant_cdfs(past, periods - step, steps, edges, self.variants)
+            ages = Ages(past.times, periods - step, steps)
+            forecasts = self._variant_cdfs(past, ages, edges, self.variants)
             cdfs = np.stack(list(forecasts), axis=1)
             observed = self.cdf_grid.observed(rows[periods], edges)
         products, pooled = error_products((cdfs - observed[:, None]) * loss_scale(edges)), 0.0
@@ -307,19 +308,20 @@ class Smoothing(Member):
         return Trial(edges, cdfs, observed, Evidence(step, products, pooled))
 
     def _variant_cdfs(
-        self, past: Past, origins: Array, steps: Array, edges: Array, variants: list[Variant]
+        self, past: Past, ages: Ages, edges: Array, variants: list[Variant]
     ) -> Iterator[Array]:
         """Yield each variant's cdfs, of shape (forecasts, edges), with seasons restored."""
         if self.further is None:
-            return self._smoothed(past, origins, steps, edges, variants)
+            return self._smoothed(past, ages, edges, variants)
         pooled = np.sort(past.quantiles, axis=None)
         points = pooled[np.linspace(0, len(pooled) - 1, 2 * len(edges)).astype(int)]
         points = np.unique(np.r_[points, np.linspace(pooled[0], pooled[-1], len(edges)), edges])
-        each = self._smoothed(past, origins, steps, points, variants)
-        return (self.further.in_cdfs(cdfs, points, origins + steps, edges) for cdfs in each)
+        each = self._smoothed(past, ages, points, variants)
+        times = ages.origins + ages.steps
+        return (self.further.in_cdfs(cdfs, points, times, edges) for cdfs in each)
 
     def _smoothed(
-        self, past: Past, origins: Array, steps: Array, edges: Array, variants: list[Variant]
+        self, past: Past, ages: Ages, edges: Array, variants: list[Variant]
     ) -> Iterator[Array]:
         """Yield each variant's forecast cdfs, before any further seasonal pattern is restored."""
         cdfs = past.densities.cdf(edges)
@@ -327,9 +329,8 @@ class Smoothing(Member):
         if self.cdf_grid.is_fixed:  # only such a grid has variants of logits
             logits = logit(np.clip(cdfs, _LOGIT_LIMIT, 1 - _LOGIT_LIMIT))
             # Quantile tables lose a histogram's fine detail. The latest period's is added back.
-            latest = np.maximum(np.searchsorted(past.times, origins, "right") - 1, 0)
+            latest = np.maximum(np.searchsorted(past.times, ages.origins, "right") - 1, 0)
             detail = cdfs[latest] - _cdfs_of(past.quantiles[latest], edges)
-        ages = Ages(past.times, origins, steps)
         for variant in variants:
             if variant.space == "cdf":
                 yield variant.weights(ages) @ cdfs
@@ -346,19 +347,26 @@ class Smoothing(Member):
 
     def _quantiles(self, variant: Variant, ages: Ages, past: Past, ranked: bool = False) -> Array:
         """Return a variant's forecasts of the quantile function, or of the order statistics."""
-        table, weights = past.ranked if ranked else past.quantiles, variant.weights(ages)
+        table = past.ranked if ranked else past.quantiles
         assert table is not None
+        centre = table[0, table.shape[1] // 2]  # avoids rounding in data far from zero
+        offsets = ages.once(("offsets", ranked), lambda: table - centre)
+
+        def mean(weights: Array) -> Array:
+            first = int((np.abs(weights).max(axis=0) > 1e-17).argmax())  # skip negligible weights
+            return centre + weights[:, first:] @ offsets[first:]
+
+        weights = ages.once(variant, lambda: variant.weights(ages))
         if variant.space == "quantile":
-            return _weighted_quantiles(weights, table)
+            return np.sort(mean(weights), axis=1) if weights.min() < 0 else mean(weights)
         if variant.space == "shape":
             assert self.pool is not None
-            location, scale = location_and_scale(_weighted_quantiles(weights, past.quantiles))
+            location, scale = location_and_scale(mean(weights))
             return location + scale * self.pool.shape
-        level, (locations, scales) = variant.level(ages), location_and_scale(past.quantiles)
+        locations, scales = ages.once("anchors", lambda: location_and_scale(past.quantiles))
+        level = variant.level(ages)
         stretch = np.maximum(weights @ scales, 0) / nonzero(level @ scales)
-        return weights @ locations + stretch * (
-            _weighted_quantiles(level, table) - level @ locations
-        )
+        return weights @ locations + stretch * (mean(level) - level @ locations)
 
     def _in_use(self, steps: Array) -> tuple[list[Variant], Array]:
         """Return the variants that have weight, and their weights (variants, forecasts)."""
@@ -366,24 +374,23 @@ class Smoothing(Member):
         weights = weights_at(self.weights[:, used], self.far_step, steps)
         return [self.variants[k] for k in used], weights.T
 
-    def cdfs(self, past: Past, origins: Array, steps: Array, edges: Array) -> Array:
+    def cdfs(self, past: Past, ages: Ages, edges: Array) -> Array:
         """Return the combined forecast cdfs at `edges`, one for each origin and step."""
-        variants, weights = self._in_use(steps)
-        each = self._variant_cdfs(past, origins, steps, edges, variants)
+        variants, weights = self._in_use(ages.steps)
+        each = self._variant_cdfs(past, ages, edges, variants)
         return np.einsum("vf,vfe->fe", weights, np.array(list(each)))
 
-    def reach(self, past: Past, origins: Array, steps: Array) -> Array:
+    def reach(self, past: Past, ages: Ages) -> Array:
         """Return quantile functions that cover the mass of these forecasts, to place a grid by."""
-        variants, shares = self._in_use(steps)
+        variants, shares = self._in_use(ages.steps)
         moved, mixed = [], np.zeros(len(past.times))
-        ages = Ages(past.times, origins, steps)
         for variant, share in zip(variants, shares, strict=True):
             if variant.space in ("cdf", "logit"):
                 mixed += share @ variant.weights(ages)
             else:
                 moved.append(self._quantiles(variant, ages, past))
         found = np.vstack([past.quantiles[mixed > 1e-4 * mixed.max()], *moved])
-        return self._with_seasons(found, np.resize(origins + steps, len(found)))
+        return self._with_seasons(found, np.resize(ages.origins + ages.steps, len(found)))
 
     def _with_seasons(self, quantiles: Array, times: Array) -> Array:
         return quantiles if self.further is None else self.further.in_quantiles(quantiles, times)
@@ -416,14 +423,18 @@ class Smoothing(Member):
             variance = np.maximum(variance, (errors.at(steps) - errors.squares[0])[:, 0])
         return shifted_distributions(forecast, share * variance, source.bounds)
 
-    def _predict(self, past: Past, origins: Array, steps: Array) -> Prediction:
+    def _predict(
+        self, past: Past, origins: Array, steps: Array, is_rough: bool = False
+    ) -> Prediction:
         parts: list[Prediction] = []
-        for batch in self.cdf_grid.batches(len(steps)):
-            given = past.around(origins[batch]), origins[batch], steps[batch]
-            edges = self.cdf_grid.edges(self.reach(*given), POINTS)
-            cdfs = self.cdfs(*given, edges)
+        for batch in self.cdf_grid.batches(len(steps), is_rough):
+            known = past.around(origins[batch])
+            ages = Ages(known.times, origins[batch], steps[batch])
+            reach = known.quantiles if self.cdf_grid.is_fixed else self.reach(known, ages)
+            edges = self.cdf_grid.edges(reach, POINTS)
+            cdfs = self.cdfs(known, ages, edges)
             if isinstance(self.cdf_grid, FixedCdfGrid):
-                heights = self.cdf_grid.heights(cdfs, given[0].densities)
+                heights = self.cdf_grid.heights(cdfs, known.densities)
                 parts.append(Pointwise(heights, self.variance(heights, steps[batch])))
             else:
                 parts.append(self.cdf_grid.distributions(cdfs, edges))
@@ -438,15 +449,8 @@ class Smoothing(Member):
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
         periods, step = targets
         steps, past = np.full(len(periods), step), self.past(rows, periods - step + 1)
-        return self.widened(self._predict(past, periods - step, steps), steps)
-
-
-def _weighted_quantiles(weights: Array, quantiles: Array) -> Array:
-    """Return weighted means of quantile functions, sorted if any weight is negative."""
-    centre = quantiles[0, quantiles.shape[1] // 2]  # avoids rounding in data far from zero
-    first = int((np.abs(weights).max(axis=0) > 1e-17).argmax())  # skip negligible weights
-    moved = centre + weights[:, first:] @ (quantiles[first:] - centre)
-    return np.sort(moved, axis=1) if weights.min() < 0 else moved
+        is_rough = isinstance(targets, RoughTargets)
+        return self.widened(self._predict(past, periods - step, steps, is_rough), steps)
 
 
 def _cdfs_of(quantiles: Array, edges: Array) -> Array:

@@ -18,7 +18,16 @@ from scipy.special import ndtr
 from ..._base.component import fresh
 from ..._base.grid import Grid
 from ..._base.rows import EstimatedDensities, GivenDensities, RowKind
-from ..._numerics.arrays import Array, cell_edges, enclosed, interpolate_rows, shares_below
+from ..._numerics.arrays import (
+    Array,
+    cell_edges,
+    enclosed,
+    interpolate_rows,
+    running_sums,
+    shares_below,
+    sorted_quantiles,
+    stretched,
+)
 from ..._numerics.densities import Densities, regrid
 from ...estimators import KernelDensity
 from .linear_filters import Variant, holt_winters, trends
@@ -27,12 +36,16 @@ from .linear_filters import Variant, holt_winters, trends
 LEVELS = np.unique(
     np.r_[np.linspace(0.02, 0.98, 97), ndtr(np.linspace(2.1, 4.5, 16) * [[-1], [1]]).ravel()]
 )
+_CENTRAL = slice(np.searchsorted(LEVELS, 0.02), np.searchsorted(LEVELS, 0.98, "right"))
 # The bandwidth is reduced because a forecast pools up to 400 periods, and the best bandwidth falls
 # with the fifth root of the sample size.
 POOLED_KERNEL = KernelDensity(adjust=0.3)
 TRIAL_POINTS, POINTS = 97, 449  # grid sizes for a backtest and for a forecast
 _MOST_RANKS = 400  # order statistics kept per period: as many as a forecast's grid resolves
 _ROWS_PER_BATCH = 100  # bounds the memory
+_ROUGH_ROWS = (
+    25  # a grid still resolves this many distributions, if each moves by a third of its width
+)
 _ROWS_TO_TRUST_A_GAP = 10  # fewer periods could leave a range of cells empty by chance
 _FENCE = 20.0  # a value this many widths of the central 96% beyond that range is an outlier
 
@@ -58,7 +71,7 @@ class FixedCdfGrid:
         """Discretise densities on the user's cells, as the observed rows are."""
         return self.densities(self.source.grid.read(densities))
 
-    def batches(self, count: int) -> list[slice]:
+    def batches(self, count: int, is_rough: bool = False) -> list[slice]:
         """Split `count` forecasts into batches that share a grid."""
         return [slice(start, start + _ROWS_PER_BATCH) for start in range(0, count, _ROWS_PER_BATCH)]
 
@@ -67,7 +80,7 @@ class FixedCdfGrid:
 
     def observed(self, values: Array, edges: Array) -> Array:
         """Return the cdfs of the observed rows, against which forecasts are scored."""
-        return np.pad(np.cumsum(values * np.diff(edges), axis=1), [(0, 0), (1, 0)])
+        return running_sums(values * np.diff(edges))
 
     def heights(self, cdfs: Array, past: Densities | None = None) -> Array:
         """Convert cdfs to heights. Interior cells that are empty throughout `past` stay empty."""
@@ -94,20 +107,25 @@ class AdaptiveCdfGrid:
     def as_observed(self, densities: Densities) -> Densities:
         return densities
 
-    def batches(self, count: int) -> list[slice]:
-        """Put each forecast in its own batch, since a shared grid would leak the others' data."""
-        return [slice(start, start + 1) for start in range(count)]
+    def batches(self, count: int, is_rough: bool = False) -> list[slice]:
+        """Give each forecast its own grid, since a shared one would leak the others' data.
+
+        That trace does not matter to rough forecasts.
+        """
+        size = _ROUGH_ROWS if is_rough else 1
+        return [slice(start, start + size) for start in range(0, count, size)]
 
     def edges(self, quantiles: Array, size: int) -> Array:
         """Place grid points by the pooled `quantiles`, and add even ones for tails and gaps."""
         pooled = np.sort(quantiles, axis=None)
-        low, high = np.quantile(quantiles[:, (LEVELS >= 0.02) & (LEVELS <= 0.98)], [0.01, 0.99])
+        low, high = sorted_quantiles(quantiles[:, _CENTRAL].ravel(), [0.01, 0.99])
         least, most = self.source.bounds
         # If all quantiles lie beyond one bound, the grid covers a strip just inside that bound.
         first = max(min(max(pooled[0], low - _FENCE * (high - low)), most - (high - low)), least)
         last = min(max(min(pooled[-1], high + _FENCE * (high - low)), least + (high - low)), most)
-        inside = np.r_[first, pooled[(first < pooled) & (pooled < last)], last]
-        points = np.interp(np.linspace(0, len(inside) - 1, size), np.arange(len(inside)), inside)
+        within = slice(np.searchsorted(pooled, first, "right"), np.searchsorted(pooled, last))
+        points = stretched(np.concatenate([[first], pooled[within], [last]]), size)
+        points[-1] = last
         return np.unique(np.r_[points, np.linspace(first, last, size // 8)])
 
     def observed(self, values: Array, edges: Array) -> Array:

@@ -29,6 +29,7 @@ from ..._numerics.arrays import (
     column_means,
     interpolate_rows,
     interpolate_smoothly,
+    running_sums,
     whole_rows,
 )
 from ..._numerics.checks import check_number
@@ -70,7 +71,7 @@ class Shift:
     def __call__(self, rows: Array, gathers: Array | bool = False) -> Array:
         """Shift along the last axis. What leaves the grid stays in the last cell if `gathers`."""
         widths, flat = np.diff(self.edges), rows.reshape(-1, rows.shape[-1])
-        integrals = np.hstack([np.zeros((len(flat), 1)), np.cumsum(flat * widths, axis=1)])
+        integrals = running_sums(flat * widths)
         sources = self.edges - self.distance
         inside = np.clip(sources, self.edges[0], self.edges[-1])
         moved = interpolate_smoothly(inside, self.edges, integrals)

@@ -5,7 +5,7 @@ naive forecasts.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -23,7 +23,7 @@ from ..._numerics.arrays import Array, Bounds, column_means, varying_columns
 from ..._numerics.densities import Densities
 from ..._numerics.predictions import Prediction
 from ..._numerics.quantiles import from_quantiles, to_quantiles
-from ..axis_choice import choose_axis
+from ..axis_choice import choose_axis, pilot_losses
 from ..engines import Series
 from ..members.naive import Naive
 from ..members.robust_smoothers import RobustSmoothers, SmootherPool
@@ -59,16 +59,38 @@ class SeriesCandidates(ABC):
 
     def sharing(self, **shared: Any) -> Self:
         """Return a copy with what a panel shares: `season`, `smoothers` or `axis_losses`."""
-        return replace(self, **shared)
+        copy = replace(self, **shared)
+        vars(copy)["_facts"] = self._facts
+        return copy
+
+    @cached_property
+    def _facts(self) -> dict[Hashable, Any]:
+        """Results that all copies share, so that the pool's studies and the fit need them once."""
+        return {}
+
+    def _fact(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        if key not in self._facts:
+            self._facts[key] = compute()
+        return self._facts[key]
 
     @property
     def values(self) -> Array:
         return self.history.values
 
+    @property
+    def own_axis_losses(self) -> Array | None:
+        """The pilot's losses on each axis, or None if the axis is not to be chosen by them."""
+        if self.kind.axis != "auto":
+            return None
+        return self._fact("pilot", lambda: pilot_losses(self.values, are_draws=False))
+
     @cached_property
     def axis(self) -> Power | None:
         """The working axis of the default members, or None if that is linear."""
-        return choose_axis(self.values, self.kind.axis, False, self.axis_losses)
+        own = self.own_axis_losses
+        return choose_axis(
+            self.values, self.kind.axis, False, None if own is None else own + self.axis_losses
+        )
 
     @property
     def places(self) -> Array:
@@ -91,7 +113,8 @@ class SeriesCandidates(ABC):
     @cached_property
     def _folding(self) -> tuple[int, int | str]:
         """The number of values in a folded period, and the period as a count or a calendar unit."""
-        folding, period = make_folding(self.history.timeline, None, self.values)
+        timeline, values = self.history.timeline, self.values
+        folding, period = self._fact("folding", lambda: make_folding(timeline, None, values))
         if period == 1 and self.season:
             return self.season, self.season
         return folding.width, period

@@ -7,7 +7,7 @@ inform every series' weights, and replace a series' own backtest where that woul
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from hashlib import blake2b
 from typing import Any, NamedTuple
@@ -17,8 +17,8 @@ import numpy as np
 from ..._base.backtest import replay
 from ..._base.member import Context
 from ..._numerics.arrays import Array, column_means, golden_fractions, medians
+from ..._numerics.predictions import concatenate
 from ..._numerics.weights import FEWEST_PERIODS, Shrinkage, weigh
-from ..axis_choice import pilot_losses
 from ..members.robust_smoothers import SmootherPool
 from ..pooling import Pool, Run, evenly
 from ..pools import common_season
@@ -61,7 +61,7 @@ class Plan(NamedTuple):
         ages = np.unique(((ranks + golden_fractions(ranks)) * span / N_ORIGINS).astype(int))
         origins = seen[len(seen) - 1 - far - ages[::-1]] + 1
         steps = np.unique(np.geomspace(1, far, _STEPS).round().astype(int))
-        return cls(origins, steps, candidates.context(origins[0]))
+        return cls(origins, steps, replace(candidates.context(origins[0]), is_rough=True))
 
 
 class Trial(NamedTuple):
@@ -101,20 +101,23 @@ class Trial(NamedTuple):
 def _errors(candidates: SeriesCandidates, name: str, plan: Plan) -> Array:
     """Backtest one candidate, and return its errors as `Trial` defines them."""
     rows, X, (origins, steps, context) = candidates.values, candidates.X, plan
-    known, quantiles = origins[0], []
+    known = origins[0]
     member, start, _ = candidates.fit(name, rows[:known], X[:known], context)
     X = series_drivers(member, X, column_means(X[:known]))
     states = replay(
         lambda new, state: member.observe(rows[new], X[new], state), origins, start, known
     )
-    for origin, state in zip(origins, states, strict=True):
-        forecast = member.forecast(state, steps, X[origin : origin + steps[-1]])
-        quantiles.append(as_densities(forecast, context.bounds).ppf(_LEVELS))
+    forecasts = [
+        member.forecast(state, steps, X[origin : origin + steps[-1]])
+        for origin, state in zip(origins, states, strict=True)
+    ]
+    together = as_densities(concatenate(forecasts), context.bounds)
+    quantiles = together.ppf(_LEVELS).reshape(len(origins), len(steps), -1)
     if not np.isfinite(quantiles).all():
         raise ValueError("Its forecasts are not finite.")
     # On the data's own scale, the few largest values of a skewed series would decide the weights.
     place = np.asarray if candidates.axis is None else candidates.axis.place
-    misses = np.nan_to_num(place(rows[origins[:, None] + steps - 1]) - place(np.array(quantiles)))
+    misses = np.nan_to_num(place(rows[origins[:, None] + steps - 1]) - place(quantiles))
     return np.sign(misses) * np.sqrt(2 * misses * (_LEVELS - (misses < 0)) / len(_LEVELS))
 
 
@@ -210,8 +213,7 @@ def _panel_weight(n_series: int) -> float:
 
 def _axis_losses(panel: list[SeriesCandidates]) -> Array | float:
     """Return the weighted mean loss on each axis of a sample of the series."""
-    sample = evenly(panel, _TRIALS[1]) if panel[1:] and panel[0].kind.axis == "auto" else []
-    found = [pilot_losses(each.values, are_draws=False) for each in sample]
+    found = [each.own_axis_losses for each in evenly(panel, _TRIALS[1])] if panel[1:] else []
     losses = [each for each in found if each is not None]
     return _panel_weight(len(losses)) * np.mean(losses, axis=0) if losses else 0.0
 

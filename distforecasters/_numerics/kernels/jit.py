@@ -6,7 +6,9 @@ from typing import Any
 import numba
 
 
-def jit(fastmath: bool = False) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def jit(
+    fastmath: bool = False, inline: bool = False
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Return a decorator that compiles a function with numba, to run without the GIL.
 
     The machine code is cached if numba finds a writable folder.
@@ -14,6 +16,7 @@ def jit(fastmath: bool = False) -> Callable[[Callable[..., Any]], Callable[..., 
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+        options["inline"] = "always" if inline else "never"
         try:
             return numba.njit(cache=True, **options)(function)
         except RuntimeError:  # neither the install folder nor the user's cache is writable

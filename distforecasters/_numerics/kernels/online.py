@@ -162,9 +162,7 @@ def autoregress(
 
 
 @jit()
-def follow_errors(
-    errors: Array, persistence: float, reaction: float, tilt: float, memory: float, latest: Array
-) -> Array:
+def follow_errors(errors: Array, settings: Array, latest: Array) -> Array:
     """Return the volatility before each row of errors (periods, paths).
 
     The errors' usual absolute size is 1. The model is Zakoïan's threshold GARCH, reverting to a
@@ -176,8 +174,10 @@ def follow_errors(
 
     The error is first clipped to ±12 σ. A missing one counts as |e| = σ, with no tilt. σ can at
     most halve in a step, and stays at or below 10⁴. `latest` holds σ and then s, and advances in
-    place.
+    place. `settings` has rows for the persistence, the reaction, the tilt and the memory, and a
+    column for each path.
     """
+    persistence, reaction, tilt, memory = settings[0], settings[1], settings[2], settings[3]
     before = np.empty(errors.shape)
     for time in range(len(errors)):
         for path in range(errors.shape[1]):
@@ -187,8 +187,9 @@ def follow_errors(
             fall = 0.0 if np.isnan(error) else min(max(-error, -12 * now), 12 * now)
             size = now if np.isnan(error) else abs(fall)
             slow += (size - slow) / 50
-            level = 1 + memory * (slow - 1)
-            then = level + persistence * (now - level) + reaction * (size + tilt * fall - now)
+            level = 1 + memory[path] * (slow - 1)
+            shock = size + tilt[path] * fall - now
+            then = level + persistence[path] * (now - level) + reaction[path] * shock
             latest[0, path], latest[1, path] = min(max(then, now / 2), 1e4), slow
     return before
 

@@ -82,6 +82,7 @@ class RowRegression(Dynamics):
     _errors: Array
     _end: WindowState
     _local_level: LocalLevel
+    _responses = np.empty((0, 1))  # the impulse responses, as far as a forecast has needed them
 
     @abstractmethod
     def _learn(self, rows: Array, X: Array | None, origin: int) -> Fitted:
@@ -98,6 +99,7 @@ class RowRegression(Dynamics):
 
     def cross_validate(self, scores: Array, X: Array | None, targets: list[Targets]) -> Validation:
         """Fit, and forecast each target by a fit that did not use the target's row."""
+        vars(self).pop("_responses", None)
         far = [periods[0] - step + 1 for periods, step in targets if step > 1]
         fitted = self._learn(scores, X, min(far, default=len(scores)))
         self._overall_mean: Array = column_means(scores)
@@ -262,7 +264,10 @@ class RowRegression(Dynamics):
         """Return the variance at each horizon over that at one step, as (steps, points)."""
         if steps.max() == 1:
             return np.ones((len(steps), 1))
-        responses = self._impulse_responses(count := min(steps.max(), _SIMULATED_STEPS))
+        count = min(steps.max(), _SIMULATED_STEPS)
+        if len(self._responses) < count:
+            self._responses = self._impulse_responses(count)
+        responses = self._responses[:count]
         later = np.maximum(steps - count, 0)[:, None] * responses[count // 2 :].mean(axis=0)
         growth = np.cumsum(responses, axis=0)[np.minimum(steps, count) - 1] + later
         extra = self._local_level.extra(steps, (growth - 1) * self.variance_)
