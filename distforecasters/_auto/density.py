@@ -297,7 +297,8 @@ class DensityPipeline(ScoresOnChosenSupport, LqdMethod):
 
         is_rough = isinstance(targets[0], RoughTargets) and len(self.shocks.rows) > _ROUGH_SCENARIOS
         shocks = self.shocks.thinned(_ROUGH_SCENARIOS) if is_rough else self.shocks
-        return [self._average(*moments(*each), shocks.rows) for each in targets]
+        found = (moments(*each) for each in targets)
+        return [self._average(mean, deviation, shocks.rows) for mean, deviation in found]
 
     def _average(self, mean: Array, deviation: Array, shocks: Array) -> Prediction:
         """Average each period's density over its scenarios, which all periods may share."""

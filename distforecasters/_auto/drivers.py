@@ -251,15 +251,6 @@ class Outlook:
         each = [self.ranges.bounded(rows, start) for rows in each]
         return Future([np.where(np.isnan(ahead), rows, ahead) for rows in each], doubt)
 
-    def mixed(self, forecasts: list[Any]) -> Prediction:
-        """Return the equally weighted mixture of the scenarios' forecasts."""
-        weights = np.full((len(forecasts), len(forecasts[0])), 1 / len(forecasts))
-        if not isinstance(forecasts[0], Pointwise):
-            return mixture(forecasts, weights, self.rows.bounds)
-        own: Any = forecasts[0].distributions
-        mixed: Any = mixture(forecasts, weights, (own.low.min(), own.high.max()))
-        return replace(mixed, mean=np.mean([bounded_mean(each) for each in forecasts], axis=0))
-
     def widened(self, forecast: Prediction, doubt: Array) -> Prediction:
         """Add an error of `doubt` standard deviations of the series to each step's forecast."""
         if not doubt.any():
@@ -286,6 +277,17 @@ class Outlook:
                 "those cells, and the forecast includes their uncertainty."
             )
             told.update(names)
+
+
+def mixed(forecasts: list[Any], bounds: Bounds) -> Prediction:
+    """Return the equally weighted mixture of the scenarios' forecasts."""
+    weights = np.full((len(forecasts), len(forecasts[0])), 1 / len(forecasts))
+    if not isinstance(forecasts[0], Pointwise):
+        return mixture(forecasts, weights, bounds)
+    if (own := forecasts[0].distributions) is not None:
+        bounds = own.low.min(), own.high.max()
+    found: Any = mixture(forecasts, weights, bounds)
+    return replace(found, mean=np.mean([bounded_mean(each) for each in forecasts], axis=0))
 
 
 def _listed(names: Iterable[object]) -> str:

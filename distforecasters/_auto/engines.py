@@ -7,6 +7,7 @@ rounds forecasts to the values that the series can take.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self, cast
 
@@ -42,6 +43,19 @@ class OnAxis(Engine):
     keeps_paths = False
     bandwidth = 0.0  # the bandwidth with which forecasts are smoothed
     tail = None
+
+    @property
+    def takes_scenarios(self) -> bool:  # type: ignore[override]
+        return self.inner.takes_scenarios
+
+    @property
+    def learns_online(self) -> bool:  # type: ignore[override]
+        return self.inner.learns_online
+
+    def rough(self) -> Self:
+        engine = copy(self)
+        engine.inner = self.inner.rough()
+        return engine
 
     def admits(self, values: Array) -> bool:
         if not self.axis.admits(values):

@@ -184,8 +184,9 @@ class FoldedEngine(Engine):
         return rows, row_X
 
     def fit(self, values: Array, X: Array, context: Context) -> FoldedState:
-        settings = {"date_cycles": self.row_cycles, "is_rough": context.is_rough}
-        context = Context(self.kind, self.row_season, context.saves_memory, **settings)
+        context = Context(
+            self.kind, self.row_season, context.saves_memory, date_cycles=self.row_cycles
+        )
         rows, row_X = self.complete_rows(values, X)
         self.kind = self.kind.knowing(rows)
         inner_rows, totals = self.kind.prepare(rows), self._totals(rows, 1.0)

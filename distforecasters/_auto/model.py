@@ -15,7 +15,7 @@ from .._base.member import Context, Engine
 from .._base.rows import Rows
 from .._numerics.arrays import Array, column_means, widen
 from .._numerics.predictions import Prediction, concatenate
-from .drivers import Future, Outlook
+from .drivers import Future, Outlook, mixed
 from .first_period import without_foresight
 from .pooling import Coherence
 from .screening.monotone import OneWay
@@ -48,6 +48,7 @@ class Model:
     rows_beyond: int = 0  # rows of X past the horizon, which models saved before format 3 read
     keeps_direction: bool = False  # whether a series that has moved only one way is held to it
     errors: PastErrors | None = None  # None until a statistic or a simulation needs them
+    mixes_inside: bool = False  # whether scenarios may be forecast together; not before format 4
 
     @classmethod
     def learn(
@@ -71,6 +72,7 @@ class Model:
             screening=screening,
             outlook=outlook,
             keeps_direction=keeps_direction,
+            mixes_inside=True,
         )
         return replace(model, state=engine.fit(model.values, model.past_X(), context))
 
@@ -163,8 +165,11 @@ class Model:
 
     def forecast(self, steps: Array, future: Future) -> Prediction:
         """Return the engine's forecast, mixed over the drivers' scenarios, but not `finished`."""
-        each = [self._given(steps, X) for X in future.scenarios]
-        return each[0] if self.outlook is None or len(each) == 1 else self.outlook.mixed(each)
+        if self.outlook is None or len(future.scenarios) == 1:
+            return self._given(steps, future.scenarios[0])
+        if self.mixes_inside and self.engine.takes_scenarios:
+            return self._given(steps, np.array(future.scenarios))
+        return mixed([self._given(steps, X) for X in future.scenarios], self.outlook.rows.bounds)
 
     def _given(self, steps: Array, X: Array) -> Prediction:
         """Forecast under one scenario for the drivers, pulled toward any related series' drift."""

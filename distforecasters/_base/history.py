@@ -182,7 +182,7 @@ class History:
 
     @classmethod
     def _empty(cls, timeline: Timeline, X: pd.DataFrame | None, last: int) -> "History":
-        """Return a history without rows, whose regressors are those of `X` up to position `last`."""
+        """Return a history without rows, with the regressors of `X` up to position `last`."""
         if X is not None:
             positions = timeline.positions(X.index, "X", strict=False)
             X = X[(positions >= 0) & (positions <= last)]
@@ -193,7 +193,7 @@ class History:
         return cls(timeline, regressors, y, exogenous, given)
 
     def with_values(self, values: Array, X: pd.DataFrame | None) -> "History":
-        """Return the history of another series, which has a row at each of this one's observed dates.
+        """Return the history of another series, which has a row at each of these observed dates.
 
         The two share a timeline, so that the calendar is studied only once.
         """

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -54,9 +54,6 @@ class Context(Immutable):
     date_cycles : tuple of float, or None
         The numbers of rows in a day, a week and a year, or None if the rows have no dates. Cycles
         under two rows are left out, as is a day or a week that is not a whole number of rows.
-    is_rough : bool
-        Whether this fit serves only to measure the member's errors. If so, the member may trade a
-        little precision for speed.
 
     Examples
     --------
@@ -86,7 +83,6 @@ class Context(Immutable):
     cycles: tuple[float, ...] = ()
     _calendar: tuple[float, ...] = ()
     date_cycles: tuple[float, ...] | None = None
-    is_rough: bool = False
 
     @property
     def kind(self) -> RowKind:
@@ -277,6 +273,13 @@ class Member(Component, ABC, Generic[State, Forecast]):
     """Whether each driver is passed as a curve, in an `X` of shape (periods, drivers, points)."""
     takes_missing_X = False
     """Whether missing cells of `X` are passed as NaN, instead of as the column's mean."""
+    takes_scenarios = False
+    """Whether `forecast` also takes equally likely scenarios for the drivers of a series, as an `X`
+    of shape (scenarios, periods, drivers), and returns the mixture of their forecasts. Otherwise it
+    is called once for each. A member that ignores `X` can set this without further ado."""
+    learns_online = False
+    """Whether all but a few tuned settings are learnt in `observe`, so that a state holds nothing
+    of later rows. The backtest of a series then uses the final fit, and needs none of its own."""
     corrects_bias = False
     """Whether forecast curves should be shifted by their mean error, as a robust fit needs."""
     needs_smoothing = False
@@ -459,6 +462,16 @@ class Member(Component, ABC, Generic[State, Forecast]):
             stop = origin
         forecasts = [concatenate(found[::-1]) if found else None for found in blocks]
         return Validation(self.fit(rows, X, context), forecasts)
+
+    def rough(self) -> Self:
+        """Return a version of the fitted member whose forecasts serve only to measure its errors.
+
+        Returns
+        -------
+        Member
+            By default the member itself. A copy may trade a little precision for speed.
+        """
+        return self
 
     def simulate(
         self, state: State, steps: Array, X: Array, n_paths: int, random: np.random.Generator

@@ -76,7 +76,7 @@ class Timeline:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def fact(self, key: Hashable, compute: Callable[[], Fact]) -> Fact:
-        """Return a fact about this timeline, which is computed once for all series that share it."""
+        """Return a fact about this timeline, computed once for all series that share it."""
         facts = vars(self).setdefault("_facts", {})
         if key not in facts:
             facts[key] = compute()

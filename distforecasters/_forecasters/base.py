@@ -131,7 +131,7 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         """Check the training data, and return them as a new history."""
         if y.empty:
             raise ValueError("y is empty.")
-        dates: panel_fits.PanelDates | None = vars(self).pop("_panel_dates", None)
+        dates: panel_fits.PanelDates | None = self.__dict__.pop("_panel_dates", None)
         if dates and y.index.equals(dates.index):
             history = dates.history.with_values(self._read(y, True), X)
         else:

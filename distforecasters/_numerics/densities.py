@@ -61,7 +61,7 @@ class Densities:
         grid, heights = np.atleast_2d(np.asarray(grid, float), np.asarray(heights, float))
         if grid.shape[1] != heights.shape[1] or len(grid) not in (1, len(heights)):
             grid, heights = np.broadcast_arrays(grid, heights)
-        mass = kernels.rows.trapezoids(kernel_rows(grid), np.require(heights, float, "CW"))
+        mass = kernels.rows.trapezoids(kernel_rows(grid), np.require(heights, float, ["C", "W"]))
         if masses is not None:
             masses = np.atleast_2d(np.asarray(masses, float))
             mass = mass + masses.sum(axis=1)

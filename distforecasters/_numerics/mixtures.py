@@ -38,7 +38,7 @@ def _kept(n_knots: int, n_parts: int) -> Array:
 
 def _of_cells(parts: Sequence[Pointwise], weights: Array, bounds: Bounds) -> Pointwise:
     """Mix each cell's distributions, by averaging their cdfs and inverting the result."""
-    tables = np.array([quantile_table(part) for part in parts])
+    tables = quantile_table(concatenate(parts)).reshape(len(parts), *parts[0].mean.shape, -1)
     shape = tables.shape[1:]
     # A faint slope makes each distribution function continuous, where it has a point mass too.
     tables += 1e-13 * np.abs(tables).max(axis=(0, 3), keepdims=True) * (LEVELS - 0.5)

@@ -114,7 +114,7 @@ class AdaptiveAutoregression(Predictor):
     ([1], [12.0], False)
     """
 
-    feeds_back = True
+    feeds_back = takes_scenarios = True
 
     effects = "auto"  # public as a class attribute too
 
@@ -316,11 +316,25 @@ class AdaptiveAutoregression(Predictor):
         rate = np.sqrt(min(self.drift_[0], 1))
         return min(self._noise, deviation**2), rate / 2 if self.may_be_integrated else 0.0
 
+    def _known_ahead(self, scenarios: Array, state: RegressionState) -> tuple[Array, Array]:
+        """Return `_known`'s regressors and levels, with an axis of scenarios after that of time."""
+        each = [self._known(self._standardise(np.zeros(len(X)), X)[1], state) for X in scenarios]
+        known, levels, _ = zip(*each, strict=True)
+        return np.stack(known, axis=1), np.stack(levels, axis=1)
+
     def forecast(self, state: RegressionState, X: Array, drawn: Drawn) -> Iterator[Array]:
-        known, levels, _ = self._known(self._standardise(np.zeros(len(X)), X)[1], state)
-        lags, depth = np.array(self.lags_, dtype=int), len(state.recent)
+        known, levels = self._known_ahead(X if X.ndim == 3 else X[None], state)
+        lags, depth, n_scenarios = (
+            np.array(self.lags_, dtype=int),
+            len(state.recent),
+            known.shape[1],
+        )
+        every = np.arange(N_PATHS)
+        scenario_of = every % n_scenarios
         paths = np.repeat(state.recent[:, None], N_PATHS, axis=1)  # a circular buffer of lags
-        predicted = np.r_[known[0], state.recent[-lags]][None] @ state.mean
+        of_known, of_lags = np.split(state.mean, [known.shape[2]])
+        predicted = known[0] @ of_known + state.recent[-lags] @ of_lags
+        predicted = predicted[scenario_of] if n_scenarios > 1 else predicted
         if self._correction:
             latest = state.recent[::-1][:DEPTH, None]
             predicted += self._correction(predicted, latest, np.array([state.time]))
@@ -329,13 +343,13 @@ class AdaptiveAutoregression(Predictor):
 
         noise, damping = self._drift_ahead(drawn)
         # The drivers' present level becomes part of the intercept, so that it sets no trend.
-        drivers = slice(known.shape[1] - levels.shape[1], known.shape[1])
+        drivers = slice(known.shape[2] - levels.shape[2], known.shape[2])
         centring = np.eye(self._size)
-        centring[0, drivers] = levels[0]
-        known[:, drivers] -= levels[0]
+        centring[0, drivers] = levels[0, 0]
+        known[..., drivers] -= levels[0]
         mean, covariance = centring @ state.mean, centring @ state.covariance @ centring.T
         sets = draw_coefficients(mean, noise * covariance, lags, self._walk_share)
-        fixed, slopes = np.split(sets.T.copy(), [known.shape[1]])
+        fixed, slopes = np.split(sets.T.copy(), [known.shape[2]])
         # A walk would add up a lasting change of a driver for ever. It responds only to the
         # driver's distance from its smoothed level, and so no more in all than the fitted model
         # does.
@@ -346,16 +360,18 @@ class AdaptiveAutoregression(Predictor):
             fixed[0], slopes = fixed[0] + (slopes - stable).sum(axis=0) * present, stable
         resting = (1 - slopes.sum(axis=0)) * present  # the intercept at which a path has no trend
         random, level_step = np.random.default_rng(1), np.sqrt(noise * self.drift_[0])
-        for step in range(1, len(X)):
+        for step in range(1, len(known)):
             if depth:
                 errors = (drawn() - values) / self._scales[0]
                 # If the series is integrated, its mean error need not hold at a new level.
-                latest = predicted + errors - self.may_be_integrated * errors.mean()
-                paths[(step - 1) % depth] = np.clip(latest, -_FARTHEST, _FARTHEST)
-            shocks = level_step * random.standard_normal(N_PATHS // 2)
-            fixed[0] += np.r_[shocks, -shocks] + damping * (resting - fixed[0])
+                latest = predicted + errors - self.may_be_integrated * errors.sum() / N_PATHS
+                paths[(step - 1) % depth] = latest.clip(-_FARTHEST, _FARTHEST)
+            if level_step:
+                shocks = level_step * random.standard_normal(N_PATHS // 2)
+                fixed[0] += np.concatenate([shocks, -shocks]) + damping * (resting - fixed[0])
             from_lags = np.einsum("lp,lp->p", slopes, paths[(step - lags) % max(depth, 1)])
-            predicted = known[step] @ fixed - (levels[step] - levels[0]) @ summed + from_lags
+            by_scenario = known[step] @ fixed - (levels[step] - levels[0]) @ summed
+            predicted = by_scenario[scenario_of, every] + from_lags
             if self._correction:
                 latest = paths[(step - np.arange(1, DEPTH + 1)) % depth]
                 predicted += self._correction(predicted, latest, np.array([state.time + step]))
@@ -392,6 +408,8 @@ def draw_coefficients(mean: Array, covariance: Array, lags: Array, walk_share: f
 
     def given(rows: Array, sums: Array, values: Array) -> Array:
         """Condition Gaussian draws on the linear combinations `sums` having these `values`."""
+        if not len(rows):
+            return rows
         inverse = np.linalg.pinv(sums @ covariance @ sums.T, hermitian=True)
         return rows + (values - rows @ sums.T) @ inverse @ sums @ covariance
 
@@ -420,6 +438,8 @@ def _is_explosive(slopes: Array, lags: Array) -> Array:
 
     An autoregression is stationary only if all its partial autocorrelations lie between −1 and 1.
     """
+    if np.abs(slopes).sum(axis=1).max() < 1:  # that is sufficient, and much quicker to see
+        return np.zeros(len(slopes), dtype=bool)
     full = np.zeros((lags.max(), len(slopes)))
     full[lags - 1] = (slopes / _LARGEST_ROOT**lags).T
     explosive = np.zeros(len(slopes), dtype=bool)

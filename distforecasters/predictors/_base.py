@@ -52,6 +52,9 @@ class Predictor(Component, ABC):
     """Whether ξ is a forecast of y, in its units."""
     feeds_back = False
     """Whether ξ depends on earlier values of y."""
+    takes_scenarios = False
+    """Whether `forecast` also takes an `X` of shape (n_scenarios, n_steps, n_drivers), and deals
+    those scenarios out among the paths."""
     context: Context | None = None
     """The seasons and cycles that the forecaster has detected. It sets this before `fit`."""
 

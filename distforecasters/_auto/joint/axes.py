@@ -56,7 +56,7 @@ class Scale:
     memory: float = 0.0  # how far the volatility's long-run level follows the slow mean
 
     def _level(self, x: Array) -> Array:
-        """Map the range of ξ to [−1, 1]. Its effect goes on for half that range beyond either end."""
+        """Map the range of ξ to [−1, 1]. Its effect goes on for half that range at either end."""
         low, high = self.levels
         if low > 0:
             x, low, high = np.log(np.maximum(x, 1e-300)), log(low), log(high)

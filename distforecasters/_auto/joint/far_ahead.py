@@ -26,6 +26,7 @@ from .surface import Surface
 from .tuning import Tuner
 
 _TABLE_ROWS = 257  # tabulated values of ξ: four for each function of the largest basis
+_ROUGH_ROWS = 33  # about one for each function of a large basis
 _GRID = np.linspace(0, 1, 193)  # enough for a smooth density, as the grid is finest at the centre
 # Paths that are neighbours in ξ draw quantiles whose ranks are this far apart. The stride is
 # N_PATHS divided by the golden ratio, so that any few neighbours cover the distribution evenly.
@@ -46,13 +47,14 @@ class _Table:
     """
 
     surface: Surface
+    n_rows: int
     state_id: int
     learnt: Learnt = field(compare=False)
 
     @cached_property
     def conditionals(self) -> tuple[Array, Array, Array]:
         """The grid, and each conditional's heights and cdf on it."""
-        x = np.linspace(*self.surface.axes.x, _TABLE_ROWS)
+        x = np.linspace(*self.surface.axes.x, self.n_rows)
         found = self.surface.standard_conditionals(self.surface.slices(x, self.learnt))
         grid, cdfs = found.grid[0].copy(), np.empty(found.heights.shape)
         kernels.rows.accumulate_rows(grid, found.heights, cdfs)
@@ -79,8 +81,10 @@ class Paths:
         seen: Bounds,
         horizon: int,
         seed: int | np.random.Generator = 0,
+        is_rough: bool = False,
     ) -> None:
-        self.table, self.learnt = _reused(_Table(surface, id(learnt), learnt)), learnt
+        n_rows = _ROUGH_ROWS if is_rough else _TABLE_ROWS
+        self.table, self.learnt = _reused(_Table(surface, n_rows, id(learnt), learnt)), learnt
         self.axes = surface.axes
         self.volatility, self.time = volatility, learnt.time - 1
         self.seen, self._room = seen, 0.0
@@ -100,7 +104,7 @@ class Paths:
         seasonal = self._seasonal[self.time - self.learnt.time]
         self.scales = self.axes.scale.by_level(self.x) * (seasonal * self.volatility[0])
         # The row of the table that is nearest to each path's ξ.
-        self._rows = (self.axes.unit_x(self.x) * (_TABLE_ROWS - 1) + 0.5).astype(np.int64)
+        self._rows = (self.axes.unit_x(self.x) * (self.table.n_rows - 1) + 0.5).astype(np.int64)
 
     def _fed_back(self, errors: Array) -> Array:
         """Clip and rescale simulated errors, so that they do not raise the volatility on average.

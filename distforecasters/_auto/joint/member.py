@@ -6,8 +6,9 @@ long horizons a second joint density, based on `X` alone, may take over.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -59,14 +60,24 @@ class JointDensity(Member):
     forecasts = ("samples",)
     takes_missing_X = True
     has_parts = True
-    is_rough = False  # if so, far forecasts are the paths' empirical quantiles
+    learns_online = True
+    is_rough = False  # if so, the paths have a coarse table, and their histogram is the forecast
 
     @property
     def bounds(self) -> Bounds:
         return self.tuner.bounds
 
+    @property
+    def takes_scenarios(self) -> bool:  # type: ignore[override]
+        return self.predictor.takes_scenarios
+
+    def rough(self) -> Self:
+        member = copy(self)
+        member.is_rough = True
+        return member
+
     def fit(self, rows: Array, X: Array, context: Context) -> JointState:
-        end, self.is_rough = _last_observed(rows[:, 0]), context.is_rough
+        end = _last_observed(rows[:, 0])
         for predictor in self.predictors:
             predictor.context = context
         y, waiting, X = rows[:end, 0], X[end:], X[:end]
@@ -78,7 +89,7 @@ class JointDensity(Member):
         sample = pairs.x[pairs.complete][:: max(len(y) // 10_000, 1)]
         self.typical = np.quantile(sample, (np.arange(_TYPICAL_VALUES) + 0.5) / _TYPICAL_VALUES)
         learnt, volatility = self._learn(pairs, self.surface.start(), CALM)
-        self.shares = self.shares_after(learnt, pairs if self.tried and not self.is_rough else None)
+        self.shares = self.shares_after(learnt, pairs if self.tried else None)
         return JointState(learnt, state, waiting, volatility, X[-REACH:].copy())
 
     @property
@@ -166,26 +177,40 @@ class JointDensity(Member):
         return truncate(self.surface.conditionals(x, scales, slices), self.bounds)
 
     def forecast(self, state: JointState, steps: Array, X: Array) -> Densities:
-        steps, X = steps + len(state.waiting), np.vstack([state.waiting, X])
+        steps, given = steps + len(state.waiting), X
         # A long-horizon model may read a few later rows of X, which are NaN beyond the horizon.
-        lacking = max(steps[-1] + REACH - len(X), 0) if self.long_horizon else 0
-        X = np.pad(X, [(0, lacking), (0, 0)], constant_values=np.nan)
-        left, parts = np.ones(len(steps), dtype=bool), []
+        count = len(state.waiting) + given.shape[-2]
+        length = max(steps[-1] + REACH, count) if self.long_horizon else count
+        X = np.full((*given.shape[:-2], length, given.shape[-1]), np.nan)
+        X[..., : len(state.waiting), :], X[..., len(state.waiting) : count, :] = (
+            state.waiting,
+            given,
+        )
+        scenarios, left, parts = X if X.ndim == 3 else X[None], np.ones(len(steps), dtype=bool), []
         for model in self.long_horizon:
-            if (served := left & model.serves(steps, X)).any():
-                assert state.recent_X is not None
-                rows = np.vstack([state.recent_X, X])
-                earlier = len(rows) - len(X)
-                wanted = earlier + steps[served] - 1
-                found = model.forecast(rows, state.learnt.time - earlier, wanted)
-                parts.append((np.flatnonzero(served), truncate(found, self.bounds)))
+            if (served := left & model.serves(steps, scenarios[0])).any():
+                each = [self._from_drivers(model, state, steps[served], rows) for rows in scenarios]
+                found = (
+                    mix(interleave(each), np.ones(len(each)), self.bounds) if each[1:] else each[0]
+                )
+                parts.append((np.flatnonzero(served), found))
                 left &= ~served
         if left.any():
             parts.append((np.flatnonzero(left), self._along_paths(state, steps[left], X)))
         return _in_order(parts)
 
+    def _from_drivers(
+        self, model: LongHorizonModel, state: JointState, steps: Array, X: Array
+    ) -> Densities:
+        assert state.recent_X is not None
+        rows, earlier = np.vstack([state.recent_X, X]), len(state.recent_X)
+        found = model.forecast(rows, state.learnt.time - earlier, earlier + steps - 1)
+        return truncate(found, self.bounds)
+
     def _paths(self, state: JointState, horizon: int, seed: int | np.random.Generator = 0) -> Paths:
-        return Paths(self.surface, state.learnt, state.volatility, self.seen, horizon, seed)
+        return Paths(
+            self.surface, state.learnt, state.volatility, self.seen, horizon, seed, self.is_rough
+        )
 
     def _advance_paths(self, state: JointState, X: Array, paths: Paths) -> Iterator[int]:
         """Advance the paths through the rows of `X`, and yield the number of each step."""
@@ -211,7 +236,7 @@ class JointDensity(Member):
         paths = self._paths(state, steps[-1])
         places = {step: place for place, step in enumerate(steps.tolist())}
         certain, mixed, drawn = [], [], {}
-        for step in self._advance_paths(state, X[: steps[-1]], paths):
+        for step in self._advance_paths(state, X[..., : steps[-1], :], paths):
             if step in places and len(paths.x) == 1:
                 certain.append((places[step], paths.x[0], paths.scales[0]))
             elif step in places and self.is_rough:

@@ -40,7 +40,7 @@ class Naive(Member):
 
     period: int = 0  # a cycle length to try besides those of the context, or 0
     forecasts = ("series",)
-    takes_missing_X = True
+    takes_missing_X = takes_scenarios = True
 
     def fit(self, rows: Array, X: Array, context: Context) -> Recent:
         """Choose the rule whose errors are least dispersed, which minimises their CRPS."""

@@ -252,7 +252,7 @@ class RobustSmoothers(Member):
     period: int = 0  # a cycle length to try besides those of the context, or 0
     axis: Power | None = None  # the working axis, unless that is linear
     forecasts = ("series",)
-    takes_missing_X = True
+    takes_missing_X = takes_scenarios = True
     usual_change = 0.0  # the size of the latest changes in training
     reach = np.inf  # the farthest step at which the training data could have tested a forecast
 

@@ -63,6 +63,9 @@ class SeriesCandidates(ABC):
         vars(copy)["_facts"] = self._facts
         return copy
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if name != "_facts"}
+
     @cached_property
     def _facts(self) -> dict[Hashable, Any]:
         """Results that all copies share, so that the pool's studies and the fit need them once."""
@@ -170,17 +173,25 @@ class SeriesCandidates(ABC):
     def _engine(self, given: object) -> Engine:
         """Return the unfitted engine that runs a forecaster, or a member of curves or densities."""
 
-    def fit(self, name: str, rows: Array, X: Array, context: Context) -> "Fitted":
-        """Make the candidate of that name, and fit it."""
+    def member(self, name: str) -> Member:
+        """Make the unfitted candidate of that name."""
         given = name if self.named is None else self.named[name]
-        member: Member
         if isinstance(given, Member) and {"samples", "series"} & set(given.forecasts):
-            # Default members search for their own cycles. Any other gets them from the context.
-            member, context = fresh(given), with_seasons(context, Samples(context.bounds), rows, X)
-        elif given == NAIVE:
-            member = self._naive()
-        else:
-            member = self.robust_smoothers() if given == SMOOTHERS else self._engine(given)
+            return fresh(given)
+        if given == NAIVE:
+            return self._naive()
+        return self.robust_smoothers() if given == SMOOTHERS else self._engine(given)
+
+    def final_fit(self, name: str, context: Context) -> "Fitted":
+        """Fit the candidate to the whole series, unless its backtest has done that already."""
+        return self._fact(
+            ("fit", name), lambda: self.fit(self.member(name), self.values, self.X, context)
+        )
+
+    def fit(self, member: Member, rows: Array, X: Array, context: Context) -> "Fitted":
+        """Fit a candidate."""
+        if not isinstance(member, Engine | Naive | RobustSmoothers):  # those find their own cycles
+            context = with_seasons(context, Samples(context.bounds), rows, X)
         state = member.fit(rows, series_drivers(member, X, column_means(X)), context)
         periods = member.periods_found() if isinstance(member, Engine) else context.cycles
         return Fitted(member, state, periods)
@@ -195,7 +206,7 @@ class Fitted(NamedTuple):
 def series_drivers(member: Member, X: Array, means: Array) -> Array:
     """Return `X` as the member asks for it. The drivers' `means` stand in for missing cells."""
     X = X if member.takes_missing_X else np.where(np.isnan(X), means, X)
-    return X[:, :, None] if member.takes_curves else X
+    return X[..., None] if member.takes_curves else X
 
 
 def as_densities(forecast: Prediction, bounds: Bounds) -> Densities:

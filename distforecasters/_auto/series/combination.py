@@ -16,6 +16,7 @@ from ..._numerics.densities import Densities, variance
 from ..._numerics.predictions import Prediction
 from ..._numerics.quantiles import average, from_quantiles, to_quantiles
 from ..combination import Candidate, Combination, States
+from ..drivers import mixed
 from ..engines import Series
 from .candidates import Fitted, SeriesCandidates, as_densities, series_drivers
 from .trials import N_HORIZONS, SeriesPool, Shared, Trial, far_step, weights_from
@@ -32,7 +33,7 @@ class SeriesCombination(Combination):
     pool: SeriesPool = field(kw_only=True)
     kind: Series = field(init=False)
     forecasts = ("series",)
-    takes_missing_X = True
+    takes_missing_X = takes_scenarios = True
 
     def fit(self, rows: Array, X: Array, context: Context) -> States:
         candidates, self.untested = self.untested, None  # so that no second history is kept
@@ -41,7 +42,7 @@ class SeriesCombination(Combination):
         self.axis = candidates.axis  # that of the default members
         trial, shared = self.pool.evidence(candidates)
         weights, errors = _weights_and_errors(candidates.priors, trial, shared)
-        fits = _fitted(candidates, weights, dict(trial.failures if trial else {}), rows, X, context)
+        fits = _fitted(candidates, weights, dict(trial.failures if trial else {}), context)
         kept = sorted(fits)
         is_kept = np.isin(np.arange(weights.shape[1]), kept)
         weights *= is_kept
@@ -58,6 +59,18 @@ class SeriesCombination(Combination):
 
     def _drivers(self, member: Member, X: Array) -> Array:
         return series_drivers(member, X, self.x_means)
+
+    def forecast(self, state: States, steps: Array, X: Array) -> Densities:
+        """Average the members' quantiles, after mixing each member over any scenarios."""
+        weights, forecasts = self._weights(steps), {}
+        for k in np.flatnonzero(weights.any(axis=0)).tolist():
+            member = self.candidates[k].member
+            if X.ndim == 2 or member.takes_scenarios:
+                forecasts[k] = member.forecast(state[k], steps, self._drivers(member, X))
+            else:
+                each = [member.forecast(state[k], steps, self._drivers(member, x)) for x in X]
+                forecasts[k] = mixed(each, self.kind.bounds)
+        return self._combine(forecasts, weights)
 
     def _combine(self, forecasts: dict[int, Prediction], weights: Array) -> Densities:
         bounds = self.kind.bounds
@@ -115,8 +128,6 @@ def _fitted(
     candidates: SeriesCandidates,
     weights: Array,
     failures: dict[str, str],
-    rows: Array,
-    X: Array,
     context: Context,
 ) -> dict[int, Fitted]:
     """Fit the candidates with enough weight, and return them by position.
@@ -128,7 +139,7 @@ def _fitted(
         name = names[place]
         if name not in failures and (weights[:, place].max() >= _LEAST_WEIGHT or not fits):
             try:
-                fits[place] = candidates.fit(name, rows, X, context)
+                fits[place] = candidates.final_fit(name, context)
             except (ValueError, ArithmeticError) as error:
                 failures[name] = str(error)
     reasons = [f"The candidate {n!r} failed and gets no weight. {e}" for n, e in failures.items()]

@@ -7,10 +7,10 @@ inform every series' weights, and replace a series' own backtest where that woul
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from hashlib import blake2b
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -31,6 +31,9 @@ _FEWEST_VALUES = 8  # fewer values leave nothing to test on
 # The far step is at least a month of days and one period, and two periods up to this many steps.
 _LEAST_FAR, _MOST_DOUBLED = 32, 96
 _VALUES_PER_STEP, _VALUES_PER_ORIGIN = 6, 4  # the early fit then keeps over half of the values
+# A dozen settings that were tuned on the tested values too flatter a member by about 12 / n in its
+# loss. From this many values on, that is less than an early fit with fewer values would wrong it.
+_FEWEST_FOR_ONE_FIT = 300
 _STEPS = 24  # at most this many steps are scored
 _LEVELS = (np.arange(10) + 0.5) / 10
 # If the smoothers' loss is this many times the folded curves', a third member adds nothing.
@@ -49,9 +52,10 @@ class Plan(NamedTuple):
     origins: Array  # how many rows each forecast knows
     steps: Array
     context: Context
+    stride: int = 1  # only one in so many of the `N_ORIGINS` is used
 
     @classmethod
-    def of(cls, candidates: SeriesCandidates) -> "Plan | None":
+    def of(cls, candidates: SeriesCandidates, stride: int) -> "Plan | None":
         """Spread the origins over the latest values; return None if the series is too short."""
         seen, far = np.flatnonzero(~np.isnan(candidates.values[:, 0])), far_step(candidates)
         if len(seen) < _FEWEST_VALUES:
@@ -59,9 +63,10 @@ class Plan(NamedTuple):
         span = np.clip(len(seen) // _VALUES_PER_ORIGIN, FEWEST_PERIODS, N_ORIGINS * far)
         ranks = np.arange(N_ORIGINS)
         ages = np.unique(((ranks + golden_fractions(ranks)) * span / N_ORIGINS).astype(int))
-        origins = seen[len(seen) - 1 - far - ages[::-1]] + 1
+        stride = stride if len(ages) > N_ORIGINS // 2 else 1
+        origins = seen[len(seen) - 1 - far - ages[::stride][::-1]] + 1
         steps = np.unique(np.geomspace(1, far, _STEPS).round().astype(int))
-        return cls(origins, steps, replace(candidates.context(origins[0]), is_rough=True))
+        return cls(origins, steps, candidates.context(origins[0]), stride)
 
 
 class Trial(NamedTuple):
@@ -94,16 +99,22 @@ class Trial(NamedTuple):
         losses = products.diagonal(0, 2, 3).mean(axis=1)
         least = 1e-3 * losses.max(axis=1, keepdims=True)  # in case most members were exact
         usual = np.maximum(medians(losses), least)[..., None, None]
-        lacking = [(0, 0), (N_ORIGINS - products.shape[1], 0), (0, 0), (0, 0)]
-        return np.pad(products / np.where(usual > 0, usual, np.inf), lacking)
+        padded = np.zeros((N_HORIZONS, N_ORIGINS, *products.shape[2:]))
+        places = N_ORIGINS - 1 - cast(Plan, self.plan).stride * np.arange(products.shape[1])[::-1]
+        padded[:, places] = products / np.where(usual > 0, usual, np.inf)
+        return padded
 
 
 def _errors(candidates: SeriesCandidates, name: str, plan: Plan) -> Array:
     """Backtest one candidate, and return its errors as `Trial` defines them."""
-    rows, X, (origins, steps, context) = candidates.values, candidates.X, plan
-    known = origins[0]
-    member, start, _ = candidates.fit(name, rows[:known], X[:known], context)
-    X = series_drivers(member, X, column_means(X[:known]))
+    rows, X, (origins, steps, context, _) = candidates.values, candidates.X, plan
+    member, known, start = candidates.member(name), origins[0], None
+    if member.learns_online and np.isfinite(rows).sum() >= _FEWEST_FOR_ONE_FIT:
+        member, known = candidates.final_fit(name, candidates.context()).member, 0
+    else:
+        with warnings.catch_warnings(action="ignore"):  # the final fit issues them
+            start = candidates.fit(member, rows[:known], X[:known], context).state
+    member, X = member.rough(), series_drivers(member, X, column_means(X[: origins[0]]))
     states = replay(
         lambda new, state: member.observe(rows[new], X[new], state), origins, start, known
     )
@@ -121,36 +132,41 @@ def _errors(candidates: SeriesCandidates, name: str, plan: Plan) -> Array:
     return np.sign(misses) * np.sqrt(2 * misses * (_LEVELS - (misses < 0)) / len(_LEVELS))
 
 
-def _tested(is_costly: bool, task: tuple[SeriesCandidates, Trial | None]) -> Trial:
+def _tested(is_costly: bool, stride: int, task: tuple[SeriesCandidates, Trial | None]) -> Trial:
     """Extend a series' backtest with the costly candidate or with the others, by `is_costly`."""
     candidates, trial = task
-    trial = trial or Trial(Plan.of(candidates) if len(candidates.priors) > 1 else None, {}, {})
+    trial = trial or Trial(
+        Plan.of(candidates, stride) if len(candidates.priors) > 1 else None, {}, {}
+    )
     plan, errors, failures = trial.plan, dict(trial.errors), dict(trial.failures)
     for name in candidates.priors:
         if plan is not None and (name == candidates.costly) == is_costly:
             try:
-                with warnings.catch_warnings(action="ignore"):  # the final fit issues them
-                    errors[name] = _errors(candidates, name, plan)
+                errors[name] = _errors(candidates, name, plan)
             except (ValueError, ArithmeticError) as error:
                 failures[name] = str(error)
     in_order = {name: errors[name] for name in candidates.priors if name in errors}
     return Trial(plan, in_order, failures)
 
 
-def run_trials(panel: Sequence[SeriesCandidates], run: Run, bar: float = CLOSE) -> list[Trial]:
+def run_trials(
+    panel: Sequence[SeriesCandidates], run: Run, bar: float, n_tested: int
+) -> list[Trial]:
     """Backtest the candidates of each series, and the costly one on all series or on none.
 
     The costly member is competitive only where the smoothers are. So it is tested only if the
-    median ratio of their loss to the folded curves' loss is below `bar`.
+    median ratio of their loss to the folded curves' loss is below `bar`. If `n_tested`
+    series pool their errors, each needs fewer origins.
     """
-    trials = run(partial(_tested, False), [(candidates, None) for candidates in panel])
+    stride = 2 if n_tested >= _TRIALS[0] else 1
+    trials = run(partial(_tested, False, stride), [(candidates, None) for candidates in panel])
     ratios = [
         np.sum(errors[SMOOTHERS] ** 2) / (np.sum(errors[FOLDED] ** 2) + 1e-300)
         for candidates, (_, errors, _) in zip(panel, trials, strict=True)
         if candidates.costly and errors.keys() >= {SMOOTHERS, FOLDED}
     ]
     if not ratios or np.median(ratios) < bar:
-        trials = run(partial(_tested, True), list(zip(panel, trials, strict=True)))
+        trials = run(partial(_tested, True, stride), list(zip(panel, trials, strict=True)))
     return trials
 
 
@@ -242,7 +258,7 @@ class SeriesPool(Pool):
             smoothers = SmootherPool.learn(series, run)
         series = [candidates.sharing(smoothers=smoothers) for candidates in series]
         tried = evenly(series, int(np.clip(len(series) // _SERIES_PER_TRIAL, *_TRIALS)))
-        trials = run_trials(tried, run, CLOSE if len(series) <= _LARGE else _AHEAD)
+        trials = run_trials(tried, run, CLOSE if len(series) <= _LARGE else _AHEAD, len(tried))
         groups: dict[tuple[Any, ...], list[tuple[SeriesCandidates, Trial]]] = {}
         for candidates, trial in zip(tried, trials, strict=True):
             if trial.errors and not trial.failures:
@@ -264,7 +280,12 @@ class SeriesPool(Pool):
         shared = self.shared.get(tuple(candidates.priors))
         if trial is None and not (shared and shared.suffices):
             bar = CLOSE if shared is None else np.inf if candidates.costly in shared.names else 0.0
-            [trial] = run_trials([candidates], lambda work, items: list(map(work, items)), bar)
+            [trial] = run_trials(
+                [candidates],
+                lambda work, items: list(map(work, items)),
+                bar,
+                shared.n_series if shared else 1,
+            )
         if trial and shared and trial.plan is not None and tuple(trial.errors) != shared.names:
             return trial, None
         return trial, shared

@@ -99,7 +99,7 @@ class RowRegression(Dynamics):
 
     def cross_validate(self, scores: Array, X: Array | None, targets: list[Targets]) -> Validation:
         """Fit, and forecast each target by a fit that did not use the target's row."""
-        vars(self).pop("_responses", None)
+        self.__dict__.pop("_responses", None)
         far = [periods[0] - step + 1 for periods, step in targets if step > 1]
         fitted = self._learn(scores, X, min(far, default=len(scores)))
         self._overall_mean: Array = column_means(scores)

@@ -220,7 +220,7 @@ class DriverTerms:
         values = drivers[:, column].ravel() if varies else drivers[:, column, 0]
         knots = np.unique(np.quantile(values, levels, method="nearest"))
         knots = knots[(values.min() < knots) & (knots < values.max())]
-        sizes = np.array([hinge.std() or 1.0 for hinge in _outward_hinges(values, knots)])
+        sizes = np.array([hinge.std() or 1.0 for hinge in _outward_hinges(values[None], knots)])
         return cls(column, knots, sizes, varies)
 
     def terms(self, drivers: Array, window: Window) -> Terms:
@@ -230,12 +230,12 @@ class DriverTerms:
         versions = [values[1:], _trailing_mean(values)] if self.varies else [values[1:]]
         values, terms = values[1:], []
         for version in versions:
-            for hinge, size in zip(_outward_hinges(version, self.knots), self.sizes, strict=True):
-                hinge = hinge / (2 * size)
-                usual = window_mean(hinge, depth, window)
-                level = usual.mean(axis=1, keepdims=True)
-                terms += [hinge[depth:] - level, hinge[depth - 1 : -1] - level]
-                terms += [_LEVEL_SIZE * level, *([usual - level] if self.varies else [])]
+            each = _outward_hinges(version, self.knots) / (2 * self.sizes[:, None, None])
+            usual = window_mean(each, depth, window)
+            level = usual.mean(axis=2, keepdims=True)
+            blocks = [each[:, depth:] - level, each[:, depth - 1 : -1] - level, _LEVEL_SIZE * level]
+            blocks += [usual - level] if self.varies else []
+            terms += [term for of_hinge in zip(*blocks, strict=True) for term in of_hinge]
         level = window_mean(values, depth, window).mean(axis=1, keepdims=True)
         terms.append(values[depth - season_lag : -season_lag] - level)
         if self.varies:
@@ -244,13 +244,17 @@ class DriverTerms:
         return [term[None] for term in terms]
 
 
-def hinges(values: Array, knots: Array, signs: Array) -> list[Array]:
-    """Return the values, and the hinge max(0, sign · (value − knot)) for each knot."""
-    pairs = zip(knots, signs, strict=True)
-    return [values, *(np.maximum(sign * (values - knot), 0) for knot, sign in pairs)]
+def hinges(values: Array, knots: Array, signs: Array) -> Array:
+    """Stack the values, and the hinge max(0, sign · (value − knot)) for each knot, on a new axis.
+
+    That axis comes before the last two, which are the periods and the points.
+    """
+    values = values[..., None, :, :]
+    beyond = np.maximum(signs[:, None, None] * (values - knots[:, None, None]), 0)
+    return np.concatenate([values, beyond], axis=-3)
 
 
-def _outward_hinges(values: Array, knots: Array) -> list[Array]:
+def _outward_hinges(values: Array, knots: Array) -> Array:
     """Return hinges that open away from zero, so that shrinkage leaves a line in the middle."""
     return hinges(values, knots, np.where(knots > 0, 1, -1))
 
@@ -263,7 +267,11 @@ def _trailing_mean(values: Array) -> Array:
 
 
 def window_mean(values: Array, first: int, window: Window) -> Array:
-    """Return the mean of the window before each row, from row `first` on."""
-    values = values[first - window.length :]
-    sums = np.cumsum(np.concatenate([np.zeros_like(values[:1]), values[:-1]]), axis=0)
-    return (sums[window.length :] - sums[: -window.length]) / window.length
+    """Return the mean of the window before each row, from row `first` on.
+
+    The last two axes are the periods and the points.
+    """
+    values = values[..., first - window.length :, :]
+    sums = np.zeros(values.shape)
+    np.cumsum(values[..., :-1, :], axis=-2, out=sums[..., 1:, :])
+    return (sums[..., window.length :, :] - sums[..., : -window.length, :]) / window.length

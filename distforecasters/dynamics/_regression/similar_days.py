@@ -37,7 +37,9 @@ def similar_day_terms(pasts: Array, drivers: Array, window: Window) -> tuple[Arr
     """
     week, features = own_features(pasts, window)
     driven = _driver_features(drivers, pasts.shape[1], window)
-    return week, np.array([*features.values(), *(np.broadcast_to(f, week.shape) for f in driven)])
+    terms = np.empty((len(features) + len(driven), *week.shape))
+    terms[: len(features)], terms[len(features) :] = list(features.values()), driven
+    return week, terms
 
 
 def own_features(pasts: Array, window: Window) -> tuple[Array, Features]:
@@ -154,12 +156,9 @@ def _swings(plain: Features, week: Array) -> Features:
     return {f"{name}, in shape": change[:, None] * shape for name, change in changes.items()}
 
 
-def _driver_features(drivers: Array, depth: int, window: Window) -> list[Array]:
+def _driver_features(drivers: Array, depth: int, window: Window) -> Array:
     """Return each driver's hinges at present, a period ago and a season ago, less a week's mean."""
-    features, count = [], len(drivers) - 1
-    for values in drivers[1:].swapaxes(0, 1):
-        for hinge in hinges(values, _KNOTS, np.ones(len(_KNOTS))):
-            usual = window_mean(hinge, depth, window)
-            lags = 0, 1, window.season_lag
-            features += [hinge[depth - lag : count - lag] - usual for lag in lags]
-    return features
+    each, count = hinges(drivers[1:].swapaxes(0, 1), _KNOTS, np.ones(len(_KNOTS))), len(drivers) - 1
+    lagged = [each[:, :, depth - lag : count - lag] for lag in (0, 1, window.season_lag)]
+    features = np.stack(lagged, axis=2) - window_mean(each, depth, window)[:, :, None]
+    return features.reshape(-1, *features.shape[3:])
