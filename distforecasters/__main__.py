@@ -1,6 +1,6 @@
 """``python -m distforecasters`` runs the command line."""
 
-from .cli import main
+from .cli import _run_as_program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(_run_as_program())

@@ -253,7 +253,7 @@ class FoldedEngine(Engine):
         if today is None:
             forecast = self._in_units(self.inner.forecast(state.inner, ahead, row_X), state.total)
         else:
-            forecast = self._conditioned(state, today, ahead[-1], row_X)[ahead - 1]
+            forecast = self._conditioned(state, today, np.union1d(1, ahead), row_X)[-len(ahead) :]
         return _pick(forecast, places, cells)
 
     def simulate(
@@ -268,18 +268,17 @@ class FoldedEngine(Engine):
             paths[:, 0] += self.correction(self.errors, today - paths[:, 0])[0]
         return paths[:, places, cells, None]
 
-    def _conditioned(self, state: FoldedState, today: Array, horizon: int, X: Array) -> Pointwise:
-        """Forecast all rows up to `horizon`, given the cells of the first row that are known."""
-        steps = np.arange(1, horizon + 1)
+    def _conditioned(self, state: FoldedState, today: Array, steps: Array, X: Array) -> Pointwise:
+        """Forecast the rows at `steps`, which start at 1, given the first row's known cells."""
         unconditional = self._in_units(self.inner.forecast(state.inner, steps, X), state.total)
         shift, kept = self.correction(self.errors, today[None] - unconditional.mean[0])
         mean, variance = unconditional.mean.copy(), unconditional.variance.copy()
         mean[0] = np.where(np.isnan(today), mean[0] + shift[0], today)
         variance[0] *= kept
-        if horizon > 1:  # forecast later rows from the current one, completed by its forecast
+        if len(steps) > 1:  # forecast later rows from the current one, completed by its forecast
             completed = self.kind.feasible(mean[:1])
             inner = self.inner.observe(self.kind.prepare(completed), X[:1], state.inner)
-            later = self.inner.forecast(inner, steps[:-1], X[1:])
+            later = self.inner.forecast(inner, steps[1:] - 1, X[1:])
             later = self._in_units(later, self._totals(completed, state.total)[-1])
             unknown = np.mean(kept * np.isnan(today))
             mean[1:] = later.mean

@@ -19,7 +19,7 @@ from .._base.timeline import check_index
 from .._forecasters.panel_calls import on_backend
 from .._numerics.arrays import Array, row_means
 from .._numerics.checks import KINDS, check_choice, check_count, check_number
-from .._numerics.progress import terminal_counter
+from .._numerics.progress import progress_bar
 from ..metrics import SampleLogScore
 from .entrants import Entrant, Task, entrant
 from .origins import Origin, latest_origins, split_origins
@@ -198,7 +198,7 @@ def compare(
     config = {"backend:parallel": backend, "backend:parallel:params": backend_params}
     outcomes: dict[Place, list[Outcome]] = {}
     total = sum(len(backtests[name].origins) for name, _ in entrants)
-    with terminal_counter(progress, total) as bar:
+    with progress_bar(progress, None, total=total) as bar:
         for (name, label), each in entrants.items():
             bar.set_description(str(label), refresh=False)
             backtest, done = backtests[name], outcomes.setdefault((name, label), [])

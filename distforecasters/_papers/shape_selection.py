@@ -21,7 +21,7 @@ from .._base.component import fresh
 from .._base.member import Context
 from .._numerics.arrays import Array, quadrature_weights, scatter_rows
 from .._numerics.predictions import Pointwise
-from .._numerics.progress import counter
+from .._numerics.progress import progress_bar
 from ..dynamics import VAR
 from ..registration import Aligned, IdentityRegistration, Registration
 from ..registration._alignment import choose_width, elastic_distances, smooth
@@ -97,7 +97,9 @@ class CrossValidation:
         blocks = _Blocks(self._splits(seen), seen, X, context)
         tested = np.concatenate([test for _, test in blocks.splits])
         actual = scatter_rows(curves, seen)[tested, :: shape.stride]
-        with counter(self.progress, "Choosing", len(registrations) + len(shapes) - 1) as bar:
+        with progress_bar(
+            self.progress, "Choosing", total=len(registrations) + len(shapes) - 1
+        ) as bar:
 
             def run(pairs: list[Pair]) -> list[Trial]:
                 forecasts = []

@@ -1,9 +1,11 @@
 """The command line: a thin layer over the library. Its commands are public; its code is not."""
 
+import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from ._arguments import check, make_parser
@@ -14,6 +16,31 @@ __all__ = ["main"]
 def _say(kind: str, message: object) -> None:
     """Print a message as one line on standard error."""
     print(f"distforecasters: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+@contextmanager
+def _without_progress(is_asked: bool) -> Iterator[None]:
+    """Turn off all progress bars while a command runs, if that is asked and not done already."""
+    is_switched = is_asked and not os.environ.get("TQDM_DISABLE")
+    if is_switched:
+        os.environ["TQDM_DISABLE"] = "1"
+    try:
+        yield
+    finally:
+        if is_switched:
+            del os.environ["TQDM_DISABLE"]
+
+
+def _run_as_program() -> int:
+    """Run the command line as a process of its own.
+
+    Importing pandas, sktime and numba creates a million objects that live to the end. Searching
+    them for garbage, during the imports and again at the exit, would take a fifth of a small job.
+    """
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -40,7 +67,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     arguments = make_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        is_quiet = getattr(arguments, "no_progress", False)
+        with warnings.catch_warnings(record=True) as caught, _without_progress(is_quiet):
             check(arguments)
             # pandas and sktime take seconds to import, so the flags are checked first.
             module = import_module(f"._{arguments.command}", __name__)

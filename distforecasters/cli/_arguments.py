@@ -57,11 +57,12 @@ def _add_model(add: Callable[..., argparse.Action]) -> None:
     add("--set", action="append", default=[], metavar="PARAM=VALUE", help=example)
     add("--holidays", metavar="COUNTRY", help="such as US or DE-BY: add its holidays as drivers")
     add("--skip-broken", action="store_true", help="go on without series that cannot be fitted")
-    _add_jobs(add)
+    _add_running(add)
 
 
-def _add_jobs(add: Callable[..., argparse.Action]) -> None:
+def _add_running(add: Callable[..., argparse.Action]) -> None:
     add("--jobs", type=_count, default=1, metavar="N", help="processes that share the work")
+    add("--no-progress", action="store_true", help="show no progress bar, even on a terminal")
 
 
 def _add_results(add: Callable[..., argparse.Action], horizon: int | None) -> None:
@@ -129,7 +130,7 @@ def make_parser() -> argparse.ArgumentParser:
     update = command("update", "show a saved model a new file, and forecast without fitting again")
     add = update.add_argument
     add("save", type=Path, metavar="MODEL", help="from forecast --save; load only what you trust")
-    _add_jobs(add)
+    _add_running(add)
     add("--refit", action="store_true", help="fit again, on all that the model has seen")
     _add_results(add, None)
     _add_statistic(add)
@@ -148,7 +149,6 @@ def make_parser() -> argparse.ArgumentParser:
     add("--origins", type=_count, metavar="N", help="forecasts per model (default: up to 20)")
     spacing = "periods between origins (default: spread over the last third)"
     add("--step", type=_count, metavar="N", help=spacing)
-    add("--no-progress", action="store_true", help="show no progress bar")
     _add_table(backtest)
 
     components = command("components", "list the registered components")

@@ -123,7 +123,6 @@ def backtest(arguments: Namespace) -> str:
         spacing=arguments.step,
         backend=parallel["backend:parallel"],
         backend_params=parallel["backend:parallel:params"],
-        progress=not arguments.no_progress,
     )
     if named and set(named) <= set(result.failures["forecaster"]):  # only baselines are left
         raise ValueError(result._failure_reports()[0])

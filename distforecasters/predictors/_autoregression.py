@@ -324,13 +324,10 @@ class AdaptiveAutoregression(Predictor):
 
     def forecast(self, state: RegressionState, X: Array, drawn: Drawn) -> Iterator[Array]:
         known, levels = self._known_ahead(X if X.ndim == 3 else X[None], state)
-        lags, depth, n_scenarios = (
-            np.array(self.lags_, dtype=int),
-            len(state.recent),
-            known.shape[1],
-        )
-        every = np.arange(N_PATHS)
-        scenario_of = every % n_scenarios
+        lags, depth = np.array(self.lags_, dtype=int), len(state.recent)
+        n_scenarios = known.shape[1]
+        scenario_of = np.arange(N_PATHS) % n_scenarios
+        own_scenario = N_PATHS * scenario_of + np.arange(N_PATHS)  # in a (scenarios, paths) table
         paths = np.repeat(state.recent[:, None], N_PATHS, axis=1)  # a circular buffer of lags
         of_known, of_lags = np.split(state.mean, [known.shape[2]])
         predicted = known[0] @ of_known + state.recent[-lags] @ of_lags
@@ -369,9 +366,13 @@ class AdaptiveAutoregression(Predictor):
             if level_step:
                 shocks = level_step * random.standard_normal(N_PATHS // 2)
                 fixed[0] += np.concatenate([shocks, -shocks]) + damping * (resting - fixed[0])
-            from_lags = np.einsum("lp,lp->p", slopes, paths[(step - lags) % max(depth, 1)])
-            by_scenario = known[step] @ fixed - (levels[step] - levels[0]) @ summed
-            predicted = by_scenario[scenario_of, every] + from_lags
+            from_lags = np.einsum(
+                "lp,lp->p", slopes, paths.take((step - lags) % max(depth, 1), axis=0)
+            )
+            by_scenario = known[step] @ fixed
+            if summed.size:
+                by_scenario -= (levels[step] - levels[0]) @ summed
+            predicted = by_scenario.take(own_scenario) + from_lags
             if self._correction:
                 latest = paths[(step - np.arange(1, DEPTH + 1)) % depth]
                 predicted += self._correction(predicted, latest, np.array([state.time + step]))

@@ -57,6 +57,21 @@ class DriverFunction:
         values = smooth if self.trees is None else self.trees(self._stacked(inputs, smooth), times)
         return self.centre + self.scale * values
 
+    def without_jump(self, X: Array) -> Self:
+        """Shift the function for future rows, so that it goes on at the level of the last block.
+
+        A driver that moves only in that block, such as a new flag, has no effect on the block's own
+        values. Its effect would begin with the future, and an autoregression would add it up.
+        """
+        last = slice(*self.effects.borders[-2:])
+        inputs = _inputs(X, 0, self.cycles, self.looks_ahead)[last]
+        usual, coefficients = (
+            self.effects.features(inputs).mean(axis=0),
+            self.effects.coefficients.copy(),
+        )
+        coefficients[-1, 0] += (coefficients[-2] - coefficients[-1]) @ usual / usual[0]
+        return replace(self, effects=replace(self.effects, coefficients=coefficients))
+
     def draws(self, X: Array, time: int, rows: Array) -> Array:
         """Return equally likely values of the series in the given rows, from the forest."""
         assert self.trees is not None
@@ -115,6 +130,7 @@ class Drivers:
         if may_be_nonlinear and (~np.isnan(series[-MOST_ROWS:])).sum() >= FEWEST_ROWS:
             persistence = _persistence(series, X, terms)
             function = DriverFunction.learn(series, X, terms.cycles, False, persistence)
+            function = function.without_jump(X)
             forms += [(function, False), (function, True)]
         values = forms[-1][0](X, 0)[:, None] if forms[-1][0] else X[:, :0]
         echoes = dict.fromkeys([(), (1,), (1, 2), terms.lags])

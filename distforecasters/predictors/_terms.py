@@ -74,17 +74,19 @@ def _criterion(terms: Terms, size: int, count: int, squared_error: float) -> flo
 
 
 def _best(options: list[Terms], series: Array, X: Array) -> Terms:
-    """Return the option of least criterion, on the rows that are complete for all of them.
+    """Return the option of least criterion.
 
-    All are fitted from one matrix of cross products, which has the terms of every option.
+    All are fitted from one matrix of cross products, which has the terms of every option. A series
+    with gaps would have few rows that are complete for all of them, so there each has its own fit.
     """
+    lags = sorted({lag for option in options for lag in option.lags})
+    start = max(lags, default=0)
+    if np.isnan(series).any():
+        return min(options, key=lambda option: fit_terms(option, series, X, start)[0])
     counts: dict[float, int] = {}
     for period, count in (cycle for option in options for cycle in option.cycles):
         counts[period] = max(count, counts.get(period, 0))
-    lags = sorted({lag for option in options for lag in option.lags})
-    table, n_rows = _table(
-        Terms(tuple(counts.items()), tuple(lags)), series, X, max(lags, default=0)
-    )
+    table, n_rows = _table(Terms(tuple(counts.items()), tuple(lags)), series, X, start)
     gram = table.T @ table
     # Each column's period and order, as `harmonics` arranges them. The constant comes first.
     waves = [
@@ -107,10 +109,8 @@ def _best(options: list[Terms], series: Array, X: Array) -> Terms:
         own.flat[:: len(own) + 1] *= 1 + 1e-12  # in case some columns are collinear
         own.flat[:: len(own) + 1] += 1e-300
         explained = cross @ np.linalg.solve(own, cross)
-        squared_error = max(
-            gram[-1, -1] - explained, 1e-10 * gram[-1, -1]
-        )  # less is rounding error
-        return _criterion(option, len(columns), n_rows, squared_error)
+        rounding = 1e-10 * gram[-1, -1]
+        return _criterion(option, len(columns), n_rows, max(gram[-1, -1] - explained, rounding))
 
     return min(options, key=criterion)
 

@@ -106,6 +106,15 @@ class Paths:
         # The row of the table that is nearest to each path's ξ.
         self._rows = (self.axes.unit_x(self.x) * (self.table.n_rows - 1) + 0.5).astype(np.int64)
 
+    def coast(self, x: Array) -> None:
+        """Move to a period that is only passed through, and deal out the latest errors afresh.
+
+        That costs a tenth of a draw from the conditionals. Each path keeps its scale.
+        """
+        errors = (self.drawn() - self.x) / self.scales
+        self.time, self.x = self.time + 1, x
+        self._drawn = x + self.scales * self._random.permutation(errors)
+
     def _fed_back(self, errors: Array) -> Array:
         """Clip and rescale simulated errors, so that they do not raise the volatility on average.
 

@@ -28,6 +28,9 @@ _TYPICAL_VALUES = 32  # quantiles of ξ over which the forecast is averaged when
 _REPORTED_PERIODS = 200  # latest periods that give the summary's errors, to within a tenth
 _OVERWHELMING = 1e15  # a prior sample size beside which the data count for nothing
 _ROUGH_LEVELS = np.r_[0, 0.01, np.linspace(0.05, 0.95, 19), 0.99, 1]
+# Paths coast through the steps that are further than this from the origin and from the next step
+# that is asked for. Every 17th still gets a full draw; a prime keeps clear of the usual seasons.
+_EXACT_STEPS, _REFRESH = 500, 17
 Part = tuple[Array, Densities]  # positions among the requested periods, and their forecasts
 
 
@@ -62,6 +65,7 @@ class JointDensity(Member):
     has_parts = True
     learns_online = True
     is_rough = False  # if so, the paths have a coarse table, and their histogram is the forecast
+    exact_steps = np.inf  # as in old saved models, whose paths never coast
 
     @property
     def bounds(self) -> Bounds:
@@ -82,6 +86,7 @@ class JointDensity(Member):
             predictor.context = context
         y, waiting, X = rows[:end, 0], X[end:], X[:end]
         self.predictor, state, pairs, (self.surface, self.tried) = self._best_predictor(y, X)
+        self.exact_steps = _EXACT_STEPS
         self.seen = float(np.nanmin(y)), float(np.nanmax(y))
         self.long_horizon: list[LongHorizonModel] = []
         if self.has_long_horizon and self.predictor.feeds_back:
@@ -212,14 +217,23 @@ class JointDensity(Member):
             self.surface, state.learnt, state.volatility, self.seen, horizon, seed, self.is_rough
         )
 
-    def _advance_paths(self, state: JointState, X: Array, paths: Paths) -> Iterator[int]:
-        """Advance the paths through the rows of `X`, and yield the number of each step."""
+    def _advance_paths(
+        self, state: JointState, X: Array, paths: Paths, steps: Array
+    ) -> Iterator[int]:
+        """Advance the paths through the rows of `X`, and yield each of the `steps` on reaching it."""
         ahead = self.predictor.forecast(
-            state.predictor, X, lambda: np.clip(paths.drawn(), *self.bounds)
+            state.predictor, X[..., : steps[-1], :], lambda: paths.drawn().clip(*self.bounds)
         )
-        for step, x in enumerate(ahead, start=1):
-            paths.advance(self.typical if np.isnan(x).any() else x)
-            yield step
+        every = np.arange(1, steps[-1] + 1)
+        distances = steps[steps.searchsorted(every)] - every  # to the next step that is asked for
+        is_passed = (np.minimum(every, distances) > self.exact_steps) & (every % _REFRESH > 0)
+        for step, x in enumerate(ahead):
+            if is_passed[step] and len(x) == len(paths.x) == N_PATHS:
+                paths.coast(x)
+            else:
+                paths.advance(self.typical if np.isnan(x).any() else x)
+            if not distances[step]:
+                yield step + 1
 
     def simulate(
         self, state: JointState, steps: Array, X: Array, n_paths: int, random: np.random.Generator
@@ -227,22 +241,20 @@ class JointDensity(Member):
         steps, X, batches = steps + len(state.waiting), np.vstack([state.waiting, X]), []
         for _ in range(-(-n_paths // N_PATHS)):
             paths = self._paths(state, steps[-1], random)
-            advancing = self._advance_paths(state, X[: steps[-1]], paths)
-            batches.append([paths.drawn() for _ in advancing])
-        return random.permutation(np.hstack(batches)[steps - 1].T)[:n_paths, :, None]
+            batches.append([paths.drawn() for _ in self._advance_paths(state, X, paths, steps)])
+        return random.permutation(np.hstack(batches).T)[:n_paths, :, None]
 
     def _along_paths(self, state: JointState, steps: Array, X: Array) -> Densities:
         """Average the conditional density over the simulated values of ξ and of the scale."""
         paths = self._paths(state, steps[-1])
-        places = {step: place for place, step in enumerate(steps.tolist())}
         certain, mixed, drawn = [], [], {}
-        for step in self._advance_paths(state, X[..., : steps[-1], :], paths):
-            if step in places and len(paths.x) == 1:
-                certain.append((places[step], paths.x[0], paths.scales[0]))
-            elif step in places and self.is_rough:
-                drawn[places[step]] = paths.drawn()
-            elif step in places:
-                mixed.append((places[step], *paths.mixture()))
+        for place, _ in enumerate(self._advance_paths(state, X, paths, steps)):
+            if len(paths.x) == 1:
+                certain.append((place, paths.x[0], paths.scales[0]))
+            elif self.is_rough:
+                drawn[place] = paths.drawn()
+            else:
+                mixed.append((place, *paths.mixture()))
         parts = []
         if certain:
             where, x, scales = map(np.array, zip(*certain, strict=True))

@@ -1,9 +1,31 @@
-"""The compiler settings that all kernels share."""
+"""The compiler settings that all kernels share, and the notice that compiling has begun."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
+
+
+class _Notice(event.Listener):
+    """Says once in a process that a kernel was not in numba's cache, so that the wait is explained."""
+
+    is_given = False
+
+    def on_start(self, compilation: event.Event) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__
+        if not self.is_given and str(module).startswith("distforecasters."):
+            self.is_given = True
+            logging.getLogger("distforecasters").warning(
+                "distforecasters: compiling the routines that this job needs; later runs reuse them"
+            )
+
+    def on_end(self, compilation: event.Event) -> None:
+        """Do nothing: the end needs no notice."""
+
+
+event.register("numba:compile", _Notice())
 
 
 def jit(

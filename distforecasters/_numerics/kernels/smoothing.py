@@ -67,6 +67,19 @@ def _centred_means(values: Array, cycle: int) -> Array:
 
 
 @jit()
+def _departures(values: Array, levels: Array, is_relative: bool) -> Array:
+    """Return the values less their levels, or that as a share of each level that is clearly above 0."""
+    departures, highest = np.empty(len(values)), 0.0
+    for level in levels:
+        highest = level if level > highest else highest
+    for time, level in enumerate(levels):
+        departures[time] = values[time] - level
+        if is_relative:
+            departures[time] = departures[time] / level if level > 1e-9 * highest else np.nan
+    return departures
+
+
+@jit()
 def _median(values: Array, work: Array) -> float:
     """Return the median of the values that are not NaN, or 0 if there are none.
 
@@ -102,14 +115,15 @@ def seasonal_profiles(
     cycle, work = out.shape[2], np.empty(windows.shape[1])
     medians = np.empty(cycle)
     for row in range(len(windows)):
-        seen = np.flatnonzero(~np.isnan(windows[row]))
-        if len(seen) < fewest:
+        first = n_seen = 0
+        for time in range(windows.shape[1] - 1, -1, -1):
+            if not np.isnan(windows[row, time]):
+                first, n_seen = time, n_seen + 1
+        if n_seen < fewest:
             continue
-        values = windows[row, seen[0] :]
+        values = windows[row, first:]
         levels = _centred_means(values, cycle)
-        departures, total, count = values - levels, 0.0, 0
-        if is_relative:
-            departures = np.where(levels > 1e-9 * np.nanmax(levels), departures / levels, np.nan)
+        departures, total, count = _departures(values, levels, is_relative), 0.0, 0
         for start in range(cycle):
             medians[start] = _median(departures[start::cycle], work)
             for departure in departures[start::cycle]:

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..._numerics.progress import reading_counter
+from ..._numerics.progress import reading_bar
 from .._body import Body, Column, Row, tidy_rows
 
 # Titles and headers lie within the first rows, and notes within the last. Short runs of rows in
@@ -127,7 +127,7 @@ class Frames(Source):
         return tidy_rows(found)
 
     def blocks(self, request: Request) -> Iterator[Body]:
-        with reading_counter(self.n_rows, " rows") as bar:
+        with reading_bar(self.n_rows, " rows") as bar:
             for frame in self.batches([k + request.margin for k in request.columns]):
                 bar.update(len(frame))
                 frame = frame.loc[request.first_line - 2 : min(request.last_line - 2, self.n_rows)]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._numerics.progress import reading_counter
+from ..._numerics.progress import reading_bar
 from .._body import Body, Column, Row
 from .archives import Content, pieces, scanned
 from .base import HEAD_ROWS, MOST_RUNS, RUN_ROWS, TAIL_ROWS, Request, Source, spread
@@ -108,7 +108,7 @@ class Text(Source):
         return self.dialect.rows(block.text, block.first_line)
 
     def blocks(self, request: Request) -> Iterator[Body]:
-        with reading_counter(self.n_characters, "B") as bar:
+        with reading_bar(self.n_characters, "B") as bar:
             for first, text in self._blocks(pieces(self.content, self.codec, self.length)):
                 bar.update(len(text))
                 if request.last_line - first < len(text):
