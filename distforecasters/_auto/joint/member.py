@@ -220,7 +220,7 @@ class JointDensity(Member):
     def _advance_paths(
         self, state: JointState, X: Array, paths: Paths, steps: Array
     ) -> Iterator[int]:
-        """Advance the paths through the rows of `X`, and yield each of the `steps` on reaching it."""
+        """Advance the paths through the rows of `X`, and yield on reaching each of `steps`."""
         ahead = self.predictor.forecast(
             state.predictor, X[..., : steps[-1], :], lambda: paths.drawn().clip(*self.bounds)
         )

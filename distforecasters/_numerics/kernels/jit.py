@@ -9,7 +9,7 @@ from numba.core import event
 
 
 class _Notice(event.Listener):
-    """Says once in a process that a kernel was not in numba's cache, so that the wait is explained."""
+    """Explains the wait, once in a process, when a kernel is not in numba's cache."""
 
     is_given = False
 

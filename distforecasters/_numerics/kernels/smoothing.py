@@ -68,7 +68,7 @@ def _centred_means(values: Array, cycle: int) -> Array:
 
 @jit()
 def _departures(values: Array, levels: Array, is_relative: bool) -> Array:
-    """Return the values less their levels, or that as a share of each level that is clearly above 0."""
+    """Return the values less their levels, or that as a share of each clearly positive level."""
     departures, highest = np.empty(len(values)), 0.0
     for level in levels:
         highest = level if level > highest else highest
