@@ -147,6 +147,32 @@ def life_tables(path: Path) -> Score:
     return ours, min(rivals)
 
 
+def hamilton_perry(people: np.ndarray) -> Iterator[np.ndarray]:
+    """Each cohort changes as those of the last five years did, and births follow ages 20 to 39."""
+
+    def aged(rows: np.ndarray) -> np.ndarray:  # the last age is open-ended
+        return np.column_stack([rows[:, :-2], rows[:, -2:].sum(axis=1)])
+
+    ratios = (people[-5:, 1:].sum(axis=0) + 1) / (aged(people[-6:-1]).sum(axis=0) + 1)
+    fertility, latest = people[-5:, 0].sum() / people[-5:, 20:40].sum(), people[-1]
+    for _ in range(10):
+        latest = np.r_[0, ratios * aged(latest[None])[0]]
+        latest[0] = fertility * latest[20:40].sum()
+        yield latest
+
+
+def pyramid(path: Path) -> Score:
+    table, misplaced = pd.read_csv(path, index_col=0).rename(columns=float), []
+    people = table.to_numpy()
+    for origin in len(table) - 10 - 3 * np.arange(8):
+        ours = df.DensityForecaster().fit(table.iloc[:origin]).predict(range(1, 11)).to_numpy()
+        found = np.array([people[origin : origin + 10], ours, [*hamilton_perry(people[:origin])]])
+        shares = found / found.sum(axis=2, keepdims=True)
+        misplaced.append(np.abs(shares[1:] - shares[0]).sum(axis=2).mean(axis=1) / 2)
+    ours, rule = np.mean(misplaced, axis=0)
+    return ours, rule
+
+
 TASKS = [
     ("Prices, Nord Pool", "prices_np", partial(prices, 1.58)),
     ("Prices, Belgium", "prices_be", partial(prices, 5.87)),
@@ -157,6 +183,7 @@ TASKS = [
     ("GEFCom2014 load", "gefcom_load", gefcom_load),
     ("M4 hourly", "m4_hourly", partial(m4, "local")),
     ("M4 hourly, pooled", "m4_hourly", partial(m4, "global")),
+    ("Age pyramid", "norway_ages", pyramid),
     ("Life tables", "life_tables", life_tables),
 ]
 

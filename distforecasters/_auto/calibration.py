@@ -9,8 +9,9 @@ cells are shrunk toward each other (`moderated`). If the member has quantiles of
 averaged with the calibrated ones (`averaged`).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import lapack
@@ -18,7 +19,7 @@ from scipy.optimize import nnls
 from scipy.special import digamma, polygamma
 
 from .._base.backtest import Targets
-from .._base.member import Context, Engine, Member
+from .._base.member import Context, Engine, Member, batch_of_one
 from .._base.rows import Rows
 from .._numerics import kernels
 from .._numerics.arrays import (
@@ -382,8 +383,15 @@ class Calibrated(Engine):
         raw = self.inner.hindcast(values, X, targets)
         return self._with_distributions(raw, np.ones(1), raw.variance, self.low)
 
-    def forecast(self, state: CalibratedState, steps: Array, X: Array) -> Pointwise:
-        raw = self.inner.forecast(state.inner, steps if steps[0] == 1 else np.r_[1, steps], X)
+    forecast = batch_of_one
+
+    def forecast_batch(self, states: Sequence[Any], steps: Array, X: Sequence[Array]) -> list[Any]:
+        from_first = steps if steps[0] == 1 else np.r_[1, steps]
+        raws = self.inner.forecast_batch([state.inner for state in states], from_first, X)
+        return [self._calibrated(*each, steps) for each in zip(raws, states, X, strict=True)]
+
+    def _calibrated(self, raw: Pointwise, state: Any, X: Array, steps: Array) -> Pointwise:
+        """Calibrate the member's forecast of the `steps`, which is preceded by that of step 1."""
         raw = moderated(_with_doubt(raw, self.n_rows), self.freedom)
         one_step, raw = raw.variance[:1], raw[-len(steps) :]
         factors = self.scale.factors(self.scale.ahead(state.recent, steps), raw.mean)

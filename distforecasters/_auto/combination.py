@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.backtest import Targets, Validation
-from .._base.member import Context, Member, Share, drivers_for
+from .._base.member import Context, Member, Share, batch_of_one, drivers_for
 from .._base.rows import Heights
 from .._numerics.arrays import Array, lingering, observed_rows, without_faults
 from .._numerics.densities import Densities, interleave, mix
@@ -260,10 +260,20 @@ class Combination(Member):
             states[k], forecasts[k] = member.track(rows, drivers, states[k])
         return tuple(states), self._combine(forecasts, self.weights[:1])
 
-    def forecast(self, state: States, steps: Array, X: Array) -> Prediction:
+    forecast = batch_of_one
+
+    def forecast_batch(self, states: Sequence[Any], steps: Array, X: Sequence[Array]) -> list[Any]:
         weights = self._weights(steps)
-        members = self._members(weights, X)
-        return self._combine({k: m.forecast(state[k], steps, x) for k, m, x in members}, weights)
+        each = {
+            k: self._member_forecasts(member, [state[k] for state in states], steps, X)
+            for k, member, _ in self._members(weights, X[0])
+        }
+        return [self._combine({k: each[k][i] for k in each}, weights) for i in range(len(states))]
+
+    def _member_forecasts(
+        self, member: Member, states: list[Any], steps: Array, X: Sequence[Array]
+    ) -> list[Any]:
+        return member.forecast_batch(states, steps, [self._drivers(member, x) for x in X])
 
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
         weights = self._weights(np.array([targets.step]))

@@ -5,14 +5,15 @@ curves and runs that combination. `driver_effects` shows what a fitted model has
 driver.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base.backtest import Targets, Validation, replay
 from .._base.completion import Completion
-from .._base.member import Context, Engine, Wrapper
+from .._base.member import Context, Engine, Wrapper, batch_of_one
 from .._numerics.arrays import Array, observed_rows
 from .._numerics.predictions import Prediction
 from .._papers.functional_ar import WholeCurves
@@ -115,8 +116,10 @@ class CurveModel(Wrapper):
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
         return self.inner.hindcast(self.completion.fill(rows), X, targets)
 
-    def forecast(self, state: States, steps: Array, X: Array) -> Prediction:
-        return self.inner.forecast(state, steps, X)
+    forecast = batch_of_one
+
+    def forecast_batch(self, states: Sequence[Any], steps: Array, X: Sequence[Array]) -> list[Any]:
+        return self.inner.forecast_batch(states, steps, X)
 
     def simulate(
         self, state: States, steps: Array, X: Array, n_paths: int, random: np.random.Generator

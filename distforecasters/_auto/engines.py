@@ -6,17 +6,17 @@ forecasts if they need it. An ordinary series gets `Rounding`, which stays in th
 rounds forecasts to the values that the series can take.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit, ndtr
 
 from .._base.backtest import Targets
-from .._base.member import Context, Engine, Member
+from .._base.member import Context, Engine, Member, batch_of_one
 from .._base.rows import Curves, Rows, Samples
 from .._numerics.arrays import Array, Bounds
 from .._numerics.densities import Densities, regrid, truncate
@@ -77,8 +77,15 @@ class OnAxis(Engine):
     def observe(self, values: Array, X: Array, state: object = None) -> object:
         return self.inner.observe(self.axis.forward(values), X, state)
 
-    def forecast(self, state: object, steps: Array, X: Array) -> Densities:
-        forecast = smoothed(self.inner.forecast(state, steps, X), self.bandwidth, self.kind.bounds)
+    forecast = batch_of_one
+
+    def forecast_batch(self, states: Sequence[Any], steps: Array, X: Sequence[Array]) -> list[Any]:
+        raws = self.inner.forecast_batch(states, steps, X)
+        return [self._finished(*each, steps) for each in zip(raws, states, X, strict=True)]
+
+    def _finished(self, raw: Densities, state: object, X: Array, steps: Array) -> Densities:
+        """Smooth the member's forecast, restrain its growth, and map it to the data's units."""
+        forecast = smoothed(raw, self.bandwidth, self.kind.bounds)
         if self.is_restrained and self.axis.knee is not None:
             medians = forecast.ppf([0.5])[:, 0]
             if (medians > self.axis.highest_median(self.axis.record, steps)).any():

@@ -6,13 +6,15 @@ dynamic updating of a partly observed curve (Shang and Hyndman 2011), with a reg
 lead time. While there are few rows, the regression also learns from cutting them at other cells.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .._base.backtest import Targets
-from .._base.member import Context, Engine
+from .._base.member import Context, Engine, batch_of_one
 from .._base.rows import Rows
 from .._numerics.arrays import (
     Array,
@@ -246,15 +248,26 @@ class FoldedEngine(Engine):
         known, row_X = self.fold(table, horizon, state.position - len(state.waiting), state.n_rows)
         return known[0] if len(self.errors) and not np.isnan(known[0]).all() else None, row_X
 
-    def forecast(self, state: FoldedState, steps: Array, X: Array) -> Prediction:
-        rows, cells = self.place(state, steps)
-        ahead, places = np.unique(rows, return_inverse=True)
-        today, row_X = self._ahead(state, X, ahead[-1])
-        if today is None:
-            forecast = self._in_units(self.inner.forecast(state.inner, ahead, row_X), state.total)
-        else:
-            forecast = self._conditioned(state, today, np.union1d(1, ahead), row_X)[-len(ahead) :]
-        return _pick(forecast, places, cells)
+    forecast = batch_of_one
+
+    def forecast_batch(self, states: Sequence[Any], steps: Array, X: Sequence[Array]) -> list[Any]:
+        places = [self.place(state, steps) for state in states]
+        ahead = np.unique([rows for rows, _ in places])
+        todays, row_X = zip(*map(self._ahead, states, X, repeat(ahead[-1])), strict=True)
+        if any(today is not None for today in todays):
+            ahead = np.union1d(1, ahead)
+        forecasts = self.inner.forecast_batch([state.inner for state in states], ahead, row_X)
+        forecasts = [
+            self._in_units(each, state.total) for each, state in zip(forecasts, states, strict=True)
+        ]
+        if begun := [k for k, today in enumerate(todays) if today is not None]:
+            cases = [(forecasts[k], states[k], todays[k], row_X[k]) for k in begun]
+            for k, forecast in zip(begun, self._conditioned(cases, ahead), strict=True):
+                forecasts[k] = forecast
+        return [
+            _pick(forecast, ahead.searchsorted(rows), cells)
+            for forecast, (rows, cells) in zip(forecasts, places, strict=True)
+        ]
 
     def simulate(
         self, state: FoldedState, steps: Array, X: Array, n_paths: int, random: np.random.Generator
@@ -268,22 +281,37 @@ class FoldedEngine(Engine):
             paths[:, 0] += self.correction(self.errors, today - paths[:, 0])[0]
         return paths[:, places, cells, None]
 
-    def _conditioned(self, state: FoldedState, today: Array, steps: Array, X: Array) -> Pointwise:
-        """Forecast the rows at `steps`, which start at 1, given the first row's known cells."""
-        unconditional = self._in_units(self.inner.forecast(state.inner, steps, X), state.total)
-        shift, kept = self.correction(self.errors, today[None] - unconditional.mean[0])
-        mean, variance = unconditional.mean.copy(), unconditional.variance.copy()
-        mean[0] = np.where(np.isnan(today), mean[0] + shift[0], today)
-        variance[0] *= kept
-        if len(steps) > 1:  # forecast later rows from the current one, completed by its forecast
-            completed = self.kind.feasible(mean[:1])
-            inner = self.inner.observe(self.kind.prepare(completed), X[:1], state.inner)
-            later = self.inner.forecast(inner, steps[1:] - 1, X[1:])
-            later = self._in_units(later, self._totals(completed, state.total)[-1])
-            unknown = np.mean(kept * np.isnan(today))
-            mean[1:] = later.mean
-            variance[1:] = unknown * variance[1:] + (1 - unknown) * later.variance
-        return replace(unconditional, mean=mean, variance=variance)
+    def _conditioned(
+        self, begun: list[tuple[Pointwise, FoldedState, Array, Array]], steps: Array
+    ) -> list[Pointwise]:
+        """Correct the forecasts at `steps`, which start at 1, by the first row's known cells.
+
+        Each case has its unconditional forecast, its state, the row in progress and the drivers.
+        Later rows are forecast from the first one, completed by its own forecast.
+        """
+        results, completed, unknown = [], [], []
+        for forecast, _, today, _ in begun:
+            shift, kept = self.correction(self.errors, today[None] - forecast.mean[0])
+            mean, variance = forecast.mean.copy(), forecast.variance.copy()
+            mean[0] = np.where(np.isnan(today), mean[0] + shift[0], today)
+            variance[0] *= kept
+            results.append(replace(forecast, mean=mean, variance=variance))
+            completed.append(self.kind.feasible(mean[:1]))
+            unknown.append(np.mean(kept * np.isnan(today)))
+        if len(steps) == 1:
+            return results
+        after = [
+            self.inner.observe(self.kind.prepare(row), X[:1], state.inner)
+            for row, (_, state, _, X) in zip(completed, begun, strict=True)
+        ]
+        laters = self.inner.forecast_batch(after, steps[1:] - 1, [X[1:] for *_, X in begun])
+        for k, result in enumerate(results):
+            later = self._in_units(laters[k], self._totals(completed[k], begun[k][1].total)[-1])
+            result.mean[1:] = later.mean
+            result.variance[1:] = (
+                unknown[k] * result.variance[1:] + (1 - unknown[k]) * later.variance
+            )
+        return results
 
     def hindcast(self, values: Array, X: Array, targets: Targets) -> Prediction:
         """Forecast past values. One step ahead, the origin is the end of the previous row."""

@@ -105,10 +105,9 @@ class LogCalibrated(Calibrated):
             return super().hindcast(values, X, targets)
         return self._back(super().hindcast(self.forward(values), X, targets))
 
-    def forecast(self, state: Any, steps: Array, X: Array) -> Pointwise:
-        return self._back(
-            super().forecast(state, steps, X), state.ceilings(steps, self.axis)[..., None]
-        )
+    def _calibrated(self, raw: Pointwise, state: Any, X: Array, steps: Array) -> Pointwise:
+        forecast = super()._calibrated(raw, state, X, steps)
+        return self._back(forecast, state.ceilings(steps, self.axis)[..., None])
 
     def simulate(
         self, state: Any, steps: Array, X: Array, n_paths: int, random: np.random.Generator

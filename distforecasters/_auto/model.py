@@ -165,18 +165,14 @@ class Model:
 
     def forecast(self, steps: Array, future: Future) -> Prediction:
         """Return the engine's forecast, mixed over the drivers' scenarios, but not `finished`."""
-        if self.outlook is None or len(future.scenarios) == 1:
-            return self._given(steps, future.scenarios[0])
-        if self.mixes_inside and self.engine.takes_scenarios:
-            return self._given(steps, np.array(future.scenarios))
-        return mixed([self._given(steps, X) for X in future.scenarios], self.outlook.rows.bounds)
-
-    def _given(self, steps: Array, X: Array) -> Prediction:
-        """Forecast under one scenario for the drivers, pulled toward any related series' drift."""
-        if self.coherence is None:
-            return self.engine.forecast(self.state, steps, X)
-        every = np.union1d(1, steps)
-        return self.coherence(self.engine.forecast(self.state, every, X), every)[-len(steps) :]
+        scenarios = list(future.scenarios[: None if self.outlook else 1])
+        if scenarios[1:] and self.mixes_inside and self.engine.takes_scenarios:
+            scenarios = [np.array(scenarios)]
+        every = steps if self.coherence is None else np.union1d(1, steps)
+        each = self.engine.forecast_batch([self.state] * len(scenarios), every, scenarios)
+        if self.coherence is not None:  # pulls each toward the drift of related series
+            each = [self.coherence(forecast, every)[-len(steps) :] for forecast in each]
+        return mixed(each, self.outlook.rows.bounds) if self.outlook and each[1:] else each[0]
 
     def finished(self, forecast: Prediction, steps: Array, future: Future) -> Prediction:
         """Apply the final adjustments to a forecast.

@@ -275,8 +275,8 @@ class Member(Component, ABC, Generic[State, Forecast]):
     """Whether missing cells of `X` are passed as NaN, instead of as the column's mean."""
     takes_scenarios = False
     """Whether `forecast` also takes equally likely scenarios for the drivers of a series, as an `X`
-    of shape (scenarios, periods, drivers), and returns the mixture of their forecasts. Otherwise it
-    is called once for each. A member that ignores `X` can set this without further ado."""
+    of shape (scenarios, periods, drivers), and returns the mixture of their forecasts. Otherwise
+    they go to `forecast_batch`. A member that ignores `X` can set this without further ado."""
     learns_online = False
     """Whether all but a few tuned settings are learnt in `observe`, so that a state holds nothing
     of later rows. The backtest of a series then uses the final fit, and needs none of its own."""
@@ -356,6 +356,27 @@ class Member(Component, ABC, Generic[State, Forecast]):
         Pointwise or Densities
             One forecast row for each horizon.
         """
+
+    def forecast_batch(
+        self, states: Sequence[State], steps: Array, X: Sequence[Array]
+    ) -> list[Forecast]:
+        """Forecast from several origins, or under several scenarios for the drivers.
+
+        By default `forecast` is called for each. Override this if one batch is quicker.
+
+        Parameters
+        ----------
+        states, X : sequence
+            The state and the drivers of each forecast, as for `forecast`.
+        steps : array of int
+            The horizons, which all share.
+
+        Returns
+        -------
+        list
+            What `forecast` returns, for each state.
+        """
+        return [self.forecast(state, steps, x) for state, x in zip(states, X, strict=True)]
 
     def admits(self, values: Array) -> bool:
         """Return whether the fitted parameters remain valid for new values.
@@ -493,6 +514,11 @@ class Member(Component, ABC, Generic[State, Forecast]):
             The default is None, and the paths are then built from the member's past errors.
         """
         return None
+
+
+def batch_of_one(member: Any, state: Any, steps: Array, X: Array) -> Any:
+    """Make one forecast. This is the `forecast` of members whose own method is `forecast_batch`."""
+    return member.forecast_batch([state], steps, [X])[0]
 
 
 def period_means(X: Array) -> Array:

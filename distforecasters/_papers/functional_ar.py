@@ -12,6 +12,7 @@ the curves themselves. Their base class, `DynamicsMember`, runs step 2 through t
 of `Dynamics`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -126,6 +127,12 @@ class DynamicsMember(Member[Any, Pointwise]):
     def forecast(self, state: Any, steps: Array, X: Array) -> Pointwise:
         predicted = self.running.forecast(state, steps[-1], self._drivers(X))  # step 2
         return self._pointwise(predicted, steps - 1)
+
+    def forecast_batch(self, states: Sequence[Any], steps: Array, X: Sequence[Array]) -> list[Any]:
+        if type(self).forecast is not DynamicsMember.forecast:  # a subclass has its own way
+            return super().forecast_batch(states, steps, X)
+        each = self.running.forecast_batch(states, steps[-1], [self._drivers(x) for x in X])
+        return [self._pointwise(predicted, steps - 1) for predicted in each]
 
     def simulate(
         self,

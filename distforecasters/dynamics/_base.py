@@ -183,6 +183,26 @@ class Dynamics(Component, ABC):
             Means of shape (horizon, n_scores), and a covariance matrix for each period.
         """
 
+    def forecast_batch(
+        self, states: Sequence[Any], horizon: int, X: Sequence[Array | None]
+    ) -> list[Gaussian]:
+        """Forecast from several origins, or under several scenarios for the regressors.
+
+        By default `forecast` is called for each. Override this if one batch is quicker.
+
+        Parameters
+        ----------
+        states, X : sequence
+            The state and the regressors of each forecast, as for `forecast`.
+        horizon : int
+            The number of periods to forecast.
+
+        Returns
+        -------
+        list of Gaussian
+        """
+        return [self.forecast(state, horizon, x) for state, x in zip(states, X, strict=True)]
+
     def cross_validate(
         self, scores: Array, X: Array | None, targets: list[Targets]
     ) -> Validation | None:
@@ -392,6 +412,11 @@ class SeasonallyAdjusted:
         predicted = self.dynamics.forecast(state.inner, horizon, X)
         return _with_seasons(predicted, self._seasons(state.time, horizon))
 
+    def forecast_batch(self, states: Sequence[Any], horizon: int, X: Sequence[Any]) -> list[Any]:
+        each = self.dynamics.forecast_batch([state.inner for state in states], horizon, X)
+        seasons = [self._seasons(state.time, horizon) for state in states]
+        return list(map(_with_seasons, each, seasons))
+
     def simulate(
         self, state: AdjustedState, horizon: int, X: Array, *drawing: Any, **given: Any
     ) -> Array:
@@ -445,7 +470,7 @@ def _logged(X: Array, floors: Array) -> Array:
 class OnLogDrivers:
     """Runs dynamics on `X` and the logarithms of the columns that have a positive floor.
 
-    The methods are those of `Dynamics`, without `cross_validate`.
+    The methods are those of `Dynamics`, without `cross_validate` and `forecast_batch`.
     """
 
     dynamics: Dynamics | SeasonallyAdjusted

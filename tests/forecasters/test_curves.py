@@ -171,11 +171,15 @@ def test_foreign_stages_follow_new_rows_and_have_bands(far, cls, dynamics):
 
 
 @pytest.mark.parametrize("cls", [CurveForecaster, ShapePreservingForecaster])
-@pytest.mark.parametrize("progress", [True, False])
-def test_a_long_fit_shows_a_bar_unless_told_not_to(far, cls, progress, monkeypatch, capsys):
+@pytest.mark.parametrize("quiet", [None, "in a log", "by the argument", "by the environment"])
+def test_a_long_fit_shows_a_bar_on_a_terminal_unless_told_not_to(
+    far, cls, quiet, monkeypatch, capsys
+):
     monkeypatch.setattr(bars, "_PROGRESS_DELAY", 0)
-    cls(progress=progress).fit(far[:40])
-    assert ("0%" in capsys.readouterr().err) == progress
+    monkeypatch.setattr("sys.stderr.isatty", lambda: quiet != "in a log")
+    monkeypatch.setenv("TQDM_DISABLE", "1" * (quiet == "by the environment"))
+    cls(progress=quiet != "by the argument").fit(far[:40])
+    assert ("0%" in capsys.readouterr().err) == (quiet is None)
 
 
 def test_bands_follow_the_size_of_recent_errors(far):

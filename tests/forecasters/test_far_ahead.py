@@ -162,3 +162,15 @@ def test_a_driver_without_effect_does_not_move_the_far_future(driver, seed):
     y, X = pd.Series(values, days).mask(is_closed), pd.DataFrame({"flag": flags[driver]}, days)
     model = df.JointDensityForecaster().fit(y[:500], X[:500])
     assert abs(model.predict_quantiles([60], X, alpha=0.5).iloc[0, 0] - level[499]) < 3 * 31
+
+
+@pytest.mark.parametrize("seed", [5, 6, 8])
+def test_a_flag_that_was_raised_lately_sets_no_trend(seed):
+    """Its effect is in the level already. The level's standard deviation after 60 days is 31."""
+    random, times = np.random.default_rng(seed), np.arange(560)
+    level = 500 + np.cumsum(random.normal(0, 4, 560)) + 60 * (times > 420)
+    days = pd.date_range("2021", periods=560)
+    y = pd.Series(level + random.normal(0, 15, 560) + 30 * (times % 7 == 4), days)
+    X = pd.DataFrame({"flag": 1.0 * (times > 420)}, days)
+    model = df.JointDensityForecaster().fit(y[:500], X[:500])
+    assert abs(model.predict_quantiles([60], X, alpha=0.5).iloc[0, 0] - level[499]) < 3 * 31

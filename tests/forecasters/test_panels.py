@@ -335,6 +335,7 @@ def test_coupled_paths_run_on_from_one_period_to_the_next(random):
 
 def test_a_long_fit_shows_progress(random, monkeypatch, capsys):
     monkeypatch.setattr("distforecasters._numerics.progress._PROGRESS_DELAY", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     y = panel([meter(random, 10)[0] for _ in range(3)])
     df.CurveForecaster(progress=False).fit(y)
     assert not capsys.readouterr().err

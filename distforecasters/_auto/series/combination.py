@@ -5,6 +5,7 @@ only roughly (Lichtendahl, Grushka-Cockayne and Winkler 2013).
 """
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -60,17 +61,20 @@ class SeriesCombination(Combination):
     def _drivers(self, member: Member, X: Array) -> Array:
         return series_drivers(member, X, self.x_means)
 
-    def forecast(self, state: States, steps: Array, X: Array) -> Densities:
-        """Average the members' quantiles, after mixing each member over any scenarios."""
-        weights, forecasts = self._weights(steps), {}
-        for k in np.flatnonzero(weights.any(axis=0)).tolist():
-            member = self.candidates[k].member
-            if X.ndim == 2 or member.takes_scenarios:
-                forecasts[k] = member.forecast(state[k], steps, self._drivers(member, X))
-            else:
-                each = [member.forecast(state[k], steps, self._drivers(member, x)) for x in X]
-                forecasts[k] = mixed(each, self.kind.bounds)
-        return self._combine(forecasts, weights)
+    def _member_forecasts(
+        self, member: Member, states: list[Any], steps: Array, X: Sequence[Array]
+    ) -> list[Any]:
+        """Mix each member over any scenarios, before the members' quantiles are averaged."""
+        if X[0].ndim == 2 or member.takes_scenarios:
+            return super()._member_forecasts(member, states, steps, X)
+        forecasts = super()._member_forecasts
+        return [
+            mixed(
+                forecasts(member, [state] * len(scenarios), steps, list(scenarios)),
+                self.kind.bounds,
+            )
+            for state, scenarios in zip(states, X, strict=True)
+        ]
 
     def _combine(self, forecasts: dict[int, Prediction], weights: Array) -> Densities:
         bounds = self.kind.bounds

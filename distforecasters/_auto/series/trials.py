@@ -33,6 +33,7 @@ _LEAST_FAR, _MOST_DOUBLED = 32, 96
 _VALUES_PER_STEP, _VALUES_PER_ORIGIN = 6, 4  # the early fit then keeps over half of the values
 # A dozen settings that were tuned on the tested values too flatter a member by about 12 / n in its
 # loss. From this many values on, that is less than an early fit with fewer values would wrong it.
+# A panel averages out the noise of its tests, but not that bias, so it keeps the early fits.
 _FEWEST_FOR_ONE_FIT = 300
 _STEPS = 24  # at most this many steps are scored
 _LEVELS = (np.arange(10) + 0.5) / 10
@@ -107,9 +108,9 @@ class Trial(NamedTuple):
 
 def _errors(candidates: SeriesCandidates, name: str, plan: Plan) -> Array:
     """Backtest one candidate, and return its errors as `Trial` defines them."""
-    rows, X, (origins, steps, context, _) = candidates.values, candidates.X, plan
+    rows, X, (origins, steps, context, stride) = candidates.values, candidates.X, plan
     member, known, start = candidates.member(name), origins[0], None
-    if member.learns_online and np.isfinite(rows).sum() >= _FEWEST_FOR_ONE_FIT:
+    if member.learns_online and stride == 1 and np.isfinite(rows).sum() >= _FEWEST_FOR_ONE_FIT:
         member, known = candidates.final_fit(name, candidates.context()).member, 0
     else:
         with warnings.catch_warnings(action="ignore"):  # the final fit issues them
@@ -118,10 +119,8 @@ def _errors(candidates: SeriesCandidates, name: str, plan: Plan) -> Array:
     states = replay(
         lambda new, state: member.observe(rows[new], X[new], state), origins, start, known
     )
-    forecasts = [
-        member.forecast(state, steps, X[origin : origin + steps[-1]])
-        for origin, state in zip(origins, states, strict=True)
-    ]
+    ahead = [X[origin : origin + steps[-1]] for origin in origins]
+    forecasts = member.forecast_batch(list(states), steps, ahead)
     together = as_densities(concatenate(forecasts), context.bounds)
     quantiles = together.ppf(_LEVELS).reshape(len(origins), len(steps), -1)
     if not np.isfinite(quantiles).all():

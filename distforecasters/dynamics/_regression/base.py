@@ -9,7 +9,7 @@ shared by regressions whose every training case has a full window of rows before
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -41,7 +41,8 @@ _SIMULATED_STEPS = 60
 _CELLS_PER_BATCH = 200_000  # bounds the memory
 
 # A function of the past rows, the drivers and the times of some cases, which forecasts each case's
-# row. Values are in standard units. The drivers and the time of one period may serve all cases.
+# row. Values are in standard units. The drivers and the time of one period may serve all cases,
+# or each case may have its own window of drivers, on a first axis.
 Predict = Callable[[Array, Array, Array], Array]
 
 _KEPT_ERRORS = 365  # the number of residuals kept: a year of days shows every season
@@ -234,15 +235,20 @@ class RowRegression(Dynamics):
         after = WindowState(*recent, state.time + len(rows), unseen)
         return after, self._offset + self._unit * means
 
-    def _paths(self, state: WindowState, drivers: Array, shocks: Array) -> Array:
-        """Iterate the regression, adding `shocks` (paths, periods, points) at each step."""
+    def _paths(self, states: Sequence[WindowState], X: Sequence[Array], shocks: Array) -> Array:
+        """Iterate the regression, adding `shocks` (paths, periods, points) at each step.
+
+        Either each path has its own state and standardised drivers, or all share the only ones.
+        """
         depth, (n_paths, horizon, _) = self._depth, shocks.shape
-        drivers, predict = np.concatenate([state.drivers, drivers]), self._predictor()
-        paths = np.concatenate([np.repeat(state.rows[None], n_paths, axis=0), shocks], axis=1)
+        drivers = np.array([np.concatenate([s.drivers, x]) for s, x in zip(states, X, strict=True)])
+        drivers, predict = drivers if states[1:] else drivers[0], self._predictor()
+        times, starts = np.array([s.time for s in states]), np.array([s.rows for s in states])
+        paths = np.concatenate([starts.repeat(n_paths // len(states), axis=0), shocks], axis=1)
         for step in range(horizon):
-            pasts = paths[: n_paths if step else 1, step : step + depth]  # all start alike
-            now = drivers[step : step + depth + 2], np.array([state.time + step])
-            paths[:, depth + step] += predict(pasts, *now)
+            pasts = paths[: n_paths if step else len(states), step : step + depth]
+            window = drivers[..., step : step + depth + 2, :, :]
+            paths[:, depth + step] += predict(pasts, window, times + step)
         return self._offset + self._unit * paths[:, depth:]
 
     # Variances.
@@ -281,7 +287,7 @@ class RowRegression(Dynamics):
         mixed = random.choice([-1, 1], (n_pairs, len(errors))) @ errors / np.sqrt(len(errors))
         shocks = np.zeros((2 * n_pairs, count, errors.shape[1]))
         shocks[:, 0] = np.vstack([mixed, -mixed])
-        paths = self._paths(self._end, np.repeat(self._end.drivers[-1:], count, axis=0), shocks)
+        paths = self._paths([self._end], [self._end.drivers[-1:].repeat(count, axis=0)], shocks)
         squares = np.mean((paths[:n_pairs] - paths[n_pairs:]) ** 2, axis=0)
         responses = squares / np.where(squares[0] > 0, squares[0], np.inf)
         responses[0] = 1
@@ -297,10 +303,21 @@ class RowRegression(Dynamics):
 
     def forecast(self, state: WindowState, horizon: int, X: Array | None = None) -> Any:
         """Iterate the regression, and accumulate the variance from the impulse responses."""
-        no_shocks = np.zeros((horizon, len(self._mean)))
-        drivers = self._standard(self._as_curves(X, no_shocks))
-        means = self._paths(state, drivers, no_shocks[None])[0]
-        return self._gaussian(means, state.unseen + 1 + np.arange(horizon))
+        return self._iterated([state], horizon, [X])[0]
+
+    def forecast_batch(self, states: Sequence[Any], horizon: int, X: Sequence[Any]) -> list[Any]:
+        """Iterate from all the states at once, unless a subclass forecasts in its own way."""
+        if type(self).forecast is not RowRegression.forecast:
+            return super().forecast_batch(states, horizon, X)
+        return self._iterated(states, horizon, X)
+
+    def _iterated(self, states: Sequence[WindowState], horizon: int, X: Sequence[Any]) -> list[Any]:
+        no_shocks = np.zeros((len(states), horizon, len(self._mean)))
+        drivers = [self._standard(self._as_curves(x, no_shocks[0])) for x in X]
+        return [
+            self._gaussian(means, state.unseen + 1 + np.arange(horizon))
+            for state, means in zip(states, self._paths(states, drivers, no_shocks), strict=True)
+        ]
 
     def simulate(
         self,
@@ -312,7 +329,7 @@ class RowRegression(Dynamics):
     ) -> Array:
         """Draw paths by running resampled residuals through the regression."""
         shocks = random.choice(self._errors, (n_paths, horizon))
-        return self._paths(state, self._standard(self._as_curves(X, shocks[0])), shocks)
+        return self._paths([state], [self._standard(self._as_curves(X, shocks[0]))], shocks)
 
 
 class Cases(NamedTuple):

@@ -226,6 +226,7 @@ class DriverTerms:
     def terms(self, drivers: Array, window: Window) -> Terms:
         """Return the terms for the periods of `drivers` after the first `depth` + 1."""
         depth, season_lag = window.depth, window.season_lag
+        drivers, cases = end_to_end(drivers)
         values = drivers[:, self.column, : None if self.varies else 1]
         versions = [values[1:], _trailing_mean(values)] if self.varies else [values[1:]]
         values, terms = values[1:], []
@@ -241,7 +242,17 @@ class DriverTerms:
         if self.varies:
             today = values[depth:].mean(axis=1, keepdims=True)
             terms += [today - level, values[depth - 1 : -1, -1:] - level]
-        return [term[None] for term in terms]
+        return [term[None, cases] for term in terms]
+
+
+def end_to_end(drivers: Array) -> tuple[Array, slice]:
+    """Return the drivers as one sequence of periods, and which of its windows belong to cases.
+
+    Consecutive cases share one sequence. Others each have their own window, on a first axis.
+    """
+    if drivers.ndim == 3:
+        return drivers, slice(None)
+    return np.concatenate(drivers), slice(None, None, drivers.shape[1])
 
 
 def hinges(values: Array, knots: Array, signs: Array) -> Array:

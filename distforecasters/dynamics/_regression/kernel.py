@@ -23,7 +23,7 @@ from ..._numerics.checks import check_count, check_number, check_positive
 from ..._numerics.weights import error_products, weigh
 from .additive import Additive
 from .base import Cases, Fitted, Predict, WindowedRegression, hindsight_at
-from .features import Recent, pasts_of, season_terms, window_mean
+from .features import Recent, end_to_end, pasts_of, season_terms, window_mean
 
 _MOST_CELLS = 400_000  # the most cells in the training rows, so wide curves get fewer rows
 _FEWEST_ROWS = 120  # that cap never leaves fewer rows than four months of days
@@ -63,11 +63,13 @@ def _inputs(
     inputs["last value"] = recent.latest[:, -1:] / size
     inputs["season"] = season_terms(times, window.period)
     if additive.drivers:
+        drivers, cases = end_to_end(drivers)
         used = drivers[1:, [driver.column for driver in additive.drivers]]
-        level = inputs["drivers' level"] = window_mean(used.mean(axis=2), window.depth, window)
+        level = window_mean(used.mean(axis=2), window.depth, window)[cases]
+        inputs["drivers' level"] = level
         lags = {"drivers": 0, "latest drivers": 1, "drivers a season ago": window.season_lag}
         for name, lag in lags.items():
-            departures = used[window.depth - lag : len(used) - lag] - level[..., None]
+            departures = used[window.depth - lag : len(used) - lag][cases] - level[..., None]
             inputs[name] = _summary(departures).reshape(len(level), -1)
     return _side_by_side(inputs, _LINEAR_INPUTS), _side_by_side(inputs, _LOCAL_INPUTS)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from ..._numerics.arrays import Array, nonzero
-from .features import Window, hinges, row_weights, window_mean
+from .features import Window, end_to_end, hinges, row_weights, window_mean
 
 Features = dict[str, Array]  # each of the shape (cases, points)
 
@@ -158,7 +158,10 @@ def _swings(plain: Features, week: Array) -> Features:
 
 def _driver_features(drivers: Array, depth: int, window: Window) -> Array:
     """Return each driver's hinges at present, a period ago and a season ago, less a week's mean."""
+    drivers, cases = end_to_end(drivers)
     each, count = hinges(drivers[1:].swapaxes(0, 1), _KNOTS, np.ones(len(_KNOTS))), len(drivers) - 1
-    lagged = [each[:, :, depth - lag : count - lag] for lag in (0, 1, window.season_lag)]
-    features = np.stack(lagged, axis=2) - window_mean(each, depth, window)[:, :, None]
+    lagged = [
+        each[:, :, depth - lag : count - lag][:, :, cases] for lag in (0, 1, window.season_lag)
+    ]
+    features = np.stack(lagged, axis=2) - window_mean(each, depth, window)[:, :, None, cases]
     return features.reshape(-1, *features.shape[3:])

@@ -7,7 +7,7 @@ from ..._base.component import fresh
 from ..._base.seasons import SeasonalPeriods
 from ..._numerics.arrays import Array
 from .base import Cases, Fitted, Predict, WindowedRegression, hindsight_at
-from .features import DriverTerms, MovingScale, Recent, own_terms
+from .features import DriverTerms, MovingScale, Recent, end_to_end, own_terms
 
 _STRETCHES = 24  # parts of a curve that each get a linear regressor: the hours of a day
 _MOST_EXAMPLES = 40_000  # the most cells to fit: four years of hours
@@ -65,8 +65,9 @@ class RegressorDynamics(WindowedRegression):
     def _features(self, recent: Recent, drivers: Array, times: Array) -> Array:
         """Return the features of every cell, in the shape (cases, points, features)."""
         blocks = own_terms(recent, times, self._window)
+        sequence, cases = end_to_end(drivers)
         for driver in self._drivers:
-            plain = drivers[None, self._depth + 1 :, driver.column]
+            plain = sequence[None, self._depth + 1 :, driver.column][:, cases]
             blocks += [plain, *driver.terms(drivers, self._window)]
         terms = [term for block in blocks for term in block][1:]  # without the constant
         terms.append(np.linspace(0, 1, recent.mean.shape[1])[None])
