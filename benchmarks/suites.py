@@ -22,6 +22,7 @@ import distforecasters as df
 TASKS = pd.read_csv(Path(__file__).with_name("suites.csv"), keep_default_na=False)
 LEVELS = np.linspace(0.1, 0.9, 9).round(1)
 REFIT = 5  # windows
+Forecasts = Iterator[tuple[pd.DataFrame, pd.Timestamp]]
 
 
 def long_table(path: Path, mean_by: str) -> pd.DataFrame:
@@ -33,7 +34,7 @@ def long_table(path: Path, mean_by: str) -> pd.DataFrame:
     return table.set_index(["series", "time"]).sort_index()
 
 
-def forecasts(table: pd.DataFrame, task: Any) -> Iterator[tuple[pd.DataFrame, pd.Timestamp]]:
+def forecasts(table: pd.DataFrame, task: Any, candidates: Any = None) -> Forecasts:
     """The quantiles of each window, and its last known time. The windows end the data."""
     times = table.index.get_level_values("time")
     periods, (y, X) = times.unique(), (table[["y"]], table.drop(columns="y"))
@@ -45,16 +46,16 @@ def forecasts(table: pd.DataFrame, task: Any) -> Iterator[tuple[pd.DataFrame, pd
             is_known &= times > periods[end - task.horizon]
         past, future = (X[rows] if X.shape[1] else None for rows in (is_known, is_ahead))
         if window % REFIT == 0:
-            model = df.AutoSeriesForecaster(progress=False).fit(y[is_known], past)
+            model = df.AutoSeriesForecaster(candidates, progress=False).fit(y[is_known], past)
         else:
             model.update(y[is_known], past, update_params=False)
         yield model.predict_quantiles(task.horizon, future, list(LEVELS)), periods[end]
 
 
-def score(table: pd.DataFrame, task: Any) -> tuple[float, float]:
+def score(table: pd.DataFrame, task: Any, method: Any = forecasts) -> tuple[float, float]:
     """The suite's own quantile loss, and the coverage of the 80% interval."""
     wide, parts = table["y"].unstack("series"), []
-    for quantiles, cutoff in forecasts(table, task):
+    for quantiles, cutoff in method(table, task):
         actual = table["y"].reindex(quantiles.index).dropna()
         misses = quantiles.loc[actual.index].rsub(actual, axis=0).to_numpy()
         pinball = 2 * np.mean(misses * (LEVELS - (misses < 0)), axis=1)

@@ -8,5 +8,15 @@ from ._base.backtest import Targets, Validation
 from ._base.member import Context, Member, Share
 from ._base.rows import RowKind
 from ._numerics.predictions import Pointwise
+from ._numerics.quantiles import densities_from_quantiles
 
-__all__ = ["Context", "Member", "Pointwise", "RowKind", "Share", "Targets", "Validation"]
+__all__ = [
+    "Context",
+    "Member",
+    "Pointwise",
+    "RowKind",
+    "Share",
+    "Targets",
+    "Validation",
+    "densities_from_quantiles",
+]

@@ -222,6 +222,7 @@ _MATCHED_ROWS = 20  # forecasts used to match the paths' variance: a few for eac
 # A member's own quantiles are scored on at least this many periods, and otherwise on about this
 # many cells.
 _FEWEST_SCORED, _SCORED_CELLS = 20, 10_000
+_UNTESTED_SHARE = 0.5  # the weight of a member's own quantiles, if there are fewer
 _PATHS = 2000  # simulated paths, enough to show a distribution out to its 99.9% quantile
 
 
@@ -274,8 +275,8 @@ class Calibrated(Engine):
             self.low = 0.0
         if self.keeps_paths and len(raw):
             self._match_paths(raw[-_MATCHED_ROWS:])
-        self.own_share = 0.0
-        if raw.quantiles is not None and self.kind.name == "curves" and len(raw) >= _FEWEST_SCORED:
+        self.own_share = _UNTESTED_SHARE * (self.kind.name == "curves")
+        if raw.quantiles is not None and self.own_share and len(raw) >= _FEWEST_SCORED:
             late = slice(-max(_SCORED_CELLS // values.shape[1], _FEWEST_SCORED), None)
             distribution = self._with_distributions(
                 raw[late], factors[late], raw.variance[late], self.low

@@ -9,11 +9,13 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.backtest import Targets, Validation
+from .._base.batches import forecasts_of
 from .._base.member import Context, Member, Share, batch_of_one, drivers_for
 from .._base.rows import Heights
 from .._numerics.arrays import Array, lingering, observed_rows, without_faults
@@ -21,6 +23,7 @@ from .._numerics.densities import Densities, interleave, mix
 from .._numerics.predictions import Pointwise, Prediction
 from .._numerics.progress import progress_bar
 from .._numerics.weights import FEWEST_PERIODS, error_products, leaning, weigh, weights_at
+from .pretrained import admitted, fit_and_try, newcomers
 
 # With fewer test periods, a member with a week of lags cannot be expected to have errors.
 _FAIR_TEST = 8
@@ -105,14 +108,22 @@ class Combination(Member):
         weights = np.zeros((max(len(targets), 2), len(everyone)))
         errors = np.full(weights.shape, np.nan)
         places = list(fits)
-        prior = np.array([everyone[place].prior for place in places])
+        is_new = newcomers([everyone[place].member for place in places])
+        first = np.array([everyone[place].prior for place in places])
+        prior, usual = first[~is_new], list(compress(places, ~is_new))
+        first[is_new] *= prior.sum()
         for horizon, wanted in enumerate(targets):
-            forecasts = [fit.forecasts[horizon] for fit in fits.values()]
+            forecasts = [fits[place].forecasts[horizon] for place in usual]
             judged = self._judged(rows, wanted)
-            found, errors[horizon, places] = self._weigh(forecasts, rows, judged, prior)
+            found, errors[horizon, usual] = self._weigh(forecasts, rows, judged, prior)
             if horizon == 0 or not np.isnan(errors[horizon]).all():
-                weights[horizon:, places] = found
+                weights[horizon:, usual] = found
             prior = leaning(prior, found)
+        if is_new.any():
+            parts = weights[:, places], errors[:, places], first, is_new
+            weights[:, places], errors[:, places] = admitted(
+                self.kind, rows, targets, list(fits.values()), *parts
+            )
         self.shares = [
             Share(each.name, *weights[[0, -1], k], *errors[[0, -1], k])
             for k, each in enumerate(everyone)
@@ -137,11 +148,15 @@ class Combination(Member):
         A candidate that fails is left out, with a warning.
         """
         fits, failures = {}, []
-        places = range(len(self.candidates))
+        places, is_new = (
+            range(len(self.candidates)),
+            newcomers([each.member for each in self.candidates]),
+        )
         for place in progress_bar(self.progress, "Fitting", places) if len(places) > 1 else places:
             name, member, *_ = self.candidates[place]
             try:
-                state, found = member.cross_validate(rows, drivers_for(member, X), context, targets)
+                test = partial(fit_and_try, member) if is_new[place] else member.cross_validate
+                state, found = test(rows, drivers_for(member, X), context, targets)
                 fits[place] = Validation(state, list(map(self._checked, found)))
             except (ValueError, ArithmeticError) as error:
                 if place == 0 and self.needs_first:
@@ -208,8 +223,14 @@ class Combination(Member):
             self.errors = errors[-_KEPT_ERRORS:].copy()
 
     def _unseen(self, forecasts: list[Any], step: int) -> Prediction | None:
-        """Combine the members' out-of-sample forecasts; return None if a weighted one has none."""
-        weights = self._weights(np.array([step]))
+        """Combine the members' out-of-sample forecasts; return None if a weighted one has none.
+
+        A pretrained member has too few of them, so the others stand in for it.
+        """
+        weights = self._weights(np.array([step])) * ~newcomers(
+            [each.member for each in self.candidates]
+        )
+        weights /= weights.sum()
         used = {k: forecasts[k] for k in np.flatnonzero(weights[0]).tolist()}
         if any(forecast is None for forecast in used.values()):
             return None
@@ -263,17 +284,20 @@ class Combination(Member):
     forecast = batch_of_one
 
     def forecast_batch(self, states: Sequence[Any], steps: Array, X: Sequence[Array]) -> list[Any]:
+        """Ask pretrained members first, so that a panel's batch interrupts no other work."""
         weights = self._weights(steps)
         each = {
             k: self._member_forecasts(member, [state[k] for state in states], steps, X)
-            for k, member, _ in self._members(weights, X[0])
+            for k, member, _ in sorted(
+                self._members(weights, X[0]), key=lambda m: not m[1].is_pretrained
+            )
         }
         return [self._combine({k: each[k][i] for k in each}, weights) for i in range(len(states))]
 
     def _member_forecasts(
         self, member: Member, states: list[Any], steps: Array, X: Sequence[Array]
     ) -> list[Any]:
-        return member.forecast_batch(states, steps, [self._drivers(member, x) for x in X])
+        return forecasts_of(member, states, steps, [self._drivers(member, x) for x in X])
 
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
         weights = self._weights(np.array([targets.step]))

@@ -19,6 +19,7 @@ from .._numerics.predictions import Prediction
 from .._papers.functional_ar import WholeCurves
 from ..dynamics._regression.seasonal import SeasonalRegression
 from .combination import Candidate, Combination, States
+from .members.extrapolation import DampedTrends
 from .members.holt_winters import HoltWinters
 from .members.trees import ExtraTrees, may_pay
 
@@ -59,6 +60,8 @@ class CurveCandidates:
         smoothing and extra trees may then join the default partner.
         """
         n_periods, own = int(observed_rows(rows).sum()), [self.main, *self.partners]
+        if context.cycles:  # a slow cycle passes for a trend at the horizons that are tested
+            own = [c for c in own if c.is_users or not isinstance(c.member, DampedTrends)]
         if self.kernel and n_periods >= _SHORT:
             own.append(self.kernel._replace(prior=min(n_periods / _EVEN, 1)))
         elif self.kernel and n_periods >= _FEWEST_SEASONAL and self.pool is None:

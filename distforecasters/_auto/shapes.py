@@ -11,7 +11,7 @@ from typing import Any, Self, cast
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .._base.backtest import N_REFITS, Targets, Validation, refit_origins, rolling_forecasts
+from .._base.backtest import N_REFITS, Targets, Validation, refit_origins, rolling_origins
 from .._base.completion import Completion
 from .._base.component import fresh
 from .._base.grid import Grid
@@ -138,11 +138,11 @@ def _hindcast_warps(phase: Phase, aligned: Aligned, targets: Targets) -> WarpFor
     if step == 1:
         tracked = phase.track(aligned.warps, aligned.amplitudes)[1]
         return WarpForecast(*(part[periods] for part in tracked))
-    found = rolling_forecasts(
+    origins = rolling_origins(
         lambda new, chain: phase.track(aligned.warps[new], aligned.amplitudes[new], chain)[0],
-        lambda chain, ahead: [part[-1] for part in phase.forecast(chain, step)],
         targets,
     )
+    found = [[part[-1] for part in phase.forecast(chain, step)] for chain, _ in origins]
     return WarpForecast(*map(np.array, zip(*found, strict=True)))
 
 

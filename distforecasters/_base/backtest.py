@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, golden_fractions
 
 N_REFITS = 3  # on a short series, the refits train on a half, two thirds and five sixths of it
 _WARM_UP = 8  # at most this many first periods are not tested, since a model lacks its lags there
@@ -20,7 +20,6 @@ _FAR_STEPS = (3, 9, 27, 81)
 _PERIODS_PER_STEP = 5  # a series then has two or three far errors that do not overlap
 
 State = TypeVar("State")
-Forecast = TypeVar("Forecast")
 
 
 class Targets(NamedTuple):
@@ -157,21 +156,21 @@ def replay(
         yield cast(State, state)  # which may be None, for a member that keeps no state
 
 
-def rolling_forecasts(
-    observe: Callable[[slice, State | None], State],
-    forecast: Callable[[State, slice], Forecast],
-    targets: Targets,
-    first: int = 0,
-) -> list[Forecast]:
-    """Forecast each target from the rows up to `targets.step` periods before it.
+def rolling_origins(
+    observe: Callable[[slice, State | None], State], targets: Targets, first: int = 0
+) -> Iterator[tuple[State, slice]]:
+    """Yield the state `targets.step` periods before each target, and the periods from there to it.
 
-    `forecast` takes a state and the slice of the periods ahead, of which the last is the target.
     `first` is the position of the first observed row. Every origin is placed after that row, since
     nothing can be forecast without an observation.
     """
     origins = np.maximum(targets.periods - targets.step, first) + 1
     states = replay(observe, origins.tolist())
-    return [
-        forecast(state, slice(min(origin, period), period + 1))
-        for state, origin, period in zip(states, origins, targets.periods, strict=True)
-    ]
+    for state, origin, period in zip(states, origins, targets.periods, strict=True):
+        yield state, slice(min(origin, period), period + 1)
+
+
+def scattered(span: int, count: int) -> Array:
+    """Return up to `count` numbers below `span`, evenly spread but in step with no season."""
+    ranks = np.arange(count)
+    return np.unique(((ranks + golden_fractions(ranks)) * span / count).astype(int))

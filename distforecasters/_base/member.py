@@ -10,13 +10,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import groupby, islice
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
 from .._numerics.arrays import Array, Bounds, column_means, observed_rows
 from .._numerics.predictions import Prediction, concatenate
-from .backtest import N_REFITS, Targets, Validation, refit_origins, rolling_forecasts
+from .backtest import N_REFITS, RoughTargets, Targets, Validation, refit_origins, rolling_origins
 from .component import Component, Immutable
 from .rows import RowKind, Rows
 from .seasons import (
@@ -32,6 +33,8 @@ from .seasons import (
 _SEARCHED_ROWS = 1500  # a season is sought in this many latest rows: four years of days
 # Further cycles are sought in this many repeats of the longest calendar cycle, or this many rows.
 _SEARCHED_YEARS, _UNDATED_ROWS = 8, 20_000
+_LARGEST_BATCH = 64  # origins whose states are held at once
+_PRETRAINED_TESTS = 12  # errors that correct the scale of a pretrained member which runs alone
 _NEXT = np.ones(1, dtype=int)  # the steps of a one-step forecast
 
 
@@ -280,6 +283,11 @@ class Member(Component, ABC, Generic[State, Forecast]):
     learns_online = False
     """Whether all but a few tuned settings are learnt in `observe`, so that a state holds nothing
     of later rows. The backtest of a series then uses the final fit, and needs none of its own."""
+    is_pretrained = False
+    """Whether the member was trained elsewhere, and is slow to run. It is then never refitted, and
+    is weighed against all other members together, at a few origins. Its forecasts must depend only
+    on its arguments and on the state, since one member forecasts the states of a whole panel. Its
+    curves may have gaps."""
     corrects_bias = False
     """Whether forecast curves should be shifted by their mean error, as a robust fit needs."""
     needs_smoothing = False
@@ -409,14 +417,14 @@ class Member(Component, ABC, Generic[State, Forecast]):
             Each row's forecast from the rows before it. The first row of a series has no past, so
             by default it is forecast from itself.
         """
-        forecasts = []
+        origins = []
         for row in range(len(rows)):
-            now = slice(row, row + 1)
-            after = self.observe(rows[now], X[now], state)
-            # The first row of a series has no past, so it is forecast from itself.
-            forecasts.append(self.forecast(after if state is None else state, _NEXT, X[now]))
+            after = self.observe(rows[row : row + 1], X[row : row + 1], state)
+            origins.append(after if state is None else state)
             state = after
-        return cast(State, state), concatenate(forecasts)
+        return cast(State, state), concatenate(
+            self.forecast_batch(origins, _NEXT, list(X[:, None]))
+        )
 
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Forecast:
         """Forecast past periods from the rows before them, keeping the parameters fixed.
@@ -438,12 +446,16 @@ class Member(Component, ABC, Generic[State, Forecast]):
         Pointwise or Densities
             One forecast row for each target period.
         """
-        forecasts = rolling_forecasts(
+        member, forecasts = self.rough() if isinstance(targets, RoughTargets) else self, []
+        origins = rolling_origins(
             lambda new, state: self.observe(rows[new], X[new], state),
-            lambda state, ahead: self.forecast(state, len(X[ahead]) * _NEXT, X[ahead]),
             targets,
             first=int(observed_rows(rows).argmax()),
         )
+        for step, group in groupby(origins, lambda origin: len(X[origin[1]])):
+            while batch := list(islice(group, _LARGEST_BATCH)):
+                states, ahead = [state for state, _ in batch], [X[span] for _, span in batch]
+                forecasts += member.forecast_batch(states, step * _NEXT, ahead)
         return concatenate(forecasts)
 
     def cross_validate(
@@ -454,7 +466,7 @@ class Member(Component, ABC, Generic[State, Forecast]):
         Each target must be forecast with parameters that were estimated without it. These forecasts
         determine the member's weight and its prediction intervals; beyond one step, only their mean
         is used. By default they come from copies of the member that are fitted at three earlier
-        forecast origins.
+        forecast origins. A pretrained member forecasts only the latest few, one step ahead.
 
         Parameters
         ----------
@@ -468,6 +480,10 @@ class Member(Component, ABC, Generic[State, Forecast]):
         Validation
             The state that `fit` returns, and the forecasts for each item of `targets`.
         """
+        if self.is_pretrained:
+            state, latest = self.fit(rows, X, context), targets[0].periods[-_PRETRAINED_TESTS:]
+            near = self.hindcast(rows, X, RoughTargets(latest)) if len(latest) else None
+            return Validation(state, [near] + [None] * len(targets[1:]))
         blocks: list[list[Forecast]] = [[] for _ in targets]
         stop = len(rows)
         for origin in refit_origins(observed_rows(rows), targets[0].periods, N_REFITS)[::-1]:

@@ -169,7 +169,10 @@ class RowKind(ABC, Generic[Forecast]):
         Returns
         -------
         object or None
-            Call its ``fit(rows)``, and then ``densities(rows)``. None for curves.
+            Call its ``fit(rows)``, and then ``densities(rows)``. Its method
+            ``summarise(densities, count, variance)`` turns each run of `count` equally likely
+            densities into one forecast of this kind, and adds `variance` to that of any heights.
+            None for curves.
         """
         return None
 

@@ -254,7 +254,7 @@ def _configured(given: str | BaseForecaster, observations: str) -> tuple[BaseFor
         raise TypeError(f"Expected an sktime forecaster or the name of one; got {given!r}.")
     if observations == "series" and given in ("last", "mean"):
         return NaiveForecaster(strategy=given), []
-    forecaster = named_forecaster(given) if isinstance(given, str) else given.clone()
+    forecaster = named_forecaster(given, observations) if isinstance(given, str) else given.clone()
     if isinstance(forecaster, MultiplexForecaster):  # only the member that it selects counts
         return _configured(forecaster.forecaster_, observations)
     if "progress" in forecaster.get_param_names():

@@ -55,20 +55,21 @@ class _Automatic(RowForecaster):
         raise NotImplementedError
 
     def _make_member(self, history: History, rows: Rows, columns: pd.Index) -> AutoCombination:
-        if self.candidates is None:
-            main, others = self._defaults()
-            named = main | others | _baselines()
-        else:
-            main, listed = {}, labelled_candidates(self.candidates).items()
-            named = {label: self._from_name(g) if isinstance(g, str) else g for label, g in listed}
+        listed, has_defaults = labelled_candidates(self.candidates)
+        main, others = self._defaults() if has_defaults else ({}, {})
+        named = main | others | _baselines() if has_defaults else {}
+        named |= {
+            label: self._from_name(g) if isinstance(g, str) else g for label, g in listed.items()
+        }
         candidates = []
         for name, given in named.items():
             given = inherit_settings(given, rows, self.bounds)
-            given._is_preset = self.candidates is None
+            given._is_preset = name not in listed
             if hasattr(given, "pooling") and getattr(given, "_kind", None) is type(rows):
                 given = with_pool(given, self._pool)
             member = as_member(given, history, rows, columns)
-            if isinstance(given, Member) and rows.name == "curves":  # it is promised no gaps
+            # A member of curves is promised no gaps.
+            if isinstance(given, Member) and rows.name == "curves" and not given.is_pretrained:
                 member = CurveModel(CurveCandidates(Candidate(name_of(member), member), []))
             candidates.append(Candidate(name, member, _MAIN_PRIOR if name in main else 1.0))
         n_origins = None if self.n_origins is None else check_count("n_origins", self.n_origins)
@@ -114,9 +115,10 @@ class AutoDensityForecaster(DensityRowForecaster, _Automatic):
         What a row of `y` holds: heights or bin counts, or draws. The candidates inherit this.
     candidates : list, optional
         Each entry is a forecaster, a member, a registered name, or a pair of a label and one of
-        those. The name of a component stands for a `DensityForecaster` with that component. The
-        default is two configurations of `DensityForecaster`, which have most of the prior weight,
-        `SmoothingForecaster`, and three baselines.
+        those. The entry True stands for the defaults. The name of a component stands for a
+        `DensityForecaster` with that component. The default is two configurations of
+        `DensityForecaster`, which have most of the prior weight, `SmoothingForecaster`, and three
+        baselines.
     bounds : (low, high), optional
         For samples: limits that no value can pass. The candidates inherit them.
     n_origins : int, optional
@@ -220,9 +222,10 @@ class AutoCurveForecaster(PathForecaster, _Automatic):
     ----------
     candidates : list, optional
         Each entry is a forecaster, a member, a registered name, or a pair of a label and one of
-        those. The name of a component stands for a `CurveForecaster` with that component. The
-        default is ``CurveForecaster()``, which has most of the prior weight, a second one with
-        state-space dynamics, a `ShapePreservingForecaster`, and three baselines.
+        those. The entry True stands for the defaults. The name of a component stands for a
+        `CurveForecaster` with that component. The default is ``CurveForecaster()``, which has most
+        of the prior weight, a second one with state-space dynamics, a `ShapePreservingForecaster`,
+        and three baselines.
     n_origins : int, optional
         The largest number of recent forecast origins whose errors determine the weights. By
         default, all origins at which every candidate has an out-of-sample forecast.

@@ -6,6 +6,7 @@ pandas objects are built between the two. Another package's object is wrapped in
 
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
+from itertools import filterfalse
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -35,7 +36,9 @@ from .kinds import RowForecaster
 ReducerLike: TypeAlias = str | Reducer | BaseEstimator
 DynamicsLike: TypeAlias = str | Dynamics | BaseForecaster | BaseEstimator
 Partners: TypeAlias = bool | Member | DynamicsLike | Sequence[bool | Member | DynamicsLike]
-CandidateLike: TypeAlias = str | Member | BaseForecaster | tuple[str, str | Member | BaseForecaster]
+CandidateLike: TypeAlias = (
+    bool | str | Member | BaseForecaster | tuple[str, str | Member | BaseForecaster]
+)
 
 _NAMED_KINDS = ("member", "dynamics", "forecaster")  # searched in this order for a partner's name
 _ADAPTED = ("forecaster", "regressor", "transformer")  # attributes that hold an adapter's object
@@ -91,17 +94,27 @@ def inherit_settings(
     return given
 
 
-def labelled_candidates(candidates: object) -> dict[str, Any]:
-    """Return the entries of the parameter `candidates` by label, which by default is their text."""
-    if not isinstance(candidates, list | tuple) or not candidates:
+def labelled_candidates(candidates: object) -> tuple[dict[str, Any], bool]:
+    """Return the entries of the parameter `candidates` by label, and whether it asks for defaults.
+
+    An entry's label is by default its text. None, and the entry True, stand for the defaults.
+    """
+    entries = (
+        [True]
+        if candidates is None
+        else [candidates]
+        if isinstance(candidates, str)
+        else candidates
+    )
+    if not isinstance(entries, list | tuple) or not any(each is not False for each in entries):
         raise ValueError(f"candidates must be a list of at least one; got {candidates!r}.")
     named = {}
-    for entry in candidates:
+    for entry in filterfalse(_is_flag, entries):
         label, given = entry if isinstance(entry, tuple) else (str(entry), entry)
         if label in named:
             raise ValueError(f"candidates has {label!r} twice.")
         named[label] = given
-    return named
+    return named, any(filter(_is_flag, entries))
 
 
 def parse_partners(partner: object, by_default: bool) -> tuple[bool, list[object]]:
@@ -210,8 +223,14 @@ def as_dynamics(candidate: object) -> Dynamics:
     )
 
 
-def named_forecaster(name: str) -> BaseForecaster:
-    """Return a new forecaster from the name of a preset or a registered name."""
+def named_forecaster(name: str, observations: str) -> BaseForecaster:
+    """Return a new forecaster from the name of a preset or a registered name.
+
+    A member runs alone, in the automatic forecaster for these `observations`.
+    """
     if name in PRESETS:
         return PRESETS[name]()
-    return registry.get(registered_kind(name, ["forecaster"], "model", PRESETS), name)()
+    if registered_kind(name, ["forecaster", "member"], "model", PRESETS) == "forecaster":
+        return registry.get("forecaster", name)()
+    host = {"series": "auto-series", "curves": "auto-curve"}.get(observations, "auto-density")
+    return registry.get("forecaster", host)(candidates=[name])

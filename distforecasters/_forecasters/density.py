@@ -219,7 +219,7 @@ class DensityForecaster(DensityRowForecaster):
             partners += extrapolations(history, rows)
         is_long = isinstance(rows, Heights) and history.length >= _FEWEST_FOR_VAR
         is_tuned = self._has_own_stages
-        if is_default and self.partner is None and is_long:
+        if is_default and has_smoothing and is_long:
             is_tuned = self.dynamics is not None  # the second pipeline shares all other stages
             name, pipeline, *_ = self._pipeline(rows, VAR())
             partners.append(Candidate(name, CorrectedPipeline(pipeline, pooled_cdf_grid(rows))))

@@ -17,7 +17,7 @@ import pandas as pd
 from scipy.special import ndtri
 from sktime.forecasting.base import BaseForecaster
 
-from .._base.backtest import Targets, Validation
+from .._base.backtest import Targets, Validation, replay
 from .._base.completion import Completion
 from .._base.member import Context, Member
 from .._numerics.arrays import (
@@ -188,6 +188,7 @@ class ForeignCells(WholeCurves):
 
     forecasts = ("curves", "densities")
     takes_curves = False
+    has_quantiles = False  # whether forecasts of curves carry the forecaster's own quantiles
 
     def _learn_scores(self, rows: Array, context: Context) -> Array:
         self.kind, columns = context.kind, self.dynamics.columns
@@ -201,6 +202,35 @@ class ForeignCells(WholeCurves):
 
     def _pointwise(self, predicted: Gaussian, rows: Array | slice = slice(None)) -> Pointwise:
         return self.kind.valid(super()._pointwise(predicted, rows))
+
+    def forecast(self, state: Rolling, steps: Array, X: Array) -> Pointwise:
+        forecast = super().forecast(state, steps, X)
+        own = state.quantiles(steps[-1], X) if self.has_quantiles else None
+        return forecast if own is None else replace(forecast, quantiles=own[steps - 1])
+
+    def cross_validate(
+        self, rows: Array, X: Array, context: Context, targets: list[Targets]
+    ) -> Validation:
+        """Also roll an early fit through the latest rows, to test the forecaster's quantiles."""
+        state, (near, *far) = super().cross_validate(rows, X, context, targets)
+        is_tested = near is not None and self.kind.name == "curves"
+        self.has_quantiles = (
+            is_tested and isinstance(state, Rolling) and state.quantiles(1, X[-1:]) is not None
+        )
+        if self.has_quantiles:
+            scores, periods = self.scores(rows), targets[0].periods[-len(near) :]
+            states = replay(
+                lambda new, at: (
+                    at.advance(scores[new], X[new])
+                    if at
+                    else self.dynamics._start(scores[new], X[new])
+                ),
+                periods.tolist(),
+            )
+            own = [at.quantiles(1, X[t : t + 1]) for at, t in zip(states, periods, strict=True)]
+            self.has_quantiles = all(each is not None for each in own)
+            near = replace(near, quantiles=np.vstack(own)) if self.has_quantiles else near
+        return Validation(state, [near, *far])
 
 
 @dataclass(eq=False)

@@ -17,6 +17,7 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 from sktime.utils.parallel import parallelize
 
+from .._base.batches import map_together
 from .._base.frames import is_panel, labelled, part_of, split
 from .._base.outputs import join
 from .._numerics.arrays import Array
@@ -74,12 +75,16 @@ def on_backend(
 
 
 def in_chunks(
-    panel: "Forecaster", label: str, work: Callable[[Item], Result], items: Sequence[Item]
+    panel: "Forecaster",
+    label: str,
+    work: Callable[[Item], Result],
+    items: Sequence[Item],
+    apply: Callable[..., Any] = map,
 ) -> list[Result]:
-    """Apply `work` to each item, on the panel's parallel backend or else with a progress bar."""
+    """Apply `work` to each item: on the panel's parallel backend, or by `apply` under a bar."""
     config = panel.get_config()
     if config["backend:parallel"] in (None, "None"):
-        return list(map(work, progress_bar(panel._shows_progress, label, items)))
+        return list(apply(work, progress_bar(panel._shows_progress, label, items)))
     return on_backend(config, work, items)
 
 
@@ -138,8 +143,9 @@ def call_each(
         for key, forecasters in zip(table.index, table.to_numpy(), strict=True)
     ]
     work = partial(_call_for_series, call)
-    results = list(map(work, tasks)) if in_place else in_chunks(panel, "Forecasting", work, tasks)
-    return table.index, results
+    if in_place:
+        return table.index, list(map(work, tasks))
+    return table.index, in_chunks(panel, "Forecasting", work, tasks, map_together)
 
 
 def _call_for_series(

@@ -26,6 +26,7 @@ _ABSURD, _RECENT = 1e4, 1000
 # The largest fraction of a perturbation that may show in the fitted value of the perturbed row. For
 # a random forest the fraction is 0.6.
 _LEVERAGE = 0.1
+_LEVELS = [(k + 0.5) / 50 for k in range(50)]
 
 
 class StageError(ValueError):
@@ -186,14 +187,28 @@ class Rolling:
             return None
         return variance.reshape(horizon, -1) if np.isfinite(variance).all() else None
 
-    def call(self, method: str, horizon: int, X: Array) -> pd.DataFrame | pd.Series:
+    def quantiles(self, horizon: int, X: Array) -> Array | None:
+        """Return the forecaster's quantiles as `Pointwise` holds them, or None if it has none."""
+        if not self.forecaster.get_tag("capability:pred_int"):
+            return None
+        try:
+            found = np.asarray(self.call("predict_quantiles", horizon, X, alpha=_LEVELS), float)
+        except StageError:
+            return None
+        return (
+            np.sort(found.reshape(horizon, -1, len(_LEVELS))) if np.isfinite(found).all() else None
+        )
+
+    def call(
+        self, method: str, horizon: int, X: Array, **options: object
+    ) -> pd.DataFrame | pd.Series:
         """Call the named prediction method for the next `horizon` periods."""
         forecaster, steps = self.forecaster, np.arange(1, horizon + 1)
         exogenous = self._exogenous(X, len(self.values))
         with _reporting_failure(forecaster, "forecast"):
             if forecaster.get_tag("requires-fh-in-fit") and horizon > 1:
                 forecaster = self._refit(steps).forecaster
-            return getattr(forecaster, method)(fh=steps, X=exogenous)
+            return getattr(forecaster, method)(fh=steps, X=exogenous, **options)
 
     def fitted_values(self) -> Array | None:
         """Return the in-sample predictions, or None if they cannot serve as one-step forecasts.

@@ -31,16 +31,12 @@ from .kinds import RowForecaster, ValueForecaster
 from .summary import Facts, axis_of
 
 
-def read_candidates(
-    candidates: Sequence[CandidateLike] | None,
-) -> dict[str, str | Member | BaseForecaster] | None:
-    """Return the user's candidates by their labels, or None if there are none.
+def read_candidates(candidates: Sequence[CandidateLike] | None) -> tuple[dict[str, Any], bool]:
+    """Return the user's candidates by their labels, and whether the defaults join them.
 
     Registered names become objects, except the names of the default candidates.
     """
-    if candidates is None:
-        return None
-    named = labelled_candidates(candidates)
+    named, has_defaults = labelled_candidates(candidates)
     for label, given in named.items():
         if isinstance(given, str) and given not in (FOLDED, JOINT, SMOOTHERS, NAIVE):
             kind = registered_kind(given, ["forecaster", "member"], "candidate")
@@ -49,7 +45,7 @@ def read_candidates(
             raise TypeError(
                 f"A candidate is a forecaster, a member or a registered name; got {given!r}."
             )
-    return named
+    return named, has_defaults
 
 
 class Candidates(SeriesCandidates):
@@ -90,8 +86,8 @@ class AutoSeriesForecaster(ValueForecaster):
     candidates : list, optional
         Each entry is a forecaster, a member, a registered name, or a pair of a label and one of
         those. The default is "folded", "joint-density", "robust-smoothers" and "naive", except any
-        for which the series is too short. A candidate that forecasts curves or densities gets the
-        series folded into periods.
+        for which the series is too short. The entry True stands for those defaults. A candidate
+        that forecasts curves or densities gets the series folded into periods.
     bounds : (low, high), optional
         Limits that y cannot pass. Either limit may be None.
     masses : "auto", False or list of float, default "auto"
@@ -154,7 +150,7 @@ class AutoSeriesForecaster(ValueForecaster):
         return Series.of(columns, self.bounds, masses=self.masses, step=self.step, axis=self.axis)
 
     def _series_candidates(self, history: History, kind: Any) -> Candidates:
-        return Candidates(history, kind, self._columns, read_candidates(self.candidates))
+        return Candidates(history, kind, self._columns, *read_candidates(self.candidates))
 
     def _make_engine(self, history: History) -> Engine:
         pool = self._pool or SeriesPool()

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.special import ndtri
 
 from . import predictions
-from .arrays import Array, Bounds, cell_edges, interpolate_rows, running_sums
+from .arrays import UNBOUNDED, Array, Bounds, cell_edges, interpolate_rows, running_sums
 from .densities import Densities, with_width
 from .predictions import Pointwise, Prediction
 
@@ -46,6 +48,37 @@ def from_quantiles(table: Array, bounds: Bounds) -> Densities:
     masses = np.zeros(heights.shape)
     masses[:, ::2] = _MASSES * is_tied
     return with_width(grid, heights, masses, bounds)
+
+
+def densities_from_quantiles(
+    levels: Array, quantiles: Array, bounds: Bounds = UNBOUNDED
+) -> Densities:
+    """Return the distributions that have the given quantiles, and normal tails beyond them.
+
+    Each quantile function is taken to be piecewise linear in the normal score. This interpolation
+    is the package's own design.
+
+    Parameters
+    ----------
+    levels : array of shape (n_levels,)
+        At least two rising probabilities, between 0 and 1.
+    quantiles : array of shape (n_periods, n_levels)
+        Quantiles that cross are sorted. Tied quantiles become a point mass.
+    bounds : (float, float), optional
+        The mass beyond a bound becomes a point mass at that bound.
+
+    Returns
+    -------
+    Densities
+
+    Examples
+    --------
+    >>> normal = densities_from_quantiles([0.1587, 0.5, 0.8413], [[-1.0, 0.0, 1.0]])
+    >>> normal.ppf([0.975]).round(1).tolist()
+    [[2.0]]
+    """
+    line = make_interp_spline(ndtri(levels), np.sort(quantiles, axis=1), k=1, axis=1)
+    return from_quantiles(line(ndtri(LEVELS)), bounds)
 
 
 def _sloped(heights: Array, widths: Array) -> Array:

@@ -85,6 +85,28 @@ def leaning(prior: Array, nearer: Array) -> Array:
     return (prior / prior.sum() + nearer) / 2
 
 
+# A few origins can show that a member is much better or worse, and no more than that.
+_FEW_TESTS = Shrinkage(prior_size=30.0, memory=1.0)
+_LEAST_KEPT = 0.05  # the others keep this share, since their errors calibrate the combination
+
+
+def admit(weights: Array, products: Array, prior: Array, is_new: Array, step: int = 1) -> Array:
+    """Weigh new members against the combination that has these `weights`, and return all weights.
+
+    The new members have the weight 0 so far. `products` covers the few periods on which they too
+    were tested.
+    """
+    basis = np.vstack([weights, np.eye(len(weights))[is_new]])
+    shares = weigh(
+        basis @ products @ basis.T,
+        np.r_[prior[~is_new].sum(), prior[is_new]],
+        step,
+        rule=_FEW_TESTS,
+    )
+    shares[0] = max(shares[0], _LEAST_KEPT)
+    return shares @ basis / shares.sum()
+
+
 def weigh_by_fold(
     products: Array,
     prior: Array,

@@ -77,7 +77,7 @@ def build(name: str, kind: str) -> BaseForecaster:
 
     Raise ValueError if it is for another kind.
     """
-    model = named_forecaster(name)
+    model = named_forecaster(name, kind)
     if isinstance(model, RowForecaster):
         kinds = [each.name for each in model._kinds]
         if kind == "series":

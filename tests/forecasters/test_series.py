@@ -240,14 +240,14 @@ def test_a_member_without_paths_still_gives_them(random):
 
 
 def test_a_member_that_fails_is_named_and_the_others_go_on(random, monkeypatch):
-    y, make = dated(random.normal(size=60)), SeriesCandidates.fit
+    y, make = dated(random.normal(size=60)), SeriesCandidates.member
 
     def failing(candidates, name, *data):
         if name == "joint-density":
             raise ValueError("No good.")
         return make(candidates, name, *data)
 
-    monkeypatch.setattr(SeriesCandidates, "fit", failing)
+    monkeypatch.setattr(SeriesCandidates, "member", failing)
     with pytest.warns(UserWarning, match="'joint-density' failed and gets no weight. No good"):
         assert df.AutoSeriesForecaster().fit(y).members_.loc["joint-density", "weight"] == 0
     with pytest.raises(ValueError, match="No good"):

@@ -23,7 +23,8 @@ from .surface import Surface
 
 # Successive sizes differ by a factor of about 1.7, since the cost is flat near its minimum.
 _X_SIZES, _Y_SIZES = (4, 7, 12, 20, 35, 60), (10, 16, 25, 40, 64)
-_PERIODS_PER_FUNCTION = 10  # with fewer periods per function, a basis could win only by luck
+# With fewer periods per function of the predictor, or of y, a basis could win only by luck.
+_PERIODS_PER_FUNCTION, _PERIODS_PER_Y_FUNCTION = 10, 3
 _PRIOR_SIZES = (30.0, 3.0, 300.0, 3000.0)  # prior sample sizes of the Student t
 # If one value makes up this share of the data, no Student t is used. It would collapse onto the
 # ties, and miss the other values.
@@ -74,11 +75,13 @@ class Tuner:
             raise ValueError("No period has both a value of y and a value of the predictor.")
         most = max(pairs.complete.sum() / _PERIODS_PER_FUNCTION, _X_SIZES[1])
         x_bases = self.x_basis.alternatives([size for size in _X_SIZES if size <= most])
+        finest = max(pairs.complete.sum() / _PERIODS_PER_Y_FUNCTION, _Y_SIZES[1])
+        y_bases = self.y_basis.alternatives([size for size in _Y_SIZES if size <= finest])
         axes = self._axes(pairs, source, may_follow)
         options = (
             axes,
             [BasisTable(basis) for basis in x_bases],
-            [BasisTable(basis) for basis in self.y_basis.alternatives(_Y_SIZES)],
+            [BasisTable(basis) for basis in y_bases],
             self.gain.alternatives(),
             [self.shrinkage],
             _PRIOR_SIZES if axes[0].student else [0.0],

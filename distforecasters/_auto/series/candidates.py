@@ -52,7 +52,8 @@ class SeriesCandidates(ABC):
     history: History
     kind: Series
     columns: pd.Index
-    named: dict[str, object] | None  # the user's candidates by name, or None for the defaults
+    named: dict[str, object]  # the user's candidates by name
+    has_defaults: bool
     season: int | None = None  # the seasonal period of related series
     smoothers: SmootherPool = field(default_factory=SmootherPool)
     axis_losses: Array | float = 0.0  # the weighted losses of related series on each axis
@@ -129,9 +130,15 @@ class SeriesCandidates(ABC):
 
     @cached_property
     def priors(self) -> dict[str, float]:
-        """Each candidate's prior weight, omitting defaults that the series is unsuited to."""
-        if self.named is not None:
-            return dict.fromkeys(self.named, 1.0)
+        """Each candidate's prior weight. A pretrained one has as much as all the others."""
+        priors = (self._default_priors() if self.has_defaults else {}) | dict.fromkeys(
+            self.named, 1.0
+        )
+        pretrained = [n for n, each in self.named.items() if getattr(each, "is_pretrained", False)]
+        return priors | dict.fromkeys(pretrained, sum(priors.values()) - len(pretrained) or 1.0)
+
+    def _default_priors(self) -> dict[str, float]:
+        """Return the prior weights of the default candidates that suit the series."""
         count, has_drivers = int((~np.isnan(self.values)).sum()), varying_columns(self.X).any()
         prior, priors = min(max(count / _AMPLE, _LEAST_PRIOR), 1.0), {}
         if self.width > 1 and count >= _FEWEST_PERIODS * self.width:
@@ -156,7 +163,7 @@ class SeriesCandidates(ABC):
     def costly(self) -> str | None:
         """The name of a slow default that is tested only if the folded curves are not far ahead."""
         is_fine = self.width >= _MANY_CELLS and self.priors.keys() >= {FOLDED, JOINT, SMOOTHERS}
-        return JOINT if self.named is None and is_fine else None
+        return JOINT if self.has_defaults and is_fine else None
 
     @property
     def _own_cycle(self) -> int:
@@ -175,7 +182,7 @@ class SeriesCandidates(ABC):
 
     def member(self, name: str) -> Member:
         """Make the unfitted candidate of that name."""
-        given = name if self.named is None else self.named[name]
+        given = self.named.get(name, name)
         if isinstance(given, Member) and {"samples", "series"} & set(given.forecasts):
             return fresh(given)
         if given == NAIVE:

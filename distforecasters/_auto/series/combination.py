@@ -118,7 +118,7 @@ def _weights_and_errors(
     errors = np.full(weights.shape, np.nan)
     if trial and trial.errors:
         is_tested, own = np.isin(names, list(trial.errors)), trial.relative_products()
-        errors[:, is_tested] = trial.products().diagonal(0, 2, 3).mean(axis=1)
+        errors[:, is_tested] = np.nanmean(trial.products().diagonal(0, 2, 3), axis=1)
         products = shared.beside(own) if shared else own
     elif shared:
         is_tested, products = np.isin(names, shared.names), shared.products

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ..._base.backtest import replay
+from ..._base.backtest import replay, scattered
 from ..._base.member import Context
-from ..._numerics.arrays import Array, column_means, golden_fractions, medians
+from ..._numerics.arrays import Array, column_means, medians
 from ..._numerics.predictions import concatenate
-from ..._numerics.weights import FEWEST_PERIODS, Shrinkage, weigh
+from ..._numerics.weights import FEWEST_PERIODS, Shrinkage, admit, weigh
 from ..members.robust_smoothers import SmootherPool
 from ..pooling import Pool, Run, evenly
 from ..pools import common_season
@@ -62,8 +62,7 @@ class Plan(NamedTuple):
         if len(seen) < _FEWEST_VALUES:
             return None
         span = np.clip(len(seen) // _VALUES_PER_ORIGIN, FEWEST_PERIODS, N_ORIGINS * far)
-        ranks = np.arange(N_ORIGINS)
-        ages = np.unique(((ranks + golden_fractions(ranks)) * span / N_ORIGINS).astype(int))
+        ages = scattered(span, N_ORIGINS)
         stride = stride if len(ages) > N_ORIGINS // 2 else 1
         origins = seen[len(seen) - 1 - far - ages[::stride][::-1]] + 1
         steps = np.unique(np.geomspace(1, far, _STEPS).round().astype(int))
@@ -75,7 +74,8 @@ class Trial(NamedTuple):
 
     An error is the signed square root of a quantile's pinball loss, scaled so that the squares sum
     to about the CRPS. The cross products show how far two members' errors offset each other.
-    `failures` holds the message of each member that failed.
+    A pretrained member is tested at every other origin, and has NaN at the rest. `failures` holds
+    the message of each member that failed.
     """
 
     plan: Plan | None
@@ -97,7 +97,7 @@ class Trial(NamedTuple):
     def relative_products(self) -> Array:
         """Return `products` over the median member's mean loss, zero-padded to `N_ORIGINS`."""
         products = self.products()
-        losses = products.diagonal(0, 2, 3).mean(axis=1)
+        losses = np.nanmean(products.diagonal(0, 2, 3), axis=1)
         least = 1e-3 * losses.max(axis=1, keepdims=True)  # in case most members were exact
         usual = np.maximum(medians(losses), least)[..., None, None]
         padded = np.zeros((N_HORIZONS, N_ORIGINS, *products.shape[2:]))
@@ -110,7 +110,10 @@ def _errors(candidates: SeriesCandidates, name: str, plan: Plan) -> Array:
     """Backtest one candidate, and return its errors as `Trial` defines them."""
     rows, X, (origins, steps, context, stride) = candidates.values, candidates.X, plan
     member, known, start = candidates.member(name), origins[0], None
-    if member.learns_online and stride == 1 and np.isfinite(rows).sum() >= _FEWEST_FOR_ONE_FIT:
+    errors = np.full((len(origins), len(steps), len(_LEVELS)), np.nan)
+    tested = slice((len(origins) - 1) % 2, None, 2) if member.is_pretrained else slice(None)
+    origins, is_long = origins[tested], np.isfinite(rows).sum() >= _FEWEST_FOR_ONE_FIT
+    if member.is_pretrained or (member.learns_online and stride == 1 and is_long):
         member, known = candidates.final_fit(name, candidates.context()).member, 0
     else:
         with warnings.catch_warnings(action="ignore"):  # the final fit issues them
@@ -128,7 +131,8 @@ def _errors(candidates: SeriesCandidates, name: str, plan: Plan) -> Array:
     # On the data's own scale, the few largest values of a skewed series would decide the weights.
     place = np.asarray if candidates.axis is None else candidates.axis.place
     misses = np.nan_to_num(place(rows[origins[:, None] + steps - 1]) - place(quantiles))
-    return np.sign(misses) * np.sqrt(2 * misses * (_LEVELS - (misses < 0)) / len(_LEVELS))
+    errors[tested] = np.sign(misses) * np.sqrt(2 * misses * (_LEVELS - (misses < 0)) / len(_LEVELS))
+    return errors
 
 
 def _tested(is_costly: bool, stride: int, task: tuple[SeriesCandidates, Trial | None]) -> Trial:
@@ -183,9 +187,20 @@ _WORTH_THE_TIME = 0.04  # each series gets its own backtest if that cuts the los
 
 def weights_from(products: Array, priors: Array) -> Array:
     """Return weights (horizons, members) from products (horizons, origins, members, members)."""
-    return np.array(
-        [weigh(each[each.any(axis=(1, 2))], priors, rule=_FEW_ORIGINS) for each in products]
-    )
+    is_new: Any = np.isnan(products.diagonal(0, 2, 3)).any(axis=(0, 1))
+    is_new, weights = is_new & ~is_new.all(), np.zeros((len(products), len(priors)))
+    for own, each in zip(weights, products, strict=True):
+        own[~is_new] = weigh(
+            _known(each[:, ~is_new][..., ~is_new]), priors[~is_new], rule=_FEW_ORIGINS
+        )
+        if is_new.any():
+            own[:] = admit(own, _known(each), priors, is_new)
+    return weights
+
+
+def _known(products: Array) -> Array:
+    """Keep the origins at which all these members were tested."""
+    return products[np.abs(products).sum(axis=(1, 2)) > 0]
 
 
 class Shared(NamedTuple):
@@ -203,6 +218,8 @@ class Shared(NamedTuple):
         shared = cls(names, each.mean(axis=0), len(each), False)
         if len(each) < _TRIALS[0] // 2:
             return shared
+        if np.isnan(each).any():  # a pretrained member is too slow to be tested on every series
+            return shared._replace(suffices=True)
         # Weights from the earlier origins are judged on the later ones.
         early, late, gains = slice(N_ORIGINS // 2), slice(N_ORIGINS // 2, None), []
         prior = np.array([priors[name] for name in names])
@@ -251,9 +268,9 @@ class SeriesPool(Pool):
     @classmethod
     def learn(cls, series: list[Any], run: Run) -> "SeriesPool":
         season = common_season(series, run) if len(series) > 1 else None
-        named, smoothers, axis_losses = series[0].named, SmootherPool(), _axis_losses(series)
+        smoothers, axis_losses = SmootherPool(), _axis_losses(series)
         series = [each.sharing(season=season, axis_losses=axis_losses) for each in series]
-        if len(series) > 1 and (named is None or SMOOTHERS in list(named.values())):
+        if len(series) > 1 and (series[0].has_defaults or SMOOTHERS in series[0].named.values()):
             smoothers = SmootherPool.learn(series, run)
         series = [candidates.sharing(smoothers=smoothers) for candidates in series]
         tried = evenly(series, int(np.clip(len(series) // _SERIES_PER_TRIAL, *_TRIALS)))

@@ -83,7 +83,6 @@ class RowRegression(Dynamics):
     _errors: Array
     _end: WindowState
     _local_level: LocalLevel
-    _responses = np.empty((0, 1))  # the impulse responses, as far as a forecast has needed them
 
     @abstractmethod
     def _learn(self, rows: Array, X: Array | None, origin: int) -> Fitted:
@@ -100,7 +99,6 @@ class RowRegression(Dynamics):
 
     def cross_validate(self, scores: Array, X: Array | None, targets: list[Targets]) -> Validation:
         """Fit, and forecast each target by a fit that did not use the target's row."""
-        self.__dict__.pop("_responses", None)
         far = [periods[0] - step + 1 for periods, step in targets if step > 1]
         fitted = self._learn(scores, X, min(far, default=len(scores)))
         self._overall_mean: Array = column_means(scores)
@@ -116,10 +114,10 @@ class RowRegression(Dynamics):
             if not len(periods):
                 forecasts.append(None)
             elif step == 1:
-                forecasts.append(self._gaussian(means[periods], gaps[periods]))
+                forecasts.append(self._gaussian(means[periods], self._growth(gaps[periods])))
             else:
                 found = self._iterate(fitted.predict_unseen, scores, X, means, periods, step)
-                forecasts.append(self._gaussian(found, np.ones(len(found), int)))
+                forecasts.append(self._gaussian(found, np.ones((len(found), 1))))
         return Validation(state, forecasts)
 
     def _iterate(
@@ -253,15 +251,15 @@ class RowRegression(Dynamics):
 
     # Variances.
 
-    def _gaussian(self, means: Array, steps: Array) -> Any:
-        """Attach variances to forecasts that lie `steps` after the last observed row.
+    def _gaussian(self, means: Array, growth: Array) -> Any:
+        """Attach variances to forecasts, given their `_growth` since the last observed row.
 
         A forecast of NaN is replaced by the mean and the variance of the training rows. The result
         is a `CorrelatedCells`, which callers use as a `Gaussian`.
         """
         errors = self._errors * self._unit
         one_step = self.variance_ if self._are_curves else np.mean(errors**2, axis=0)
-        variance, is_unknown = one_step * self._growth(steps), np.isnan(means)
+        variance, is_unknown = one_step * growth, np.isnan(means)
         if self._overall_variance is not None:
             variance = np.where(is_unknown, self._overall_variance, variance)
         return CorrelatedCells(np.where(is_unknown, self._overall_mean, means), variance, errors)
@@ -271,9 +269,7 @@ class RowRegression(Dynamics):
         if steps.max() == 1:
             return np.ones((len(steps), 1))
         count = min(steps.max(), _SIMULATED_STEPS)
-        if len(self._responses) < count:
-            self._responses = self._impulse_responses(count)
-        responses = self._responses[:count]
+        responses = self._impulse_responses(count)
         later = np.maximum(steps - count, 0)[:, None] * responses[count // 2 :].mean(axis=0)
         growth = np.cumsum(responses, axis=0)[np.minimum(steps, count) - 1] + later
         extra = self._local_level.extra(steps, (growth - 1) * self.variance_)
@@ -299,7 +295,7 @@ class RowRegression(Dynamics):
         """Forecast each row one step ahead. A training row is forecast by a fit without it."""
         steps = steps_since(observed_rows(scores), state.unseen if state else 0)[:-1]
         state, means = self._follow(scores, X, state)
-        return Track(state, self._gaussian(means, steps))
+        return Track(state, self._gaussian(means, self._growth(steps)))
 
     def forecast(self, state: WindowState, horizon: int, X: Array | None = None) -> Any:
         """Iterate the regression, and accumulate the variance from the impulse responses."""
@@ -314,8 +310,9 @@ class RowRegression(Dynamics):
     def _iterated(self, states: Sequence[WindowState], horizon: int, X: Sequence[Any]) -> list[Any]:
         no_shocks = np.zeros((len(states), horizon, len(self._mean)))
         drivers = [self._standard(self._as_curves(x, no_shocks[0])) for x in X]
+        growth = self._growth(1 + np.arange(horizon + max(state.unseen for state in states)))
         return [
-            self._gaussian(means, state.unseen + 1 + np.arange(horizon))
+            self._gaussian(means, growth[state.unseen :][:horizon])
             for state, means in zip(states, self._paths(states, drivers, no_shocks), strict=True)
         ]
 
