@@ -21,6 +21,7 @@ PAGES = [
     *sorted(ROOT.glob("plugins/*/README.md")),
 ]
 TUTORIAL = ROOT / "docs" / "plugins.md"
+PRETRAINED = ROOT / "docs" / "pretrained.md"  # its code runs among that plugin's tests
 
 
 def blocks(page, language):
@@ -40,7 +41,7 @@ def run(folder, *arguments):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if page != TUTORIAL and blocks(page, "python")],
+    [page for page in PAGES if page not in (TUTORIAL, PRETRAINED) and blocks(page, "python")],
     ids=lambda page: str(page.relative_to(ROOT)),
 )
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):

@@ -275,8 +275,9 @@ class Calibrated(Engine):
             self.low = 0.0
         if self.keeps_paths and len(raw):
             self._match_paths(raw[-_MATCHED_ROWS:])
-        self.own_share = _UNTESTED_SHARE * (self.kind.name == "curves")
-        if raw.quantiles is not None and self.own_share and len(raw) >= _FEWEST_SCORED:
+        is_tested = raw.quantiles is not None and len(raw) >= _FEWEST_SCORED
+        self.own_share = _UNTESTED_SHARE if self.kind.name == "curves" and not is_tested else 0.0
+        if raw.quantiles is not None and self.kind.name == "curves" and is_tested:
             late = slice(-max(_SCORED_CELLS // values.shape[1], _FEWEST_SCORED), None)
             distribution = self._with_distributions(
                 raw[late], factors[late], raw.variance[late], self.low

@@ -28,6 +28,8 @@ from ..predictors import Predictor
 from ..predictors._base import N_PATHS
 from ._probe import IN_PARTS, SEEDED, attempt, call, close, finite, require
 
+_BATCHES = "forecast_batch must give what forecast gives from each of the states."
+_BATCH_ROUNDING = 1e-4  # in single precision, the size of a batch affects the rounding
 _LEAKS = (
     "a forecast from one state changed after other rows were observed. Keep what is observed in "
     "the state, and not in the class or the module."
@@ -121,6 +123,8 @@ def check_dynamics(dynamics: Dynamics) -> None:
     advice = "track's forecast of a row must be what forecast gives from the rows before it."
     one_step = call(dynamics, "forecast", early, 1, None)
     require(dynamics, close(one_step.mean[0], predicted.mean[40]), advice)
+    batch = call(dynamics, "forecast_batch", [early, state], 3, [None, None])
+    require(dynamics, len(batch) == 2 and close(batch[1].mean, mean, _BATCH_ROUNDING), _BATCHES)
     finite(dynamics, "denoise's result", call(dynamics, "denoise", scores, None, True), (60, 2))
     whole, part = (call(dynamics, "denoise", rows, None, False) for rows in (scores, scores[:40]))
     advice = "denoise must not use later rows unless smooth is true."
@@ -337,7 +341,14 @@ def _check_on(member: Member, kind: Rows, is_series: bool) -> None:
     expected = forecast_from(early, X[40:43])
     advice = "{}'s forecast of a row must be what forecast gives from the rows before it."
     tracked = cells("track", call(member, "track", rows, X, None)[1], 60)
-    require(member, close(tracked[40], expected[0]), advice.format("track"))
+    tolerance = _BATCH_ROUNDING if member.is_pretrained else 1e-8
+    one_step = cells("forecast", call(member, "forecast", early, _STEPS[:1], X[40:41]), 1)
+    require(member, close(tracked[40], one_step[0], tolerance), advice.format("track"))
+    batch = call(member, "forecast_batch", [before, early], _STEPS, [X[20:23], X[40:43]])
+    is_same = len(batch) == 2 and close(
+        cells("forecast_batch", batch[1], 2), expected, _BATCH_ROUNDING
+    )
+    require(member, is_same, _BATCHES)
     past = cells("hindcast", call(member, "hindcast", rows, X, Targets(np.array([42]), 3)), 1)
     require(member, close(past[0], expected[1]), advice.format("hindcast"))
 

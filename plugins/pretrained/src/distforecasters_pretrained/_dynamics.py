@@ -14,8 +14,8 @@ from ._network import LONGEST_HORIZON, Array, Network, Task
 
 _CONTEXT = 384  # the periods that the model reads
 _LEVELS = (np.arange(50) + 0.5) / 50
-# The model forecasts this many of the latest training periods. Each costs a pass, so the earlier
-# ones are forecast by exponential smoothing.
+# The model forecasts from this many of the latest training periods. Each costs a pass, so
+# exponential smoothing stands in at earlier origins.
 _TESTED = 12
 
 
@@ -76,7 +76,7 @@ class ChronosDynamics(Dynamics):
             Latest(scores.copy(), X.copy()),
             np.tile(products, (len(scores), 1, 1)),
         )
-        first = max(len(scores) - _TESTED, len(scores) // 2, 1)
+        self._first = first = max(len(scores) - _TESTED, len(scores) // 2, 1)
         mean[first:], covariance[first:] = self._one_step(scores, X, first)
         self._fitted = Gaussian(mean, covariance)
         return self
@@ -90,6 +90,7 @@ class ChronosDynamics(Dynamics):
         )
 
     def track(self, scores: Array, X: Array | None = None, state: Any = None) -> Track:
+        """The state has the latest rows, and a count that is −1 if training had other rows."""
         X, (before, time) = _regressors(len(scores), X), state or (None, 0)
         # The forecasts of the training periods are known, as long as the rows are those.
         known = self._training.scores[time : time + len(scores)]
@@ -128,10 +129,20 @@ class ChronosDynamics(Dynamics):
         leads = np.minimum(steps, LONGEST_HORIZON)
         tasks = [
             Task(latest.scores, latest.X, _regressors(horizon, x)[: leads[-1]])
-            for (latest, _), x in zip(states, X, strict=True)
+            for (latest, time), x in zip(states, X, strict=True)
+            if not 0 <= time < self._first
         ]
-        found = self._network.quantiles(tasks, _LEVELS)
-        return [self._gaussian(each[leads - 1], np.sqrt(steps / leads)[:, None]) for each in found]
+        found, growth = (
+            iter(self._network.quantiles(tasks, _LEVELS)),
+            np.sqrt(steps / leads)[:, None],
+        )
+        mean, covariance = self._fitted
+        return [
+            Gaussian(np.tile(mean[time], (horizon, 1)), steps[:, None, None] * covariance[time])
+            if 0 <= time < self._first
+            else self._gaussian(next(found)[leads - 1], growth)
+            for _, time in states
+        ]
 
 
 def _regressors(length: int, X: Array | None) -> Array:

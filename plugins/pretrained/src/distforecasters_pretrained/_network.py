@@ -18,7 +18,14 @@ LONGEST_HORIZON = 1024  # values that Chronos-2 forecasts in one pass
 # The values in one pass, over all its series. This keeps the process under 2 GB.
 _BATCH_VALUES = 32_768
 _DECILES = [k / 10 for k in range(1, 10)]
-_LOADED: dict[tuple[str, str | None, str], Any] = {}
+
+
+class Loaded(NamedTuple):
+    pipeline: Any
+    commit: str | None
+
+
+_LOADED: dict["Network", Loaded] = {}
 
 
 class Task(NamedTuple):
@@ -37,22 +44,21 @@ class Network(NamedTuple):
     device: str
 
     def pinned(self) -> "Network":
-        """Load the model, and fix the revision to the one that the hub has supplied."""
-        pipeline = self._pipeline()
-        commit = getattr(pipeline.inner_model.config, "_commit_hash", None)
-        pinned = self._replace(revision=commit or self.revision)
-        _LOADED.setdefault(pinned, pipeline)
+        """Load the model, and fix the revision to the commit that the hub has supplied."""
+        pinned = self._replace(revision=self._loaded().commit)
+        _LOADED.setdefault(pinned, _LOADED[self])
         return pinned
 
-    def _pipeline(self) -> Any:
+    def _loaded(self) -> Loaded:
         if self not in _LOADED:
             _LOADED[self] = self._load()
         return _LOADED[self]
 
-    def _load(self) -> Any:
+    def _load(self) -> Loaded:
         try:
             import torch
             from chronos import BaseChronosPipeline
+            from huggingface_hub import hf_hub_download
             from transformers.utils import logging
         except ImportError as error:
             raise ImportError(
@@ -65,17 +71,22 @@ class Network(NamedTuple):
             raise OSError(
                 f"torch cannot use the device {self.device!r}. Set device='cpu'. {error}"
             ) from error
-        options = {"revision": self.revision} if self.revision else {}
+        is_folder, commit = Path(self.name).is_dir(), None
         hides_bars = not sys.stderr.isatty() and logging.is_progress_bar_enabled()
         try:
             if hides_bars:
                 logging.disable_progress_bar()
-            return BaseChronosPipeline.from_pretrained(self.name, device_map=self.device, **options)
-        except (OSError, ValueError) as error:
+            if not is_folder:  # the hub's cache names each folder after its commit
+                commit = Path(
+                    hf_hub_download(self.name, "config.json", revision=self.revision)
+                ).parent.name
+            options = {"revision": commit, "device_map": self.device}
+            return Loaded(BaseChronosPipeline.from_pretrained(self.name, **options), commit)
+        except Exception as error:  # the hub's client has many kinds of its own
             # No ValueError, after which a combination would quietly go on without the member.
             advice = (
                 "The folder must hold a Chronos model's config.json and weights."
-                if Path(self.name).is_dir()
+                if is_folder
                 else "Check the name, the revision and the connection to the Hugging Face hub. "
                 "Without a network, copy the model to a folder, and pass that as `model`."
             )
@@ -104,7 +115,7 @@ class Network(NamedTuple):
 
     def _run(self, tasks: list[Task], levels: Array) -> list[Array]:
         """Forecast tasks of one shape in one pass."""
-        pipeline, horizon = self._pipeline(), len(tasks[0].future_X)
+        pipeline, horizon = self._loaded().pipeline, len(tasks[0].future_X)
         import torch
 
         # The model works in single precision, so it gets standardised values.
