@@ -22,7 +22,14 @@ from .._numerics.arrays import Array, lingering, observed_rows, without_faults
 from .._numerics.densities import Densities, interleave, mix
 from .._numerics.predictions import Pointwise, Prediction
 from .._numerics.progress import progress_bar
-from .._numerics.weights import FEWEST_PERIODS, error_products, leaning, weigh, weights_at
+from .._numerics.weights import (
+    FEWEST_PERIODS,
+    PRETRAINED_PRIOR,
+    error_products,
+    leaning,
+    weigh,
+    weights_at,
+)
 from .pretrained import admitted, fit_and_try, newcomers
 
 # With fewer test periods, a member with a week of lags cannot be expected to have errors.
@@ -111,7 +118,7 @@ class Combination(Member):
         is_new = newcomers([everyone[place].member for place in places])
         first = np.array([everyone[place].prior for place in places])
         prior, usual = first[~is_new], list(compress(places, ~is_new))
-        first[is_new] *= prior.sum()
+        first[is_new] *= PRETRAINED_PRIOR * prior.sum()
         for horizon, wanted in enumerate(targets):
             forecasts = [fits[place].forecasts[horizon] for place in usual]
             judged = self._judged(rows, wanted)

@@ -82,7 +82,7 @@ def admitted(
                 for each, new in zip(forecasts, is_new[used], strict=True)
             ]
             products = error_products(kind.errors(parts, rows[periods[is_shared]]))
-            shares = admit(own[used], products, prior[used], is_new[used], step)[is_new[used]]
+            shares = admit(own[used], products, prior[used], is_new[used])[is_new[used]]
             losses, heaviest = kind.score(products.mean(axis=0).diagonal()), own[used].argmax()
             unit = errors[horizon, used][heaviest] / (losses[heaviest] or np.nan)
             errors[horizon, is_new] = unit * losses[is_new[used]]

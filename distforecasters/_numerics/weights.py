@@ -85,25 +85,25 @@ def leaning(prior: Array, nearer: Array) -> Array:
     return (prior / prior.sum() + nearer) / 2
 
 
-# A few origins can show that a member is much better or worse, and no more than that.
-_FEW_TESTS = Shrinkage(prior_size=30.0, memory=1.0)
-_LEAST_KEPT = 0.05  # the others keep this share, since their errors calibrate the combination
+# A pretrained member's prior weight over that of all the others. It exceeds 1 since the test wrongs
+# it: it runs in a quick version, against members that were tuned on the very same periods.
+PRETRAINED_PRIOR = 2.0
+_LEAST_SHARE = 0.05
 
 
-def admit(weights: Array, products: Array, prior: Array, is_new: Array, step: int = 1) -> Array:
+def admit(weights: Array, products: Array, prior: Array, is_new: Array) -> Array:
     """Weigh new members against the combination that has these `weights`, and return all weights.
 
-    The new members have the weight 0 so far. `products` covers the few periods on which they too
-    were tested.
+    The new members have the weight 0 so far, and `products` covers the few periods on which they
+    too were tested. So few cannot show how errors offset each other, so each side's prior weight is
+    only divided by the square of its loss. The old side is never dropped, since its errors
+    calibrate the whole.
     """
     basis = np.vstack([weights, np.eye(len(weights))[is_new]])
-    shares = weigh(
-        basis @ products @ basis.T,
-        np.r_[prior[~is_new].sum(), prior[is_new]],
-        step,
-        rule=_FEW_TESTS,
-    )
-    shares[0] = max(shares[0], _LEAST_KEPT)
+    losses = (basis @ products.sum(axis=0) @ basis.T).diagonal() + 1e-300
+    shares = np.r_[prior[~is_new].sum(), prior[is_new]] * (losses.min() / losses) ** 2
+    shares[shares < _LEAST_SHARE * shares.sum()] = 0
+    shares[0] = max(shares[0], _LEAST_SHARE * shares.sum())
     return shares @ basis / shares.sum()
 
 

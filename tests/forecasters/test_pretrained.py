@@ -10,6 +10,7 @@ import distforecasters as df
 from distforecasters.members import Member, Pointwise, densities_from_quantiles
 
 LEVELS = np.linspace(0.01, 0.99, 99)
+SPREADS = np.random.default_rng(2).choice([1, 10], 210)
 
 
 def truth(times):
@@ -98,7 +99,7 @@ def test_a_registered_member_is_a_rival_by_its_name(random):
 
 
 class KnowsTheSpread(BaseForecaster):
-    """Has the true quantiles of a series whose errors are skewed up and down by turns."""
+    """Has the true quantiles of a series whose spread is 1 or 10, at random."""
 
     _tags = {"capability:pred_int": True, "requires-fh-in-fit": False, "capability:insample": False}
 
@@ -109,18 +110,17 @@ class KnowsTheSpread(BaseForecaster):
         return pd.Series(0.0, fh.to_absolute_index(self.cutoff), name=self._get_varnames()[0])
 
     def _predict_quantiles(self, fh, X, alpha):
-        times, levels = fh.to_absolute_index(self.cutoff), np.array(alpha)
-        table = [
-            stats.expon.ppf(levels) - 1 if t % 2 else 1 - stats.expon.ppf(1 - levels) for t in times
-        ]
+        times = fh.to_absolute_index(self.cutoff)
+        table = np.outer(SPREADS[times], stats.norm.ppf(alpha))
         return pd.DataFrame(table, times, pd.MultiIndex.from_product([self._get_varnames(), alpha]))
 
 
 def test_an_outside_forecasters_own_quantiles_count(random):
-    y = pd.Series((random.exponential(size=200) - 1) * np.resize([-1, 1], 200))
+    y = pd.Series(SPREADS[:200] * random.normal(size=200))
     model = df.AutoSeriesForecaster([KnowsTheSpread()], screen=False).fit(y)
-    down, up = model.predict_quantiles([1, 2], alpha=[0.05, 0.95]).to_numpy().sum(axis=1)
-    assert down < -0.5 and up > 0.5  # in truth ∓1.05, and 0 for any symmetric distribution
+    found = model.predict_quantiles(range(1, 11), alpha=0.84).to_numpy()[:, 0]
+    is_wide = SPREADS[200:] > 1
+    assert found[is_wide].min() > 2 * found[~is_wide].max()
 
 
 def test_quantiles_become_a_distribution_with_masses_at_the_bounds():

@@ -23,6 +23,7 @@ from ..._numerics.arrays import Array, Bounds, column_means, varying_columns
 from ..._numerics.densities import Densities
 from ..._numerics.predictions import Prediction
 from ..._numerics.quantiles import from_quantiles, to_quantiles
+from ..._numerics.weights import PRETRAINED_PRIOR
 from ..axis_choice import choose_axis, pilot_losses
 from ..engines import Series
 from ..members.naive import Naive
@@ -130,12 +131,14 @@ class SeriesCandidates(ABC):
 
     @cached_property
     def priors(self) -> dict[str, float]:
-        """Each candidate's prior weight. A pretrained one has as much as all the others."""
+        """Each candidate's prior weight. A pretrained one's is relative to all the others'."""
         priors = (self._default_priors() if self.has_defaults else {}) | dict.fromkeys(
             self.named, 1.0
         )
         pretrained = [n for n, each in self.named.items() if getattr(each, "is_pretrained", False)]
-        return priors | dict.fromkeys(pretrained, sum(priors.values()) - len(pretrained) or 1.0)
+        return priors | dict.fromkeys(
+            pretrained, PRETRAINED_PRIOR * (sum(priors.values()) - len(pretrained)) or 1.0
+        )
 
     def _default_priors(self) -> dict[str, float]:
         """Return the prior weights of the default candidates that suit the series."""
