@@ -207,6 +207,7 @@ class Future(NamedTuple):
 
     scenarios: list[Array]  # equally likely; just one if no cell is blank
     doubt: Array  # the extra error at each requested step, in standard deviations of the series
+    given: Array | None = None  # the first scenario, with the history's columns
 
 
 @dataclass(frozen=True, eq=False)

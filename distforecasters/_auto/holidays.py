@@ -1,15 +1,17 @@
 """Public holidays and the days around them, as drivers."""
 
+import warnings
 from collections.abc import Container
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
 
 from .._base.frames import split, stacked
-from .._base.timeline import Timeline, calendar_of, check_index, is_dated, usual_step
+from .._base.frequency import retired
+from .._base.timeline import Timeline, calendar_of, check_index, clock_times, is_dated, usual_step
 from .._numerics.arrays import Array
 from .._numerics.checks import check_count, check_size
 
@@ -17,7 +19,10 @@ COLUMNS = "holiday", "before_holiday", "after_holiday"
 _MOST_AHEAD = 100_000  # caps the number of periods in the default horizon of one year
 _DAY = pd.Timedelta(days=1)
 # These label a period by its last day.
-_CLOSING = offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd
+_CLOSING = (
+    *(offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd, offsets.SemiMonthEnd),
+    *(offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd, offsets.CBMonthEnd),
+)
 
 
 def holiday_drivers(
@@ -28,8 +33,10 @@ def holiday_drivers(
 ) -> pd.DataFrame:
     """Return an `X` that marks public holidays and the days around them.
 
-    Its three columns flag a holiday, the day before one and the day after one. For periods longer
-    than a day, they count the holidays in the period, in the next period and in the previous one.
+    Its three columns flag a holiday, the open day before one and that after one, so on working days
+    a Friday is the eve of a Monday's holiday. A forecaster learns each holiday's own effect from
+    these flags and the dates. For periods longer than a day, the columns count the holidays in the
+    period, in the next period and in the previous one.
 
     Parameters
     ----------
@@ -65,6 +72,7 @@ def holiday_drivers(
         check_index(series.index, "y")
         if not len(series):
             raise ValueError("y is empty.")
+        series = series[~retired(series.index)]
         timeline = Timeline.of(series.index)
         if X is None:
             year = min(int(calendar_of(timeline).year or 1) + 1, _MOST_AHEAD)
@@ -110,12 +118,18 @@ def with_holidays(X: pd.DataFrame, timeline: Timeline, days_off: Container[date]
     if not is_dated(timeline):
         raise ValueError("Holidays need dates as y's index.")
     starts, lengths = _days(X.index, timeline)
-    first = int(starts.min() - lengths.max())
-    days = np.arange(first, (starts + 2 * lengths).max()).astype("datetime64[D]")
+    ends = starts + lengths
+    before, after = starts - lengths, ends + lengths
+    if (lengths == 1).all():  # reach to the neighbouring days on which the series has periods
+        opened = _open_weekdays(timeline)
+        before = np.busday_offset((starts - 1).astype("M8[D]"), 0, "backward", opened).astype(int)
+        after = np.busday_offset(ends.astype("M8[D]"), 0, "forward", opened).astype(int) + 1
+    days = np.arange(first := before.min(), after.max()).astype("datetime64[D]")
     totals = np.cumsum([0, *(day in days_off for day in days.tolist())])
+    _warn_of_unknown_years(days_off, starts)
     own, later, earlier = (
-        totals[starts - first + (k + 1) * lengths] - totals[starts - first + k * lengths]
-        for k in (0, 1, -1)
+        np.minimum(totals[stop - first] - totals[start - first], lengths)
+        for start, stop in ((starts, ends), (ends, after), (before, starts))
     )
     # A holiday is not also flagged as before or after another.
     counts = ~((lengths == 1) & (own > 0))
@@ -123,6 +137,26 @@ def with_holidays(X: pd.DataFrame, timeline: Timeline, days_off: Container[date]
     for name, column in zip(COLUMNS, (own, counts * later, counts * earlier), strict=True):
         X[(name, *[""] * (X.columns.nlevels - 1)) if X.columns.nlevels > 1 else name] = column
     return X
+
+
+def _open_weekdays(timeline: Timeline) -> Array:
+    """Mark the weekdays, from Monday on, on which the timeline has periods."""
+    count = min(3 * int(calendar_of(timeline).week or 7), _MOST_AHEAD)
+    times = clock_times(timeline, np.arange(count))
+    return np.isin(np.arange(7), times.dayofweek) | (times[-1] - times[0] < 7 * _DAY)
+
+
+def _warn_of_unknown_years(days_off: Container[date], days: Array) -> None:
+    """Warn of years in which the `holidays` package has no holiday at all for the country."""
+    if hasattr(days_off, "years"):
+        known = {day.year for day in cast(Any, days_off)}
+        years = np.unique(days.astype("datetime64[D]").astype("datetime64[Y]")).astype(int) + 1970
+        if lacking := sorted(set(years.tolist()) - known):
+            warnings.warn(
+                f"The holidays package has no holidays for {len(lacking)} of the years, from "
+                f"{lacking[0]} to {lacking[-1]}, so none is flagged. Give the dates yourself.",
+                stacklevel=4,
+            )
 
 
 def _days(index: pd.Index, timeline: Timeline) -> tuple[Array, Array]:

@@ -148,9 +148,9 @@ class Model:
         """Return the drivers over the horizon, as the engine receives them."""
         if self.outlook is None:
             rows = self.history.exogenous_ahead(steps, X, self.rows_beyond)[0]
-            return Future([self._filled(rows)], np.zeros(len(steps)))
-        scenarios, doubt = self.outlook.future(self.history, steps, X)
-        return Future([self._filled(each) for each in scenarios], doubt)
+            return Future([self._filled(rows)], np.zeros(len(steps)), rows)
+        scenarios, doubt, _ = self.outlook.future(self.history, steps, X)
+        return Future([self._filled(each) for each in scenarios], doubt, scenarios[0])
 
     def _filled(self, X: Array) -> Array:
         """Impute missing cells and arrange the drivers as curves, as far as the engine needs."""
@@ -188,7 +188,10 @@ class Model:
             forecast = self.outlook.widened(forecast, future.doubt)
         if screening is None:
             return forecast
-        forecast, course = screening.finished(forecast, self.history, steps), self.one_way
+        forecast, course = (
+            screening.finished(forecast, self.history, steps, future.given),
+            self.one_way,
+        )
         if course is None:
             return forecast
         return course.respected(forecast, screening.rows.limits(screening.extremes[0]))
@@ -219,7 +222,9 @@ class Model:
             past = self.engine.hindcast(values, X, Targets(late))
             every_X = self._seen_X(history, 0, history.length)
             past = without_foresight(past, late, self.engine, values, every_X)
-            parts.append(self.screening.in_own_units(past, late) if self.screening else past)
+            parts.append(
+                self.screening.in_own_units(past, late, history) if self.screening else past
+            )
         return concatenate(parts)
 
     def predict(self, steps: Array, X: pd.DataFrame | None) -> Prediction:

@@ -16,6 +16,7 @@ from .._numerics.arrays import (
     observed_rows,
     quadrature_weights,
     scatter_rows,
+    typical_curve,
 )
 
 _SHARE = 0.99  # components are added until they explain this share of the variance
@@ -37,9 +38,7 @@ class Completion:
         seen = observed_rows(values)
         if not np.isnan(known := values[seen]).any():
             return cls._of(known, grid), values
-        counts = (~np.isnan(known)).sum(axis=0)
-        mean = np.nansum(known, axis=0) / np.where(counts > 0, counts, np.nan)
-        mean = interpolate_gaps(mean[None], grid)[0]
+        mean = typical_curve(known, grid, column_means)
         curves = mean + interpolate_gaps(known - mean, grid)
         for _ in range(_ROUNDS):
             completion = cls._of(curves, grid)

@@ -11,7 +11,10 @@ from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Self
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -25,9 +28,11 @@ from .._auto.engines import engine_for
 from .._auto.model import Model, screened
 from .._auto.pooling import Coherence, Excerpt, Pool, Run
 from .._auto.screening.screening import Screening
+from .._auto.screening.special_days import SpecialDays
 from .._base import frames, outputs
 from .._base.component import Staged
 from .._base.frames import cell_values, is_polars, labelled
+from .._base.frequency import retired
 from .._base.history import History
 from .._base.member import Context, Engine, Member, Share
 from .._base.rows import IS_FORECAST_OF_SAMPLES, Rows
@@ -131,6 +136,13 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         """Check the training data, and return them as a new history."""
         if y.empty:
             raise ValueError("y is empty.")
+        if (is_retired := retired(y.index)).any():
+            warnings.warn(
+                f"y has {is_retired.sum()} rows at times of the week that no longer occur, last at "
+                f"{y.index[is_retired][-1]}. They are left out, and forecasts skip those times.",
+                stacklevel=2,
+            )
+            y = y[~is_retired]
         dates: panel_fits.PanelDates | None = self.__dict__.pop("_panel_dates", None)
         if dates and y.index.equals(dates.index):
             history = dates.history.with_values(self._read(y, True), X)
@@ -159,7 +171,9 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         """Search the history for faults and level shifts, or return None if `screen` is off."""
         if not isinstance(self.screen, bool | np.bool_):
             raise ValueError(f"screen must be True or False; got {self.screen!r}.")
-        return Screening.of(history, self._rows) if self.screen else None
+        if not self.screen:
+            return None
+        return Screening.of(history, self._rows, SpecialDays.learn(history, self._rows))
 
     def _make_engine(self, history: History) -> Engine:
         """Return an unfitted engine that runs this forecaster's member on a suitable axis."""
@@ -221,6 +235,34 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         """
         with self._rollback_on_error(y):
             return super().update(y, X, update_params)
+
+    def save(self, path: str | Path | None = None, serialization_format: str = "pickle") -> Any:
+        """Save the forecaster as sktime does, but leave no file or folder behind if that fails.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            The file to write, to which ".zip" is appended. By default nothing is written.
+        serialization_format : {"pickle", "cloudpickle"}, default "pickle"
+            The module that serialises the forecaster.
+
+        Returns
+        -------
+        zipfile.ZipFile or tuple
+            The file, or without `path` the class and the bytes that sktime's `load` takes.
+
+        Examples
+        --------
+        >>> from distforecasters import CurveForecaster
+        >>> CurveForecaster().save()[0].__name__
+        'CurveForecaster'
+        """
+        if not isinstance(path, str | Path):
+            return super().save(path, serialization_format)
+        target = Path(f"{path}.zip")
+        with TemporaryDirectory(dir=target.parent, prefix=f".{target.name}.") as folder:
+            super().save(Path(folder, "model"), serialization_format).close()
+            return ZipFile(Path(folder, "model.zip").replace(target))
 
     def fit_predict(
         self, y: Data, X: Data | None = None, fh: Horizon | None = None, X_pred: Data | None = None
@@ -340,9 +382,10 @@ class Forecaster(Staged, Versioned, BaseForecaster):
     def _update(
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> Self:
-        values = self._read(y, False)
         history = self._model.history
-        was_closed = history.timeline.is_closed_at(y.index)
+        if history.timeline.is_closed_at(y.index):  # the past may come again, with retired times
+            y = y[~retired(y.index)]
+        values, was_closed = self._read(y, False), history.timeline.is_closed_at(y.index)
         history = history.opened_at(y.index) if was_closed else history
         length = history.length
         history, changed = history.record(y.index, values, X)

@@ -441,8 +441,17 @@ class DensityRowForecaster(RowForecaster):
         (2, 3)
         """
         index, prediction = self._forecast(fh, X)
+        self._warn_of_made_up_grid()
         densities = self._rows.densities(prediction)
         return outputs.gridded(densities, self._rows.bounds, index, pd.Index(["value"]))
+
+    def _warn_of_made_up_grid(self) -> None:
+        if isinstance(self._rows, Heights) and self._rows.grid.named:
+            warnings.warn(
+                f"The labels, such as {self._columns[0]!r}, are not all numbers or bins, so "
+                "quantiles and means are on a made-up scale from 0 to 1. Relabel the columns.",
+                stacklevel=3,
+            )
 
     def predict_statistic(
         self,
@@ -507,6 +516,7 @@ class DensityRowForecaster(RowForecaster):
         """Return how the latest periods' distributions departed from their one-step forecasts."""
         if isinstance(self._rows, Curves):
             raise ValueError("Curves have no statistic. Set observations='densities' or 'samples'.")
+        self._warn_of_made_up_grid()
         self._model = self._model.with_errors(self._rows)
         return cast(PastErrors, self._model.errors)
 

@@ -187,5 +187,7 @@ def series_facts(forecaster: "Forecaster") -> Facts:
         rows += f" of {len(engine.kind.grid.points)} points"
     facts = {"Rows": rows, "Periods": f"{history.length}, from {first} to {last}"}
     facts |= engine_facts(engine, state)
+    if days := getattr(forecaster._model.screening, "days", None):
+        facts["Calendar"] = str(days)
     facts["Drivers"] = ", ".join(map(str, history.regressors.curves)) or "none"
     return facts | ({"Pooled": "yes"} if forecaster._pool is not None else {})

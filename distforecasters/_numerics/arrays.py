@@ -5,6 +5,7 @@ interpolation. Unless a function says otherwise, rows are periods and NaN marks 
 `AppendOnlyBuffer` holds a history of rows that grows without being copied.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,24 @@ def interpolate_gaps(values: Array, grid: Array) -> Array:
         known = ~missing[row]
         out[row] = np.interp(grid, grid[known], values[row, known])
     return out
+
+
+def typical_curve(values: Array, grid: Array, average: Callable[[Array], Array]) -> Array:
+    """Return the `average` of each column of curves, as if all had been seen in the same periods.
+
+    A column that starts late would have the level of its own years. So one with under 70% of the
+    fullest column's values gets the line between its fuller neighbours, plus its average departure
+    from that line. A column without values is interpolated.
+    """
+    counts = (~np.isnan(values)).sum(axis=0)
+    is_full = counts >= 0.7 * counts.max()
+    if is_full.all():
+        return average(values)
+    centres = np.interp(grid, grid[is_full], average(values[:, is_full]))
+    lines = interpolate_gaps(np.where(is_full, values, np.nan), grid)
+    departures = values - np.where(np.isnan(lines), centres, lines)
+    centres = np.where(counts > 0, centres + average(departures), np.nan)
+    return interpolate_gaps(centres[None], grid)[0]
 
 
 def carry_forward(values: Array, start: Array | float) -> Array:

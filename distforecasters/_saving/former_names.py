@@ -269,11 +269,6 @@ FORMER_MODULES: dict[str, list[str]] = {
     "reading._samples": ["_samples", "reading._histograms"],
     "reading._sources.archives": ["reading._sources.decoding"],
     "reading._sources.base": ["reading._sources.frames"],
-    "reading._sources.formats": [
-        "reading._sources.monash",
-        "reading._sources.parquet",
-        "reading._sources.workbook",
-    ],
     "reading._stamps": ["reading._time_columns"],
     "reading._table": ["reading._summary"],
     "reducers": [

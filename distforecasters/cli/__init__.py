@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from ._arguments import check, make_parser
+from ._files import reserved
 
 __all__ = ["main"]
 
@@ -72,7 +73,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             check(arguments)
             # pandas and sktime take seconds to import, so the flags are checked first.
             module = import_module(f"._{arguments.command}", __name__)
-            understood = getattr(module, arguments.command)(arguments)
+            with reserved(getattr(arguments, name, None) for name in ("out", "plot", "save")):
+                understood = getattr(module, arguments.command)(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # the program that reads the output, such as head, has closed it
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,9 +1,13 @@
-"""Write a command's output files so that a failure leaves no partly written file."""
+"""Lock and write a command's output files, so that no failure leaves a partly written file."""
 
+import errno
+import glob
 import os
 import shutil
 import sys
-from contextlib import suppress
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -43,6 +47,74 @@ def _stream(path: Path) -> int | Path | None:
     return path if is_open or not path.is_file() else None
 
 
+def _wait_for_lock(descriptor: int) -> None:
+    """Lock an open file, once no other process has it. A process that dies loses its lock."""
+    if sys.platform != "win32":
+        import fcntl
+
+        return fcntl.flock(descriptor, fcntl.LOCK_EX)
+    import msvcrt
+
+    while True:
+        try:
+            return msvcrt.locking(descriptor, msvcrt.LK_LOCK, 1)
+        except OSError as error:  # Windows gives up after ten seconds
+            if error.errno != errno.EDEADLOCK:
+                raise
+
+
+@contextmanager
+def _locked(target: Path) -> Iterator[None]:
+    """Hold a lock file beside the target, which cannot hold the lock since it will be replaced."""
+    path, is_held = target.with_name(f".{target.name}.lock"), False
+    with ExitStack() as stack:
+        while not is_held:
+            stack.close()
+            try:
+                file = stack.enter_context(path.open("ab"))
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(target)) from None
+            try:
+                _wait_for_lock(file.fileno())
+            except OSError as error:
+                warnings.warn(f"{target} cannot be locked: {error.strerror}.", stacklevel=2)
+            with suppress(FileNotFoundError):  # the last holder may have removed the file
+                is_held = os.path.samestat(os.fstat(file.fileno()), path.stat())
+        try:
+            yield
+        finally:
+            if sys.platform == "win32":  # where only a file that nobody has open can be removed
+                file.close()
+            with suppress(OSError):
+                path.unlink()
+
+
+@contextmanager
+def reserved(paths: Iterable[Path | None]) -> Iterator[None]:
+    """Make other commands wait for these outputs, and clear the drafts that a killed one left."""
+    with ExitStack() as stack:
+        for target in sorted(path.resolve() for path in paths if path and not _stream(path)):
+            stack.enter_context(_locked(target))
+            for draft in target.parent.glob(f".{glob.escape(target.name)}.*.part"):
+                if draft.name[len(target.name) + 2 : -len(".part")].isdecimal():
+                    with suppress(OSError):
+                        draft.unlink()
+        yield
+
+
+def _print(text: str) -> None:
+    """Write to standard output, in UTF-8 if its own encoding lacks one of the characters."""
+    try:
+        sys.stdout.write(text)
+    except UnicodeEncodeError:
+        warnings.warn(
+            f"The output is UTF-8, as {sys.stdout.encoding} cannot spell it.", stacklevel=2
+        )
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+    sys.stdout.flush()
+
+
 def _write_draft(draft: Path, target: Path, content: bytes) -> None:
     """Write a temporary file, which gets the target's owner and permissions before its content."""
     former = target.stat() if target.exists() else None
@@ -75,8 +147,7 @@ def write_all(contents: dict[Path, bytes], printed: str = "") -> None:
         for path, stream in streams.items():
             with open(stream, "ab", closefd=stream is path) as file:
                 file.write(contents[path])
-        sys.stdout.write(printed)
-        sys.stdout.flush()
+        _print(printed)
         for target, draft in drafts.items():
             draft.replace(target)
     finally:

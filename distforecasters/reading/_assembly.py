@@ -33,7 +33,7 @@ def assemble(path: Path, options: Options, earlier: LastLines | None, is_job: bo
     `earlier` has each series' last lines from the previous file, or is None for a first file. This
     file's last lines are recorded only if `is_job`.
     """
-    with open_source(path, options.encoding, options.sheet) as source:
+    with open_source(path, options) as source:
         table = read_lines(source, options)
     _refuse_lone_date(table.lines, table.options)
     series, labels, notes = table.by_series(), table.labels, table.notes
@@ -121,7 +121,7 @@ def _labelled(
     If the bins of different series overlap, a series of densities keeps only the bins in which it
     has values.
     """
-    decimal, own = options.decimal or ".", y.dropna(axis=1, how="all")
+    decimal, own = options.decimal, y.dropna(axis=1, how="all")
     if options.kind == "densities" and 1 < own.shape[1] < len(labels) and overlap(labels, decimal):
         return own.set_axis(grid_labels([labels[k] for k in own], decimal, notes), axis=1)
     return y.set_axis(grid_labels(labels, decimal, notes), axis=1)
@@ -198,7 +198,8 @@ def continued(lines: Lines, labels: list[str] | None, last: dict[str, Any]) -> t
         return lines, bool(is_late)
     cells, weights = lines.cells, lines.weights
     if cells is not None:
-        places = pd.Index(labels).get_indexer(last["cells"])
+        known = {label.removesuffix(".0"): k for k, label in enumerate(labels or ())}
+        places = np.array([known.get(label.removesuffix(".0"), -1) for label in last["cells"]])
         kept &= places >= 0
         cells = np.r_[places[kept], cells]
     if weights is not None or last["weights"] is not None:  # a thinned log gains weights

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._labels import is_grid_label, summaries
+from ._labels import are_bins, is_grid_label, summaries
 from ._layout import Layout, find_column, find_columns
 from ._numbers import MISSING, UNSTORED, is_number, to_number
 from ._options import Options
@@ -55,8 +55,10 @@ def find_roles(layout: Layout, options: Options, is_sideways: bool) -> Columns:
     rest = [k for k in rest if header[k] or any(layout.column(k).texts)]
     if is_sideways and grid is None and options.kind not in ("series", "samples"):
         varying = [k for k in rest if len(layout.column(k).texts) > 1]
+        binned = [k for k in varying if are_bins(layout.column(k).texts)]
+        varying = binned or varying
         firsts = [layout.column(k).texts[0] for k in varying]
-        if len(varying) == 1 and (options.kind or is_grid_label(firsts[0])):
+        if len(varying) == 1 and (options.kind or binned or is_grid_label(firsts[0])):
             rest.remove(grid := varying[0])
     is_long = options.kind == "series" or any((options.period, options.grid, options.weight))
     if is_long or value is not None or options.kind not in ("samples", None):
@@ -64,7 +66,9 @@ def find_roles(layout: Layout, options: Options, is_sideways: bool) -> Columns:
     identifiers = [] if value is not None else _identifiers(layout, rest, options.dropped)
     others = [k for k in rest if k not in identifiers]
     values = [value] if value is not None else _value_columns(layout, others, is_long, options.kind)
-    dropped = [k for k in rest if k not in values and header[k]]
+    # Of the columns without a label, those before the time only number the rows.
+    unlabelled = [k for k in rest if k > (layout.time or 0) and len(layout.column(k).texts) > 1]
+    dropped = [k for k in rest if k not in values and (header[k] or k in unlabelled)]
     return Columns(time, values, ids, x, grid, weight, identifiers, dropped)
 
 

@@ -12,44 +12,51 @@ import numpy as np
 import pandas as pd
 
 from .._numerics.arrays import Array
+from ._brackets import edges_of, is_bin, touching_edges
 from ._layout import TOTAL
 from ._numbers import is_number, to_number
 from ._times import MONTHS
 
-_END = r"([-+]?inf|-?[\d.,]*\d(?:e[+-]?\d+)?)"
-_UNIT = r"(?: ?(?:years?|yrs?|jahre|ans|ms|s|min))?"
-_BINS = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        r"[\[(]\s*(\S+?)\s*(?:, |;|,)\s*(\S+?)\s*[\])]",
-        rf"(?:aged? |y)?{_END} ?(?:-|–|to) ?{_END}{_UNIT}",
-        rf"(?:aged? |y)?{_END}{_UNIT} ?(?:\+|(?:and|or) (?:over|older|more|above)){_UNIT}()",
-        rf"(?:>=?|≥|over|y_ge) ?{_END}{_UNIT}()",
-        rf"()(?:<|under|less than|y_lt) ?{_END}{_UNIT}",
-    )
-]
 _BUCKET = re.compile(
-    rf"(?:.*(?<![a-z])le[=_ ]\"?|<= ?|≤ ?)?{_END} ?(µs|us|ms|s|mins?)?(?:[\"}}].*)?", re.IGNORECASE
+    r"(?:.*(?<![a-z])le[=_ ]\"?|<= ?|≤ ?)?([-+]?inf|-?[\d.,]*\d(?:e[+-]?\d+)?)"
+    r" ?(µs|us|ms|s|mins?)?(?:[\"}].*)?",
+    re.IGNORECASE,
 )
 _BESIDE_BUCKETS = re.compile(r"(|NA|(.*[_ ])?(sum|count|created)(\{.*)?)", re.IGNORECASE)
+_BESIDE_BINS = re.compile(
+    r"^$|%|gesamt|\b(totals?|sum|summe|all|median|mean|average|number|count|units?|percent\w*|"
+    r"thousands|millions|dollars|error|gini|ratio|unknown|not (stated|known|reported))\b",
+    re.IGNORECASE,
+)
 _SECONDS = {"µs": 1e-6, "us": 1e-6, "ms": 1e-3, "s": 1}
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
 _CLOCK_RANGE = re.compile(r"(?<=:\d\d) ?[-–] ?\d\d?:\d\d$")
+_ROUNDING = 1e-3  # the share of the total by which buckets, each a rounded rate, may fall
 _AT_ZERO = 1e-3  # the width of a bucket at zero, as a share of the next one's
 _FEWEST_ROWS = 8  # to suspect running totals; counts hardly rise over so many rows by chance
 
 
 def is_grid_label(text: str) -> bool:
     """Whether a label is a number, a time of day, a bin or the limit of a bucket."""
-    forms = [*_BINS, _BUCKET]
-    return bool(is_number(text) or _CLOCK.match(text) or any(f.fullmatch(text) for f in forms))
+    return bool(is_number(text) or _CLOCK.match(text) or is_bin(text) or _BUCKET.fullmatch(text))
+
+
+def are_bins(texts: list[str]) -> bool:
+    """Whether these labels are those of a table of brackets: mostly a grid, with several bins."""
+    texts = [text for text in texts if not _is_beside_bins(text)]
+    return sum(map(is_bin, texts)) > 1 and 2 * sum(map(is_grid_label, texts)) > len(texts)
+
+
+def _is_beside_bins(text: str) -> bool:
+    return bool(_BESIDE_BINS.search(text)) and not is_grid_label(text)
 
 
 def summaries(texts: list[str]) -> list[bool]:
     """Return for each label whether it marks a summary of the others, and so is no grid point.
 
     The summaries are a single total at the end or among grid labels, anything after the twelve
-    months, and the sum and count that accompany cumulative buckets.
+    months, the sum and count that accompany cumulative buckets, and the totals, averages, units and
+    cases of unknown size that accompany bins.
     """
     if "|".join(text[:3].lower() for text in texts[:12]) == MONTHS:
         return [k >= 12 for k in range(len(texts))]
@@ -57,22 +64,17 @@ def summaries(texts: list[str]) -> list[bool]:
     others = [text for text, is_sum in zip(texts, found, strict=True) if not is_sum]
     if bucket_limits(others) is not None:
         return found
+    if are_bins(texts):
+        return list(map(_is_beside_bins, texts))
     found = [bool(TOTAL.fullmatch(text)) for text in texts]
     on_grid = 2 * sum(map(is_grid_label, texts)) > len(texts)
     has_total = sum(found) == 1 < len(texts) and (found[-1] or on_grid)
     return found if has_total else [False] * len(texts)
 
 
-def _number(text: str, mark: str) -> float:
-    number = float(text) if text.lstrip("+-").lower() == "inf" else to_number(text, mark)
+def _limit(text: str) -> float:
+    number = float(text) if text.lower().endswith("inf") else to_number(text.replace(",", "."), ".")
     return np.nan if number is None else number
-
-
-def _ends(text: str, mark: str) -> tuple[float, float]:
-    """Return a bin's edges. A number x gives (x, x), and any other text gives NaN."""
-    if match := next(filter(None, (form.fullmatch(text) for form in _BINS)), None):
-        return _number(match[1] or "-inf", mark), _number(match[2] or "inf", mark)
-    return _number(text, mark), _number(text, mark)
 
 
 def bucket_limits(texts: list[str]) -> Array | None:
@@ -81,26 +83,26 @@ def bucket_limits(texts: list[str]) -> Array | None:
     There must be at least three, and one must be +Inf. Limits in mixed units are given in seconds.
     """
     found = [match for match in map(_BUCKET.fullmatch, texts) if match]
-    limits = np.array([_number(match[1].replace(",", "."), ".") for match in found])
+    limits = np.array([_limit(match[1]) for match in found])
     if len({match[2] for match in found} - {None}) > 1:
         limits *= [_SECONDS.get((match[2] or "s").lower(), 60) for match in found]
     is_whole = len(limits) == len(texts) > 2 and not np.isnan(limits).any()
     return limits if is_whole and limits.max() == np.inf else None
 
 
-def grid_order(texts: list[str], decimal: str) -> Array:
+def grid_order(texts: list[str], decimal: str | None) -> Array:
     """Return the order that sorts the labels by value, or their given order if any has no value."""
     places = bucket_limits(texts)
     if places is None:
-        places = np.array([_ends(text, decimal)[0] for text in texts])
+        places = edges_of(texts, decimal)[:, 0]
     if all(map(_CLOCK.fullmatch, texts)):
         places = pd.to_timedelta([t + ":00" * (t.count(":") == 1) for t in texts]).total_seconds()
     return np.arange(len(texts)) if np.isnan(places).any() else np.argsort(places, kind="stable")
 
 
-def overlap(texts: list[str], decimal: str) -> bool:
+def overlap(texts: list[str], decimal: str | None) -> bool:
     """Whether any of these sorted bins overlaps the next."""
-    low, high = np.array([_ends(text, decimal) for text in texts]).T
+    low, high = edges_of(texts, decimal).T
     return bool((low[1:] < high[:-1]).any())
 
 
@@ -119,16 +121,15 @@ def closed_bins(edges: Array, closed: str, notes: list[str]) -> pd.IntervalIndex
     return pd.IntervalIndex.from_breaks(edges, closed)
 
 
-def grid_labels(texts: list[str], decimal: str, notes: list[str]) -> pd.Index:
+def grid_labels(texts: list[str], decimal: str | None, notes: list[str]) -> pd.Index:
     """Convert labels to an index of numbers or of bins. Other labels stay text.
 
     Bins that do not touch are replaced by their midpoints.
     """
     if not any(texts):
         return pd.RangeIndex(len(texts))
-    tried = [np.array([_ends(text, mark) for text in texts]) for mark in (decimal, ".", ",")]
-    ends = min(tried, key=lambda each: np.isnan(each).sum())
-    (low, high), odd = ends.T, np.isnan(ends).any(axis=1)
+    ends = edges_of(texts, decimal)
+    (low, high), odd = ends.T, np.isnan(ends).sum(axis=1) > 0
     if odd.any():
         return _with_odd_labels([_CLOCK_RANGE.sub("", text) for text in texts], ends, odd)
     if (low == high).all():
@@ -136,9 +137,8 @@ def grid_labels(texts: list[str], decimal: str, notes: list[str]) -> pd.Index:
     if len(texts) > 2 or np.isfinite(ends).all():
         if (low[1:] == high[:-1]).all() and (low < high).all():
             return closed_bins(np.r_[low, high[-1]], "right", notes)
-        high = high + (low > -np.inf)  # the ages 1-4 end on the fifth birthday, and <1 on the first
-        if (low[1:] == high[:-1]).all() and (low[1:] % 1 == 0).all():
-            return closed_bins(np.r_[low, high[-1]], "left", notes)
+        if (edges := touching_edges(low, high)) is not None:
+            return closed_bins(edges, "left", notes)
     if not np.isfinite(ends).all():
         label = texts[int(np.isinf(ends).any(axis=1).argmax())]
         raise ValueError(
@@ -176,9 +176,9 @@ def histograms(
     is_own = table.notna().any().to_numpy() | np.isinf(limits)  # others belong to other series
     if is_own.sum() > 1:
         table, limits = table.loc[:, is_own], limits[is_own]
-    table = table.iloc[:, np.argsort(limits)]
+    table = table.T.groupby(limits).sum(min_count=1).T  # a limit may be spelt both 1 and 1.0
     counts = np.diff(table.to_numpy(), prepend=0)
-    if (falls := (counts < -1e-9 * table.to_numpy()[:, -1:]).any(axis=1)).any():
+    if (falls := (counts < -_ROUNDING * table.to_numpy()[:, -1:]).any(axis=1)).any():
         raise ValueError(
             f"Buckets that end in +Inf are cumulative, but those of {table.index[falls][0]} fall. "
             "If they are not cumulative, label them as bins, such as 0-5, 5-10 and 10+."
@@ -191,7 +191,7 @@ def histograms(
         message = "The buckets grow from row to row. If they are running totals, use --counters."
         warnings.warn(message, stacklevel=5)
     notes.append("the buckets are cumulative")
-    edges = np.r_[-np.inf, np.sort(limits)]
+    edges = np.r_[-np.inf, table.columns]
     if edges[1] == 0:  # nothing is below zero, so this bucket holds the exact zeros
         edges[1] = _AT_ZERO * (edges[2] if edges[2] < np.inf else 1)
         notes.append(f"the bucket at zero is taken to end at {edges[1]:g}")

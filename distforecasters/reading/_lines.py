@@ -16,7 +16,6 @@ import pandas as pd
 
 from .._numerics.arrays import Array
 from . import _cells
-from ._columns import Columns
 from ._kinds import are_events
 from ._labels import grid_order, summaries
 from ._layout import Layout
@@ -84,7 +83,7 @@ def _read(plan: Plan) -> Table:
         layout = layout if columns.grid is None else _without_totals(layout, columns.grid, notes)
         options = _cells.with_decimal(layout, columns, options, plan.source.points_are_decimal)
         series = _series(layout, columns.id, keys)
-        lines, labels, options = _lines(layout, columns, series, options, notes)
+        lines, labels, options = _lines(layout, plan, series, options)
         if may_be_log and not kept.parts and len(series) >= _CHUNK:
             is_log = options.kind == "samples" or are_events(lines.take(series == 0))
             kept = Thinning(options if is_log else None)
@@ -131,18 +130,22 @@ def _series(layout: Layout, columns: list[int], keys: Keys) -> Array:
 
 
 def _lines(
-    layout: Layout, columns: Columns, series: Array, options: Options, notes: list[str]
+    layout: Layout, plan: Plan, series: Array, options: Options
 ) -> tuple[Lines, list[str] | None, Options]:
     """Parse a layout. Return its lines, the grid's labels if any, and the completed options."""
+    columns, notes = plan.columns, plan.notes
     values = _cells.read_numbers(layout, columns.values, options, notes)
     times, options = read_times(layout, columns.time, options, series, notes)
-    if not columns.time and columns.id:  # each series counts its own rows
+    if isinstance(times, pd.DatetimeIndex):
+        first = columns.time[0]
+        times = plan.source.corrected(times, layout.header[first], layout.column(first).texts)
+    elif not columns.time and columns.id:  # each series counts its own rows
         times = pd.Index(pd.Series(times).groupby(series).cumcount())
     names = [layout.header[k] for k in columns.values]
     labels, cells, weights = names if len(names) > 1 else None, None, None
     if columns.grid is not None:
         codes, texts, _ = layout.column(columns.grid)
-        order = grid_order(texts, options.decimal or ".")
+        order = grid_order(texts, options.decimal)
         labels, cells = [texts[k] for k in order], np.argsort(order)[codes]
     if columns.weight is not None:
         weights = _cells.read_numbers(layout, [columns.weight], options, notes)[:, 0]

@@ -30,7 +30,7 @@ def from_long(
         The columns that name the series. A table without "unique_id" is a single series.
     time : str, default "ds"
         The column of dates, ISO 8601 text, periods or whole numbers. Text with several offsets from
-        UTC becomes UTC.
+        UTC becomes UTC, unless it has one time of day, which is then kept without an offset.
     value : str, default "y"
         The column of values to forecast.
     x : str or list of str, optional
@@ -85,8 +85,12 @@ def _times(index: pd.Index) -> pd.Index:
         return index
     if index.dtype.kind == "f":
         return index if index.hasnans or (index % 1).any() else index.astype(np.int64)
-    offsets = index.unique().astype(str).str.extract(r":\d\d(?:\.\d+)?(Z|[+-][\d:]+)$")[0]
-    return pd.to_datetime(index, format="ISO8601", errors="coerce", utc=offsets.nunique() > 1)
+    codes, distinct = pd.factorize(index.astype(str))
+    parts = distinct.str.extract(r"(?P<clock>.*[ T](?P<hour>[\d:.]+))(?P<offset>Z|[+-][\d:]+)$")
+    is_mixed = parts["offset"].nunique() > 1
+    if is_mixed and parts["hour"].nunique(dropna=False) == 1:  # in UTC, days would be uneven
+        index, is_mixed = pd.Index(parts["clock"].to_numpy()[codes], name=index.name), False
+    return pd.to_datetime(index, format="ISO8601", errors="coerce", utc=is_mixed)
 
 
 def to_long(forecast: pd.DataFrame | pd.Series, *, backend: str = "pandas") -> Any:
@@ -148,8 +152,9 @@ def _polars(table: pd.DataFrame) -> Any:
             return polars.Series(str(name), cells)
         zone, clocks = values.dt.tz, values.to_numpy("datetime64[us]")
         times = polars.Series(str(name), clocks)
-        if zone is None:
-            return times
+        if zone is None:  # pandas holds a polars Date in seconds, a unit that no Datetime has
+            is_date = values.dt.unit == "s" and pd.DatetimeIndex(values).is_normalized
+            return times.dt.date() if is_date else times
         name = "UTC" if isinstance(zone, datetime.timezone) else str(zone)  # polars has no offsets
         return times.dt.replace_time_zone("UTC").dt.convert_time_zone(name)
 

@@ -45,8 +45,7 @@ class Plan:
     @classmethod
     def of(cls, source: Source, rows: list[Row], options: Options) -> "Plan":
         """Make the plan from `rows`, which are the sample of the source."""
-        notes: list[str] = []
-        options = replace(options, id=options.id or source.id)
+        notes, options = list(source.notes), source.declared(options)
         margins = trimmed(_cells.without_words(rows, options.missing), bool(options.id), notes)
         if codes := [code for code in margins.codes if code not in options.missing]:
             options = replace(options, missing=(*options.missing, *codes))

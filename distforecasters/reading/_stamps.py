@@ -39,6 +39,8 @@ DAY_OF_YEAR, WEEK = label("doy|yday|day[ _]of[ _]year"), label("week|wk|kw")
 CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?(-\d\d?:.*)?", re.IGNORECASE)
 _ENDING = re.compile(r"(?<![a-z])(end|ende|ending|he|hourending|bis)(?![a-z])", re.IGNORECASE)
 _MONTH_NAMES = MONTHS.split("|")
+_FOUR_DIGIT_YEAR = re.compile(r"(1[6-9]|20)\d\d")
+_PART_OF_YEAR = re.compile(rf"({MONTHS})[a-z]*\.?|Q[1-4]|M(0?[1-9]|1[0-2])", re.IGNORECASE)
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 
 
@@ -49,6 +51,16 @@ def holds_clocks(layout: Layout, column: int) -> bool:
         CLOCK.fullmatch(plain(t)) and (is_named or t.count(".") != 1 or ":" in t) for t in texts
     ]
     return 2 * sum(map(bool, found)) > len(texts)
+
+
+def _holds_months(layout: Layout, column: int) -> bool:
+    """Whether a column's cells are months or quarters: by name, or by number if it has no label."""
+    texts = layout.column(column).texts
+    if all(map(_PART_OF_YEAR.fullmatch, texts)):
+        return True
+    numbers = {int(text) if text.isdecimal() else 0 for text in texts}
+    is_possible = not layout.header[column] and numbers <= set(range(1, 13))
+    return is_possible and numbers != {1, 2, 3, 4}  # which could be quarters
 
 
 def time_columns(layout: Layout, options: Options, taken: list[int]) -> list[int]:
@@ -82,8 +94,12 @@ def time_columns(layout: Layout, options: Options, taken: list[int]) -> list[int
         columns.extend(found)
         return bool(found)
 
-    if YEAR.fullmatch(header[first]) and not is_date(texts[0]):
-        if add(MONTH, QUARTER):
+    are_years = YEAR.fullmatch(header[first]) or all(map(_FOUR_DIGIT_YEAR.fullmatch, texts))
+    is_beside = first + 1 in free and (options.value or [first + 1] != spare)
+    if are_years and repeats and is_open and is_beside and _holds_months(layout, first + 1):
+        columns.append(first + 1)
+    if (YEAR.fullmatch(header[first]) or columns[1:]) and not is_date(texts[0]):
+        if columns[1:] or add(MONTH, QUARTER):
             if not add(DAY):
                 return columns
         elif not add(DAY_OF_YEAR):
@@ -140,7 +156,25 @@ def read_times(
     is_ending |= bool(_ENDING.search(layout.header[columns[-1]]))
     if is_ending and options.stamps is None and isinstance(times, pd.DatetimeIndex):
         options = replace(options, stamps="end")
+    if isinstance(times, pd.DatetimeIndex) and options.kind != "samples":
+        times = _without_drift(times)
     return times.rename(name or None), options
+
+
+def _without_drift(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Round times that all but hit whole minutes or seconds, as a spreadsheet's sums of days do.
+
+    Times that all lie just before midnight are meant to, and stay.
+    """
+    per_second = pd.Timedelta(seconds=1) // pd.Timedelta(1, times.unit)
+    until_midnight = -times[:100].tz_localize(None).asi8 % (86_400 * per_second)
+    if (times.asi8 % per_second).any() and until_midnight.max() > per_second:
+        for seconds in 60, 1:
+            unit = seconds * per_second
+            off = (times.asi8 + unit // 2) % unit - unit // 2
+            if np.abs(off).max() <= unit / 60:
+                return times - pd.to_timedelta(off, times.unit).as_unit(times.unit)
+    return times
 
 
 def _place_without_year(layout: Layout, k: int, dated: Column, text: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.frequency import Opening, calendar_unit, is_fixed
+from .._base.frequency import Opening, calendar_unit, is_fixed, retired
 from .._base.timeline import Timeline
 from .._numerics.checks import KINDS, check_choice
 from ._absent import count_absent, look_like_zeros
@@ -43,7 +43,7 @@ def read_table(
     counters: bool = False,
     absent: str | None = None,
 ) -> Any:
-    r"""Read a text table, an .xlsx workbook, or a Parquet or .tsf file as the `y` of a forecaster.
+    r"""Read a text table, a workbook, or a JSON, Parquet or .tsf file as the `y` of a forecaster.
 
     A wide table has one row per period. A long table has one row per value, and `period` or `grid`
     groups those rows into periods. The encoding, the delimiter, the header and the formats of dates
@@ -55,7 +55,7 @@ def read_table(
     Parameters
     ----------
     path : str or path
-        The file to read.
+        The file to read, or a folder of Parquet files.
     kind : "densities", "samples", "curves" or "series", optional
         What each period holds. It is required unless the table allows only one kind.
     time : str, optional
@@ -74,7 +74,7 @@ def read_table(
     encoding : str, optional
         The text encoding. The default is UTF-8, UTF-16 or UTF-32, and failing those Windows-1252.
     sheet : str, optional
-        The sheet of a workbook, or the file in an archive, to read if there are several.
+        The sheet of a workbook, the file in an archive or the key of a JSON list, if several exist.
     grid : str, optional
         The column of a long table that holds each value's grid point or bin.
     id : str or list of str, optional
@@ -193,7 +193,11 @@ def _format_label(label: Hashable) -> str:
 
 def _describe_step(times: pd.Index) -> str:
     """Describe the step between the times, such as "30 min" or "1 month"."""
-    step = times.freq if isinstance(times, pd.PeriodIndex) else Timeline.of(times).step
+    step = (
+        times.freq
+        if isinstance(times, pd.PeriodIndex)
+        else Timeline.of(times[~retired(times)]).step
+    )
     if isinstance(step, int | Opening):
         return str(step)
     if is_fixed(step):

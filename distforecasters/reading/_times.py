@@ -17,7 +17,8 @@ from ._body import Column
 from ._numbers import is_number
 
 WHOLE = re.compile(r"-?\d{1,13}(\.0+)?|1\d{9}\.\d+")  # or a Unix time, with its fraction
-_SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")
+SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")
+SERIAL_ORIGIN = datetime.datetime(1899, 12, 30)  # from which a spreadsheet counts its days
 _CLOCK = r"(?:,?[T ]+(\d{1,2}:\d\d.*))?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?!\.\d$)[-/.M](\d{{1,2}})(?:[-/.](\d{{1,2}}){_CLOCK})?")
 _YEAR_LAST = re.compile(rf"(\d{{1,2}})[-/.] ?(\d{{1,2}})[-/.] ?(\d{{4}}|\d\d){_CLOCK}")
@@ -66,7 +67,7 @@ DAY = label("day|dy|dd|tag|día|dia|jour|giorno")
 
 def is_time(text: str) -> bool:
     """Whether the text could be a time. Whole numbers and 2024.05 could, as well as dates."""
-    if any(form.fullmatch(text) for form in (WHOLE, _SERIAL, *_DATES)):
+    if any(form.fullmatch(text) for form in (WHOLE, SERIAL, *_DATES)):
         return True
     return len(text) > 12 and any(form.fullmatch(plain(text)) for form in _DATES)
 
@@ -133,9 +134,9 @@ def parse_times(
 
 def _from_numbers(texts: list[str], name: str) -> pd.Index | None:
     """Parse times that are all a spreadsheet's days, whole numbers or fiscal years; else None."""
-    if _DATE_WORDS.search(name) and all(map(_SERIAL.fullmatch, texts)):  # a spreadsheet's days
+    if _DATE_WORDS.search(name) and all(map(SERIAL.fullmatch, texts)):  # a spreadsheet's days
         days = np.array([text.replace(",", ".") for text in texts], dtype=float)
-        return pd.to_datetime(days, unit="D", origin="1899-12-30").round("s")
+        return pd.to_datetime(days, unit="D", origin=SERIAL_ORIGIN).round("s")
     if all(map(WHOLE.fullmatch, texts)):
         return _from_counts(np.array(texts, dtype=float), name)
     spans = [match for match in map(_TWO_YEARS.fullmatch, texts) if match]

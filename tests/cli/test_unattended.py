@@ -1,5 +1,6 @@
 """What a job meets when nobody watches: late files, gaps, changing clocks, shared logs."""
 
+import io
 import pickle
 import stat
 import subprocess
@@ -11,7 +12,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from distforecasters import CurveForecaster
 from distforecasters._comparison.origins import rows_held_back
+from distforecasters.cli._files import reserved
 
 DAYS = pd.date_range("2024-01-01", periods=60, name="day")
 HOURS = pd.date_range("2024-01-01", periods=24 * 12, freq="h", name="time")
@@ -206,3 +209,42 @@ def test_an_update_does_not_fill_zeros_up_to_a_mistyped_year(run, random):
     Path("new.csv").write_text("day,v\n2042-03-01,9\n")
     run("update m new.csv", 1)
     assert "2042-03-01 lies far after" in run.said
+
+
+def test_updates_at_the_same_time_lose_no_day(run, random):
+    sales = pd.Series(random.normal(9, 1, len(DAYS)), DAYS, name="sales")
+    sales[:58].to_csv("past.csv")
+    run("forecast past.csv --model mean --save m")
+    for k in 58, 59:
+        sales[k : k + 1].to_csv(f"{k}.csv")
+    command = [sys.executable, "-m", "distforecasters", "update", "m"]
+    with reserved([Path("m")]):  # so that both are under way before either may begin
+        jobs = [subprocess.Popen([*command, f"{k}.csv"]) for k in (58, 59)]
+        with pytest.raises(subprocess.TimeoutExpired):
+            jobs[0].wait(6)
+    assert [job.wait() for job in jobs] == [0, 0]
+    assert_allclose(pickle.loads(Path("m").read_bytes())._model.history.values[:, 0], sales)
+    assert not list(Path().glob(".*"))
+
+
+def test_the_drafts_of_a_killed_command_are_cleared(run):
+    pd.Series(np.arange(60.0), DAYS, name="sales").to_csv("past.csv")
+    for name in ".m.4711.part", ".m.lock", ".m.old.4711.part":
+        Path(name).touch()
+    run("forecast past.csv --model mean --save m")
+    assert [path.name for path in Path().glob(".*")] == [".m.old.4711.part"]
+
+
+def test_a_failed_save_leaves_nothing_behind(tmp_path):
+    model = CurveForecaster()
+    model.unsaveable = (each for each in ())
+    with pytest.raises(TypeError, match="generator"):
+        model.save(tmp_path / "model")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_name_that_the_console_cannot_spell(run, monkeypatch):
+    pd.DataFrame({"city": "東京", "sales": np.arange(60.0)}, DAYS).to_csv("past.csv")
+    monkeypatch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    run("forecast past.csv --id city --model mean")
+    assert "東京" in console.buffer.getvalue().decode() and "UTF-8" in run.said

@@ -98,3 +98,60 @@ def test_a_model_without_drivers_refuses_them(sales, run):
     sales.to_csv("a.csv")
     run("forecast a.csv --model last --holidays US", 1)
     assert "no use of --holidays" in run.said
+
+
+def test_each_holiday_has_its_own_effect(random):
+    """The shop closes at Christmas and on Easter Monday, which moves, and is busy on the others."""
+    days = pd.date_range("2018-01-01", "2023-12-31")
+    X = df.holiday_drivers(ones(days), "GB-ENG", horizon=0)
+    easter = pd.DatetimeIndex(
+        [pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in range(2018, 2024)]
+    )
+    is_closed = days.isin(easter + pd.Timedelta(days=1)) | (days.strftime("%m-%d") == "12-25")
+    sales = (100 + 40 * X["holiday"] + random.normal(0, 4, len(days))).mask(is_closed, 0)
+    model = df.AutoSeriesForecaster().fit(sales[:"2023-03-31"], X)
+    medians = model.predict_quantiles(275, X, alpha=0.5).iloc[:, 0]
+    assert (medians[["2023-04-10", "2023-12-25"]] < 15).all()
+    assert medians[["2023-04-07", "2023-12-26", "2023-12-12"]].tolist() == pytest.approx(
+        [140, 140, 100], abs=12
+    )
+    assert "each holiday" in str(model.summary())
+
+
+@pytest.mark.parametrize("rule", ["MS", "ME", "BMS", "BME"])
+def test_a_day_of_the_month_is_a_season(random, rule):
+    truth = 100.0 + 80 * DAYS.isin(pd.date_range(DAYS[0], DAYS[-1], freq=rule))
+    sales = pd.Series(truth + random.normal(0, 5, len(DAYS)), DAYS)
+    forecast = df.AutoSeriesForecaster().fit(sales[:-70]).predict(70)
+    assert np.abs(forecast - truth[-70:]).max() < 12
+
+
+def test_noise_has_no_special_days(random):
+    for _ in range(5):
+        noise = pd.Series(100 + 5 * random.standard_t(3, len(DAYS)), DAYS)
+        model = df.JointDensityForecaster().fit(noise, df.holiday_drivers(noise, "US"))
+        assert "Calendar" not in str(model.summary())
+
+
+def test_a_weekday_that_has_closed_for_good_is_not_forecast(random):
+    days = DAYS[(DAYS.dayofweek < 5) | ((DAYS.dayofweek == 5) & (DAYS.year == 2021))]
+    with pytest.warns(UserWarning, match="no longer occur"):
+        model = df.AutoSeriesForecaster().fit(pd.Series(random.normal(size=len(days)), days))
+    assert model.predict(6).index.dayofweek.tolist() == [0, 1, 2, 3, 4, 0]
+
+
+@pytest.mark.parametrize("freq", ["BME", "BQE"])
+def test_a_period_that_is_labelled_by_its_last_working_day_has_its_own_holidays(freq):
+    ends = pd.date_range("2021-01-01", "2023-12-31", freq=freq)
+    X = df.holiday_drivers(ones(ends), ["2022-06-15"], horizon=0)
+    assert flagged(X) == ["06-30"]
+
+
+def test_on_working_days_friday_is_the_eve_of_monday():
+    X = df.holiday_drivers(ones(pd.bdate_range("2024-01-01", "2024-06-30")), ["2024-05-27"])
+    assert [flagged(X, name) for name in X] == [["05-27"], ["05-24"], ["05-28"]]
+
+
+def test_years_without_known_holidays_bring_a_warning():
+    with pytest.warns(UserWarning, match="no holidays for .* from 1900"):
+        df.holiday_drivers(ones(pd.date_range("1900-01-01", periods=400)), "DE")

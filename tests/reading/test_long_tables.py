@@ -85,3 +85,17 @@ def test_an_update_with_polars_appends_or_is_refused(table, random):
 def test_refusals(table, change, message):
     with pytest.raises(ValueError, match=message):
         from_long(change(table))
+
+
+def test_local_midnights_keep_their_days():
+    days = pd.date_range("2024-03-29", periods=5, tz="Europe/Berlin")
+    y, _ = from_long(pd.DataFrame({"ds": days.astype(str), "y": 1.0}))
+    assert y.index.tolist() == days.tz_localize(None).tolist()
+
+
+def test_a_polars_date_comes_back_as_a_date(random):
+    polars = pytest.importorskip("polars")
+    days = polars.Series(pd.date_range("2024-01-01", periods=30).date.tolist())
+    table = polars.DataFrame({"unique_id": "a", "ds": days, "y": random.normal(size=30)})
+    forecast = AutoSeriesForecaster().fit(*from_long(table)).predict(2)
+    assert to_long(forecast, backend="polars")["ds"].dtype == polars.Date

@@ -176,3 +176,38 @@ def test_a_workbook_that_starts_in_1900(tmp_path):
 def test_absent_periods_as_zeros_run_to_the_end_of_the_table(read):
     rows = "s,day,v|a,2024-01-05,1|a,2024-01-07,|a,2024-01-08,2|b,2024-01-06,3"
     assert_array_equal(read(rows, id="s", absent="zero")["v"], [1, 0, np.nan, 2, 3, 0, 0])
+
+
+@pytest.mark.parametrize("n_days", [20, 3000])
+def test_a_line_within_a_quoted_cell_is_no_comment(read, n_days):
+    days = pd.date_range("2010-01-01", periods=n_days).astype(str)
+    notes = ["ok", '"see ticket|#123 closed"', 'ok|# a "real comment']
+    rows = "".join(f"|{day},{k},{notes[k % 3]}" for k, day in enumerate(days))
+    assert read("day,sales,note" + rows, value="sales").tolist() == list(range(n_days))
+
+
+@pytest.mark.parametrize("months", [["November", "December"], [11, 12], ["M11", "M12"]])
+def test_a_year_beside_an_unlabelled_month(read, months):
+    rows = "".join(f"|{year};{month};{year}.5" for year in (2020, 2021) for month in months)
+    times = read(";;Index" + rows, value="Index").index.strftime("%Y-%m")
+    assert times.tolist() == ["2020-11", "2020-12", "2021-11", "2021-12"]
+
+
+def test_an_unlabelled_column_may_tell_repeated_years_apart(read):
+    months = "Januar", "März", "Mai"
+    rows = "".join(f"|{year};{month};7.5" for year in (2020, 2021) for month in months)
+    with pytest.raises(ValueError, match="repeat"):
+        read(";;Index" + rows, value="Index")
+
+
+def test_buckets_that_are_respelt_or_fall_by_a_rounding_error(read):
+    rows = "t,le,n|1,1,5|1,2,8.0001|1,+Inf,8|2,1.0,4|2,2.0,4|2,+Inf,7"
+    assert_allclose(read(rows, grid="le"), [[5, 3, 0], [4, 0, 3]], atol=1e-3)
+
+
+def test_times_that_drift_by_milliseconds(read):
+    clocks = "00:00:00.000", "00:59:59.999", "02:00:00.003", "02:59:59.990"
+    y = read("time,v" + "".join(f"|2024-01-01 {clock},1.5" for clock in clocks))
+    assert y.index.tolist() == pd.date_range("2024-01-01", periods=4, freq="h").tolist()
+    ends = read("time,v|2024-01-01 23:59:59.999,1|2024-01-02 23:59:59.999,2")
+    assert ends.index.day.tolist() == [1, 2]

@@ -237,3 +237,13 @@ def test_three_years_at_twice_the_level_may_last():
     y[-3:] *= 2
     january = df.CurveForecaster().fit(y).predict_interval(1, coverage=0.8).iloc[0, :2]
     np.testing.assert_allclose(january, [24, 50], rtol=0.06)
+
+
+def test_a_column_that_starts_late_keeps_in_line_with_its_neighbours(random):
+    level = np.linspace(1, 5, 400)[:, None] + random.normal(0, 0.01, (400, 1))
+    rates = pd.DataFrame(
+        level + [0, 0.03, 0.1] + random.normal(0, 0.01, (400, 3)), columns=[3, 4, 6]
+    )
+    rates.loc[:300, 4] = np.nan
+    model = df.CurveForecaster().fit(rates)
+    assert np.abs(model.predict(1).to_numpy() - [5.01, 5.04, 5.11]).max() < 0.05

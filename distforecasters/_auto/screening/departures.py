@@ -17,7 +17,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
 
 from ..._numerics import kernels
-from ..._numerics.arrays import Array, column_means, medians, observed_rows, sorted_quantiles
+from ..._numerics.arrays import (
+    Array,
+    column_means,
+    medians,
+    observed_rows,
+    sorted_quantiles,
+    typical_curve,
+)
 
 GAP = 3.0  # an outlier is at least this many times the next smaller departure
 FAR = 8.0  # and more than this many times the median of the smaller departures
@@ -278,8 +285,9 @@ def usual_cells(values: Array, kind: str) -> Array:
 
 def _shape(values: Array, kind: str) -> Array:
     """Return the median curve, or zeros for samples and single values."""
-    is_curve = kind != "samples" and values.shape[1] > 1
-    return medians(values.T)[:, 0] if is_curve else np.zeros(values.shape[1])
+    if kind == "samples" or values.shape[1] == 1:
+        return np.zeros(values.shape[1])
+    return typical_curve(values, np.arange(values.shape[1]), lambda each: medians(each.T)[:, 0])
 
 
 def _levels(values: Array, kind: str) -> tuple[Array, float]:

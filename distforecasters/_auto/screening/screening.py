@@ -26,6 +26,7 @@ from .departures import GAP, LASTING, cell_departures, runs, tiers
 from .events import Jump, lasting_jumps, stuck_cells
 from .monotone import OneWay
 from .rates import times_of_week
+from .special_days import SpecialDays
 from .triage import Change, Finding, Scenario, Triage, mixed, moved
 
 # New rows are ordinary if they lie within the range of 30 earlier rows, extended by 25% each way.
@@ -45,19 +46,21 @@ class Screening:
     changes: tuple[Change, ...]
     scenarios: tuple[Scenario, ...]
     is_open: bool  # whether more data may change the verdict on the latest rows
+    days: SpecialDays | None = None  # their effects are removed before anything is screened
 
     @classmethod
-    def of(cls, history: History, rows: Rows) -> "Screening":
-        triage = search(history.values, rows, history)
+    def of(cls, history: History, rows: Rows, days: SpecialDays | None) -> "Screening":
+        triage = search(history.values if days is None else days.removed(history), rows, history)
         return cls(
             rows,
             history.length,
-            AppendOnlyBuffer(triage.kept) if triage.findings else None,
+            AppendOnlyBuffer(triage.kept) if triage.findings or days else None,
             _extremes(triage.kept),
             tuple(sorted(triage.findings, key=lambda finding: finding[:2])),
             tuple(triage.changes),
             tuple(triage.scenarios),
             triage.is_open,
+            days,
         )
 
     @property
@@ -78,6 +81,7 @@ class Screening:
         Return the new screening, and the first position at which the cleaned rows may differ.
         """
         before, new = self.applied_to(old).values, history.values[self.length :]
+        new = new if self.days is None else self.days.removed(history, self.length)
         if min(changed, history.length) >= self.length:
             if not len(new):
                 return self, changed
@@ -85,7 +89,7 @@ class Screening:
                 kept = None if self.kept is None else self.kept.extended(new)
                 extremes = _extremes(np.append(self.extremes, new))
                 return replace(self, length=history.length, kept=kept, extremes=extremes), changed
-        screening = Screening.of(history, self.rows)
+        screening = Screening.of(history, self.rows, self.days)
         now = screening.applied_to(history).values[: self.length]
         before = widen(before[: len(now)], now.shape[1])
         differs = ((now != before) & ~(np.isnan(now) & np.isnan(before))).any(axis=1)
@@ -102,14 +106,22 @@ class Screening:
         ends = [each.end for each in triage.findings] + [each.start for each in triage.changes]
         return max(ends, default=-1) >= latest
 
-    def finished(self, forecast: Prediction, history: History, steps: Array) -> Prediction:
-        """Mix the forecast with the scenarios for recurrent spikes and for a jump that may last."""
-        if not self.scenarios:
-            return forecast
-        times = times_of_week(history.timeline, history.length - 1 + steps)
-        return mixed(forecast, self.scenarios, self.rows.limits(self.extremes[0]), times)
+    def finished(
+        self, forecast: Prediction, history: History, steps: Array, X: Array | None
+    ) -> Prediction:
+        """Mix in the scenarios for recurrent spikes and a jump that may last, and add special days.
 
-    def in_own_units(self, hindcast: Prediction, periods: Array) -> Prediction:
+        `X` has the drivers of all periods up to the last step, or is None for rows without dates.
+        """
+        positions = history.length - 1 + steps
+        if self.scenarios:
+            times = times_of_week(history.timeline, positions)
+            forecast = mixed(forecast, self.scenarios, self.rows.limits(self.extremes[0]), times)
+        if self.days is None or X is None:
+            return forecast
+        return self.days.restored(forecast, history.timeline, positions, X[steps - 1])
+
+    def in_own_units(self, hindcast: Prediction, periods: Array, history: History) -> Prediction:
         """Map in-sample forecasts of rescaled periods back to those periods' original level."""
         for start, slope, offset in reversed(self.changes):
             count = np.searchsorted(periods, start, "right")  # a shift's first row was unforeseen
@@ -117,7 +129,10 @@ class Screening:
                 bounds = self.rows.limits(self.extremes[0])
                 early = moved(hindcast[:count], 1 / slope, -offset / slope, bounds)
                 hindcast = concatenate([early, hindcast[count:]][: 1 + (count < len(periods))])
-        return hindcast
+        if self.days is None:
+            return hindcast
+        X = history.exogenous(0, history.length)[periods]
+        return self.days.restored(hindcast, history.timeline, periods, X)
 
 
 def _extremes(values: Array) -> Bounds:

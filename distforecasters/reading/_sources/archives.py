@@ -24,7 +24,19 @@ from ..._numerics.checks import LIMITS, check_size
 Result = TypeVar("Result")
 
 DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, SyntaxError, RuntimeError
-_TABLES = (".csv", ".tsv", ".txt", ".dat", ".data", ".xlsx", ".parquet", ".tsf")
+_TABLES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".data",
+    ".xlsx",
+    ".parquet",
+    ".tsf",
+    ".json",
+    ".jsonl",
+    ".ndjson",
+)
 _START = 65_536  # the number of first bytes from which the format is detected
 _PIECE = 2**22
 _MOST_PACKING = 100  # the largest compression ratio allowed; real tables have 3 to 30

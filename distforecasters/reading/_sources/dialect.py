@@ -3,7 +3,9 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 from .._body import Row, tidy_rows
@@ -23,17 +25,33 @@ class Dialect(NamedTuple):
     comment: re.Pattern[str]  # matches a whole line
 
     def without_comments(self, text: str) -> str:
-        """Replace comment lines by empty lines, which preserves the line numbers."""
-        has_any = "#" in text and (text.startswith("#") or "\n#" in text)  # "#" is a quick test
-        return self.comment.sub("", text) if has_any else text
+        """Replace comment lines by empty lines, which preserves the line numbers.
+
+        The text must start with a record. A line within a quoted cell is no comment.
+        """
+        if "#" not in text or not self.comment.search(text):  # "#" is a quick test
+            return text
+        lines, n_finished = text.split("\n"), 0
+
+        def blanked() -> Iterator[str]:
+            for k, line in enumerate(lines):
+                if k == n_finished and self.comment.match(line):
+                    lines[k] = ""
+                yield lines[k]
+
+        reader = self._reader(blanked())
+        with suppress(csv.Error):  # it is reported later, with its line number, by `rows`
+            for _ in reader:
+                n_finished = reader.line_num
+        return "\n".join(lines)
 
     def rows(self, text: str, first_line: int) -> list[Row]:
         """Split text into rows, whose line numbers start at `first_line`."""
         return tidy_rows(self._records(text, first_line))
 
-    def _reader(self, lines: list[str]) -> Any:
+    def _reader(self, lines: Iterable[str]) -> Any:
         # An empty line is appended. An unclosed quotation takes in that line too, which reveals it.
-        ended = [f"{line}\n" for line in [*lines, ""]]
+        ended = (f"{line}\n" for line in chain(lines, [""]))
         return csv.reader(ended, delimiter=self.delimiter, skipinitialspace=True)
 
     def _records(self, text: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
@@ -63,7 +81,7 @@ class Dialect(NamedTuple):
 
 
 def find_dialect(head: str) -> tuple[Dialect, str]:
-    """Detect the dialect from the first lines of a file, and return them too, without comments."""
+    """Detect the dialect from a file's first lines. Return them too, with the header uncovered."""
     lines = head.split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0])
     if declared:
@@ -78,7 +96,7 @@ def find_dialect(head: str) -> tuple[Dialect, str]:
     rows = rows[len(rows) // 2 :] or [below[-1].split(delimiter) if below else [""]]
     dialect = Dialect(delimiter, _comment_pattern(delimiter, rows))
     start = 0 if any(map(is_date, plain[first].split(delimiter)[1:2])) else first + 1
-    return dialect, "\n".join([*plain[:start], dialect.without_comments("\n".join(lines[start:]))])
+    return dialect, "\n".join(plain[:start] + lines[start:])
 
 
 def _comment_pattern(delimiter: str, rows: list[list[str]]) -> re.Pattern[str]:

@@ -58,16 +58,15 @@ class Text(Source):
                 break
         end = _split_at(head, HEAD_ROWS + head.count("\n#"))
         self.dialect, start = find_dialect(head[:end])
-        line, text = 1, start + self.dialect.without_comments(head[end:])
-        for following in chain(texts, [""]):
-            following = self.dialect.without_comments(following)
-            if len(following) <= self.length // 2:  # the file's end, or mostly comments
+        line, text = 1, self.dialect.without_comments(start + head[end:])
+        for following in texts:
+            end = self.dialect.whole_records(text)
+            text, following = text[:end], self.dialect.without_comments(text[end:] + following)
+            if len(following) <= self.length // 2 or not text:  # the file's end, or mostly comments
                 text += following
                 continue
-            end = self.dialect.whole_records(text)
-            if end:
-                yield _Block(line, text[:end])
-            line, text = line + text.count("\n", 0, end), text[end:] + following
+            yield _Block(line, text)
+            line, text = line + text.count("\n"), following
         yield _Block(line, text)
 
     def _part(self, block: _Block, count: int) -> _Block:
