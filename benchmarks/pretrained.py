@@ -93,19 +93,15 @@ def distribution_task(name: str) -> list[float]:
     y, steps, found = load(), np.arange(1, 13), []
     for origin in np.linspace(2 * len(y) // 3, len(y) - 12, 12).astype(int):
         alone = quietly(partial(df.AutoDensityForecaster(kind, ["chronos"]).fit, y[:origin]))
-        works = [partial(alone.predict_distribution, steps)] + [
-            lambda model=model, n=origin: model.fit(y[:n]).predict_distribution(steps)
+        method = "predict_distribution" if kind == "samples" else "predict"
+        works = [partial(getattr(alone, method), steps)] + [
+            lambda model=model, n=origin, method=method: getattr(model.fit(y[:n]), method)(steps)
             for model in (df.DensityForecaster(kind), df.DensityForecaster(kind, partner=BOTH))
         ]
         forecasts, seconds = zip(*map(timed, works), strict=True)
-        found.append(
-            [*(cramer(kind, y[origin : origin + 12], each) for each in forecasts), *seconds]
-        )
+        cramer = partial(df.metrics.Cramer(observations=kind), y[origin : origin + 12])
+        found.append([*map(cramer, forecasts), *seconds])
     return list(np.sum(found, axis=0))
-
-
-def cramer(kind: str, actual: pd.DataFrame, forecast: Any) -> float:
-    return df.metrics.Cramer(observations=kind)(actual, forecast)
 
 
 def cells(found: np.ndarray) -> list[str]:

@@ -30,7 +30,7 @@ from .._numerics.weights import (
     weigh,
     weights_at,
 )
-from .pretrained import admitted, fit_and_try, newcomers
+from .pretrained import admitted, fit_and_try
 
 # With fewer test periods, a member with a week of lags cannot be expected to have errors.
 _FAIR_TEST = 8
@@ -47,6 +47,12 @@ class Candidate(NamedTuple):
     member: Member
     prior: float = 1.0  # its weight before any error is seen, relative to the others'
     is_users: bool = False  # whether the user chose it, and so is warned if it gets no weight
+
+
+def _newcomers(candidates: Sequence[Candidate]) -> Array:
+    """Mark the pretrained members, provided that there are others to weigh them against."""
+    marks = np.array([each.member.is_pretrained for each in candidates])
+    return marks & ~marks.all()
 
 
 @dataclass(eq=False)
@@ -115,7 +121,7 @@ class Combination(Member):
         weights = np.zeros((max(len(targets), 2), len(everyone)))
         errors = np.full(weights.shape, np.nan)
         places = list(fits)
-        is_new = newcomers([everyone[place].member for place in places])
+        is_new = _newcomers([everyone[place] for place in places])
         first = np.array([everyone[place].prior for place in places])
         prior, usual = first[~is_new], list(compress(places, ~is_new))
         first[is_new] *= PRETRAINED_PRIOR * prior.sum()
@@ -155,10 +161,7 @@ class Combination(Member):
         A candidate that fails is left out, with a warning.
         """
         fits, failures = {}, []
-        places, is_new = (
-            range(len(self.candidates)),
-            newcomers([each.member for each in self.candidates]),
-        )
+        places, is_new = range(len(self.candidates)), _newcomers(self.candidates)
         for place in progress_bar(self.progress, "Fitting", places) if len(places) > 1 else places:
             name, member, *_ = self.candidates[place]
             try:
@@ -234,9 +237,7 @@ class Combination(Member):
 
         A pretrained member has too few of them, so the others stand in for it.
         """
-        weights = self._weights(np.array([step])) * ~newcomers(
-            [each.member for each in self.candidates]
-        )
+        weights = self._weights(np.array([step])) * ~_newcomers(self.candidates)
         weights /= weights.sum()
         used = {k: forecasts[k] for k in np.flatnonzero(weights[0]).tolist()}
         if any(forecast is None for forecast in used.values()):

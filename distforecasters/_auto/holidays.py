@@ -10,8 +10,15 @@ import pandas as pd
 from pandas.tseries import offsets
 
 from .._base.frames import split, stacked
-from .._base.frequency import retired
-from .._base.timeline import Timeline, calendar_of, check_index, clock_times, is_dated, usual_step
+from .._base.timeline import (
+    Timeline,
+    calendar_of,
+    check_index,
+    clock_times,
+    is_dated,
+    retired,
+    usual_step,
+)
 from .._numerics.arrays import Array
 from .._numerics.checks import check_count, check_size
 

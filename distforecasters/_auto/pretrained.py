@@ -4,7 +4,6 @@ Such a member is too slow to forecast all the targets. The other members are the
 it were absent. It then forecasts from a few origins, and is weighed against their combination.
 """
 
-from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
@@ -19,12 +18,6 @@ from .._numerics.weights import admit, error_products
 
 _N_ORIGINS, _SPAN = 8, 42  # the origins are scattered over this many latest periods
 _FARTHEST = 9  # a longer horizon would leave no recent origin
-
-
-def newcomers(members: Sequence[Member]) -> Array:
-    """Mark the pretrained members, provided that there are others to weigh them against."""
-    marks = np.array([member.is_pretrained for member in members])
-    return marks & ~marks.all()
 
 
 def _plan(targets: list[Targets]) -> tuple[Array, Array]:

@@ -27,7 +27,6 @@ _MONTHLY = (
     offsets.BusinessMonthBegin,
     offsets.BusinessMonthEnd,
 )
-_RETIRED_WEEKS = 8
 _DAYS_TO_NOTICE_WEEKENDS = 7  # any shorter span may hold no weekend
 _FINEST_SHARE = 50  # times are irregular if the median gap is more than this many common steps
 
@@ -117,28 +116,6 @@ def _always_absent(seen: Array, chances: Array) -> Array:
     """
     missed = 1 - (seen.sum() + 1) / (chances[seen > 0].sum() + 2)
     return (seen == 0) & (seen.size * missed**chances < _BY_CHANCE)
-
-
-def retired(index: pd.Index) -> Array:
-    """Mark the dates at times of the week that a working calendar once had, and has no longer.
-
-    Such a time has been absent for the last `_RETIRED_WEEKS` weeks with data, and for three times
-    as long as ever before, so that seasonal opening hours stay. None is marked if half would be.
-    """
-    none = np.zeros(len(index), dtype=bool)
-    if not isinstance(index, pd.DatetimeIndex) or index.freq or len(index) < 4 * _RETIRED_WEEKS:
-        return none
-    weeks, slots = np.divmod(_seconds(index.tz_localize(None)), WEEK)
-    weeks = np.unique(weeks, return_inverse=True)[1]
-    slots, counts = np.unique(slots, return_inverse=True, return_counts=True)[1:]
-    if np.median(counts) < _RETIRED_WEEKS or len(index) < 3 * weeks.max():
-        return none  # no weekly calendar
-    order = np.lexsort((weeks, slots))
-    gaps, ends = np.diff(weeks[order], prepend=0), np.cumsum(counts)
-    gaps[ends - counts] = 1
-    longest, since = np.maximum.reduceat(gaps, ends - counts), weeks.max() - weeks[order][ends - 1]
-    found = (since > np.maximum(_RETIRED_WEEKS, 3 * longest))[slots]
-    return found if found.mean() < 0.5 else none
 
 
 def calendar_unit(name: str, text: str) -> BaseOffset:

@@ -17,8 +17,9 @@ from pandas.tseries import offsets
 
 from .._numerics.arrays import Array
 from .._numerics.checks import check_size
-from .frequency import Opening, common_step, find_step, is_fixed
+from .frequency import WEEK, Opening, common_step, find_step, is_fixed
 
+_RETIRED_WEEKS = 8  # longer than a closure for holidays
 _CLOCK_CHANGE = pd.Timedelta(hours=1)
 _DAY, _MONTH, _YEAR = (pd.Timedelta(days=days) for days in (1, 28, 365.25))
 # The week is measured over this many periods: whole weeks of days, working days or working hours.
@@ -276,6 +277,28 @@ def refuse_lone_date(times: pd.Index, place: Callable[[int], str]) -> None:
                 f"{nearest}. Correct it, or if it is right, add a row with blank values for the "
                 "period next to it, within the gap."
             )
+
+
+def retired(index: pd.Index) -> Array:
+    """Mark the dates at times of the week that a working calendar once had, and has no longer.
+
+    Such a time has been absent for the last `_RETIRED_WEEKS` weeks with data, and for three times
+    as long as ever before, so that seasonal opening hours stay. None is marked if half would be.
+    """
+    none = np.zeros(len(index), dtype=bool)
+    if not isinstance(index, pd.DatetimeIndex) or index.freq or len(index) < 4 * _RETIRED_WEEKS:
+        return none
+    weeks, slots = np.divmod(index.tz_localize(None).as_unit("s").asi8, WEEK)
+    weeks = np.unique(weeks, return_inverse=True)[1]
+    slots, counts = np.unique(slots, return_inverse=True, return_counts=True)[1:]
+    if np.median(counts) < _RETIRED_WEEKS or len(index) < 3 * weeks.max():
+        return none  # no weekly calendar
+    order = np.lexsort((weeks, slots))
+    gaps, ends = np.diff(weeks[order], prepend=0), np.cumsum(counts)
+    gaps[ends - counts] = 1
+    longest, since = np.maximum.reduceat(gaps, ends - counts), weeks.max() - weeks[order][ends - 1]
+    found = (since > np.maximum(_RETIRED_WEEKS, 3 * longest))[slots]
+    return found if found.mean() < 0.5 else none
 
 
 def _are_times(index: pd.Index) -> bool:

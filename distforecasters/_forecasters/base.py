@@ -32,11 +32,10 @@ from .._auto.screening.special_days import SpecialDays
 from .._base import frames, outputs
 from .._base.component import Staged
 from .._base.frames import cell_values, is_polars, labelled
-from .._base.frequency import retired
 from .._base.history import History
 from .._base.member import Context, Engine, Member, Share
 from .._base.rows import IS_FORECAST_OF_SAMPLES, Rows
-from .._base.timeline import date_cycles
+from .._base.timeline import date_cycles, retired
 from .._numerics.arrays import Array, column_means
 from .._numerics.checks import check_choice, check_size
 from .._saving.format import Versioned

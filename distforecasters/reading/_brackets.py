@@ -7,7 +7,7 @@ import numpy as np
 from .._numerics.arrays import Array
 from ._numbers import to_number
 
-_CURRENCY = re.compile(r"(?:US|[AC])?[$€£¥₹] ?| ?\b(?:USD|EUR|GBP|CHF)\b ?")
+_CURRENCY = re.compile(r"(?:US|[AC])?[$€£¥₹]|\b(?:USD|EUR|GBP|CHF)\b")
 # Indentation by dots, the headings above a label, and footnote marks.
 _ORNAMENT = re.compile(r"^(?:.*!!|\.+(?=\D)|')| ?(?:[*†:¹²³]+|\(\w{1,2}\)|\[\w{1,2}\])$")
 _MULTIPLES = {"k": 1e3, "thousand": 1e3, "m": 1e6, "mn": 1e6, "million": 1e6, "bn": 1e9}
@@ -36,7 +36,7 @@ _ROUND_THOUSANDS = r"[1-9]\d{0,2}(?:MARK\d{3})*MARK(?:[05]0[01]|[49]99)"
 
 
 def _match(text: str) -> re.Match[str] | None:
-    plain = _CURRENCY.sub("", _ORNAMENT.sub("", " ".join(text.split())))
+    plain = " ".join(_CURRENCY.sub("", _ORNAMENT.sub("", text)).split())
     is_short = len(plain) < 80  # a longer text is no label, and would be slow to match
     return next(filter(None, (form.fullmatch(plain) for form in _BINS if is_short)), None)
 

@@ -164,7 +164,7 @@ def read_times(
 def _without_drift(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Round times that all but hit whole minutes or seconds, as a spreadsheet's sums of days do.
 
-    Times that all lie just before midnight are meant to, and stay.
+    Times that all lie just before midnight, or all a clear step off, are meant to and stay.
     """
     per_second = pd.Timedelta(seconds=1) // pd.Timedelta(1, times.unit)
     until_midnight = -times[:100].tz_localize(None).asi8 % (86_400 * per_second)
@@ -172,7 +172,7 @@ def _without_drift(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
         for seconds in 60, 1:
             unit = seconds * per_second
             off = (times.asi8 + unit // 2) % unit - unit // 2
-            if np.abs(off).max() <= unit / 60:
+            if np.abs(off).max() <= unit / 60 and (seconds == 1 or np.ptp(off)):
                 return times - pd.to_timedelta(off, times.unit).as_unit(times.unit)
     return times
 

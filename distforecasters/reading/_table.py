@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base.frequency import Opening, calendar_unit, is_fixed, retired
-from .._base.timeline import Timeline
+from .._base.frequency import Opening, calendar_unit, is_fixed
+from .._base.timeline import Timeline, retired
 from .._numerics.checks import KINDS, check_choice
 from ._absent import count_absent, look_like_zeros
 from ._assembly import assemble
@@ -193,11 +193,8 @@ def _format_label(label: Hashable) -> str:
 
 def _describe_step(times: pd.Index) -> str:
     """Describe the step between the times, such as "30 min" or "1 month"."""
-    step = (
-        times.freq
-        if isinstance(times, pd.PeriodIndex)
-        else Timeline.of(times[~retired(times)]).step
-    )
+    times = times[~retired(times)]
+    step = times.freq if isinstance(times, pd.PeriodIndex) else Timeline.of(times).step
     if isinstance(step, int | Opening):
         return str(step)
     if is_fixed(step):

@@ -187,7 +187,7 @@ def test_small_files_that_hold_too_much_are_refused(path, monkeypatch):
 
     one_text = pyarrow.DictionaryArray.from_arrays(np.zeros(100_000, "i4"), ["x" * 10**6])
     parquet.write_table(pyarrow.table({"v": np.ones(100_000), "note": one_text}), path)
-    with pytest.raises(ValueError, match="'note' has a text of 1,000,000 bytes"):
+    with pytest.raises(ValueError, match="'note' has a text of 1,000,000 characters"):
         read_table(path)
     monkeypatch.setitem(LIMITS, "bytes in memory", 10**6)
     notes = [f"{k}{'x' * 10**5}" for k in range(50)]

@@ -5,7 +5,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from distforecasters import CurveForecaster, JointDensityForecaster, from_long, to_long
+from distforecasters import (
+    AutoSeriesForecaster,
+    CurveForecaster,
+    JointDensityForecaster,
+    from_long,
+    to_long,
+)
 
 DAYS = pd.date_range("2024-01-01", periods=60, unit="us")
 

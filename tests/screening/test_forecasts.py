@@ -242,7 +242,7 @@ def test_three_years_at_twice_the_level_may_last():
 def test_a_column_that_starts_late_keeps_in_line_with_its_neighbours(random):
     level = np.linspace(1, 5, 400)[:, None] + random.normal(0, 0.01, (400, 1))
     rates = pd.DataFrame(
-        level + [0, 0.03, 0.1] + random.normal(0, 0.01, (400, 3)), columns=[3, 4, 6]
+        level + np.array([0, 0.03, 0.1]) + random.normal(0, 0.01, (400, 3)), columns=[3, 4, 6]
     )
     rates.loc[:300, 4] = np.nan
     model = df.CurveForecaster().fit(rates)
