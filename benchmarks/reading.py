@@ -63,13 +63,18 @@ def measured(work: Callable[[], Any]) -> np.ndarray:
 def speed() -> None:
     write_requests(log := Path("requests.csv"), 3_000_000)
     write_meters(meters := Path("meters.csv"), 300, 8760, "h")
+    events = pd.read_csv(log, nrows=1_000_000).assign(status=200, path="/search")
+    events.to_json(lines := Path("events.jsonl"), orient="records", lines=True)
+    by_hour = {"kind": "samples", "period": "h", "value": "latency"}
     tasks = {
         "3 million requests, as samples by hour": (log, {"kind": "samples", "period": "h"}),
         "… as histograms": (log, {"kind": "densities", "period": "h"}),
+        "A million requests in JSON Lines, as samples": (lines, by_hour),
         "A year of 300 meters, as series": (meters, {"id": "meter"}),
         "… as daily curves": (meters, {"kind": "curves", "id": "meter", "period": "D"}),
     }
     peers = {p: measured(partial(pd.read_csv, p, parse_dates=["time"])) for p in (log, meters)}
+    peers[lines] = measured(partial(pd.read_json, lines, lines=True, convert_dates=["time"]))
     rows = []
     for name, (path, options) in tasks.items():
         ours, peer = measured(partial(read_table, path, **options)), peers[path]

@@ -16,7 +16,16 @@ from .._base.timeline import refuse_lone_date
 from .._numerics.arrays import Array, observed_rows
 from ._absent import with_zeros
 from ._kinds import are_events, kind_of_long, kind_of_wide
-from ._labels import bucket_limits, common_bins, grid_labels, histograms, overlap, rebinned
+from ._labels import (
+    are_bins,
+    bucket_limits,
+    common_bins,
+    grid_labels,
+    grid_order,
+    histograms,
+    overlap,
+    rebinned,
+)
 from ._lines import Table, read_lines
 from ._options import LastLines, Options, Parts, Reading
 from ._samples import edges_for
@@ -124,6 +133,9 @@ def _labelled(
     decimal, own = options.decimal, y.dropna(axis=1, how="all")
     if options.kind == "densities" and 1 < own.shape[1] < len(labels) and overlap(labels, decimal):
         return own.set_axis(grid_labels([labels[k] for k in own], decimal, notes), axis=1)
+    if are_bins(labels):  # which may be listed from the top down
+        order = grid_order(labels, decimal)
+        y, labels = y[order], [labels[k] for k in order]
     return y.set_axis(grid_labels(labels, decimal, notes), axis=1)
 
 

@@ -53,3 +53,8 @@ def test_quantiles_on_a_made_up_grid_bring_a_warning(random):
         model.predict_distribution(1)
     with pytest.warns(UserWarning, match="made-up scale"):
         model.predict_statistic("median", 1)
+
+
+def test_bins_may_be_listed_from_the_top_down(read):
+    y = read("year,65+,15-64,0-14|2020,1,2,3|2021,4,5,6")
+    assert (y.columns.left.tolist(), y.iloc[1].tolist()) == ([0, 15, 65], [6, 5, 4])

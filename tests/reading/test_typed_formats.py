@@ -66,13 +66,14 @@ def test_a_long_log_whose_records_differ_in_their_keys(path, random):
     ("text", "message"),
     [
         (LINES + '\n{"day": "2024-01-06", "v"', "Line 7, character 26"),
+        ("# exported\n" + LINES, "Line 1, character 1: this is not valid JSON"),
         (LINES + "[1]", "Line 6 is not a JSON object"),
         (LINES + '\n{"day": "2024-01-06", "v": "x"}\n' + LINES, "Line 7, column 'v'"),
         (json.dumps({"north": RECORDS, "south": RECORDS}), "'north', 'south'.* --sheet"),
         ('{"a":' * 5000, "nested too deeply"),
         (LINES + json.dumps({"note": "x" * 200_000}), "past the limit"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_bad_json_is_refused_with_its_place(path, text, message):
     path.write_text(text)

@@ -16,8 +16,8 @@ from .archives import Content, scanned
 from .base import only_table
 from .records import Records, of_records
 
-# An object opens, perhaps within arrays, and perhaps after a byte-order mark.
-_OPENING = re.compile(rb'[\xef\xbb\xbf\xfe\xff]*[\s\[]*\{\s*["}]')
+# An object opens, perhaps within arrays, and perhaps after a byte-order mark or stray lines.
+_OPENING = re.compile(rb'[\xef\xbb\xbf\xfe\xff]*(?:[#/`].*\n)*+[\s\[]*\{\s*["}]')
 
 
 def is_json(start: bytes) -> bool:
