@@ -15,7 +15,7 @@ GUIDES = ["load", "latency", "ages", "meters", "dirty-data", "benchmark"]
 PAPERS = ["lqd", "shape-preserving", "joint-density"]
 PAGES = ["drivers", "diagnostics", *(f"guides/{name}" for name in GUIDES)]
 PAGES += [f"papers/{name}" for name in PAPERS]
-QUESTIONS = ["series", "curve", "distribution"]  # of the README
+README = ["distribution", "curve", "series"]  # its examples that draw a picture
 
 
 def panels(rows: int, columns: int) -> list:
@@ -34,10 +34,11 @@ def save(name: str) -> None:
 
 if __name__ == "__main__":
     names: dict = {}
-    for question, block in zip(QUESTIONS, code_of(FOLDER.parent.parent / "README.md"), strict=True):
+    blocks = [each for each in code_of(FOLDER.parent.parent / "README.md") if "plot_" in each]
+    for name, block in zip(README, blocks, strict=True):
         exec(block, names)
         pyplot.gcf().set_size_inches(8, 3)
-        save(f"readme-{question}")
+        save(f"readme-{name}")
 
     betas = df.DensityForecaster("samples", support="fixed").fit(datasets.make_beta_samples()[0])
     axes = panels(2, 2)
