@@ -7,12 +7,12 @@ from sktime.forecasting.base import BaseForecaster
 
 from .. import registry
 from .._numerics.checks import check_choice
-from ..dynamics import VAR, ScalarAR, StateSpace, SwitchingVAR, TransportAR
+from ..dynamics import VAR, Dynamics, ScalarAR, StateSpace, SwitchingVAR, TransportAR
 from ..filters import KalmanFilter
 from ..phase import MarkovWarping
 from ..reducers import FPCA
 from ..registration import ElasticRegistration
-from ..transformers import CLR, LogDensity, Quantile
+from ..transformers import CLR, LogDensity, Quantile, Transformer
 
 # The data are taken as given: no point masses, no change of axis, and no screening for outliers.
 _AS_GIVEN = {"masses": False, "axis": "linear", "screen": False}
@@ -21,11 +21,23 @@ _PLAIN_CURVES = {"last_value": False, "bounds": (None, None), "screen": False}
 # The forecast is the density at the forecast scores, and not an average over their uncertainty.
 _PLUG_IN = {"n_scenarios": 1, **_AS_GIVEN}
 _ZERO_HEIGHT = 1e-4  # stands in for a height of zero, in units of the uniform density's height
-_QUANTILE_LEVELS = 257  # fixed whatever the grid of y, because each quantile is a score
+_N_QUANTILES = 257  # fixed whatever the grid of y, because each quantile is a score
 
 
 def _forecaster(name: str, **settings: object) -> BaseForecaster:
     return registry.get("forecaster", name)(**settings)
+
+
+def _on_quantiles(transformer: Quantile, dynamics: Dynamics) -> BaseForecaster:
+    """Return a forecaster of densities whose scores are their quantiles, with no reduction."""
+    stages = {"transformer": transformer, "reducer": "identity", "dynamics": dynamics}
+    return _forecaster("lqd-kalman", support="even", n_points=_N_QUANTILES, **stages, **_PLUG_IN)
+
+
+def _on_given_grid(transformer: Transformer, reducer: FPCA, dynamics: Dynamics) -> BaseForecaster:
+    """Return a forecaster that transforms densities on the grid on which they were given."""
+    stages = {"transformer": transformer, "reducer": reducer, "dynamics": dynamics}
+    return _forecaster("lqd-kalman", support="given", **stages, **_PLUG_IN)
 
 
 PRESETS = {
@@ -54,52 +66,17 @@ PRESETS = {
         "joint-density", centre=False, shrinkage=0, scale=False, **_AS_GIVEN
     ),
     # Zhang, Kokoszka and Petersen (2022).
-    "wasserstein-ar": lambda: _forecaster(
-        "lqd-kalman",
-        support="even",
-        n_points=_QUANTILE_LEVELS,
-        transformer=Quantile(),
-        reducer="identity",
-        dynamics=ScalarAR(),
-        **_PLUG_IN,
-    ),
+    "wasserstein-ar": lambda: _on_quantiles(Quantile(), ScalarAR()),
     # Zhu and Müller (2023).
-    "transport-ar": lambda: _forecaster(
-        "lqd-kalman",
-        support="even",
-        n_points=_QUANTILE_LEVELS,
-        transformer=Quantile(weighted=False),
-        reducer="identity",
-        dynamics=TransportAR(),
-        **_PLUG_IN,
-    ),
+    "transport-ar": lambda: _on_quantiles(Quantile(weighted=False), TransportAR()),
     # Kokoszka, Miao, Petersen and Shang (2019).
-    "coda": lambda: _forecaster(
-        "lqd-kalman",
-        support="given",
-        transformer=CLR(_ZERO_HEIGHT),
-        reducer=FPCA(0.99),
-        dynamics=StateSpace("smoothing", sp=None),
-        **_PLUG_IN,
-    ),
+    "coda": lambda: _on_given_grid(CLR(_ZERO_HEIGHT), FPCA(0.99), StateSpace("smoothing", sp=None)),
     # Lee and Carter (1992), as Oeppen (2008) applies it to densities.
-    "lee-carter": lambda: _forecaster(
-        "lqd-kalman",
-        support="given",
-        transformer=CLR(_ZERO_HEIGHT),
-        reducer=FPCA(1),
-        dynamics=ScalarAR(order=0, differences=1),
-        **_PLUG_IN,
+    "lee-carter": lambda: _on_given_grid(
+        CLR(_ZERO_HEIGHT), FPCA(1), ScalarAR(order=0, differences=1)
     ),
     # Hyndman and Ullah (2007).
-    "hyndman-ullah": lambda: _forecaster(
-        "lqd-kalman",
-        support="given",
-        transformer=LogDensity(_ZERO_HEIGHT),
-        reducer=FPCA(6),
-        dynamics=StateSpace(sp=None),
-        **_PLUG_IN,
-    ),
+    "hyndman-ullah": lambda: _on_given_grid(LogDensity(_ZERO_HEIGHT), FPCA(6), StateSpace(sp=None)),
 }
 
 
