@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 
 from .._numerics.arrays import Array, column_scales, nonzero, observed_rows
-from ..filters import Filter, ParticleFilter, System, UnscentedFilter
+from ..filters import ExtendedFilter, Filter, KalmanFilter, ParticleFilter, System, UnscentedFilter
 from ._base import total_log_likelihood
 
 _LOG_VARIANCE_RANGE = 14.0  # how far the log of a free variance may move from its starting value
@@ -24,6 +24,8 @@ _DERIVATIVE_STEP = 1e-4  # well above the rounding error of a likelihood with a 
 _PARTICLE_STEPS = (0.2, 0.1, 0.05)
 # A difference in log likelihood that is far above rounding error, and far below significance.
 _SLIGHT = 0.01
+# On a linear model, the likelihood of these filters equals or converges to the Kalman filter's.
+KALMAN_LIKE = (KalmanFilter, ExtendedFilter, UnscentedFilter, ParticleFilter)
 
 
 class Family(NamedTuple):

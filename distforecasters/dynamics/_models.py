@@ -19,6 +19,9 @@ from ._maximum_likelihood import Family
 
 UserFunction = Callable[..., ArrayLike]  # a transition, an observation or a variance
 OfTime = Array | Callable[[int], Array]  # a batch of matrices, or a function of time that gives one
+Parameters = dict[str, Array]  # each named parameter's values, as a column over the batch
+Shape = tuple[int, int, int]  # of a batch of matrices
+StateMap = LinearMap | NonlinearMap
 
 
 class CustomModel(Component):
@@ -98,8 +101,8 @@ class CustomModel(Component):
         mean = _at(given("initial_mean", centre, size), 0)[:, 0]
         variance = _at(given("initial_variance", spread, size), 0)
         initial = Gaussian(mean, _not_negative("initial_variance", variance, 0) * np.eye(size))
-        transition = self._map("transition", size, named, batch)
-        observation = self._map("observation", 1, named, batch)
+        transition = self._map("transition", named, (batch, size, size))
+        observation = self._map("observation", named, (batch, 1, size))
         of_state = given("state_variance", free[..., -size:], size)
         of_observation = given("observation_variance", free[..., :1], 1)
         noises = partial(_noises, of_state, of_observation, 1e-12 * spread[:, 0, 0])
@@ -108,11 +111,18 @@ class CustomModel(Component):
             return System(initial, transition, observation, *unknown, noises)
         return System(initial, transition, observation, *noises(0))
 
-    def _map(
-        self, name: str, outputs: int, named: dict[str, Array], batch: int
-    ) -> LinearMap | NonlinearMap:
-        """Return the default map: the identity transition, or the first state as observation."""
-        return LinearMap(np.tile(np.eye(self.n_states)[:outputs], (batch, 1, 1)))
+    def _map(self, name: str, named: Parameters, shape: Shape) -> StateMap:
+        """Return the transition or the observation, whose Jacobians have this `shape`.
+
+        The defaults are the identity transition, and the first state as observation.
+        """
+        if (given := getattr(self, name)) is None:
+            return LinearMap(np.tile(np.eye(*shape[1:]), (shape[0], 1, 1)))
+        return self._given_map(name, given, named, shape)
+
+    def _given_map(self, name: str, given: Any, named: Parameters, shape: Shape) -> StateMap:
+        """Read the user's map. Unless a subclass says otherwise, it is a matrix."""
+        return LinearMap(_of_time(name, given, named, shape))
 
 
 class LinearModel(CustomModel):
@@ -155,14 +165,6 @@ class LinearModel(CustomModel):
     >>> dynamics = StateSpace(model=model)
     """
 
-    def _map(
-        self, name: str, outputs: int, named: dict[str, Array], batch: int
-    ) -> LinearMap | NonlinearMap:
-        given = getattr(self, name)
-        if given is None:
-            return super()._map(name, outputs, named, batch)
-        return LinearMap(_of_time(name, given, named, (batch, outputs, self.n_states)))
-
 
 class NonlinearModel(CustomModel):
     """A nonlinear model of each score: ξₜ = h(αₜ, t) + εₜ, αₜ₊₁ = u(αₜ, t) + ηₜ.
@@ -193,20 +195,13 @@ class NonlinearModel(CustomModel):
     >>> dynamics = StateSpace(model=model, filter="unscented")
     """
 
-    def _map(
-        self, name: str, outputs: int, named: dict[str, Array], batch: int
-    ) -> LinearMap | NonlinearMap:
-        given = getattr(self, name)
-        if given is None:
-            return super()._map(name, outputs, named, batch)
+    def _given_map(self, name: str, given: Any, named: Parameters, shape: Shape) -> StateMap:
         if not callable(given):
             raise TypeError(f"{name} must be a function f(state, t, p); matrices need LinearModel.")
-        return NonlinearMap(partial(_applied, name, given, named, outputs))
+        return NonlinearMap(partial(_applied, name, given, named, shape[1]))
 
 
-def _of_time(
-    name: str, given: ArrayLike | UserFunction, named: dict[str, Array], shape: tuple[int, int, int]
-) -> OfTime:
+def _of_time(name: str, given: ArrayLike | UserFunction, named: Parameters, shape: Shape) -> OfTime:
     """Read a user's matrix, which is constant, listed for each period, or a function."""
     if callable(given):
         return partial(_called_matrix, name, given, named, shape)
@@ -268,11 +263,7 @@ def _gather(name: str, nested: ArrayLike, entries: int, shape: tuple[int, ...]) 
 
 
 def _called_matrix(
-    name: str,
-    function: UserFunction,
-    named: dict[str, Array],
-    shape: tuple[int, int, int],
-    time: int,
+    name: str, function: UserFunction, named: Parameters, shape: Shape, time: int
 ) -> Array:
     """Return the batch of matrices that a user's function gives for one period."""
     matrix, entries = _call(name, function, time, named), shape[1] * shape[2]
@@ -281,7 +272,7 @@ def _called_matrix(
     return _gather(name, matrix, entries, (shape[0], 1)).reshape(shape)
 
 
-def _listed_matrix(name: str, matrices: Array, shape: tuple[int, int, int], time: int) -> Array:
+def _listed_matrix(name: str, matrices: Array, shape: Shape, time: int) -> Array:
     """Return one period's matrix from a user's array, repeated over the batch."""
     if time >= len(matrices):
         raise ValueError(
@@ -292,19 +283,14 @@ def _listed_matrix(name: str, matrices: Array, shape: tuple[int, int, int], time
 
 
 def _applied(
-    name: str,
-    function: UserFunction,
-    named: dict[str, Array],
-    outputs: int,
-    states: Array,
-    time: int,
+    name: str, function: UserFunction, named: Parameters, outputs: int, states: Array, time: int
 ) -> Array:
     """Apply a user's nonlinear function to states of shape (batch, points, states)."""
     result = _call(name, function, np.moveaxis(states, -1, 0), time, named)
     return _gather(name, result, outputs, states.shape[:2])
 
 
-def _revert(state: Array, time: int, p: dict[str, Array]) -> Array:
+def _revert(state: Array, time: int, p: Parameters) -> Array:
     """Return the next state of the exponential AR. Saved models refer to this name."""
     return state * (p["far"] + (p["near"] - p["far"]) * np.exp(-0.5 * state**2))
 

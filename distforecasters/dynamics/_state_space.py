@@ -32,26 +32,14 @@ from .._numerics.arrays import (
     varying_columns,
 )
 from .._numerics.checks import check_choice
-from ..filters import (
-    ExtendedFilter,
-    Filter,
-    Gaussian,
-    KalmanFilter,
-    LinearMap,
-    ParticleFilter,
-    Run,
-    System,
-    UnscentedFilter,
-)
+from ..filters import Filter, Gaussian, KalmanFilter, LinearMap, Run, System
 from ._base import Dynamics, Track, covariances, no_regressors, total_log_likelihood
-from ._maximum_likelihood import Family, maximise, regression_step
+from ._maximum_likelihood import KALMAN_LIKE, Family, maximise, regression_step
 from ._models import CustomModel, exponential_ar
 from ._state_space_record import Record
 
 # The number of simulated paths, which fix the moments of a nonlinear forecast to about 2%.
 _PATHS = 2000
-# On a linear model, the likelihood of these filters equals or converges to the Kalman filter's.
-_KALMAN_LIKE = (KalmanFilter, ExtendedFilter, UnscentedFilter, ParticleFilter)
 
 # The most alternations between estimating the regression and estimating the variances.
 _ROUNDS = 6
@@ -279,7 +267,7 @@ class StateSpace(Dynamics):
             tried.append(select(_CHOICES.get(model, [model]), series, design, optional))
         chosen = [each[0] for each in tried]
         family, filter = structural_family(chosen), self._stage("estimation_filter")
-        if type(filter) not in _KALMAN_LIKE:  # maximise this filter's own likelihood
+        if type(filter) not in KALMAN_LIKE:  # maximise this filter's own likelihood
             variances = family.values[:, :-1]
             floor = 0.01 * variances.sum(axis=1, keepdims=True)
             variances[:] = np.where(variances > 0, np.maximum(variances, floor), 0)
