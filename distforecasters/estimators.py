@@ -18,7 +18,7 @@ from scipy.fft import dct, idct
 
 from ._base.component import Component
 from ._numerics import kernels
-from ._numerics.arrays import UNBOUNDED, Array, Bounds
+from ._numerics.arrays import UNBOUNDED, Array, Bounds, batch_slices
 from ._numerics.checks import check_bounds, check_positive
 from ._numerics.densities import Densities
 
@@ -189,9 +189,8 @@ class KernelDensity(Estimator):
     def transform(self, samples: Array) -> Densities:
         samples = self._checked(samples)
         grid, heights = np.empty((2, len(samples), self.n_points_))
-        step = max(_CELLS_PER_BATCH // max(samples.shape[1], self.n_points_), 1)
-        for start in range(0, len(samples), step):
-            rows = slice(start, start + step)
+        width = max(samples.shape[1], self.n_points_)
+        for rows in batch_slices(len(samples), _CELLS_PER_BATCH // width):
             grid[rows], heights[rows] = self._smooth(_sorted_rows(samples[rows]))
         return Densities(grid, heights)
 
@@ -232,9 +231,7 @@ class KernelDensity(Estimator):
 
 def _sorted_rows(samples: Array) -> Array:
     """Sort each row of a copy that is in C order, as the compiled binning needs."""
-    ordered = np.array(samples, order="C")
-    ordered.sort()
-    return ordered
+    return np.sort(np.ascontiguousarray(samples))
 
 
 def silverman_bandwidths(ordered: Array) -> Array:

@@ -49,6 +49,12 @@ def running_sums(values: Array) -> Array:
     return sums
 
 
+def batch_slices(count: int, size: int) -> list[slice]:
+    """Cut `count` rows into consecutive batches of `size` rows, or of one row if `size` is zero."""
+    size = max(size, 1)
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
 def observed_rows(values: Array) -> Array:
     """Mark the rows that have at least one value that is not NaN."""
     return np.logical_not(np.isnan(values).all(axis=1))

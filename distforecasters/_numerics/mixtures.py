@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Bounds, interpolate_rows
+from .arrays import Array, Bounds, batch_slices, interpolate_rows
 from .densities import Densities, point_masses
 from .predictions import LEVELS, Pointwise, Prediction, concatenate, from_table, quantile_table
 
@@ -22,13 +22,11 @@ def mixture(parts: Sequence[Any], weights: Array, bounds: Bounds) -> Prediction:
     """
     first, is_cells = parts[0], isinstance(parts[0], Pointwise)
     size = first.mean.shape[1] * len(LEVELS) if is_cells else first.grid.shape[1]
-    count = max(_BATCH // (size * len(parts)), 1)
-    batches = [slice(start, start + count) for start in range(0, len(first), count)]
+    batches = batch_slices(len(first), _BATCH // (size * len(parts)))
     weights = np.atleast_3d(weights)
     mix = _of_cells if is_cells else _of_densities
-    return concatenate(
-        [mix([part[rows] for part in parts], weights[:, rows], bounds) for rows in batches]
-    )
+    mixed = [mix([part[rows] for part in parts], weights[:, rows], bounds) for rows in batches]
+    return concatenate(mixed)
 
 
 def _kept(n_knots: int, n_parts: int) -> Array:
@@ -75,11 +73,8 @@ def _of_densities(parts: Sequence[Densities], weights: Array, bounds: Bounds) ->
     masses[:, 1:] += cells * (widths == 0)
     heights = (cells / np.where(widths > 0, widths, np.inf)).repeat(2, axis=1)
     masses = np.stack([masses, 0 * masses], axis=2).reshape(len(knots), -1)
-    return Densities(
-        knots.repeat(2, axis=1),
-        np.pad(heights, [(0, 0), (1, 1)], mode="edge"),
-        masses if masses.max() > 1e-9 else None,
-    )
+    heights = np.pad(heights, [(0, 0), (1, 1)], mode="edge")
+    return Densities(knots.repeat(2, axis=1), heights, masses if masses.max() > 1e-9 else None)
 
 
 def affine(forecast: Prediction, slope: Array | float, offset: Array | float) -> Prediction:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from . import kernels
-from .arrays import Array
+from .arrays import Array, batch_slices
 
 N_FOLDS = 5  # each fit then has four fifths of the periods
 _LONGEST_RUN = 4  # neighbouring periods have correlated errors, so they are left out together
@@ -194,10 +194,8 @@ class Forest:
 
     def means(self, inputs: Array, folds: Array) -> Array:
         """Return the mean of each example's `draws`."""
-        starts = range(0, len(inputs), _BATCH)
-        return np.concatenate(
-            [self.draws(inputs[k : k + _BATCH], folds[k : k + _BATCH]).mean(axis=1) for k in starts]
-        )
+        draws = (self.draws(inputs[rows], folds[rows]) for rows in batch_slices(len(folds), _BATCH))
+        return np.concatenate([batch.mean(axis=1) for batch in draws])
 
 
 def _flattened(

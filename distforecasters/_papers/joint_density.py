@@ -26,7 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._numerics import kernels
-from .._numerics.arrays import Array, Bounds, carry_forward, quadrature_weights
+from .._numerics.arrays import Array, Bounds, batch_slices, carry_forward, quadrature_weights
 from .._numerics.densities import Densities
 from ..bases import Basis
 from ..gains import Gain
@@ -178,8 +178,7 @@ class JointSurface:
         if keep:
             gains_before = np.r_[state.gain, np.where(observed, gains, np.nan)[:-1]]
             borrowed = np.asarray(self._borrowed(carry_forward(gains_before[:, None], 1.0)[:, 0]))
-        for start in range(0, len(x), ROWS_PER_BATCH):
-            rows = slice(start, start + ROWS_PER_BATCH)
+        for rows in batch_slices(len(x), ROWS_PER_BATCH):
             at_x, at_y = local or (  # the two factors of equation (5)
                 self.x.local(self.axes.unit_x(x[rows])),
                 self.y.local(self.axes.unit_y(x[rows], y[rows], scales[rows])),

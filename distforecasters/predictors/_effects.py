@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from .._base.seasons import harmonics
-from .._numerics.arrays import Array, column_means, column_scales
+from .._numerics.arrays import Array, batch_slices, column_means, column_scales
 from .._numerics.regression import Folds, Forest
 from ._base import Cycles
 
@@ -85,10 +85,6 @@ def _matern(first: Array, second: Array) -> Array:
     return (1 + distances) * np.exp(-distances)
 
 
-def _batches(count: int) -> list[slice]:
-    return [slice(start, start + _BATCH) for start in range(0, count, _BATCH)]
-
-
 def _solve(matrix: Array, target: Array) -> Array:
     return cho_solve(cho_factor(matrix, check_finite=False), target, check_finite=False)
 
@@ -123,7 +119,7 @@ class Effects:
         """Fit without each block and with all, at a penalty chosen by blocked cross-validation."""
         table = np.empty((len(y), len(features.norm) + 1))
         table[:, -1] = y
-        for rows in _batches(len(y)):
+        for rows in batch_slices(len(y), _BATCH):
             table[rows, :-1] = features(inputs[rows])
         mean_features = ~np.isnan(y) @ table[:, :-1] / (~np.isnan(y)).sum()
         if persistence:
@@ -170,7 +166,7 @@ class Effects:
     def __call__(self, inputs: Array, times: Array) -> Array:
         blocks = np.searchsorted(self.borders, times, "right") - 1  # other times get the last row
         values = np.empty(len(inputs))
-        for rows in _batches(len(inputs)):
+        for rows in batch_slices(len(inputs), _BATCH):
             values[rows] = np.vecdot(self.features(inputs[rows]), self.coefficients[blocks[rows]])
         return values
 

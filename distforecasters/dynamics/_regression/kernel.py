@@ -276,10 +276,7 @@ class KernelRegression(WindowedRegression):
     """
 
     def __init__(
-        self,
-        sp: SeasonalPeriods = "auto",
-        half_life: float | None = None,
-        max_rows: int = 1456,
+        self, sp: SeasonalPeriods = "auto", half_life: float | None = None, max_rows: int = 1456
     ) -> None:
         self.sp = sp
         self.half_life = half_life
