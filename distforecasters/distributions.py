@@ -307,7 +307,5 @@ class MixedDistribution(GriddedDistribution):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return example parameters for skpro's checks."""
-        return [
-            plain | {"masses": 0.2 * np.eye(len(plain["grid"]))[0]}
-            for plain in super().get_test_params(parameter_set)
-        ]
+        plain = super().get_test_params(parameter_set)
+        return [each | {"masses": 0.2 * np.eye(len(each["grid"]))[0]} for each in plain]

@@ -82,10 +82,8 @@ class Gain(Component, ABC):
         values = getattr(self, self.tuned)
         if values is not None and not isinstance(values, list | tuple | np.ndarray):
             return [self]
-        return [
-            fresh(self).set_params(**{self.tuned: value})
-            for value in (self.defaults if values is None else values)
-        ]
+        values = self.defaults if values is None else values
+        return [fresh(self).set_params(**{self.tuned: value}) for value in values]
 
 
 class KalmanGain(Gain):

@@ -7,6 +7,7 @@ Markov chain. That model is `MarkovWarping`, and the section numbers here are th
 """
 
 from abc import ABC, abstractmethod
+from itertools import product
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -265,12 +266,9 @@ class MarkovWarping(Phase[ChainState]):
         sizes = _AMPLITUDE_STATES if self.n_amplitude_states is None else [self.n_amplitude_states]
         # With one phase state, amplitude states have nothing to predict.
         pairs = [(phases[0], sizes[0])]
-        pairs += [
-            (phase, size)
-            for size in sizes
-            for phase in phases
-            if (phase, size) not in pairs and 1 < phase <= n_periods / size / _PERIODS_PER_STATE
-        ]
+        for size, phase in product(sizes, phases):
+            if (phase, size) not in pairs and 1 < phase <= n_periods / size / _PERIODS_PER_STATE:
+                pairs.append((phase, size))
         return [fresh(self).set_params(n_phase_states=p, n_amplitude_states=s) for p, s in pairs]
 
     def fit(self, warps: Array, amplitudes: Array, grid: Array) -> Self:

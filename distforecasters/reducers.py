@@ -202,18 +202,7 @@ class FPCA(Projection):
         """Estimate the mean curve and the principal components."""
         curves, grid = _training_data(curves, grid)
         self.weights_ = quadrature_weights(grid)
-        return self._decompose(curves, self._importance(curves))
-
-    def _importance(self, curves: Array) -> Array:
-        """Return each curve's weight in the mean and the covariance."""
-        return np.ones(len(curves))
-
-    def _varying(self, centred: Array) -> Array:
-        """Return a matrix A such that AᵀA is the covariance to decompose."""
-        return centred
-
-    def _decompose(self, curves: Array, importance: Array) -> Self:
-        """Fit the mean and the components to curves that have the weights `importance`."""
+        importance = self._importance(curves)
         by_count = isinstance(self.n_components, Integral)
         if by_count:
             most = check_count("n_components", self.n_components)
@@ -239,6 +228,14 @@ class FPCA(Projection):
         self.explained_variance_ = variances[:count]
         self.explained_variance_ratio_ = shares[:count]
         return self
+
+    def _importance(self, curves: Array) -> Array:
+        """Return each curve's weight in the mean and the covariance."""
+        return np.ones(len(curves))
+
+    def _varying(self, centred: Array) -> Array:
+        """Return a matrix A such that AᵀA is the covariance to decompose."""
+        return centred
 
 
 class RecencyFPCA(FPCA):

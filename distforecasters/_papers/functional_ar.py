@@ -106,10 +106,9 @@ class DynamicsMember(Member[Any, Pointwise]):
             validation = self.running.cross_validate(scores, self._drivers(X), targets)
         if validation is None:
             return super().cross_validate(rows, X, context, targets)
-        forecasts = [
-            None if each is None else self._pointwise(each) for each in validation.forecasts
-        ]
-        return Validation(validation.state, forecasts)
+        state, of_scores = validation
+        forecasts = [None if each is None else self._pointwise(each) for each in of_scores]
+        return Validation(state, forecasts)
 
     def observe(self, rows: Array, X: Array, state: Any = None) -> Any:
         return self.running.track(self.scores(rows), self._drivers(X), state)[0]
@@ -203,10 +202,8 @@ class ScorePipeline(DynamicsMember):
         mean, is_steady = mean[rows], covariance.strides[0] == 0  # one matrix for all periods
         if isinstance(self.reducer, Projection):
             components, own = self.reducer.components_, slice(self.n_anchors, None)
-            distinct = covariance[:1] if is_steady else covariance[rows]
-            variance = np.array(
-                [(each[own, own] @ components * components).sum(axis=0) for each in distinct]
-            )
+            distinct = (covariance[:1] if is_steady else covariance[rows])[:, own, own]
+            variance = np.array([(each @ components * components).sum(axis=0) for each in distinct])
         else:  # central differences, which are exact if the reducer is in fact linear
             roots = zip(mean, matrix_root(covariance[rows]), strict=True)
             steps = ((self.curves(m + root) - self.curves(m - root)) / 2 for m, root in roots)

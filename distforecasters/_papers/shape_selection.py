@@ -97,9 +97,8 @@ class CrossValidation:
         blocks = _Blocks(self._splits(seen), seen, X, context)
         tested = np.concatenate([test for _, test in blocks.splits])
         actual = scatter_rows(curves, seen)[tested, :: shape.stride]
-        with progress_bar(
-            self.progress, "Choosing", total=len(registrations) + len(shapes) - 1
-        ) as bar:
+        n_trials = len(registrations) + len(shapes) - 1
+        with progress_bar(self.progress, "Choosing", total=n_trials) as bar:
 
             def run(pairs: list[Pair]) -> list[Trial]:
                 forecasts = []

@@ -24,13 +24,7 @@ from .._base.seasons import (
     is_automatic,
     stated_periods,
 )
-from .._numerics.arrays import (
-    Array,
-    lingering,
-    matrix_root,
-    observed_rows,
-    whole_rows,
-)
+from .._numerics.arrays import Array, lingering, matrix_root, observed_rows, whole_rows
 from ..filters import Gaussian
 
 # Over a range with a smaller ratio of maximum to minimum, the logarithm is almost linear.
@@ -228,12 +222,7 @@ class Dynamics(Component, ABC):
         return None
 
     def simulate(
-        self,
-        state: Any,
-        horizon: int,
-        X: Array | None,
-        n_paths: int,
-        random: np.random.Generator,
+        self, state: Any, horizon: int, X: Array | None, n_paths: int, random: np.random.Generator
     ) -> Array:
         """Draw future paths of the scores.
 
@@ -346,8 +335,7 @@ class CorrelatedCells:
     def covariance(self) -> Array:
         norms = np.linalg.norm(self._errors, axis=0)
         unit = self._errors / np.where(norms > 0, norms, np.inf)
-        deviations = np.sqrt(self.variance)
-        return deviations[:, :, None] * (unit.T @ unit) * deviations[:, None]
+        return covariances(self.variance, unit.T @ unit)
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.mean, self.covariance))

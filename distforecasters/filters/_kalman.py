@@ -486,11 +486,9 @@ class GaussianFilter(Filter[Gaussian]):
         error = observation - image.mean[:, 0]  # the innovation
         variance = np.maximum(image.covariance[:, 0, 0], 0) + system.observation_noise
         gain = image.cross / variance[:, None, None]
-        posterior = Gaussian(
-            belief.mean + gain[:, :, 0] * error[:, None],
-            symmetric(belief.covariance - gain @ image.cross.mT),
-        )
-        return posterior, normal_log_density(error, variance)
+        mean = belief.mean + gain[:, :, 0] * error[:, None]
+        covariance = symmetric(belief.covariance - gain @ image.cross.mT)
+        return Gaussian(mean, covariance), normal_log_density(error, variance)
 
     def signal(self, system: System, belief: Gaussian, time: int) -> tuple[Array, Array]:
         image = self.image(system.observation, belief, time)  # h of equation (4)
@@ -504,10 +502,9 @@ class GaussianFilter(Filter[Gaussian]):
             image = self.image(system.transition, now, time)
             predicted = symmetric(image.covariance) + system.at(time).state_noise
             gain = image.cross @ np.linalg.pinv(predicted, hermitian=True)
-            beliefs[time] = Gaussian(
-                now.mean + np.matvec(gain, later.mean - image.mean),
-                symmetric(now.covariance + gain @ (later.covariance - predicted) @ gain.mT),
-            )
+            mean = now.mean + np.matvec(gain, later.mean - image.mean)
+            covariance = now.covariance + gain @ (later.covariance - predicted) @ gain.mT
+            beliefs[time] = Gaussian(mean, symmetric(covariance))
         return beliefs
 
 

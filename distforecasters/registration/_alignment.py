@@ -11,6 +11,7 @@ import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import product
 from math import gcd
 
 import joblib
@@ -80,9 +81,7 @@ def _steps(neighbourhood: int) -> tuple[Array, Array]:
     overlap of one template cell with one curve cell during the step, times √γ′.
     """
     sizes, taps = range(1, neighbourhood + 1), kernels.alignment.TAPS
-    steps = np.array(
-        [(down, across) for down in sizes for across in sizes if gcd(down, across) == 1]
-    )
+    steps = np.array([step for step in product(sizes, sizes) if gcd(*step) == 1])
     overlaps = np.zeros((taps, len(steps), taps))
     for step, (down, across) in enumerate(steps):
         rows, columns = np.arange(down)[:, None], np.arange(across) * down / across

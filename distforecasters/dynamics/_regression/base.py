@@ -311,10 +311,8 @@ class RowRegression(Dynamics):
         no_shocks = np.zeros((len(states), horizon, len(self._mean)))
         drivers = [self._standard(self._as_curves(x, no_shocks[0])) for x in X]
         growth = self._growth(1 + np.arange(horizon + max(state.unseen for state in states)))
-        return [
-            self._gaussian(means, growth[state.unseen :][:horizon])
-            for state, means in zip(states, self._paths(states, drivers, no_shocks), strict=True)
-        ]
+        pairs = zip(states, self._paths(states, drivers, no_shocks), strict=True)
+        return [self._gaussian(means, growth[state.unseen :][:horizon]) for state, means in pairs]
 
     def simulate(
         self,

@@ -295,15 +295,13 @@ class KernelRegression(WindowedRegression):
         return seen * np.maximum(0.5 ** (ages / half_life), _LEAST_WEIGHT)
 
     def _learn_cases(self, cases: Cases, origin: int) -> Fitted:
-        self._additive, recent, first = Additive.fit(cases, self._window)
-        self.tamed_ = self._additive.scale.uses_asinh
-        self.drivers_ = [driver.column for driver in self._additive.drivers]
-        whole, early, forecasts = WholeCurveRegression.fit(
-            self._additive, recent, first, cases, origin
-        )
+        additive, recent, first = Additive.fit(cases, self._window)
+        self._additive, self.tamed_ = additive, additive.scale.uses_asinh
+        self.drivers_ = [driver.column for driver in additive.drivers]
+        whole, early, forecasts = WholeCurveRegression.fit(additive, recent, first, cases, origin)
         # The process takes several times the memory of the training rows, and can be rebuilt.
         self._whole = None if self.context and self.context.saves_memory else whole
-        return Fitted(forecasts, partial(early.predict, self._additive))
+        return Fitted(forecasts, partial(early.predict, additive))
 
     def _predictor(self) -> Predict:
         return partial((self._whole or self._whole_again()).predict, self._additive)

@@ -24,7 +24,7 @@ from ..._numerics.arrays import Array, column_means, observed_rows, stretched
 from ..._numerics.regression import N_FOLDS, Folds, cross_products, solve_definite
 from .base import Fitted, Predict, RowRegression, WindowState
 from .features import Window, pasts_of
-from .similar_days import N_OWN_FEATURES, depth_of, similar_day_terms
+from .similar_days import DEPTH, N_OWN_FEATURES, similar_day_terms
 
 _SERIES_PER_KIND, _MOST_KINDS = 40, 8  # a covariance needs about a series for each coefficient
 _ROUNDS = 4  # iterations of the EM algorithm, after which the forecasts have settled
@@ -58,9 +58,8 @@ class Priors:
             means, precisions = priors.means.copy(), priors.precisions.copy()
             for kind, weights in enumerate(memberships.T[:-1]):
                 own = weights > _LEAST_CHANCE
-                means[kind], precisions[kind] = _maximise(
-                    means[kind], precisions[kind], products[own], weights[own], usual
-                )
+                found = _maximise(means[kind], precisions[kind], products[own], weights[own], usual)
+                means[kind], precisions[kind] = found
             shares = memberships.sum(axis=0) + _SPARE_SHARE * len(products) / n_kinds
             priors = Priors(means, precisions, shares)
         return priors
@@ -205,7 +204,8 @@ class SeasonalRegression(RowRegression):
 
     @property
     def _depth(self) -> int:
-        return depth_of(self._window)
+        """The number of past rows that the features need."""
+        return max(DEPTH, 2 * self._window.season_lag + 1)
 
     def _learn(self, rows: Array, X: Array | None, origin: int) -> Fitted:
         standard, drivers, times, week, terms = self._cases(rows, X)

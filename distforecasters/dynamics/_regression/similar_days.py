@@ -16,17 +16,12 @@ from .features import Window, end_to_end, hinges, row_weights, window_mean
 Features = dict[str, Array]  # each of the shape (cases, points)
 
 N_OWN_FEATURES = 43  # the number of features that `own_features` returns
-_DEPTH = 28  # the number of past rows in use: four of each weekday
+DEPTH = 28  # the number of past rows in use: four of each weekday
 _SIMILARITY = 3.0  # a row twice as far from the usual one as the nearest has a weight of e⁻³
 _DISCOUNTS = (0.95, 0.75)  # per period: half-lives of two weeks and of two or three days
 # The time constants of three exponential decays, as shares of a row.
 _FADES = {"hours": 0.08, "a morning": 0.35, "days": 2.0}
 _KNOTS = np.array([-0.7, 0.0, 0.7])  # about the quartiles of a standardised driver
-
-
-def depth_of(window: Window) -> int:
-    """Return the number of past rows that the features need."""
-    return max(_DEPTH, 2 * window.season_lag + 1)
 
 
 def similar_day_terms(pasts: Array, drivers: Array, window: Window) -> tuple[Array, Array]:
@@ -160,8 +155,7 @@ def _driver_features(drivers: Array, depth: int, window: Window) -> Array:
     """Return each driver's hinges at present, a period ago and a season ago, less a week's mean."""
     drivers, cases = end_to_end(drivers)
     each, count = hinges(drivers[1:].swapaxes(0, 1), _KNOTS, np.ones(len(_KNOTS))), len(drivers) - 1
-    lagged = [
-        each[:, :, depth - lag : count - lag][:, :, cases] for lag in (0, 1, window.season_lag)
-    ]
+    lags = 0, 1, window.season_lag
+    lagged = [each[:, :, depth - lag : count - lag][:, :, cases] for lag in lags]
     features = np.stack(lagged, axis=2) - window_mean(each, depth, window)[:, :, None, cases]
     return features.reshape(-1, *features.shape[3:])

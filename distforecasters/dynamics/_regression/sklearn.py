@@ -36,10 +36,8 @@ class RegressorDynamics(WindowedRegression):
         count = (_STRETCHES if is_linear else 1) if self._are_curves else goal.shape[1]
         self._groups = np.array_split(np.arange(goal.shape[1]), min(count, goal.shape[1]))
         folds = cases.folds.of(times)
-        by_fold = {
-            fold: self._fitted(features[seen & (folds != fold)], goal[seen & (folds != fold)])
-            for fold in np.unique(folds).tolist()
-        }
+        training = {fold: seen & (folds != fold) for fold in np.unique(folds).tolist()}
+        by_fold = {fold: self._fitted(features[own], goal[own]) for fold, own in training.items()}
 
         def apply_unseen(features: Array, times: Array) -> Array:
             """Forecast each case with the regressors that were fitted without its fold."""
