@@ -172,10 +172,9 @@ class AdaptiveAutoregression(Predictor):
         self._persistence = np.clip(state.mean[known.shape[1] :].sum(), 0, 1)
         self._correction = None
         if self.effects == "auto" and self.lags_:
+            errors = series - predicted
             place = len(y) - len(series), self.harmonics, not self.may_be_integrated
-            self._correction = NonlinearCorrection.learn(
-                series - predicted, predicted, latest, *place
-            )
+            self._correction = NonlinearCorrection.learn(errors, predicted, latest, *place)
         self.effects_ = "nonlinear" if self._drivers.function or self._correction else "linear"
         predictions, state = self.track(y, X, None)
         self._slopes = state.mean[known.shape[1] :]
@@ -211,9 +210,7 @@ class AdaptiveAutoregression(Predictor):
         check_choice("effects", self.effects, ["auto", "linear"])
         late, may_be_nonlinear = slice(-MOST_ROWS, None), self.effects == "auto"
         self._terms = choose_terms(series[late], X[late], self.order, periods, self.context)
-        self._drivers = (
-            Drivers.choose(series, X, self._terms, may_be_nonlinear) if X.size else Drivers()
-        )
+        self._drivers = Drivers.choose(series, X, self._terms, may_be_nonlinear)
         regressors = self._drivers(X, 0)[late]
         if self._drivers.depth:
             self._terms = choose_terms(series[late], regressors, self.order, periods, self.context)
@@ -366,13 +363,11 @@ class AdaptiveAutoregression(Predictor):
             if level_step:
                 shocks = level_step * random.standard_normal(N_PATHS // 2)
                 fixed[0] += np.concatenate([shocks, -shocks]) + damping * (resting - fixed[0])
-            from_lags = np.einsum(
-                "lp,lp->p", slopes, paths.take((step - lags) % max(depth, 1), axis=0)
-            )
+            lagged = paths.take((step - lags) % max(depth, 1), axis=0)
             by_scenario = known[step] @ fixed
             if summed.size:
                 by_scenario -= (levels[step] - levels[0]) @ summed
-            predicted = by_scenario.take(own_scenario) + from_lags
+            predicted = by_scenario.take(own_scenario) + np.einsum("lp,lp->p", slopes, lagged)
             if self._correction:
                 latest = paths[(step - np.arange(1, DEPTH + 1)) % depth]
                 predicted += self._correction(predicted, latest, np.array([state.time + step]))

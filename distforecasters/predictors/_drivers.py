@@ -53,9 +53,9 @@ class DriverFunction:
         """Evaluate on rows that begin at `time`. The end rows replace neighbours outside `X`."""
         inputs = _inputs(X, time, self.cycles, self.looks_ahead)
         times = time + np.arange(len(X))
-        smooth = self.effects(inputs, times)
-        values = smooth if self.trees is None else self.trees(self._stacked(inputs, smooth), times)
-        return self.centre + self.scale * values
+        if self.trees is None:
+            return self.centre + self.scale * self.effects(inputs, times)
+        return self.centre + self.scale * self.trees(self._stacked(inputs, times), times)
 
     def without_jump(self, X: Array) -> Self:
         """Shift the function for future rows, so that it goes on at the level of the last block.
@@ -65,10 +65,8 @@ class DriverFunction:
         """
         last = slice(*self.effects.borders[-2:])
         inputs = _inputs(X, 0, self.cycles, self.looks_ahead)[last]
-        usual, coefficients = (
-            self.effects.features(inputs).mean(axis=0),
-            self.effects.coefficients.copy(),
-        )
+        usual = self.effects.features(inputs).mean(axis=0)
+        coefficients = self.effects.coefficients.copy()
         coefficients[-1, 0] += (coefficients[-2] - coefficients[-1]) @ usual / usual[0]
         return replace(self, effects=replace(self.effects, coefficients=coefficients))
 
@@ -76,12 +74,12 @@ class DriverFunction:
         """Return equally likely values of the series in the given rows, from the forest."""
         assert self.trees is not None
         inputs = _inputs(X, time, self.cycles, self.looks_ahead)[rows]
-        stacked = self._stacked(inputs, self.effects(inputs, time + rows))
+        stacked = self._stacked(inputs, time + rows)
         return self.centre + self.scale * self.trees.draws(stacked, time + rows)
 
-    def _stacked(self, inputs: Array, smooth: Array) -> Array:
+    def _stacked(self, inputs: Array, times: Array) -> Array:
         """Return the forest's inputs: the standardised inputs, and then the smooth function."""
-        features = self.effects.features
+        features, smooth = self.effects.features, self.effects(inputs, times)
         return np.column_stack([np.nan_to_num((inputs - features.mean) / features.scale), smooth])
 
     def with_trees(self, y: Array, X: Array) -> Self:
@@ -91,8 +89,9 @@ class DriverFunction:
         if n_drivers < FEWEST_DRIVERS or len(times) < _FEWEST_FOR_TREES:
             return self
         inputs = _inputs(X, 0, self.cycles, self.looks_ahead)[times]
-        stacked = self._stacked(inputs, self.effects(inputs, times))
-        trees = Trees.learn(stacked, (y[times] - self.centre) / self.scale, times)
+        trees = Trees.learn(
+            self._stacked(inputs, times), (y[times] - self.centre) / self.scale, times
+        )
         return replace(self, trees=trees)
 
 
@@ -126,6 +125,8 @@ class Drivers:
     @classmethod
     def choose(cls, series: Array, X: Array, terms: Terms, may_be_nonlinear: bool) -> "Drivers":
         """Choose the regressors by the information criterion of the autoregression with `terms`."""
+        if not X.size:
+            return cls()
         forms: list[tuple[DriverFunction | None, bool]] = [(None, True)]
         if may_be_nonlinear and (~np.isnan(series[-MOST_ROWS:])).sum() >= FEWEST_ROWS:
             persistence = _persistence(series, X, terms)

@@ -101,10 +101,8 @@ def _best(options: list[Terms], series: Array, X: Array) -> Terms:
     def criterion(option: Terms) -> float:
         wanted = dict(option.cycles)
         columns = [0, *(k for k, (p, order) in enumerate(waves, 1) if order <= wanted.get(p, 0))]
-        columns += [
-            *range(1 + len(waves), first_lag),
-            *(first_lag + lags.index(k) for k in option.lags),
-        ]
+        columns += range(1 + len(waves), first_lag)  # the drivers
+        columns += [first_lag + lags.index(lag) for lag in option.lags]
         own, cross = gram[columns][:, columns], gram[columns, -1]
         own.flat[:: len(own) + 1] *= 1 + 1e-12  # in case some columns are collinear
         own.flat[:: len(own) + 1] += 1e-300
@@ -165,9 +163,8 @@ def choose_terms(
         if period == int(period) and period <= min(_LONGEST_SEASONAL_LAG, count / 4):
             seasonal = {int(period), int(period) + 1, *(lag for lag in terms.lags if lag > most)}
             orders = {1, 2, 3, sum(lag <= most for lag in terms.lags)}
-            options = [
-                terms._replace(lags=tuple(sorted({*range(1, n + 1), *seasonal}))) for n in orders
-            ]
+            lag_sets = [sorted({*range(1, n + 1), *seasonal}) for n in orders]
+            options = [terms._replace(lags=tuple(lags)) for lags in lag_sets]
             # Seasonal lags can make the harmonics of that cycle redundant.
             bare = tuple((p, 0 if p == period else n) for p, n in terms.cycles)
             terms = best([terms, *options, *(option._replace(cycles=bare) for option in options)])
