@@ -51,10 +51,8 @@ def map_together(work: Callable[[Item], Result], items: Iterable[Item]) -> list[
                 waiting[key].append((place, item, asked.with_traceback(None)))
                 results.append(None)
         for group in waiting.values():
-            places, calls, requests = zip(*group, strict=True)
-            for place, item, request, answer in zip(
-                places, calls, requests, _answers(requests), strict=True
-            ):
+            answers = _answers([request for _, _, request in group])
+            for (place, item, request), answer in zip(group, answers, strict=True):
                 _ANSWERS.set({id(request.member): [answer]})
                 results[place] = work(item)
     finally:

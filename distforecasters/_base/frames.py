@@ -157,11 +157,8 @@ def labelled(forecaster: BaseForecaster, data: Any, name: str) -> Any:
             f"{name} must have the shape (series, columns, periods), with {len(members)} series; "
             f"got {data.shape}."
         )
-    parts = [
-        _label_variables(row, one.T, name)
-        for row, one in zip(members.to_numpy(), data, strict=True)
-    ]
-    return pd.concat(parts, keys=members.index)
+    pairs = zip(members.to_numpy(), data, strict=True)
+    return pd.concat([_label_variables(row, one.T, name) for row, one in pairs], keys=members.index)
 
 
 def _has_index(table: object) -> bool:

@@ -187,9 +187,8 @@ class History:
             positions = timeline.positions(X.index, "X", strict=False)
             X = X[(positions >= 0) & (positions <= last)]
         regressors = Regressors.of(X)
-        y, exogenous, given = (
-            AppendOnlyBuffer(np.empty((0, n))) for n in (0, len(regressors.sources), 1)
-        )
+        widths = 0, len(regressors.sources), 1
+        y, exogenous, given = (AppendOnlyBuffer(np.empty((0, width))) for width in widths)
         return cls(timeline, regressors, y, exogenous, given)
 
     def with_values(self, values: Array, X: pd.DataFrame | None) -> "History":
@@ -259,9 +258,8 @@ class History:
 
         def moved(rows: Array) -> AppendOnlyBuffer:
             buffer, places = AppendOnlyBuffer(rows[:0]), positions[: len(rows)]
-            return (
-                buffer.written(places[places >= 0], rows[places >= 0])[0] if len(rows) else buffer
-            )
+            kept = places >= 0
+            return buffer.written(places[kept], rows[kept])[0] if len(rows) else buffer
 
         y, X, given = map(moved, (self.values, self.X.rows, self.X_given.rows))
         return History(timeline, self.regressors, y, X, given).ending_at(len(y) - 1)

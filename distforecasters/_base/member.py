@@ -422,9 +422,8 @@ class Member(Component, ABC, Generic[State, Forecast]):
             after = self.observe(rows[row : row + 1], X[row : row + 1], state)
             origins.append(after if state is None else state)
             state = after
-        return cast(State, state), concatenate(
-            self.forecast_batch(origins, _NEXT, list(X[:, None]))
-        )
+        forecasts = self.forecast_batch(origins, _NEXT, list(X[:, None]))
+        return cast(State, state), concatenate(forecasts)
 
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Forecast:
         """Forecast past periods from the rows before them, keeping the parameters fixed.
@@ -447,11 +446,11 @@ class Member(Component, ABC, Generic[State, Forecast]):
             One forecast row for each target period.
         """
         member, forecasts = self.rough() if isinstance(targets, RoughTargets) else self, []
-        origins = rolling_origins(
-            lambda new, state: self.observe(rows[new], X[new], state),
-            targets,
-            first=int(observed_rows(rows).argmax()),
-        )
+
+        def observe(new: slice, state: State | None) -> State:
+            return self.observe(rows[new], X[new], state)
+
+        origins = rolling_origins(observe, targets, first=int(observed_rows(rows).argmax()))
         for step, group in groupby(origins, lambda origin: len(X[origin[1]])):
             while batch := list(islice(group, _LARGEST_BATCH)):
                 states, ahead = [state for state, _ in batch], [X[span] for _, span in batch]

@@ -313,11 +313,9 @@ class Rows(RowKind[Forecast]):
         """
         return replace(prediction, variance=prediction.variance + sizes[:, None] ** 2 * variances)
 
-    @abstractmethod
-    def distribution(
-        self, prediction: Forecast, index: pd.Index, columns: pd.Index
-    ) -> BaseDistribution:
+    def distribution(self, prediction: Any, index: pd.Index, columns: pd.Index) -> BaseDistribution:
         """Return the skpro distribution of each cell, from which all probabilistic output comes."""
+        return outputs.tabulated(prediction, index, columns)
 
     def mean(self, prediction: Any, n_columns: int) -> Array:
         """Return the point forecast of each cell, in the shape (periods, `n_columns`)."""
@@ -356,11 +354,6 @@ class Curves(Rows[Pointwise]):
 
     def limits(self, least: float) -> Bounds:
         return self.bounds if self.stated else super().limits(least)
-
-    def distribution(
-        self, prediction: Pointwise, index: pd.Index, columns: pd.Index
-    ) -> BaseDistribution:
-        return outputs.tabulated(prediction, index, columns)
 
     def mean(self, prediction: Pointwise, n_columns: int) -> Array:
         return bounded_mean(prediction)

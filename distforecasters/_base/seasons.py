@@ -187,11 +187,9 @@ def cycles_to_try(
         if line > _LONGEST_OWN and not is_harmonic.any():
             is_whole = abs(round(line) / line - 1) * len(series) < line / 8
             cycles.append(round(line) if is_whole else line)
-    return sorted(
-        cycle
-        for cycle in cycles
-        if (season % round(cycle) if season else cycle >= _SHORTEST_SMOOTH)
-    )
+    if season:
+        return sorted(cycle for cycle in cycles if season % round(cycle))
+    return sorted(cycle for cycle in cycles if cycle >= _SHORTEST_SMOOTH)
 
 
 class Wave(NamedTuple):
@@ -201,6 +199,10 @@ class Wave(NamedTuple):
     orders: Array
     coefficients: Array  # (cosines then sines, columns)
     lag: int  # the lag at which the series was differenced
+
+    def at(self, times: Array) -> Array:
+        """Evaluate the wave at row positions `times`, in the shape (times, columns)."""
+        return _sinusoids(times, self.period, self.orders) @ self.coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,7 +237,7 @@ class SeasonalPattern:
             ]:
                 waves.append(max(found, key=lambda wave: np.sum(wave.coefficients**2)))
                 lags.remove(waves[-1].lag)  # the other lag is tried on what is left
-                seasons = cls((waves[-1],)).at(np.arange(len(series)))
+                seasons = waves[-1].at(np.arange(len(series)))
                 series, rest = series - seasons, rest - seasons[start:]
         return cls(tuple(waves)) if waves else None
 
@@ -245,10 +247,7 @@ class SeasonalPattern:
 
     def at(self, times: Array) -> Array:
         """Evaluate the pattern at row positions `times`, in the shape (times, columns)."""
-        each = [
-            _sinusoids(times, wave.period, wave.orders) @ wave.coefficients for wave in self.waves
-        ]
-        return np.sum(each, axis=0)
+        return np.sum([wave.at(times) for wave in self.waves], axis=0)
 
 
 def _sinusoids(times: Array, period: float, orders: Array) -> Array:
@@ -316,10 +315,9 @@ def _fit_wave(
     orders = orders[np.abs(np.sin(np.pi * orders * lag / period)) > 1e-6]
     design = _sinusoids(times, period, orders) - _sinusoids(times - lag, period, orders)
     design *= np.tile(np.sinc(orders * block / period) / np.sinc(orders / period), 2)
-    places = np.tile(orders, 2)
-    coefficients = _cross_validated_coefficients(
-        changes @ directions.T, design, places, (times[-1:] - times) / period, period / block
-    )
+    places, ages = np.tile(orders, 2), (times[-1:] - times) / period
+    changes = changes @ directions.T
+    coefficients = _cross_validated_coefficients(changes, design, places, ages, period / block)
     if coefficients is None:
         return None
     entry = (whole_rows(series).sum() / period - FEWEST_CYCLES) / (_FULL_CYCLES - FEWEST_CYCLES)

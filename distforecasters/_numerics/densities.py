@@ -237,11 +237,9 @@ def stack(batches: Sequence[Densities]) -> Densities:
     if any(batch.masses is not None for batch in batches):
         parts = map(point_masses, batches)
         masses = np.vstack([np.pad(part, [(0, 0), (0, size - part.shape[1])]) for part in parts])
-    return Densities(
-        np.concatenate([pad_points(batch.grid, size) for batch in batches]),
-        np.concatenate([pad_points(batch.heights, size) for batch in batches]),
-        masses,
-    )
+    grid = np.concatenate([pad_points(batch.grid, size) for batch in batches])
+    heights = np.concatenate([pad_points(batch.heights, size) for batch in batches])
+    return Densities(grid, heights, masses)
 
 
 def interleave(batches: Sequence[Densities]) -> Densities:
