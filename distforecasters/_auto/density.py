@@ -178,13 +178,10 @@ class DensityPipeline(ScoresOnChosenSupport, LqdMethod):
     may_log_drivers: bool = False
     support: Support = field(init=False)
 
-    widest = np.inf  # the largest log scale in training; infinite in models of an earlier release
-    _adjusted = None
-
     @property
     def running(self) -> Dynamics | SeasonallyAdjusted:
         """The dynamics, wrapped in any seasonal adjustment and any log transform of the drivers."""
-        return self.dynamics if self._adjusted is None else self._adjusted
+        return self._adjusted
 
     def fit(self, rows: Array, X: Array, context: Context) -> ScaledState:
         return self.fit_with_trial(rows, X, context, context.kind.targets(rows)[0].periods).state
@@ -235,7 +232,7 @@ class DensityPipeline(ScoresOnChosenSupport, LqdMethod):
 
     def _fit_dynamics(self, scores: Array, X: Array, context: Context) -> None:
         log_scales = scores[observed_rows(scores), : self.support.n_anchors][:, -1:]
-        self.widest = log_scales.max(initial=-np.inf)
+        self.widest = log_scales.max(initial=-np.inf)  # the largest log scale in training
         self._adjusted = adjusted(self.dynamics, scores, X, context)
         if self.may_log_drivers:
             self._adjusted = with_log_drivers(self._adjusted, scores, X, context.season)

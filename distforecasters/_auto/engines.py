@@ -37,8 +37,6 @@ class OnAxis(Engine):
     inner: Member
     axis: Axis
     kind: Rows
-    # Whether growth on a bent axis is capped; False in models saved by an earlier release.
-    is_restrained: bool = False
     forecasts = ("samples", "series")
     keeps_paths = False
     bandwidth = 0.0  # the bandwidth with which forecasts are smoothed
@@ -86,7 +84,7 @@ class OnAxis(Engine):
     def _finished(self, raw: Densities, state: object, X: Array, steps: Array) -> Densities:
         """Smooth the member's forecast, restrain its growth, and map it to the data's units."""
         forecast = smoothed(raw, self.bandwidth, self.kind.bounds)
-        if self.is_restrained and self.axis.knee is not None:
+        if self.axis.knee is not None:
             medians = forecast.ppf([0.5])[:, 0]
             if (medians > self.axis.highest_median(self.axis.record, steps)).any():
                 # Rows since the fit may have set a new maximum, which the one-step median reflects.
@@ -272,12 +270,10 @@ def engine_for(kind: Rows, make: Callable[[Rows], Member], values: Array) -> Eng
         axis = Axis.learn(values, found, form)
         if not (axis.is_plain and axis.bounds == kind.bounds):
             kind = Samples(axis.bounds, found.has_masses, is_mapped=True)
-        return OnAxis(make(kind), axis, kind, is_restrained=True)
+        return OnAxis(make(kind), axis, kind)
     if not isinstance(kind, Curves):
         return Calibrated(make(kind), kind, (0.0, np.inf), follows=False)
     mapped = on_working_axis(kind, values)[0]
-    if isinstance(mapped, Curves) and mapped.knee is not None:
-        return LogCalibrated(
-            make(mapped), mapped, mapped.bounds, knee=mapped.knee, power=mapped.power
-        )
-    return Calibrated(make(kind), kind, kind.bounds if kind.stated else None)
+    if not isinstance(mapped, Curves) or mapped.knee is None:
+        return Calibrated(make(kind), kind, kind.bounds if kind.stated else None)
+    return LogCalibrated(make(mapped), mapped, mapped.bounds, knee=mapped.knee, power=mapped.power)

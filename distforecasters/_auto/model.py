@@ -4,6 +4,7 @@ None of the three is ever changed in place, so a failed update is undone by keep
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._base.backtest import Targets
 from .._base.history import History
 from .._base.member import Context, Engine
 from .._base.rows import Rows
-from .._numerics.arrays import Array, column_means, widen
+from .._numerics.arrays import Array, column_means, observed_rows, widen
 from .._numerics.predictions import Prediction, concatenate
 from .drivers import Future, Outlook, mixed
 from .first_period import without_foresight
@@ -45,10 +46,7 @@ class Model:
     # previous model still makes the hindcasts of those periods, so that they use no later data.
     former: tuple["Model", int] | None = None
     outlook: Outlook | None = None  # None without drivers, and if saved in a format before 3
-    rows_beyond: int = 0  # rows of X past the horizon, which models saved before format 3 read
-    keeps_direction: bool = False  # whether a series that has moved only one way is held to it
     errors: PastErrors | None = None  # None until a statistic or a simulation needs them
-    mixes_inside: bool = False  # whether scenarios may be forecast together; not before format 4
 
     @classmethod
     def learn(
@@ -63,17 +61,7 @@ class Model:
         x_means = column_means(history.exogenous(0, history.length))
         has_drivers = bool(history.regressors.sources)
         outlook = Outlook.of(screened(history, screening), rows) if has_drivers else None
-        keeps_direction = screening is not None and not rows.is_pointwise
-        model = cls(
-            history,
-            engine,
-            None,
-            x_means,
-            screening=screening,
-            outlook=outlook,
-            keeps_direction=keeps_direction,
-            mixes_inside=True,
-        )
+        model = cls(history, engine, None, x_means, screening=screening, outlook=outlook)
         return replace(model, state=engine.fit(model.values, model.past_X(), context))
 
     @property
@@ -83,7 +71,9 @@ class Model:
 
     @property
     def one_way(self) -> OneWay | None:
-        return OneWay.of(self.values) if self.keeps_direction else None
+        """The course to which a screened series is held, if it has moved only one way."""
+        is_held = self.screening is not None and not self.screening.rows.is_pointwise
+        return OneWay.of(self.values) if is_held else None
 
     def moved(self, history: History, changed: int) -> "Model | str":
         """Return the model updated to `history`, which differs from its own from `changed` on.
@@ -147,7 +137,7 @@ class Model:
     def future(self, steps: Array, X: pd.DataFrame | None) -> Future:
         """Return the drivers over the horizon, as the engine receives them."""
         if self.outlook is None:
-            rows = self.history.exogenous_ahead(steps, X, self.rows_beyond)[0]
+            rows = self.history.exogenous_ahead(steps, X)[0]
             return Future([self._filled(rows)], np.zeros(len(steps)), rows)
         scenarios, doubt, _ = self.outlook.future(self.history, steps, X)
         return Future([self._filled(each) for each in scenarios], doubt, scenarios[0])
@@ -165,8 +155,8 @@ class Model:
 
     def forecast(self, steps: Array, future: Future) -> Prediction:
         """Return the engine's forecast, mixed over the drivers' scenarios, but not `finished`."""
-        scenarios = list(future.scenarios[: None if self.outlook else 1])
-        if scenarios[1:] and self.mixes_inside and self.engine.takes_scenarios:
+        scenarios = future.scenarios
+        if scenarios[1:] and self.engine.takes_scenarios:
             scenarios = [np.array(scenarios)]
         every = steps if self.coherence is None else np.union1d(1, steps)
         each = self.engine.forecast_batch([self.state] * len(scenarios), every, scenarios)
@@ -188,11 +178,8 @@ class Model:
             forecast = self.outlook.widened(forecast, future.doubt)
         if screening is None:
             return forecast
-        forecast, course = (
-            screening.finished(forecast, self.history, steps, future.given),
-            self.one_way,
-        )
-        if course is None:
+        forecast = screening.finished(forecast, self.history, steps, future.given)
+        if (course := self.one_way) is None:
             return forecast
         return course.respected(forecast, screening.rows.limits(screening.extremes[0]))
 
@@ -200,12 +187,11 @@ class Model:
         self, steps: Array, future: Future, n_paths: int, random: np.random.Generator
     ) -> Array:
         """Return the engine's simulated paths, each under one scenario for the drivers."""
+        simulate = partial(self.engine.simulate, self.state, steps)
         if len(future.scenarios) == 1:
-            return self.engine.simulate(self.state, steps, future.scenarios[0], n_paths, random)
+            return simulate(future.scenarios[0], n_paths, random)
         count = -(-n_paths // len(future.scenarios))
-        paths = [
-            self.engine.simulate(self.state, steps, X, count, random) for X in future.scenarios
-        ]
+        paths = [simulate(X, count, random) for X in future.scenarios]
         return random.permutation(np.concatenate(paths))[:n_paths]
 
     def hindcast(self, periods: Array, history: History) -> Prediction:
@@ -220,11 +206,12 @@ class Model:
             values = np.vstack([widen(self.values, later.shape[1]), later])
             X = self._seen_X(history, 0, late[-1] + 1)
             past = self.engine.hindcast(values, X, Targets(late))
-            every_X = self._seen_X(history, 0, history.length)
-            past = without_foresight(past, late, self.engine, values, every_X)
-            parts.append(
-                self.screening.in_own_units(past, late, history) if self.screening else past
-            )
+            if late[0] <= observed_rows(values).argmax():  # the first period has no past
+                every_X = self._seen_X(history, 0, history.length)
+                past = without_foresight(past, late, self.engine, values, every_X)
+            if self.screening is not None:
+                past = self.screening.in_own_units(past, late, history)
+            parts.append(past)
         return concatenate(parts)
 
     def predict(self, steps: Array, X: pd.DataFrame | None) -> Prediction:

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._auto.curves import CurveModel
+from .._auto.density import DensityPipeline
+from .._auto.engines import OnAxis
 from .._auto.folded import FoldedEngine
 from .._auto.joint.member import JointDensity
 from .._auto.members.linear_filters import Variant
 from .._auto.members.smoothing_variants import SmoothingStatistics
+from .._auto.model import Model
 from .._auto.pools import DensityPool
 from .._auto.series.combination import SeriesCombination
 from .._auto.shapes import ShapePreservingModel
@@ -20,6 +23,7 @@ from .._forecasters.series import AutoSeriesForecaster
 from ..dynamics._state_space import Block
 from ..predictors._drivers import REACH
 from .format_2 import parts_of
+from .model_3 import ThirdModel, UnrestrainedOnAxis
 
 
 class OwnEngine:
@@ -51,6 +55,16 @@ def migrate(forecaster: Any) -> None:
             _remove_adapters(part)
         elif isinstance(part, DensityPool):
             vars(part)["statistics"] = _with_variants(part.statistics)
+        elif isinstance(part, Model):
+            object.__setattr__(part, "__class__", ThirdModel)
+        elif type(part) is OnAxis and not getattr(part, "is_restrained", False):
+            part.__class__ = UnrestrainedOnAxis
+        elif isinstance(part, JointDensity):
+            part.__dict__.setdefault("exact_steps", np.inf)  # its paths never coast
+        elif isinstance(part, DensityPipeline):
+            part.__dict__.setdefault("widest", np.inf)  # the width of its scenarios has no cap
+            if vars(part).get("_adjusted") is None:
+                part._adjusted = part.dynamics
     if isinstance(forecaster, AutoSeriesForecaster):
         forecaster.axis = getattr(forecaster, "axis", "auto")
     model = vars(forecaster).get("_model")

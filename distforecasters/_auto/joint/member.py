@@ -28,9 +28,8 @@ _TYPICAL_VALUES = 32  # quantiles of ξ over which the forecast is averaged when
 _REPORTED_PERIODS = 200  # latest periods that give the summary's errors, to within a tenth
 _OVERWHELMING = 1e15  # a prior sample size beside which the data count for nothing
 _ROUGH_LEVELS = np.r_[0, 0.01, np.linspace(0.05, 0.95, 19), 0.99, 1]
-# Paths coast through the steps that are further than this from the origin and from the next step
-# that is asked for. Every 17th still gets a full draw; a prime keeps clear of the usual seasons.
-_EXACT_STEPS, _REFRESH = 500, 17
+# While paths coast, every 17th step still gets a full draw. A prime avoids the usual seasons.
+_REFRESH = 17
 Part = tuple[Array, Densities]  # positions among the requested periods, and their forecasts
 
 
@@ -65,7 +64,9 @@ class JointDensity(Member):
     has_parts = True
     learns_online = True
     is_rough = False  # if so, the paths have a coarse table, and their histogram is the forecast
-    exact_steps = np.inf  # as in old saved models, whose paths never coast
+    # Paths coast through the steps that are further than this from the origin and from the next
+    # step that is asked for.
+    exact_steps = 500
 
     @property
     def bounds(self) -> Bounds:
@@ -86,7 +87,6 @@ class JointDensity(Member):
             predictor.context = context
         y, waiting, X = rows[:end, 0], X[end:], X[:end]
         self.predictor, state, pairs, (self.surface, self.tried) = self._best_predictor(y, X)
-        self.exact_steps = _EXACT_STEPS
         self.seen = float(np.nanmin(y)), float(np.nanmax(y))
         self.long_horizon: list[LongHorizonModel] = []
         if self.has_long_horizon and self.predictor.feeds_back:
