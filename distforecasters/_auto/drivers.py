@@ -281,12 +281,12 @@ class Outlook:
 
 
 def mixed(forecasts: list[Any], bounds: Bounds) -> Prediction:
-    """Return the equally weighted mixture of the scenarios' forecasts."""
+    """Return the equally weighted mixture of forecasts, such as those under each scenario."""
     weights = np.full((len(forecasts), len(forecasts[0])), 1 / len(forecasts))
     if not isinstance(forecasts[0], Pointwise):
         return mixture(forecasts, weights, bounds)
-    if (own := forecasts[0].distributions) is not None:
-        bounds = own.low.min(), own.high.max()
+    if own := [each.distributions for each in forecasts if each.distributions is not None]:
+        bounds = min(cells.low.min() for cells in own), max(cells.high.max() for cells in own)
     found: Any = mixture(forecasts, weights, bounds)
     return replace(found, mean=np.mean([bounded_mean(each) for each in forecasts], axis=0))
 

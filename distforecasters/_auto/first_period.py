@@ -6,17 +6,14 @@ by the unconditional distribution of a period. By the law of total probability, 
 of the one-step forecasts of the later periods.
 """
 
-from dataclasses import replace
-from typing import cast
-
 import numpy as np
 
 from .._base.backtest import Targets
 from .._base.member import Engine
 from .._numerics.arrays import UNBOUNDED, Array, golden_fractions, observed_rows, sorted_quantiles
 from .._numerics.densities import Densities
-from .._numerics.mixtures import mixture
 from .._numerics.predictions import Pointwise, Prediction, concatenate
+from .drivers import mixed
 
 _MIXED_PERIODS = 24  # enough to give the spread between periods to about 15%
 # A forecast rests on its own row if it follows more than this share of a change in that row. A
@@ -59,13 +56,10 @@ def _foresees(engine: Engine, rows: Array, X: Array, seen: Array) -> bool:
 
 def _pooled(forecasts: Prediction) -> Prediction:
     """Return the equally weighted mixture of the rows of a forecast, as one row."""
-    parts = [forecasts[[row]] for row in range(len(forecasts))]
-    weights = np.full((len(parts), 1), 1 / len(parts))
-    if isinstance(forecasts, Densities):
-        return mixture(parts, weights, UNBOUNDED)
-    cells = forecasts.distributions
-    assert cells is not None
-    bounds = cells.low.min(), cells.high.max()
-    mixed = cast(Pointwise, mixture(parts, weights, bounds))
+    pooled = mixed([forecasts[[row]] for row in range(len(forecasts))], UNBOUNDED)
+    if isinstance(forecasts, Densities) or isinstance(pooled, Densities):
+        return pooled
+    # A forecast without calibration stays so, since it is joined to others of its kind.
+    cells = None if forecasts.distributions is None else pooled.distributions
     # The exact mean keeps the heights of a density integrating to 1.
-    return replace(mixed, mean=weights.T @ forecasts.mean)
+    return Pointwise(forecasts.mean.mean(axis=0, keepdims=True), pooled.variance, cells)

@@ -63,6 +63,16 @@ def test_released_models_open_whole(path):
     assert np.isfinite(forecaster.update(later, update_params=True).predict(1)).all(axis=None)
 
 
+@pytest.mark.parametrize("name", ["mean", "auto-density"])
+def test_a_model_without_calibration_forecasts_its_first_period(name):
+    with lzma.open(FOLDER / "format-2" / f"{name}.pickle.xz") as file:
+        forecaster = pickle.load(file)[0]
+    first = 1 - forecaster._model.history.length
+    bands = forecaster.predict_interval([first, 0])
+    assert np.isfinite(bands).all(axis=None)
+    np.testing.assert_allclose(bands[1:], forecaster.predict_interval([0]))
+
+
 @pytest.mark.parametrize("job", sorted(FOLDER.glob("*/job")), ids=lambda path: path.parent.name)
 def test_released_jobs_go_on(job, tmp_path):
     (model := tmp_path / "model").write_bytes(lzma.decompress((job / "model.xz").read_bytes()))
