@@ -22,14 +22,7 @@ from .._numerics.arrays import Array, lingering, observed_rows, without_faults
 from .._numerics.densities import Densities, interleave, mix
 from .._numerics.predictions import Pointwise, Prediction
 from .._numerics.progress import progress_bar
-from .._numerics.weights import (
-    FEWEST_PERIODS,
-    PRETRAINED_PRIOR,
-    error_products,
-    leaning,
-    weigh,
-    weights_at,
-)
+from .._numerics.weights import FEWEST_PERIODS, error_products, leaning, weigh, weights_at
 from .pretrained import admitted, fit_and_try
 
 # With fewer test periods, a member with a week of lags cannot be expected to have errors.
@@ -124,7 +117,6 @@ class Combination(Member):
         is_new = _newcomers([everyone[place] for place in places])
         first = np.array([everyone[place].prior for place in places])
         prior, usual = first[~is_new], list(compress(places, ~is_new))
-        first[is_new] *= PRETRAINED_PRIOR * prior.sum()
         for horizon, wanted in enumerate(targets):
             forecasts = [fits[place].forecasts[horizon] for place in usual]
             judged = self._judged(rows, wanted)
@@ -137,10 +129,7 @@ class Combination(Member):
             weights[:, places], errors[:, places] = admitted(
                 self.kind, rows, targets, list(fits.values()), *parts
             )
-        self.shares = [
-            Share(each.name, *weights[[0, -1], k], *errors[[0, -1], k])
-            for k, each in enumerate(everyone)
-        ]
+        self._record_shares([each.name for each in everyone], weights, errors)
         is_used = weights.sum(axis=0) > 0
         for place in places:
             _warn_of_idle_settings(everyone[place], weights[:, place].max(), place == 0)
@@ -153,6 +142,10 @@ class Combination(Member):
         self._match_variances(unseen[0], rows[targets[0].periods])
         return tuple(fits[place].state for place in kept), unseen
 
+    def _record_shares(self, names: list[str], weights: Array, errors: Array) -> None:
+        """Store each candidate's weight and error at the nearest and the farthest horizon."""
+        self.shares = list(map(Share, names, weights[0], weights[-1], errors[0], errors[-1]))
+
     def _fit_each(
         self, rows: Array, X: Array, context: Context, targets: list[Targets]
     ) -> dict[int, Validation]:
@@ -160,7 +153,7 @@ class Combination(Member):
 
         A candidate that fails is left out, with a warning.
         """
-        fits, failures = {}, []
+        fits, failures = {}, {}
         places, is_new = range(len(self.candidates)), _newcomers(self.candidates)
         for place in progress_bar(self.progress, "Fitting", places) if len(places) > 1 else places:
             name, member, *_ = self.candidates[place]
@@ -171,11 +164,8 @@ class Combination(Member):
             except (ValueError, ArithmeticError) as error:
                 if place == 0 and self.needs_first:
                     raise
-                failures.append(f"The candidate {name!r} failed and gets no weight. {error}")
-        if not fits:
-            raise ValueError(" ".join(failures))
-        for failure in failures:
-            warnings.warn(failure, stacklevel=2)
+                failures[name] = str(error)
+        report_failures(failures, is_fatal=not fits)
         return fits
 
     def _judged(self, rows: Array, targets: Targets) -> Targets:
@@ -294,12 +284,10 @@ class Combination(Member):
     def forecast_batch(self, states: Sequence[Any], steps: Array, X: Sequence[Array]) -> list[Any]:
         """Ask pretrained members first, so that a panel's batch interrupts no other work."""
         weights = self._weights(steps)
-        each = {
-            k: self._member_forecasts(member, [state[k] for state in states], steps, X)
-            for k, member, _ in sorted(
-                self._members(weights, X[0]), key=lambda m: not m[1].is_pretrained
-            )
-        }
+        members = sorted(self._members(weights, X[0]), key=lambda each: not each[1].is_pretrained)
+        each = {}
+        for k, member, _ in members:
+            each[k] = self._member_forecasts(member, [state[k] for state in states], steps, X)
         return [self._combine({k: each[k][i] for k in each}, weights) for i in range(len(states))]
 
     def _member_forecasts(
@@ -342,6 +330,15 @@ class Combination(Member):
     def part_of_first(self, state: States) -> tuple[object, float]:
         """Return the first member's state, and its weight one step ahead."""
         return state[0], float(self.weights[0, 0])
+
+
+def report_failures(failures: dict[str, str], is_fatal: bool) -> None:
+    """Warn of each named candidate's error message, or raise them all if no candidate is left."""
+    reasons = [f"The candidate {n!r} failed and gets no weight. {e}" for n, e in failures.items()]
+    if is_fatal:
+        raise ValueError(" ".join(reasons))
+    for reason in reasons:
+        warnings.warn(reason, stacklevel=3)
 
 
 def _warn_of_idle_settings(candidate: Candidate, weight: float, is_pipeline: bool) -> None:

@@ -14,7 +14,7 @@ from .._base.member import Context, Member
 from .._base.rows import RowKind
 from .._numerics.arrays import Array
 from .._numerics.predictions import concatenate
-from .._numerics.weights import admit, error_products
+from .._numerics.weights import PRETRAINED_PRIOR, admit, error_products
 
 _N_ORIGINS, _SPAN = 8, 42  # the origins are scattered over this many latest periods
 _FARTHEST = 9  # a longer horizon would leave no recent origin
@@ -40,9 +40,8 @@ def fit_and_try(
         states = replay(lambda new, state: member.observe(rows[new], X[new], state), origins)
         ahead = [X[origin : origin + steps[-1]] for origin in origins]
         each = member.rough().forecast_batch(list(states), steps, ahead)
-        found[: len(steps)] = [
-            concatenate([one[k : k + 1] for one in each]) for k in range(len(steps))
-        ]
+        for k in range(len(steps)):
+            found[k] = concatenate([one[k : k + 1] for one in each])
     return Validation(state, found)
 
 
@@ -61,6 +60,7 @@ def admitted(
     A new member's error is in proportion to that of the heaviest other member, on the same periods.
     At a horizon that was not tested, it keeps the weight of the horizon before.
     """
+    prior = np.where(is_new, prior * (PRETRAINED_PRIOR * prior[~is_new].sum()), prior)
     origins, shares = _plan(targets)[0], prior[is_new] / prior.sum()
     for horizon, own in enumerate(weights):
         periods, step = targets[min(horizon, len(targets) - 1)]

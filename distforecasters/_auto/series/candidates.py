@@ -93,9 +93,8 @@ class SeriesCandidates(ABC):
     def axis(self) -> Power | None:
         """The working axis of the default members, or None if that is linear."""
         own = self.own_axis_losses
-        return choose_axis(
-            self.values, self.kind.axis, False, None if own is None else own + self.axis_losses
-        )
+        losses = None if own is None else own + self.axis_losses
+        return choose_axis(self.values, self.kind.axis, are_draws=False, losses=losses)
 
     @property
     def places(self) -> Array:
@@ -132,13 +131,11 @@ class SeriesCandidates(ABC):
     @cached_property
     def priors(self) -> dict[str, float]:
         """Each candidate's prior weight. A pretrained one's is relative to all the others'."""
-        priors = (self._default_priors() if self.has_defaults else {}) | dict.fromkeys(
-            self.named, 1.0
-        )
+        priors = self._default_priors() if self.has_defaults else {}
+        priors |= dict.fromkeys(self.named, 1.0)
         pretrained = [n for n, each in self.named.items() if getattr(each, "is_pretrained", False)]
-        return priors | dict.fromkeys(
-            pretrained, PRETRAINED_PRIOR * (sum(priors.values()) - len(pretrained)) or 1.0
-        )
+        others = sum(priors.values()) - len(pretrained)
+        return priors | dict.fromkeys(pretrained, PRETRAINED_PRIOR * others or 1.0)
 
     def _default_priors(self) -> dict[str, float]:
         """Return the prior weights of the default candidates that suit the series."""
@@ -194,9 +191,8 @@ class SeriesCandidates(ABC):
 
     def final_fit(self, name: str, context: Context) -> "Fitted":
         """Fit the candidate to the whole series, unless its backtest has done that already."""
-        return self._fact(
-            ("fit", name), lambda: self.fit(self.member(name), self.values, self.X, context)
-        )
+        key = "fit", name
+        return self._fact(key, lambda: self.fit(self.member(name), self.values, self.X, context))
 
     def fit(self, member: Member, rows: Array, X: Array, context: Context) -> "Fitted":
         """Fit a candidate."""

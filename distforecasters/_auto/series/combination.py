@@ -4,19 +4,18 @@ Averaging quantiles gives a sharper forecast than a mixture, which is too wide w
 only roughly (Lichtendahl, Grushka-Cockayne and Winkler 2013).
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..._base.member import Context, Member, Share
+from ..._base.member import Context, Member
 from ..._numerics.arrays import Array, column_means, lingering
 from ..._numerics.densities import Densities, variance
 from ..._numerics.predictions import Prediction
 from ..._numerics.quantiles import average, from_quantiles, to_quantiles
-from ..combination import Candidate, Combination, States
+from ..combination import Candidate, Combination, States, report_failures
 from ..drivers import mixed
 from ..engines import Series
 from .candidates import Fitted, SeriesCandidates, as_densities, series_drivers
@@ -49,10 +48,8 @@ class SeriesCombination(Combination):
         weights *= is_kept
         weights[~weights.any(axis=1)] = is_kept  # horizons at which only dropped members had weight
         weights /= weights.sum(axis=1, keepdims=True)
-        names, ends = list(candidates.priors), [0, -1]  # the near and the far horizon
-        self.shares = [
-            Share(name, *weights[ends, k], *errors[ends, k]) for k, name in enumerate(names)
-        ]
+        names = list(candidates.priors)
+        self._record_shares(names, weights, errors)
         self.weights, self.x_means = weights[:, kept], column_means(X)
         self.candidates = [Candidate(names[place], fits[place].member) for place in kept]
         self.cycles = [period for place in kept for period in fits[place].periods]
@@ -65,16 +62,12 @@ class SeriesCombination(Combination):
         self, member: Member, states: list[Any], steps: Array, X: Sequence[Array]
     ) -> list[Any]:
         """Mix each member over any scenarios, before the members' quantiles are averaged."""
-        if X[0].ndim == 2 or member.takes_scenarios:
-            return super()._member_forecasts(member, states, steps, X)
         forecasts = super()._member_forecasts
-        return [
-            mixed(
-                forecasts(member, [state] * len(scenarios), steps, list(scenarios)),
-                self.kind.bounds,
-            )
-            for state, scenarios in zip(states, X, strict=True)
-        ]
+        if X[0].ndim == 2 or member.takes_scenarios:
+            return forecasts(member, states, steps, X)
+        cases = zip(states, X, strict=True)
+        each = (forecasts(member, [state] * len(x), steps, list(x)) for state, x in cases)
+        return [mixed(by_scenario, self.kind.bounds) for by_scenario in each]
 
     def _combine(self, forecasts: dict[int, Prediction], weights: Array) -> Densities:
         bounds = self.kind.bounds
@@ -82,14 +75,8 @@ class SeriesCombination(Combination):
         mean = average(np.clip(tables, *bounds), weights[:, list(forecasts)], self.kind.piles)
         return from_quantiles(mean, bounds)
 
-    def simulate(
-        self,
-        state: States,
-        steps: Array,
-        X: Array,
-        n_paths: int,
-        random: np.random.Generator,
-        **given: Array,
+    def simulate(  # type: ignore[override]
+        self, state: States, steps: Array, X: Array, n_paths: int, random: np.random.Generator
     ) -> Array:
         """Return paths of which only the ranks are meaningful.
 
@@ -129,10 +116,7 @@ def _weights_and_errors(
 
 
 def _fitted(
-    candidates: SeriesCandidates,
-    weights: Array,
-    failures: dict[str, str],
-    context: Context,
+    candidates: SeriesCandidates, weights: Array, failures: dict[str, str], context: Context
 ) -> dict[int, Fitted]:
     """Fit the candidates with enough weight, and return them by position.
 
@@ -146,11 +130,7 @@ def _fitted(
                 fits[place] = candidates.final_fit(name, context)
             except (ValueError, ArithmeticError) as error:
                 failures[name] = str(error)
-    reasons = [f"The candidate {n!r} failed and gets no weight. {e}" for n, e in failures.items()]
-    if not fits:
-        raise ValueError(" ".join(reasons))
-    for reason in reasons:
-        warnings.warn(reason, stacklevel=3)
+    report_failures(failures, is_fatal=not fits)
     return fits
 
 
