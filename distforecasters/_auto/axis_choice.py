@@ -8,13 +8,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import ndtri
 
-from .._numerics.arrays import (
-    Array,
-    carry_forward,
-    column_means,
-    observed_rows,
-    sorted_quantiles,
-)
+from .._numerics.arrays import Array, carry_forward, column_means, observed_rows, sorted_quantiles
+from .pinball import PINBALL_LEVELS, pinball
 from .powers import Power, knee_of
 
 POWERS = np.array([1, 0.5, 0.25, 0])  # those that "auto" tries
@@ -22,8 +17,7 @@ _FEWEST_VALUES, _FEWEST_PERIODS = 20, 4  # fewer leave the axis linear
 _FEWEST_SEASONAL = 12  # periods, to leave some for testing after a season
 _MOST_ROWS, _MOST_CELLS = 2000, 20_000  # the latest ones, on which the axes are compared
 _COLUMNS = 20  # a row is represented by this many cells or draws
-_LEVELS = (np.arange(10) + 0.5) / 10
-_SCORES = ndtri(_LEVELS)
+_SCORES = ndtri(PINBALL_LEVELS)
 _RATES = 1.0, 0.3, 0.03  # of exponential smoothing, from the last value to a long mean
 # The pilot forecasts the next period, and one further step for every 32 rows, up to 16.
 _ROWS_PER_STEP, _FAR = 32, 16
@@ -108,8 +102,7 @@ def _pilot(
     highest = np.fmax.accumulate(_lagged(places, step).max(axis=2))[..., None, None]
     for k, axis in enumerate(axes):
         quantiles[:, k] = axis.value(axis.drawn_in(quantiles[:, k], highest[:, k])[0])
-    misses = rows[:, None, :, None] - quantiles
-    return pooled(np.vecdot(misses, _LEVELS - (misses < 0)) / len(_LEVELS))
+    return pooled(pinball(rows[:, None, :, None] - quantiles).mean(axis=-1))
 
 
 def _are_faint(curves: Array, knee: float) -> Array:

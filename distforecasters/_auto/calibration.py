@@ -46,6 +46,7 @@ from .._numerics.predictions import (
     with_shapes_of,
 )
 from .members.naive import UNSEEN_CHANGE
+from .pinball import pinball
 
 # Discount factors with half-lives of 1 and 15 periods, for short and long spells of volatility.
 _FAST, _SLOW = 0.5, 0.5 ** (1 / 15)
@@ -491,7 +492,7 @@ def best_share(calibrated: Pointwise, quantiles: Array, actual: Array) -> float:
 
     def loss(share: float) -> float:
         errors = actual[..., None] - first - share * (second - first)
-        return float(np.nansum((errors * (levels - (errors < 0))) @ weights))
+        return float(np.nansum(pinball(errors, levels) @ weights))
 
     return min(_SHARES.tolist(), key=loss)
 

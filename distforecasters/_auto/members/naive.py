@@ -1,8 +1,8 @@
 """The simplest forecasts of an ordinary series, which no combination should fall far behind.
 
 They are the last value, the value one season earlier, and the distribution of recent values. Their
-quantiles are those of their own recent errors, so an exact
-timetable comes back exactly, and a rare event keeps its rate.
+quantiles are those of their own recent errors, so an exact timetable comes back exactly, and a rare
+event keeps its rate.
 """
 
 from dataclasses import dataclass
@@ -14,9 +14,11 @@ from ..._base.member import Context, Member
 from ..._numerics.arrays import Array, carry_forward, medians, sorted_quantiles
 from ..._numerics.densities import Densities
 from ..._numerics.quantiles import LEVELS, from_quantiles
+from ..pinball import PINBALL_LEVELS, pinball
 
 _ERRORS = 365  # the latest errors that are used; a year of days has every season
-_LONGEST_CYCLE = 2100  # a week of five-minute values
+# The longest cycle: a week of five-minute values. A year of hourly values would be too slow.
+LONGEST_CYCLE = 2100
 _INDEPENDENT = 6  # the fewest errors without overlap from which quantiles are read
 _TESTED_STEPS = np.array([1, 4, 16])
 # The assumed size of a change, relative to the level, in a series that has never changed.
@@ -46,7 +48,7 @@ class Naive(Member):
         """Choose the rule whose errors are least dispersed, which minimises their CRPS."""
         self.bounds, count = context.bounds, np.isfinite(rows).sum()
         seasons = map(round, [self.period, context.season or 0, *context.calendar])
-        cycles = sorted({0, 1, *(c for c in seasons if c <= min(count / 2, _LONGEST_CYCLE))})
+        cycles = sorted({0, 1, *(c for c in seasons if c <= min(count / 2, LONGEST_CYCLE))})
 
         def errors_of(cycle: int) -> Array:
             self.cycle = cycle
@@ -81,9 +83,8 @@ class Naive(Member):
         """
         if not self.cycle:
             return np.tile(values[-_ERRORS:], (len(steps), 1)), np.zeros(len(steps))
-        counts = np.minimum(
-            -(-steps // self.cycle), max(len(values) // _INDEPENDENT // self.cycle, 1)
-        )
+        most = max(len(values) // _INDEPENDENT // self.cycle, 1)
+        counts = np.minimum(-(-steps // self.cycle), most)
         earlier = np.arange(len(values))[-_ERRORS:] - self.cycle * counts[:, None]
         errors = values[-_ERRORS:] - np.where(earlier >= 0, values[earlier.clip(0)], np.nan)
         return errors, counts
@@ -93,9 +94,8 @@ class Naive(Member):
         if not self.cycle:
             return np.zeros(len(steps))
         table = np.pad(values, (-len(values) % self.cycle, 0), constant_values=np.nan)
-        return carry_forward(table.reshape(-1, self.cycle), values[-1])[
-            -1, (steps - 1) % self.cycle
-        ]
+        latest = carry_forward(table.reshape(-1, self.cycle), values[-1])[-1]
+        return latest[(steps - 1) % self.cycle]
 
     def _drift(self, values: Array) -> float:
         """Return the mean change over one cycle, or 0 if it is within two standard errors."""
@@ -116,19 +116,17 @@ class Naive(Member):
             # The drift and the spread are both estimated, from few independent errors.
             estimation = 1 + 2 * (wanted - tested) * self.cycle / len(values)
             growth = np.sqrt(wanted / tested * estimation)
-            table = np.where(
-                wanted > tested, wanted * drift + growth * (table - tested * drift), table
-            )
+            grown = wanted * drift + growth * (table - tested * drift)
+            table = np.where(wanted > tested, grown, table)
         return from_quantiles(self._repeated(values, steps)[:, None] + table, self.bounds)
 
 
 def _dispersion(errors: Array) -> float:
     """Return the mean pinball loss of the rows about their deciles; infinite without errors."""
-    levels = (np.arange(10) + 0.5) / 10
     if not len(errors := errors[~np.isnan(errors).all(axis=1)]):
         return np.inf
-    misses = errors[..., None] - sorted_quantiles(errors, levels)[:, None]
-    return float(np.nanmean(misses * (levels - (misses < 0)), axis=(1, 2)).mean())
+    misses = errors[..., None] - sorted_quantiles(errors, PINBALL_LEVELS)[:, None]
+    return float(np.nanmean(pinball(misses), axis=(1, 2)).mean())
 
 
 def _quantiles(errors: Array, change: float) -> Array:
