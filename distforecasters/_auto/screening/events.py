@@ -182,10 +182,8 @@ def _long_runs(
         # Independent events would fall at random into the gaps between the other items.
         chance = _chance_of_runs(number, least, by_chance, others - by_chance + 1)
         if lengths[top] >= _SHORTEST:  # events persist, so only the runs that began can be compared
-            begun = len(counts) - done
-            chance = max(
-                chance, _chance_of_runs(number, least - 1, (counts[top:] - 1).sum(), begun)
-            )
+            begun, continued = len(counts) - done, (counts[top:] - 1).sum()
+            chance = max(chance, _chance_of_runs(number, least - 1, continued, begun))
         chance *= len(counts)  # any of the runs could have been the shortest of a group
         if max(chance, size * least_rate**least) < CHANCE:
             marks = np.zeros(size, bool)

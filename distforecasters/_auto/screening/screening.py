@@ -51,17 +51,10 @@ class Screening:
     @classmethod
     def of(cls, history: History, rows: Rows, days: SpecialDays | None) -> "Screening":
         triage = search(history.values if days is None else days.removed(history), rows, history)
-        return cls(
-            rows,
-            history.length,
-            AppendOnlyBuffer(triage.kept) if triage.findings or days else None,
-            _extremes(triage.kept),
-            tuple(sorted(triage.findings, key=lambda finding: finding[:2])),
-            tuple(triage.changes),
-            tuple(triage.scenarios),
-            triage.is_open,
-            days,
-        )
+        kept = AppendOnlyBuffer(triage.kept) if triage.findings or days else None
+        findings = sorted(triage.findings, key=lambda finding: finding[:2])
+        found = tuple(findings), tuple(triage.changes), tuple(triage.scenarios)
+        return cls(rows, history.length, kept, _extremes(triage.kept), *found, triage.is_open, days)
 
     @property
     def starts(self) -> set[int]:
@@ -208,9 +201,8 @@ def _screen_level_shifts(triage: Triage) -> None:
     number, known = 0, set[int]()
     while number < len(triage.tracks):  # the tracks are recomputed after each treatment
         jumps, number = lasting_jumps(triage.tracks[number]), number + 1
-        fresh = [
-            jump for jump in jumps if not (jump.start in known or triage.judged[jump.start].all())
-        ]
+        unknown = (jump for jump in jumps if jump.start not in known)
+        fresh = [jump for jump in unknown if not triage.judged[jump.start].all()]
         known |= {jump.start + near for jump in jumps for near in (-1, 0, 1)}
         if fresh:
             _treat_jumps(triage, jumps, fresh)

@@ -12,17 +12,17 @@ scenarios.
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base.history import History
 from ..._base.rows import Rows
 from ..._numerics import densities
-from ..._numerics.arrays import Array, Bounds, observed_rows
+from ..._numerics.arrays import UNBOUNDED, Array, Bounds, observed_rows
 from ..._numerics.densities import Densities
 from ..._numerics.mixtures import affine, mixture, on_lattice
-from ..._numerics.predictions import Prediction
+from ..._numerics.predictions import Prediction, from_table, quantile_table
 from .departures import GAP, LASTING, Track, runs, tracks, usual_cells
 from .events import CHANCE, affine_change, are_explained
 from .rates import rates_by_time, relative_rates, times_of_week
@@ -109,11 +109,13 @@ def _weights(scenario: Scenario, mean: Array, variance: Array, times: Array) -> 
 def _mixture(
     forecast: Prediction, scenarios: Sequence[Scenario], weights: Array, bounds: Bounds
 ) -> Prediction:
-    parts = [affine(forecast, each.slope, each.offset) for each in scenarios]
-    result = mixture(parts, weights, bounds)
-    if isinstance(forecast, Densities) or all(np.ndim(each.offset) == 0 for each in scenarios):
+    if isinstance(forecast, Densities):
+        return mixture([affine(forecast, s.slope, s.offset) for s in scenarios], weights, bounds)
+    table = quantile_table(forecast)  # `affine` would build it again for each scenario
+    tables = (each.slope * table + np.expand_dims(each.offset, -1) for each in scenarios)
+    result: Any = mixture([from_table(each, *UNBOUNDED) for each in tables], weights, bounds)
+    if all(np.ndim(each.offset) == 0 for each in scenarios):
         return result
-    assert not isinstance(result, Densities)
     # An offset for each cell is a row of heights. Exact means keep the density's integral at 1.
     means = [np.clip(each.slope * forecast.mean + each.offset, *bounds) for each in scenarios]
     return replace(result, mean=(weights * means).sum(axis=0))
