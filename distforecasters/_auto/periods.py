@@ -28,15 +28,11 @@ _IMPULSE = 0.3  # in normal scores: enough to move a count, but too little to be
 # Responses are computed at these lags: all short ones, and then lags that avoid common seasons.
 _LAGS = np.array([1, 2, 3, 4, 6, 9, 17, 37, 79, 163, 331, 673])
 _READ_AT = np.linspace(-1.5, 1.5, 13)  # normal scores
+Seed = int | np.random.Generator | None
 
 
 def future_curves(
-    model: Model,
-    errors: PastErrors,
-    horizon: int,
-    future: Future,
-    n_paths: int,
-    seed: int | np.random.Generator | None,
+    model: Model, errors: PastErrors, horizon: int, future: Future, n_paths: int, seed: Seed
 ) -> Iterator[Array]:
     """Yield, for each step up to `horizon`, a simulated Q-Q curve for each path.
 
@@ -53,7 +49,7 @@ def future_curves(
     shifts, slopes = deformations.shifts_and_slopes(usual + departures)
     centred = np.array([shifts - shifts.mean(), np.log(slopes) - np.log(slopes).mean()])
     innovations = centred[:, ages[0]]
-    responses = _responses(model, errors, usual, horizon, future)
+    responses = _responses(model, errors, usual, horizon, future.scenarios[0])
 
     def simulated(step: int) -> Array:
         """Return the paths' curves at a step, counted from 0, as the model's responses imply."""
@@ -117,16 +113,14 @@ def _ages(horizon: int, count: int, random: np.random.Generator) -> Array:
     return ages
 
 
-def _responses(
-    model: Model, errors: PastErrors, usual: Array, horizon: int, future: Future
-) -> Array:
+def _responses(model: Model, errors: PastErrors, usual: Array, horizon: int, X: Array) -> Array:
     """Return the (2, lags) impulse responses to a shift and to a scaling of the next period.
 
     They are expressed in that period's normal scores, although later forecasts are wider.
     """
     if horizon == 1:
         return np.empty((2, 0))
-    engine, deformations, X = model.engine, errors.deformations, future.scenarios[0]
+    engine, deformations = model.engine, errors.deformations
     lags = np.union1d(_LAGS[horizon - 1 > _LAGS], horizon - 1)
     first = deformations.forecasts(engine.forecast(model.state, np.ones(1, int), X[:1]))
     centre = deformations.shifts_and_slopes(usual)[0]
@@ -160,12 +154,7 @@ def _moves(base: Densities, moved: Densities) -> tuple[Array, Array]:
 
 
 def future_periods(
-    model: Model,
-    errors: PastErrors,
-    steps: Array,
-    future: Future,
-    n_paths: int,
-    seed: int | np.random.Generator | None,
+    model: Model, errors: PastErrors, steps: Array, future: Future, n_paths: int, seed: Seed
 ) -> Iterator[Array]:
     """Yield, for each of the steps, a simulated period for each path.
 

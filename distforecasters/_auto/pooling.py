@@ -18,7 +18,7 @@ from scipy.special import ndtr, ndtri
 
 from .._base.component import Immutable
 from .._base.rows import Heights, Rows
-from .._numerics.arrays import Array, observed_rows
+from .._numerics.arrays import Array, observed_rows, running_sums
 from .._numerics.densities import Densities, truncate
 from .._numerics.predictions import Pointwise
 from .logarithms import on_working_axis
@@ -147,9 +147,8 @@ class Coherence:
             return truncate(Densities(forecast.grid + moves, forecast.heights), self.kind.bounds)
         if axis is not None:
             factors = np.exp(axis.logs(flat + moves) - axis.logs(flat))
-            return replace(
-                forecast, mean=forecast.mean * factors, variance=forecast.variance * factors**2
-            )
+            mean, variance = forecast.mean * factors, forecast.variance * factors**2
+            return replace(forecast, mean=mean, variance=variance)
         if not isinstance(self.kind, Heights):
             return replace(forecast, mean=forecast.mean + moves)
         return _with_means(forecast, flat + moves, self.kind)
@@ -161,7 +160,7 @@ def _with_means(forecast: Pointwise, means: Array, kind: Heights) -> Pointwise:
     Unlike a translation, this leaves a spike, such as that of infant deaths, in its place.
     """
     widths = kind.grid.widths
-    below = np.cumsum(np.pad(forecast.mean * widths, [(0, 0), (1, 0)]), axis=1)
+    below = running_sums(forecast.mean * widths)
     probits, shifts = ndtri(below / below[:, -1:]), np.zeros_like(means)
     for step in _FARTHEST * 0.5 ** np.arange(1, 30):
         heights = np.diff(ndtr(probits - shifts)) / widths

@@ -32,11 +32,7 @@ from .combination import Candidate
 from .curves import FEWEST_OWN, CurveCandidates
 from .members.linear_filters import Variant
 from .members.smoothing import Smoothing
-from .members.smoothing_variants import (
-    SmoothingStatistics,
-    pooled_cdf_grid,
-    standard_shapes,
-)
+from .members.smoothing_variants import SmoothingStatistics, pooled_cdf_grid, standard_shapes
 from .pooling import Excerpt, Pool, Run, Trends, evenly
 
 # The numbers of series used for the season, the profiles and the hold-out tests; more would hardly

@@ -13,9 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import (
-    Array,
-)
+from .._numerics.arrays import Array
 
 _FARTHEST = 150.0  # the highest logarithm, so that a variance does not overflow
 _HEADROOM = np.log(2)  # beyond twice the record, nothing shows that errors are still proportional

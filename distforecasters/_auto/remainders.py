@@ -97,9 +97,8 @@ class CorrectedPipeline(Member):
                 cdfs = self._cdfs(own, edges)[:, None] + known.carried(origins, steps, edges)
                 errors = cdfs - self.cdf_grid.observed(rows[periods], edges)[:, None]
                 products = error_products(errors * loss_scale(edges))
-                self.weights[horizon:] = weigh(
-                    products, leaning(_PRIOR, self.weights[horizon]), step
-                )
+                prior = leaning(_PRIOR, self.weights[horizon])
+                self.weights[horizon:] = weigh(products, prior, step)
                 forecasts[horizon] = self._result(own, self.weights[horizon] @ cdfs, edges, known)
         remainders = self._remainders(self.first, rows, fit.scores, 0, len(rows))
         return Validation(CorrectedState(fit.state, remainders, len(rows)), forecasts)
@@ -137,12 +136,7 @@ class CorrectedPipeline(Member):
         return grid.distributions(cdfs, edges)
 
     def _corrected(
-        self,
-        own: Prediction,
-        known: Remainders,
-        origins: Array,
-        steps: Array,
-        is_rough: bool = False,
+        self, own: Prediction, known: Remainders, origins: Array, steps: Array, is_rough: bool
     ) -> Prediction:
         """Add the weighted remainders known at each origin to the pipeline's `own` forecasts."""
         parts, weights = [], weights_at(self.weights, self.far_step, steps)
@@ -172,7 +166,7 @@ class CorrectedPipeline(Member):
         if state.remainders.rebuilt is None:
             return own
         origins = np.full(len(steps), state.n_periods - 1)
-        return self._corrected(own, state.remainders, origins, steps)
+        return self._corrected(own, state.remainders, origins, steps, is_rough=False)
 
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Prediction:
         scores, (periods, step) = self.first.scores(rows), targets

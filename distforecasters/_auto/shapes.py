@@ -174,17 +174,27 @@ class ShapePreservingModel(Wrapper):
         context = replace(context, _kind=replace(cast(Curves, context.kind), grid=Grid(grid)))
         X, refined, first_phase = self._refine_drivers(X), self._refine(curves[seen]), self.phase
 
+        def final_fit(registration: Registration, shape: ShapeModel) -> tuple[Any, Validation]:
+            """Fit the selected model with the partners and with cubic interpolation.
+
+            Both are left out during selection, which makes that much faster.
+            """
+            shape = replace(shape, is_cubic=not isinstance(registration, IdentityRegistration))
+            aligned = shape.split(refined, Aligned(registration.amplitudes_, registration.warps_))
+            aligned = with_gaps(aligned, seen)
+            amplitude = self.candidates.combination(aligned.amplitudes, context)
+            return replace(shape, amplitude=amplitude).cross_validate(aligned, X, context, targets)
+
         may_skip_warping = isinstance(self.registration.alternatives()[0], IdentityRegistration)
         choice = self.validation.choose(self.registration, self.shape, refined, seen, X, context)
         self.registration, shape, self.selection = choice
-        given = refined, seen, X, context, targets
-        self.shape, found = self._final_fit(self.registration, shape, *given)
+        self.shape, found = final_fit(self.registration, shape)
         has_partners = len(self.shape.amplitude.shares) > 1
         if self.keeps_paths and may_skip_warping and has_partners and X.shape[1]:
             # Drivers may explain what looked like timing, and the choice was made without them.
             identity = IdentityRegistration().fit(refined, grid)
             plainest = replace(shape, phase=first_phase.alternatives(len(refined))[0])
-            plain, other = self._final_fit(identity, plainest, *given)
+            plain, other = final_fit(identity, plainest)
             both = other.forecasts[0], found.forecasts[0]
             if all(both) and self.validation.prefers(*both, curves[seen], grid[::stride]):
                 self.registration, self.shape, found = identity, plain, other
@@ -193,26 +203,6 @@ class ShapePreservingModel(Wrapper):
         self.corrects_bias = self.inner.corrects_bias and not self.keeps_paths
         self.is_gaussian = self.inner.is_gaussian
         return found
-
-    def _final_fit(
-        self,
-        registration: Registration,
-        shape: ShapeModel,
-        curves: Array,
-        seen: Array,
-        X: Array,
-        context: Context,
-        targets: list[Targets],
-    ) -> tuple[ShapeModel, Validation]:
-        """Fit the selected model with the partners and with cubic interpolation.
-
-        Both are left out during selection, which makes that much faster.
-        """
-        shape = replace(shape, is_cubic=not isinstance(registration, IdentityRegistration))
-        aligned = shape.split(curves, Aligned(registration.amplitudes_, registration.warps_))
-        aligned = with_gaps(aligned, seen)
-        shape = replace(shape, amplitude=self.candidates.combination(aligned.amplitudes, context))
-        return shape.cross_validate(aligned, X, context, targets)
 
     @property
     def keeps_paths(self) -> bool:  # type: ignore[override]

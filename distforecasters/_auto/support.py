@@ -119,14 +119,11 @@ def _locate(densities: Densities, pin: float | None) -> tuple[Array, Array]:
 
 
 def _support(
-    form: str,
-    pin: float | None,
-    densities: Densities,
-    bounds: Bounds,
-    n_points: int,
-    is_even: bool = False,
+    form: str, pin: float | None, densities: Densities, bounds: Bounds, n_points: int
 ) -> tuple[Support, Array, Array]:
     """Build a support of this form, and return it with the densities' anchors and shapes."""
+    is_even = form in ("even", "given")  # a fixed support whose grid stays linear
+    form = "fixed" if is_even else form
     support, anchors = Support(form), np.empty((len(densities), 0))
     if form != "fixed":
         location, scale = _locate(densities, pin)
@@ -184,18 +181,18 @@ def choose_support(
     "auto" selects the form under which the periods' shapes vary least.
     """
     check_choice("support", form, ["auto", "fixed", "moving", "even", "given"])
-    bounds = source.bounds
     if form == "given" and isinstance(source, GivenDensities) and len(source.grid.points) > 1:
         support = GivenGrid("fixed", grid=source.grid.points, columns=source.grid)
         return support, *support.split(densities)
-    if form in ("even", "given"):
-        return _support("fixed", None, densities, bounds, n_points, is_even=True)
-    if form != "auto":
-        return _support(form, None, densities, bounds, n_points)
-    trial = _thinned(densities)
+    option = _steadiest_form(_thinned(densities), source.bounds) if form == "auto" else (form, None)
+    return _support(*option, densities, source.bounds, n_points)
+
+
+def _steadiest_form(trial: Densities, bounds: Bounds) -> tuple[str, float | None]:
+    """Return the form under which the shapes of the `trial` densities vary least, and its pin."""
     # A moving location would jump between the clusters, and drag both along.
     if _has_clusters(trial):
-        return _support("fixed", None, densities, bounds, n_points)
+        return "fixed", None
     near = _near(bounds, reach(trial, bounds, _TAIL, _FENCE))
     # A tie goes to the first form, which should be the fixed one if both bounds are near.
     forms = ["fixed", "moving"] if near.all() else ["moving", "fixed"]
@@ -206,7 +203,7 @@ def choose_support(
         shapes = _support(*option, trial, bounds, _TRIAL_POINTS)[2]
         return round(float(np.sqrt(shapes).var(axis=0).mean()), 9)
 
-    return _support(*min(options, key=shape_variance), densities, bounds, n_points)
+    return min(options, key=shape_variance)
 
 
 @dataclass(eq=False)
