@@ -178,12 +178,10 @@ def _recurring(rows: Array, points: Array) -> Array:
 
     For draws each period is an occasion, and for a series each run of equal values.
     """
+    fewest = 3 if rows.shape[1] == 1 else min(3, len(rows))
     if rows.shape[1] == 1:
         seen = rows[~np.isnan(rows)]
         rows = seen[np.diff(seen, prepend=np.nan) != 0, None]
-        fewest = 3
-    else:
-        fewest = min(3, len(rows))
     occasions = np.array([(rows == point).any(axis=1).sum() for point in points])
     return points[occasions >= fewest]
 
@@ -341,11 +339,9 @@ class Axis:
         if count:
             masses = np.maximum(densities.cdf(stops) - densities.cdf(starts), 0)
             heights = np.hstack([densities.pdf(borders), heights])
-        order = np.argsort(nodes, axis=1, kind="stable")
+        order = np.arange(len(nodes))[:, None], np.argsort(nodes, axis=1, kind="stable")
         all_masses = np.pad(masses, [(0, 0), (0, nodes.shape[1] - count)])
-        nodes, heights, all_masses = (
-            np.take_along_axis(a, order, 1) for a in (nodes, heights, all_masses)
-        )
+        nodes, heights, all_masses = nodes[order], heights[order], all_masses[order]
 
         grid = self._without_intervals(nodes)
         if self.bend is not None:

@@ -266,7 +266,8 @@ class Calibrated(Engine):
         state, [raw] = self.inner.cross_validate(values, X, context, [near])
         if raw is None:  # too few rows for any error
             raw = Pointwise(values[:0], values[:0])
-        is_moderated = self.kind.name == "curves" and not self.keeps_paths
+        are_curves = self.kind.name == "curves"
+        is_moderated = are_curves and not self.keeps_paths
         self.freedom = is_moderated * (int(observed_rows(values).sum()) - 1)
         raw = moderated(raw, self.freedom)
         periods = near.periods[len(near.periods) - len(raw) :]
@@ -276,14 +277,12 @@ class Calibrated(Engine):
             self.low = 0.0
         if self.keeps_paths and len(raw):
             self._match_paths(raw[-_MATCHED_ROWS:])
-        is_tested = raw.quantiles is not None and len(raw) >= _FEWEST_SCORED
-        self.own_share = _UNTESTED_SHARE if self.kind.name == "curves" and not is_tested else 0.0
-        if raw.quantiles is not None and self.kind.name == "curves" and is_tested:
+        self.own_share = _UNTESTED_SHARE if are_curves else 0.0
+        if are_curves and raw.quantiles is not None and len(raw) >= _FEWEST_SCORED:
             late = slice(-max(_SCORED_CELLS // values.shape[1], _FEWEST_SCORED), None)
-            distribution = self._with_distributions(
-                raw[late], factors[late], raw.variance[late], self.low
-            )
-            self.own_share = best_share(distribution, raw.quantiles[late], values[periods[late]])
+            plain = replace(raw[late], quantiles=None)
+            calibrated = self._with_distributions(plain, factors[late], plain.variance, self.low)
+            self.own_share = best_share(calibrated, raw.quantiles[late], values[periods[late]])
         unseen = Unseen(periods, self._resized(raw, factors, raw.variance))
         return CalibratedState(state, self.recent, self.low), unseen
 
@@ -438,9 +437,8 @@ def _with_doubt(raw: Pointwise, n_rows: int) -> Pointwise:
 
     Two equal periods are no reason to be certain of a third.
     """
-    is_certain = (np.sqrt(raw.variance) <= 1e-12 * np.abs(raw.mean).max()).all(
-        axis=1, keepdims=True
-    )
+    rounding = 1e-12 * np.abs(raw.mean).max()
+    is_certain = (np.sqrt(raw.variance) <= rounding).all(axis=1, keepdims=True)
     if not is_certain.any():
         return raw
     doubt = (UNSEEN_CHANGE * raw.mean / n_rows**2) ** 2

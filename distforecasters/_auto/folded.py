@@ -186,9 +186,8 @@ class FoldedEngine(Engine):
         return rows, row_X
 
     def fit(self, values: Array, X: Array, context: Context) -> FoldedState:
-        context = Context(
-            self.kind, self.row_season, context.saves_memory, date_cycles=self.row_cycles
-        )
+        season, cycles = self.row_season, self.row_cycles
+        context = Context(self.kind, season, context.saves_memory, date_cycles=cycles)
         rows, row_X = self.complete_rows(values, X)
         self.kind = self.kind.knowing(rows)
         inner_rows, totals = self.kind.prepare(rows), self._totals(rows, 1.0)
@@ -257,9 +256,7 @@ class FoldedEngine(Engine):
         if any(today is not None for today in todays):
             ahead = np.union1d(1, ahead)
         forecasts = self.inner.forecast_batch([state.inner for state in states], ahead, row_X)
-        forecasts = [
-            self._in_units(each, state.total) for each, state in zip(forecasts, states, strict=True)
-        ]
+        forecasts = list(map(self._in_units, forecasts, [state.total for state in states]))
         if begun := [k for k, today in enumerate(todays) if today is not None]:
             cases = [(forecasts[k], states[k], todays[k], row_X[k]) for k in begun]
             for k, forecast in zip(begun, self._conditioned(cases, ahead), strict=True):
@@ -305,12 +302,10 @@ class FoldedEngine(Engine):
             for row, (_, state, _, X) in zip(completed, begun, strict=True)
         ]
         laters = self.inner.forecast_batch(after, steps[1:] - 1, [X[1:] for *_, X in begun])
-        for k, result in enumerate(results):
+        for k, (result, share) in enumerate(zip(results, unknown, strict=True)):
             later = self._in_units(laters[k], self._totals(completed[k], begun[k][1].total)[-1])
             result.mean[1:] = later.mean
-            result.variance[1:] = (
-                unknown[k] * result.variance[1:] + (1 - unknown[k]) * later.variance
-            )
+            result.variance[1:] = share * result.variance[1:] + (1 - share) * later.variance
         return results
 
     def hindcast(self, values: Array, X: Array, targets: Targets) -> Prediction:

@@ -76,9 +76,8 @@ class LogCalibrated(Calibrated):
     def _values(self, places: Array, medians: Array, ceilings: Array | float) -> Array:
         """Map positions to the data's units, lowering any whose median exceeds its cap."""
         lowered = np.minimum(medians, ceilings)
-        places = self.axis.drawn_in(places + (lowered - medians), np.maximum(lowered, self.record))[
-            0
-        ]
+        highest = np.maximum(lowered, self.record)
+        places = self.axis.drawn_in(places + (lowered - medians), highest)[0]
         return self.axis.value(np.maximum(places, self.low))
 
     def _back(self, forecast: Pointwise, ceilings: Array | float = np.inf) -> Pointwise:

@@ -9,6 +9,7 @@ a Student t likelihood, and the forecaster's own cost then chooses among them.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations
 from math import log
 from typing import NamedTuple
@@ -80,9 +81,9 @@ class Scale:
 
     def by_level(self, x: Array) -> Array:
         """Return the factor of the scale that depends on the level of ξ."""
-        return (
-            np.exp(self.weights[0] * self._level(x)) if "level" in self.terms else np.ones(len(x))
-        )
+        if "level" not in self.terms:
+            return np.ones(len(x))
+        return np.exp(self.weights[0] * self._level(x))
 
     def foreseen(self, x: Array, times: Array) -> Array:
         """Return the product of the two factors. One time may serve all values of ξ."""
@@ -139,11 +140,8 @@ def propose(
         regressors["level"] = replace(template, terms=("level",)).features(x, times)
     if periods:
         regressors["season"] = replace(template, terms=("season",)).features(x, times)
-    promising = [
-        name
-        for name, columns in regressors.items()
-        if _passes_regression_test(columns[seen], excess_sizes[seen])
-    ]
+    passes = partial(_passes_regression_test, excess_sizes=excess_sizes[seen])
+    promising = [name for name, columns in regressors.items() if passes(columns[seen])]
     if insist and may_follow and "recent" not in promising:
         promising.insert(0, "recent")
     if not promising:
@@ -190,16 +188,9 @@ def _fit(template: Scale, x: Array, times: Array, errors: Array) -> tuple[float,
     limits = [(-4.0, 4.0)] * (count + 1) + (_LIMITS if follows else [])
     options = {"method": "SLSQP", "jac": True, "bounds": limits, "tol": 0.01 / seen.sum()}
     best = minimize(deviance_and_gradient, start, **options)
-    persistence, reaction, tilt, memory = settings_of(best.x[:, None])[:, 0]
-    scale = replace(
-        template,
-        weights=best.x[:count],
-        unit=template.unit * float(np.exp(best.x[count])),
-        persistence=persistence,
-        reaction=reaction,
-        tilt=tilt,
-        memory=memory,
-    )
+    weights, unit = best.x[:count], template.unit * float(np.exp(best.x[count]))
+    settings = settings_of(best.x[:, None])[:, 0]
+    scale = Scale(template.terms, template.levels, template.periods, weights, unit, *settings)
     return best.fun * seen.sum() + _PENALTY * len(start), scale
 
 

@@ -123,9 +123,8 @@ class Paths:
         """
         usual = self.axes.scale.unit * self.volatility[0]
         sizes = (errors / usual).clip(-_WILDEST, _WILDEST)
-        return (
-            usual * sizes / max((np.abs(sizes) - self.axes.scale.tilt * sizes).sum() / N_PATHS, 1)
-        )
+        mean_size = (np.abs(sizes) - self.axes.scale.tilt * sizes).sum() / N_PATHS
+        return usual * sizes / max(mean_size, 1)
 
     def _limits(self, values: Array) -> Bounds:
         """Return the limits of this period's simulated values: the data's range plus a margin."""

@@ -184,25 +184,23 @@ class JointDensity(Member):
     def forecast(self, state: JointState, steps: Array, X: Array) -> Densities:
         steps, given = steps + len(state.waiting), X
         # A long-horizon model may read a few later rows of X, which are NaN beyond the horizon.
-        count = len(state.waiting) + given.shape[-2]
+        gap, count = len(state.waiting), len(state.waiting) + given.shape[-2]
         length = max(steps[-1] + REACH, count) if self.long_horizon else count
         X = np.full((*given.shape[:-2], length, given.shape[-1]), np.nan)
-        X[..., : len(state.waiting), :], X[..., len(state.waiting) : count, :] = (
-            state.waiting,
-            given,
-        )
+        X[..., :gap, :], X[..., gap:count, :] = state.waiting, given
         scenarios, left, parts = X if X.ndim == 3 else X[None], np.ones(len(steps), dtype=bool), []
         for model in self.long_horizon:
             if (served := left & model.serves(steps, scenarios[0])).any():
                 each = [self._from_drivers(model, state, steps[served], rows) for rows in scenarios]
-                found = (
-                    mix(interleave(each), np.ones(len(each)), self.bounds) if each[1:] else each[0]
-                )
-                parts.append((np.flatnonzero(served), found))
+                parts.append((np.flatnonzero(served), self._mixed(each)))
                 left &= ~served
         if left.any():
             parts.append((np.flatnonzero(left), self._along_paths(state, steps[left], X)))
         return _in_order(parts)
+
+    def _mixed(self, each: list[Densities]) -> Densities:
+        """Return the equally weighted mixture of several forecasts of the same periods."""
+        return mix(interleave(each), np.ones(len(each)), self.bounds) if each[1:] else each[0]
 
     def _from_drivers(
         self, model: LongHorizonModel, state: JointState, steps: Array, X: Array
@@ -213,9 +211,8 @@ class JointDensity(Member):
         return truncate(found, self.bounds)
 
     def _paths(self, state: JointState, horizon: int, seed: int | np.random.Generator = 0) -> Paths:
-        return Paths(
-            self.surface, state.learnt, state.volatility, self.seen, horizon, seed, self.is_rough
-        )
+        learnt, volatility = state.learnt, state.volatility
+        return Paths(self.surface, learnt, volatility, self.seen, horizon, seed, self.is_rough)
 
     def _advance_paths(
         self, state: JointState, X: Array, paths: Paths, steps: Array
@@ -288,8 +285,7 @@ class JointDensity(Member):
             parts.append((np.flatnonzero(plain), given(self.typical[0], periods[plain])))
         if lacks_x.any():
             each = [given(value, periods[lacks_x]) for value in self.typical]
-            averaged = mix(interleave(each), np.ones(len(each)), self.bounds)
-            parts.append((np.flatnonzero(lacks_x), averaged))
+            parts.append((np.flatnonzero(lacks_x), self._mixed(each)))
         return _in_order(parts)
 
     def _after_gaps(self, values: Array, X: Array, rows: Array, unseen: Array) -> list[Part]:

@@ -131,10 +131,8 @@ class Baseline(Member):
     ) -> Validation:
         """Fit once. The mean has no estimated parameter, so every hindcast is out of sample."""
         state = self.fit(rows, X, context)
-        forecasts = [
-            self._average(state.rows, *each) if len(each.periods) else None for each in targets
-        ]
-        return Validation(state, forecasts)
+        found = [self._average(state.rows, *t) if len(t.periods) else None for t in targets]
+        return Validation(state, found)
 
     def _table(self, values: Array) -> Array:
         """Return a row for each period: its cells with gaps interpolated, or its packed density."""

@@ -73,11 +73,9 @@ class Extrapolation(Member[Recent, Pointwise]):
             parts.append(self._extrapolate(variants, rows, ages))
         forecasts = np.concatenate(parts)
         flat = forecasts.reshape(-1, forecasts.shape[2])
-        return (
-            self._kind.valid(Pointwise(flat, flat)).mean.reshape(forecasts.shape)
-            if len(flat)
-            else forecasts
-        )
+        if not len(flat):
+            return forecasts
+        return self._kind.valid(Pointwise(flat, flat)).mean.reshape(forecasts.shape)
 
     def fit(self, rows: Array, X: Array, context: Context) -> Recent:
         return self.cross_validate(rows, X, context, context.kind.targets(rows)[:1]).state

@@ -104,9 +104,8 @@ _ROUNDING = 1.05  # a round speed is preferred, unless its squared error is grea
 
 def lag_for(speed: float, grid: Grid, n_periods: int) -> int:
     """Return the periods in which the pattern crosses one cell, but at most a third of all."""
-    crossing = (
-        np.median(np.diff(grid.points)) / (abs(speed) or np.inf) if len(grid.points) > 1 else 1
-    )
+    cell = np.median(np.diff(grid.points)) if len(grid.points) > 1 else 0.0
+    crossing = cell / (abs(speed) or np.inf)
     return max(round(min(crossing, n_periods // 3)), 1)
 
 
@@ -132,9 +131,8 @@ def find_movement(rows: Array, grid: Grid) -> Movement:
 
 
 def _correlation(first: Array, second: Array) -> float:
-    return float(
-        np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or np.inf)
-    )
+    norms = np.linalg.norm(first) * np.linalg.norm(second)
+    return float(np.vdot(first, second) / (norms or np.inf))
 
 
 def _movement(rows: Array, grid: Grid, lag: int) -> Movement:
