@@ -31,7 +31,7 @@ from .candidates import (
 )
 from .curves import CurveForecaster, ShapePreservingForecaster
 from .density import DensityForecaster
-from .inputs import Masses
+from .inputs import Masses, store_arguments
 from .kinds import DensityRowForecaster, PathForecaster, RowForecaster
 
 # The prior weight of a main candidate, where others have 1. This is about its mean on real series.
@@ -183,17 +183,7 @@ class AutoDensityForecaster(DensityRowForecaster, _Automatic):
         screen: bool = True,
         random_state: int | None = 0,
     ) -> None:
-        self.observations = observations
-        self.candidates = candidates
-        self.bounds = bounds
-        self.n_origins = n_origins
-        self.progress = progress
-        self.masses = masses
-        self.step = step
-        self.axis = axis
-        self.pooling = pooling
-        self.screen = screen
-        self.random_state = random_state
+        store_arguments(self, locals())
         super().__init__()
 
     def _defaults(self) -> tuple[Named, Named]:
@@ -281,14 +271,7 @@ class AutoCurveForecaster(PathForecaster, _Automatic):
         axis: str | float = "auto",
         screen: bool = True,
     ) -> None:
-        self.candidates = candidates
-        self.n_origins = n_origins
-        self.progress = progress
-        self.bounds = bounds
-        self.random_state = random_state
-        self.pooling = pooling
-        self.axis = axis
-        self.screen = screen
+        store_arguments(self, locals())
         super().__init__()
 
     @property

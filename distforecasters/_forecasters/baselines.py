@@ -19,7 +19,7 @@ from .._base.rows import Curves, Heights, Rows, Samples
 from .._base.seasons import SeasonalPeriods
 from .._numerics.checks import check_count, check_positive
 from ..estimators import Estimator
-from .inputs import Masses
+from .inputs import Masses, store_arguments
 from .kinds import DensityRowForecaster
 
 
@@ -88,13 +88,7 @@ class LastPeriodForecaster(_Baseline):
         axis: str | float = "auto",
         screen: bool = True,
     ) -> None:
-        self.observations = observations
-        self.sp = sp
-        self.bounds = bounds
-        self.masses = masses
-        self.step = step
-        self.axis = axis
-        self.screen = screen
+        store_arguments(self, locals())
         super().__init__()
 
     @classmethod
@@ -150,14 +144,7 @@ class PastMeanForecaster(_Baseline):
         axis: str | float = "auto",
         screen: bool = True,
     ) -> None:
-        self.observations = observations
-        self.sp = sp
-        self.half_life = half_life
-        self.bounds = bounds
-        self.masses = masses
-        self.step = step
-        self.axis = axis
-        self.screen = screen
+        store_arguments(self, locals())
         super().__init__()
 
     def _decay(self) -> float:
@@ -249,16 +236,7 @@ class SmoothingForecaster(DensityRowForecaster):
         screen: bool = True,
         random_state: int | None = 0,
     ) -> None:
-        self.observations = observations
-        self.sp = sp
-        self.estimator = estimator
-        self.bounds = bounds
-        self.masses = masses
-        self.step = step
-        self.axis = axis
-        self.pooling = pooling
-        self.screen = screen
-        self.random_state = random_state
+        store_arguments(self, locals())
         super().__init__()
 
     def _make_member(

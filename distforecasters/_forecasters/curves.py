@@ -37,6 +37,7 @@ from .candidates import (
     parse_partners,
     partner_candidates,
 )
+from .inputs import store_arguments
 from .kinds import PathForecaster, RowForecaster
 from .reports import Tables, phase_tables, pipeline_tables
 
@@ -204,16 +205,7 @@ class CurveForecaster(CurveMethod):
         axis: str | float = "auto",
         screen: bool = True,
     ) -> None:
-        self.reducer = reducer
-        self.dynamics = dynamics
-        self.last_value = last_value
-        self.random_state = random_state
-        self.progress = progress
-        self.bounds = bounds
-        self.partner = partner
-        self.pooling = pooling
-        self.axis = axis
-        self.screen = screen
+        store_arguments(self, locals())
         super().__init__()
 
     def _make_member(self, history: History, rows: Curves, columns: pd.Index) -> CurveModel:
@@ -325,19 +317,7 @@ class ShapePreservingForecaster(CurveMethod):
         pooling: str = "local",
         screen: bool = True,
     ) -> None:
-        self.registration = registration
-        self.phase = phase
-        self.reducer = reducer
-        self.dynamics = dynamics
-        self.last_value = last_value
-        self.n_splits = n_splits
-        self.shape_weight = shape_weight
-        self.random_state = random_state
-        self.progress = progress
-        self.bounds = bounds
-        self.partner = partner
-        self.pooling = pooling
-        self.screen = screen
+        store_arguments(self, locals())
         super().__init__()
 
     def _make_member(

@@ -41,7 +41,7 @@ from .candidates import (
     parse_partners,
     partner_candidates,
 )
-from .inputs import Masses
+from .inputs import Masses, store_arguments
 from .kinds import DensityRowForecaster
 from .panel_calls import each_series
 from .reports import Tables, pipeline_tables
@@ -171,22 +171,7 @@ class DensityForecaster(DensityRowForecaster):
         screen: bool = True,
         random_state: int | None = 0,
     ) -> None:
-        self.observations = observations
-        self.estimator = estimator
-        self.transformer = transformer
-        self.reducer = reducer
-        self.dynamics = dynamics
-        self.support = support
-        self.bounds = bounds
-        self.n_points = n_points
-        self.n_scenarios = n_scenarios
-        self.masses = masses
-        self.step = step
-        self.axis = axis
-        self.partner = partner
-        self.pooling = pooling
-        self.screen = screen
-        self.random_state = random_state
+        store_arguments(self, locals())
         super().__init__()
 
     def _pipeline(self, rows: Heights | Samples, dynamics: Dynamics) -> Candidate:

@@ -33,6 +33,7 @@ from .base import Forecaster
 from .candidates import as_member, with_pool
 from .curves import CurveForecaster
 from .density import DensityForecaster
+from .inputs import store_arguments
 from .kinds import PathForecaster, RowForecaster
 from .reports import Tables
 from .summary import Facts
@@ -102,11 +103,7 @@ class FoldedForecaster(PathForecaster):
         random_state: int | None = 0,
         screen: bool = True,
     ) -> None:
-        self.forecaster = forecaster
-        self.period = period
-        self.condition = condition
-        self.random_state = random_state
-        self.screen = screen
+        store_arguments(self, locals())
         super().__init__()
 
     def _make_rows(self, columns: pd.Index) -> Rows:

@@ -26,6 +26,13 @@ Masses: TypeAlias = str | bool | Sequence[float]  # the parameter `masses`
 _NARROW = 2
 
 
+def store_arguments(estimator: object, arguments: dict[str, object]) -> None:
+    """Store each of a constructor's `locals()` unchanged under its own name, as sktime requires."""
+    for name, value in arguments.items():
+        if name not in ("self", "__class__"):
+            setattr(estimator, name, value)
+
+
 def check_indexes(y: object, X: object) -> None:
     """Check the time index of `y` and of `X`, where either is a single pandas series or frame.
 

@@ -27,7 +27,7 @@ from ..gains import Gain, KalmanGain
 from ..predictors import AdaptiveAutoregression
 from ..predictors._base import Column, Predictor, Reduced
 from .foreign import Forecasted
-from .inputs import Masses
+from .inputs import Masses, store_arguments
 from .joint_views import Snapshot
 from .kinds import RowForecaster, ValueForecaster
 from .reports import Tables, joint_tables
@@ -151,22 +151,7 @@ class JointDensityForecaster(ValueForecaster):
         screen: bool = True,
         random_state: int | None = 0,
     ) -> None:
-        self.predictor = predictor
-        self.reducer = reducer
-        self.x_basis = x_basis
-        self.y_basis = y_basis
-        self.gain = gain
-        self.cost = cost
-        self.centre = centre
-        self.shrinkage = shrinkage
-        self.warm_up = warm_up
-        self.bounds = bounds
-        self.masses = masses
-        self.step = step
-        self.axis = axis
-        self.scale = scale
-        self.screen = screen
-        self.random_state = random_state
+        store_arguments(self, locals())
         super().__init__()
 
     def _make_rows(self, columns: pd.Index) -> Samples:

@@ -25,7 +25,7 @@ from .base import Forecaster
 from .candidates import CandidateLike, labelled_candidates, registered_kind
 from .curves import CurveForecaster
 from .folded import FoldedForecaster
-from .inputs import Masses
+from .inputs import Masses, store_arguments
 from .joint import JointDensityForecaster
 from .kinds import RowForecaster, ValueForecaster
 from .summary import Facts, axis_of
@@ -134,15 +134,7 @@ class AutoSeriesForecaster(ValueForecaster):
         screen: bool = True,
         axis: str | float = "auto",
     ) -> None:
-        self.candidates = candidates
-        self.bounds = bounds
-        self.masses = masses
-        self.step = step
-        self.pooling = pooling
-        self.random_state = random_state
-        self.progress = progress
-        self.screen = screen
-        self.axis = axis
+        store_arguments(self, locals())
         super().__init__()
 
     def _make_rows(self, columns: pd.Index) -> Series:

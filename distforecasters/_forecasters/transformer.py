@@ -18,6 +18,7 @@ from ..estimators import Estimator
 from ..reducers import Reducer, as_reducer
 from ..transformers import Transformer
 from .density import DensityForecaster
+from .inputs import store_arguments
 
 _KINDS: dict[str, type[Heights | Samples]] = {"densities": Heights, "samples": Samples}
 
@@ -83,13 +84,7 @@ class DensityTransformer(Staged, Versioned, BaseTransformer):
         bounds: tuple[float | None, float | None] | None = None,
         n_points: int | None = None,
     ) -> None:
-        self.transformer = transformer
-        self.reducer = reducer
-        self.observations = observations
-        self.estimator = estimator
-        self.support = support
-        self.bounds = bounds
-        self.n_points = n_points
+        store_arguments(self, locals())
         super().__init__()
 
     def _read(self, X: pd.DataFrame) -> Array:
