@@ -381,13 +381,9 @@ class Forecaster(Staged, Versioned, BaseForecaster):
     def _update(
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> Self:
-        history = self._model.history
-        if history.timeline.is_closed_at(y.index):  # the past may come again, with retired times
-            y = y[~retired(y.index)]
-        values, was_closed = self._read(y, False), history.timeline.is_closed_at(y.index)
-        history = history.opened_at(y.index) if was_closed else history
-        length = history.length
-        history, changed = history.record(y.index, values, X)
+        y, history = self._on_calendar(y)
+        length, was_closed = history.length, history is not self._model.history
+        history, changed = history.record(y.index, self._read(y, False), X)
         if history.length < length and not self._goes_back:
             history = history.ending_at(length - 1)
         if update_params:
@@ -397,6 +393,13 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         else:
             self._move(history, changed)
         return self
+
+    def _on_calendar(self, y: pd.DataFrame) -> tuple[pd.DataFrame, History]:
+        """Return the new rows to keep, and the history on a calendar that is open for all those."""
+        history = self._model.history
+        if history.timeline.is_closed_at(y.index):  # the past may come again, with retired times
+            y = y[~retired(y.index)]
+        return y, history.opened_at(y.index) if history.timeline.is_closed_at(y.index) else history
 
     def _warn_and_refit(self, history: History, reason: str) -> None:
         """Refit after an update that the fitted parameters cannot serve, and warn of the reason."""

@@ -214,8 +214,7 @@ def _excerpt_after(
     """Return a series' excerpt with the new rows added, and leave its forecaster unchanged."""
     forecaster, history = _shallow_copy(forecaster), forecaster._model.history
     if y is not None:
-        if history.timeline.is_closed_at(y.index):
-            history = history.opened_at(y.index)
+        y, history = forecaster._on_calendar(y)
         history = history.record(y.index, forecaster._read(y, False), X)[0]
     return forecaster._screened_excerpt(history)
 

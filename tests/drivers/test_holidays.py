@@ -140,6 +140,17 @@ def test_a_weekday_that_has_closed_for_good_is_not_forecast(random):
     assert model.predict(6).index.dayofweek.tolist() == [0, 1, 2, 3, 4, 0]
 
 
+def test_a_weekday_that_has_closed_for_good_stays_out_of_a_pool_that_is_learnt_again(random):
+    days = pd.date_range("2024-01-01", periods=280)
+    days = days[(days.dayofweek < 5) | ((days.dayofweek == 5) & (days < days[70]))]
+    week = 9 + days.dayofweek.to_numpy()[:, None]
+    y = pd.concat({k: pd.DataFrame(random.normal(week, 1, (len(days), 4)), days) for k in "abc"})
+    with pytest.warns(UserWarning, match="no longer occur"):
+        model = df.CurveForecaster(pooling="global").fit(y)
+    expected = model.predict(1)
+    pd.testing.assert_frame_equal(model.update(y).predict(1), expected)
+
+
 @pytest.mark.parametrize("freq", ["BME", "BQE"])
 def test_a_period_that_is_labelled_by_its_last_working_day_has_its_own_holidays(freq):
     ends = pd.date_range("2021-01-01", "2023-12-31", freq=freq)
