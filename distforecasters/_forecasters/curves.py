@@ -26,7 +26,6 @@ from ..dynamics import VAR, Dynamics, KernelRegression, SwitchingVAR
 from ..phase import MarkovWarping, Phase
 from ..reducers import FPCA, as_reducer
 from ..registration import ElasticRegistration, Registration
-from . import scores
 from .candidates import (
     DynamicsLike,
     Partners,
@@ -38,11 +37,12 @@ from .candidates import (
     partner_candidates,
 )
 from .inputs import store_arguments
-from .kinds import PathForecaster, RowForecaster
-from .reports import Tables, phase_tables, pipeline_tables
+from .kinds import PathForecaster
+from .reports import Tables, phase_tables
+from .scores import ScoreForecaster
 
 
-class CurveMethod(PathForecaster, RowForecaster):
+class CurveMethod(PathForecaster, ScoreForecaster):
     """Base class of forecasters that pass curves or amplitudes to a reducer and dynamics."""
 
     _pool_type = CurvePool
@@ -99,17 +99,8 @@ class CurveMethod(PathForecaster, RowForecaster):
         }
 
     def _dynamics_inputs(self, rows: Array, X: Array) -> tuple[Array, Array]:
-        engine = self._model.engine.inner
-        main, (curves, X) = first_member(engine), engine.inner_inputs(rows, X)
+        main, (curves, X) = self._main_pipeline(), self._model.engine.inner.inner_inputs(rows, X)
         return main.scores(curves), main._drivers(X)
-
-    scores_ = property(scores.observed_scores)
-    filtered_scores = scores.filtered_scores
-    smoothed_scores = scores.smoothed_scores
-    predict_scores = scores.predict_scores
-
-    def _summary_tables(self) -> Tables:
-        return pipeline_tables(self)
 
 
 def _heaviest_partner(combination: Combination) -> tuple[Member | None, float]:

@@ -30,7 +30,6 @@ from ..dynamics import VAR, Dynamics, StateSpace
 from ..estimators import Estimator, KernelDensity
 from ..reducers import FPCA, as_reducer
 from ..transformers import LQD, Transformer
-from . import scores
 from .candidates import (
     DynamicsLike,
     Partners,
@@ -44,14 +43,14 @@ from .candidates import (
 from .inputs import Masses, store_arguments
 from .kinds import DensityRowForecaster
 from .panel_calls import each_series
-from .reports import Tables, pipeline_tables
+from .scores import ScoreForecaster
 
 _FEWEST_FOR_VAR = 100  # periods of densities needed for a second pipeline, with a VAR
 # The prior weight of smoothing, where the pipeline has 1. This is about its mean on real series.
 _SMOOTHING_PRIOR = 7 / 3
 
 
-class DensityForecaster(DensityRowForecaster):
+class DensityForecaster(DensityRowForecaster, ScoreForecaster):
     """Forecasts densities by a transformation, principal components and state-space models.
 
     Each period's density is transformed to an unconstrained curve, by default its log quantile
@@ -242,20 +241,7 @@ class DensityForecaster(DensityRowForecaster):
 
     def _pipeline_and_rows(self) -> tuple[DensityPipeline, Array]:
         """Return the fitted main pipeline, and the past rows on its working axis."""
-        self._require_one_series()
-        whole = self._model.engine
-        return first_member(whole.inner), as_seen(whole, self._model.values)
-
-    def _dynamics_inputs(self, rows: Array, X: Array) -> tuple[Array, Array]:
-        return first_member(self._model.engine.inner).scores(rows), X
-
-    scores_ = property(scores.observed_scores)
-    filtered_scores = scores.filtered_scores
-    smoothed_scores = scores.smoothed_scores
-    predict_scores = scores.predict_scores
-
-    def _summary_tables(self) -> Tables:
-        return pipeline_tables(self)
+        return self._main_pipeline(), as_seen(self._model.engine, self._model.values)
 
     @property
     def round_trip_error_(self) -> pd.Series:

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._base.member import first_member
 from ..dynamics import VAR, StateSpace
 from ..phase import MarkovWarping
 
 if TYPE_CHECKING:
     from .joint import JointDensityForecaster
-    from .scores import WithScores
+    from .scores import ScoreForecaster
 
 Tables = dict[str, pd.DataFrame]  # by their titles
 
@@ -21,20 +20,19 @@ def _one_row(name: str, values: Mapping[str, object]) -> pd.DataFrame:
     return pd.DataFrame([values], [name])
 
 
-def score_table(forecaster: "WithScores") -> pd.DataFrame:
+def score_table(forecaster: "ScoreForecaster") -> pd.DataFrame:
     """Return a row for each score, with the share of variance that a component explains."""
     if forecaster.reducer_ is None:  # the dynamics take whole curves
         return pd.DataFrame()
-    pipeline = first_member(forecaster._model.engine.inner)
     shares = getattr(forecaster.reducer_, "explained_variance_ratio_", None)
-    table = pd.DataFrame(index=pipeline.score_names())
+    table = pd.DataFrame(index=forecaster._main_pipeline().score_names())
     if shares is not None:  # any other scores come before the components
         table["explained"] = pd.Series(shares, table.index[-len(shares) :])
         table["cumulative"] = table["explained"].cumsum()
     return table
 
 
-def pipeline_tables(forecaster: "WithScores") -> Tables:
+def pipeline_tables(forecaster: "ScoreForecaster") -> Tables:
     """Return the explained variances, and the estimates of the built-in dynamics."""
     scores, dynamics = score_table(forecaster), forecaster.dynamics_
     tables = {"Scores": scores}

@@ -9,7 +9,6 @@ from sktime.forecasting.base import BaseForecaster
 
 from .._auto.engines import as_given
 from .._base.grid import Grid
-from .._base.member import first_member
 from .._base.outputs import density_frame
 from .._base.timeline import Timeline
 from .._forecasters.density import DensityForecaster
@@ -179,7 +178,7 @@ def plot_modes(
     """
     outer = fitted(forecaster)
     forecaster = of_rows(outer)
-    scores, engine = forecaster.scores_, first_member(forecaster._model.engine.inner)
+    scores, engine = forecaster.scores_, forecaster._main_pipeline()
     components = [name for name in scores if name.startswith("component")]
     names = components[: check_count("n_modes", n_modes)]
     shares = getattr(forecaster.reducer_, "explained_variance_ratio_", None)

@@ -11,7 +11,6 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from .._auto.engines import OnAxis
 from .._auto.support import GivenGrid
-from .._base.member import first_member
 from .._forecasters.composites import look_inside
 from .._forecasters.density import DensityForecaster
 from .._numerics.arrays import Array, stretched
@@ -81,7 +80,7 @@ def _transformed_axis(forecaster: DensityForecaster, n_points: int, ax: Axes) ->
     if argument != "value":
         ax.set_xlabel(argument)
         return np.linspace(0, 1, n_points)
-    support = first_member(engine.inner).support
+    support = forecaster._main_pipeline().support
     if isinstance(support, GivenGrid):
         return curve_axis(forecaster, n_points, ax)
     anchors = forecaster.scores_.mean().to_numpy()[None, : support.n_anchors]
