@@ -7,7 +7,6 @@ scores or uses drivers.
 from typing import Any
 
 import pandas as pd
-from sktime.forecasting.base import BaseForecaster
 
 from .._auto.members.baseline import Baseline
 from .._auto.members.smoothing import Smoothing
@@ -20,19 +19,17 @@ from .._base.seasons import SeasonalPeriods
 from .._numerics.checks import check_count, check_positive
 from ..estimators import Estimator
 from .inputs import Masses, store_arguments
-from .kinds import DensityRowForecaster
+from .kinds import DensityRowForecaster, UnpooledForecaster
 
 
-class _Baseline(DensityRowForecaster):
+class _Baseline(UnpooledForecaster, DensityRowForecaster):
     """Base class of forecasters that take an exponentially weighted mean of past periods."""
 
     _tags = {
         "capability:exogenous": False,
-        "capability:pretrain": False,
         "capability:random_state": False,
         "property:randomness": "deterministic",
     }
-    _pretrain = BaseForecaster._pretrain  # it has no pool, so it learns nothing from a panel
     _kinds = (Heights, Samples, Curves)
     _may_take_logs = False  # a baseline averages curves on their original scale
     sp: int

@@ -29,11 +29,11 @@ from ..predictors._base import Column, Predictor, Reduced
 from .foreign import Forecasted
 from .inputs import Masses, store_arguments
 from .joint_views import Snapshot
-from .kinds import RowForecaster, ValueForecaster
+from .kinds import RowForecaster, UnpooledForecaster, ValueForecaster
 from .reports import Tables, joint_tables
 
 
-class JointDensityForecaster(ValueForecaster):
+class JointDensityForecaster(UnpooledForecaster, ValueForecaster):
     """Forecasts the whole distribution of a series from its joint density with a predictor.
 
     The joint density of a predictor ξ and the value y is expanded in a tensor product of two bases,
@@ -122,8 +122,6 @@ class JointDensityForecaster(ValueForecaster):
     (1, 2)
     """
 
-    _tags = {"capability:pretrain": False}
-    _pretrain = BaseForecaster._pretrain  # it has no pool, so it learns nothing from a panel
     _stages = {
         "predictor": Stage("predictor", AdaptiveAutoregression(), other_kind="forecaster"),
         "reducer": Stage("reducer", LinearRegression()),

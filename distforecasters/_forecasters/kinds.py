@@ -1,5 +1,6 @@
 """Base classes that add the forecasting methods which suit each kind of data.
 
+- `UnpooledForecaster` turns `pretrain` off.
 - `PathForecaster` simulates curves or ordinary series, and gives simultaneous bands.
 - `ValueForecaster` adds the density of an ordinary series' value, and quantities derived from it.
 - `RowForecaster` reads each row of `y` as one curve, density or batch of samples.
@@ -13,7 +14,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sktime.forecasting.base import ForecastingHorizon
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.utils.validation.forecasting import check_alpha
 
 from .._auto import paths
@@ -35,6 +36,13 @@ from .panel_calls import per_series
 _COUPLED_PATHS = 100  # the fewest paths drawn for a panel, since coupling works by reordering them
 _STATISTIC_PATHS = 1000
 _BAND_PATHS = 2000  # gives a 90% band's coverage a standard error of about 0.7 points
+
+
+class UnpooledForecaster(Forecaster):
+    """Base class of forecasters that have no pool, and so learn nothing from a panel."""
+
+    _tags = {"capability:pretrain": False}
+    _pretrain = BaseForecaster._pretrain  # sktime requires its own method wherever that tag is off
 
 
 class PathForecaster(Forecaster):
