@@ -35,6 +35,7 @@ from .._papers.functional_ar import WholeCurves
 from ..dynamics._base import Dynamics, Track, covariances, no_regressors
 from ..filters import Gaussian
 from ..predictors._base import N_PATHS, Drawn, Predictor
+from .inputs import OneColumnWarning, OneHeightWarning
 from .rolling import Rolling, StageError
 
 # The number of origins at which one-step errors are measured. Each costs an update, and 50 estimate
@@ -322,11 +323,10 @@ class Forecasted(Predictor):
         X, start = np.where(np.isnan(X), self.means, X), 0
         if rolling is None:
             start = min(self.first, len(y))
-            with warnings.catch_warnings():
-                # A forecaster of rows warns of one column. Here that is harmless, unless one
-                # inside a composite reads each value as a density.
-                warnings.filterwarnings("ignore", "y has one column")
-                warnings.filterwarnings("error", "y has one column.* period's densities")
+            # A forecaster of rows warns of one column. Here that is harmless, unless one inside a
+            # composite reads each value as a density.
+            with warnings.catch_warnings(action="ignore", category=OneColumnWarning):
+                warnings.simplefilter("error", OneHeightWarning)
                 rolling = Rolling.fit(self.forecaster, y[:start, None], X[:start], self.labels)
         rolling, later = rolling.roll(y[start:, None], X[start:], reach)
         return np.vstack([np.full((start, reach), np.nan), later[:, :, 0]]), rolling

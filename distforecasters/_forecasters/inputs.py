@@ -26,6 +26,14 @@ Masses: TypeAlias = str | bool | Sequence[float]  # the parameter `masses`
 _NARROW = 2
 
 
+class OneColumnWarning(UserWarning):
+    """A forecaster of rows has been given an ordinary series."""
+
+
+class OneHeightWarning(OneColumnWarning):
+    """A forecaster reads each value of a series as a density, which loses the value."""
+
+
 def store_arguments(estimator: object, arguments: dict[str, object]) -> None:
     """Store each of a constructor's `locals()` unchanged under its own name, as sktime requires."""
     for name, value in arguments.items():

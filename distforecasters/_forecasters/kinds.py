@@ -30,7 +30,7 @@ from .._numerics.checks import check_choice, check_count, check_size
 from .._numerics.densities import expectation, guard
 from ..distributions import GriddedDistribution
 from .base import Forecaster
-from .inputs import Data, Horizon, requested_labels
+from .inputs import Data, Horizon, OneColumnWarning, OneHeightWarning, requested_labels
 from .panel_calls import per_series
 
 _COUPLED_PATHS = 100  # the fewest paths drawn for a panel, since coupling works by reordering them
@@ -375,6 +375,7 @@ class RowForecaster(Forecaster):
                 f"{self._kind.name}. To cut an ordinary series into rows, use FoldedForecaster. "
                 "If an sktime composite is fitting it column by column, the result is wrong: use "
                 "one that takes whole rows, such as EnsembleForecaster or an automatic forecaster.",
+                OneHeightWarning if self._kind is Heights else OneColumnWarning,
                 stacklevel=4,
             )
         return super()._read(y, first)
