@@ -58,11 +58,9 @@ class _Automatic(RowForecaster):
         listed, has_defaults = labelled_candidates(self.candidates)
         main, others = self._defaults() if has_defaults else ({}, {})
         named = main | others | _baselines() if has_defaults else {}
-        named |= {
-            label: self._from_name(g) if isinstance(g, str) else g for label, g in listed.items()
-        }
         candidates = []
-        for name, given in named.items():
+        for name, given in (named | listed).items():
+            given = self._from_name(given) if isinstance(given, str) else given
             given = inherit_settings(given, rows, self.bounds)
             given._is_preset = name not in listed
             if hasattr(given, "pooling") and getattr(given, "_kind", None) is type(rows):
@@ -73,9 +71,8 @@ class _Automatic(RowForecaster):
                 member = CurveModel(CurveCandidates(Candidate(name_of(member), member), []))
             candidates.append(Candidate(name, member, _MAIN_PRIOR if name in main else 1.0))
         n_origins = None if self.n_origins is None else check_count("n_origins", self.n_origins)
-        return AutoCombination(
-            candidates, progress=self.progress and not self._is_in_panel, n_origins=n_origins
-        )
+        progress = self.progress and not self._is_in_panel
+        return AutoCombination(candidates, progress=progress, n_origins=n_origins)
 
     def _from_name(self, name: str) -> BaseForecaster | Member:
         """Return the named forecaster or member, or else `_method` with the named component."""

@@ -99,13 +99,9 @@ def labelled_candidates(candidates: object) -> tuple[dict[str, Any], bool]:
 
     An entry's label is by default its text. None, and the entry True, stand for the defaults.
     """
-    entries = (
-        [True]
-        if candidates is None
-        else [candidates]
-        if isinstance(candidates, str)
-        else candidates
-    )
+    if candidates is None:
+        return {}, True
+    entries = [candidates] if isinstance(candidates, str) else candidates
     if not isinstance(entries, list | tuple) or not any(each is not False for each in entries):
         raise ValueError(f"candidates must be a list of at least one; got {candidates!r}.")
     named = {}

@@ -314,16 +314,13 @@ class ShapePreservingForecaster(CurveMethod):
     def _make_member(
         self, history: History, rows: Curves, columns: pd.Index
     ) -> ShapePreservingModel:
-        validation = CrossValidation(
-            check_count("n_splits", self.n_splits),
-            check_number("shape_weight", self.shape_weight, 0, 1, "[]"),
-            int(self._random().integers(2**32)),
-            self.progress and not self._is_in_panel,
-        )
+        n_splits = check_count("n_splits", self.n_splits)
+        shape_weight = check_number("shape_weight", self.shape_weight, 0, 1, "[]")
+        seed = int(self._random().integers(2**32))
         candidates = replace(self._curve_candidates(history, rows, columns), is_default=False)
-        return ShapePreservingModel(
-            self._stage("registration"), self._stage("phase"), candidates, validation
-        )
+        validation = CrossValidation(n_splits, shape_weight, seed, candidates.progress)
+        registration, phase = self._stage("registration"), self._stage("phase")
+        return ShapePreservingModel(registration, phase, candidates, validation)
 
     def _fitted_attributes(self, engine: ShapePreservingModel) -> dict[str, Any]:
         columns = ["registration", "phase", "l2", "amplitude_distance", "criterion", "chosen"]

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -224,9 +225,7 @@ class DensityForecaster(DensityRowForecaster, ScoreForecaster):
     def _fitted_attributes(self, combination: Combination) -> dict[str, object]:
         engine, (main, *partners) = first_member(combination), combination.shares
         corrections = getattr(combination.first, "weights", [[1.0, 0, 0]])[0]
-        weights = {
-            name: main.weight * share for name, share in zip(CORRECTIONS, corrections, strict=True)
-        }
+        weights = dict(zip(CORRECTIONS, main.weight * np.array(corrections), strict=True))
         weights |= {"smoothing": 0.0} | {share.member: share.weight for share in partners}
         engine.dynamics.score_names = engine.score_names()
         engine.dynamics.driver_names = self._model.history.regressors.labels

@@ -212,9 +212,8 @@ class FoldedForecaster(PathForecaster):
         check_size(count * int(rows[-1]) * engine.folding.width, "cells", "The simulation")
         ahead, places = np.unique(rows, return_inverse=True)
         row_X = engine._ahead(state, future.scenarios[0], ahead[-1])[1]
-        each = future_periods(
-            inner._model, inner._period_errors(), ahead, Future([row_X], 0 * ahead), count, random
-        )
+        errors, drivers = inner._period_errors(), Future([row_X], 0 * ahead)
+        each = future_periods(inner._model, errors, ahead, drivers, count, random)
         periods = np.stack(list(each), axis=1)
         if not engine.kind.is_pointwise:  # simulated draws are sorted, so shuffle them
             periods, cells = random.permuted(periods, axis=2), cells % periods.shape[2]
@@ -246,9 +245,8 @@ class FoldedForecaster(PathForecaster):
         history, (_, rows, X, _) = self._model.history, self._complete_periods()
         member, names, exogenous = self._member.clone(), history.regressors.labels, None
         if names and member.get_tag("capability:exogenous"):
-            columns = (
-                pd.MultiIndex.from_product([names, range(X.shape[2])]) if X.ndim == 3 else names
-            )
+            has_cells = X.ndim == 3
+            columns = pd.MultiIndex.from_product([names, range(X.shape[2])]) if has_cells else names
             exogenous = pd.DataFrame(X.reshape(len(X), -1), columns=columns)
         member._adopt_engine(pd.DataFrame(rows), exogenous, engine.inner, state.inner)
         return member

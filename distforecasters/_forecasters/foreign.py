@@ -214,20 +214,15 @@ class ForeignCells(WholeCurves):
     ) -> Validation:
         """Also roll an early fit through the latest rows, to test the forecaster's quantiles."""
         state, (near, *far) = super().cross_validate(rows, X, context, targets)
-        is_tested = near is not None and self.kind.name == "curves"
-        self.has_quantiles = (
-            is_tested and isinstance(state, Rolling) and state.quantiles(1, X[-1:]) is not None
-        )
+        is_tested = near is not None and self.kind.name == "curves" and isinstance(state, Rolling)
+        self.has_quantiles = is_tested and state.quantiles(1, X[-1:]) is not None
         if self.has_quantiles:
             scores, periods = self.scores(rows), targets[0].periods[-len(near) :]
-            states = replay(
-                lambda new, at: (
-                    at.advance(scores[new], X[new])
-                    if at
-                    else self.dynamics._start(scores[new], X[new])
-                ),
-                periods.tolist(),
-            )
+
+            def observe(new: slice, at: Rolling | None) -> Rolling:
+                return (at.advance if at else self.dynamics._start)(scores[new], X[new])
+
+            states = replay(observe, periods.tolist())
             own = [at.quantiles(1, X[t : t + 1]) for at, t in zip(states, periods, strict=True)]
             self.has_quantiles = all(each is not None for each in own)
             near = replace(near, quantiles=np.vstack(own)) if self.has_quantiles else near
@@ -305,10 +300,8 @@ class Forecasted(Predictor):
 
     def track(self, y: Array, X: Array, state: Rolling | None) -> tuple[Array, Rolling]:
         done, known = np.empty(0), len(self.y)
-        if state is None and all(
-            np.array_equal(new[:known], old, equal_nan=True)
-            for new, old in [(y, self.y), (X, self.X)]
-        ):
+        is_same = state is None and np.array_equal(y[:known], self.y, equal_nan=True)
+        if is_same and np.array_equal(X[:known], self.X, equal_nan=True):
             done, state, y, X = self.values, self.state, y[known:], X[known:]
         forecasts, state = self._roll(y, X, state, 1)
         return np.r_[done, forecasts[:, 0]], state

@@ -154,11 +154,8 @@ class JointDensityForecaster(UnpooledForecaster, ValueForecaster):
 
     def _make_rows(self, columns: pd.Index) -> Samples:
         """Return the kind of row, without transformations where a setting depends on y's units."""
-        in_own_units = (
-            callable(self.cost)
-            or self._stage("gain").prior is not None
-            or any(self._stage(basis).span is not None for basis in ("x_basis", "y_basis"))
-        )
+        has_span = self._stage("y_basis").span is not None
+        in_own_units = callable(self.cost) or _fixes_x_axis(self) or has_span
         finds_masses = isinstance(self.masses, str) and self.masses == "auto"
         masses = False if in_own_units and finds_masses else self.masses
         axis = "linear" if in_own_units and self.axis == "auto" else self.axis
@@ -170,34 +167,20 @@ class JointDensityForecaster(UnpooledForecaster, ValueForecaster):
         for name, value in [("centre", self.centre), ("scale", self.scale)]:
             if value not in (None, True, False):
                 raise ValueError(f"{name} must be True, False or None; got {value!r}.")
-        tuner = Tuner(
-            self._stage("x_basis"),
-            self._stage("y_basis"),
-            self._stage("gain"),
-            find_cost(self.cost),
-            self.centre,
-            check_number("shrinkage", self.shrinkage, 0, np.inf),
-            rows.bounds,
-            self.scale,
-        )
+        x_basis, y_basis, gain = map(self._stage, ["x_basis", "y_basis", "gain"])
+        cost, shrinkage = find_cost(self.cost), check_number("shrinkage", self.shrinkage, 0, np.inf)
+        tuner = Tuner(x_basis, y_basis, gain, cost, self.centre, shrinkage, rows.bounds, self.scale)
         first = predictors[0]
         is_nonlinear = isinstance(first, AdaptiveAutoregression) and first.effects == "auto"
         return JointDensity(predictors, tuner, is_nonlinear and bool(history.regressors.sources))
 
     def _fitted_attributes(self, engine: JointDensity) -> dict[str, object]:
         chosen, tuned = engine.surface, engine.tuner.gain.tuned
-        rows = [
-            (
-                s.x.basis.size,
-                s.y.basis.size,
-                getattr(s.gain, tuned),
-                s.axes.slope != 0,
-                cost,
-                ", ".join(s.axes.scale.terms),
-                s.prior_size,
-            )
-            for s, cost in engine.tried
-        ]
+        rows = []
+        for tried, cost in engine.tried:
+            settings = tried.x.basis.size, tried.y.basis.size, getattr(tried.gain, tuned)
+            is_centred, terms = tried.axes.slope != 0, ", ".join(tried.axes.scale.terms)
+            rows.append((*settings, is_centred, cost, terms, tried.prior_size))
         columns = ["x_size", "y_size", tuned, "centre", "cost", "scale", "lean"]
         return {
             "predictor_": fitted_predictor(engine.predictor, self._model.history),

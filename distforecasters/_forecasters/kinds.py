@@ -515,10 +515,8 @@ class DensityRowForecaster(RowForecaster):
     ) -> pd.DataFrame:
         steps, statistic = self._future_steps(fh), Statistic.read(given)
         as_periods = self._period_errors().deformations.periods
-        rows = self._future_periods(steps, X, _STATISTIC_PATHS, 0)
-        table = [
-            np.quantile(statistic(as_periods(each)), levels, method="inverted_cdf") for each in rows
-        ]
+        simulated = map(as_periods, self._future_periods(steps, X, _STATISTIC_PATHS, 0))
+        table = [np.quantile(statistic(each), levels, method="inverted_cdf") for each in simulated]
         return pd.DataFrame(table, requested_labels(fh, self._model.labels(steps)), levels)
 
     def _period_errors(self) -> PastErrors:

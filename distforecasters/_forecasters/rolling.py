@@ -179,25 +179,23 @@ class Rolling:
 
     def variance(self, horizon: int, X: Array) -> Array | None:
         """Return the forecast variances, or None if the forecaster gives no finite ones."""
-        if not self.forecaster.get_tag("capability:pred_int"):
-            return None
-        try:
-            variance = np.asarray(self.call("predict_var", horizon, X), dtype=float)
-        except StageError:  # some forecasters have the tag but fail all the same
-            return None
-        return variance.reshape(horizon, -1) if np.isfinite(variance).all() else None
+        found = self._probabilistic("predict_var", horizon, X)
+        return None if found is None else found.reshape(horizon, -1)
 
     def quantiles(self, horizon: int, X: Array) -> Array | None:
         """Return the forecaster's quantiles as `Pointwise` holds them, or None if it has none."""
+        found = self._probabilistic("predict_quantiles", horizon, X, alpha=_LEVELS)
+        return None if found is None else np.sort(found.reshape(horizon, -1, len(_LEVELS)))
+
+    def _probabilistic(self, name: str, horizon: int, X: Array, **options: object) -> Array | None:
+        """Call a probabilistic method. Return None unless it works and gives finite values."""
         if not self.forecaster.get_tag("capability:pred_int"):
             return None
         try:
-            found = np.asarray(self.call("predict_quantiles", horizon, X, alpha=_LEVELS), float)
-        except StageError:
+            found = np.asarray(self.call(name, horizon, X, **options), dtype=float)
+        except StageError:  # some forecasters have the tag but fail all the same
             return None
-        return (
-            np.sort(found.reshape(horizon, -1, len(_LEVELS))) if np.isfinite(found).all() else None
-        )
+        return found if np.isfinite(found).all() else None
 
     def call(
         self, method: str, horizon: int, X: Array, **options: object

@@ -67,9 +67,8 @@ class Candidates(SeriesCandidates):
         if given == FOLDED:
             return FoldedForecaster(CurveForecaster(axis=axis), self._folding[1])
         low, high = (None if np.isinf(end) else end for end in kind.bounds)
-        return JointDensityForecaster(
-            bounds=(low, high), masses=kind.masses, step=kind.step, axis=axis
-        )
+        bounds = low, high
+        return JointDensityForecaster(bounds=bounds, masses=kind.masses, step=kind.step, axis=axis)
 
 
 class AutoSeriesForecaster(ValueForecaster):
@@ -164,11 +163,9 @@ class AutoSeriesForecaster(ValueForecaster):
     def _summary_facts(self) -> Facts:
         facts = super()._summary_facts()
         del facts["Rows"]
-        engine = self._model.engine
-        members = [each.member for each in engine.inner.candidates]
-        used = dict.fromkeys(
-            axis_of(each).split(" above")[0] for each in members if not isinstance(each, Naive)
-        )
+        members = [each.member for each in self._model.engine.inner.candidates]
+        axes = [axis_of(each) for each in members if not isinstance(each, Naive)]
+        used = dict.fromkeys(axis.split(" above")[0] for axis in axes)
         facts["Axis"] = facts["Axis"].replace("linear", " and ".join(used) or "linear", 1)
         return {"Values": facts.pop("Periods"), **facts}
 

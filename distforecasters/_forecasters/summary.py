@@ -45,10 +45,8 @@ class Summary(str):
         members = members.dropna(axis=1, how="all").rename_axis(None)
         lines = [title, *(f"{name + ':':{width}}{value}" for name, value in facts.items())]
         lines += ["", members.to_string(**style), "", note]
-        rows = "".join(
-            f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in facts.items()
-        )
-        html = [f"<p><b>{escape(title)}</b></p>", f"<table>{rows}</table>"]
+        rows = [f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in facts.items()]
+        html = [f"<p><b>{escape(title)}</b></p>", "<table>", *rows, "</table>"]
         html += [members.to_html(**style), f"<p>{escape(note)}</p>"]
         for heading, table in more.items():
             if not table.empty:
