@@ -84,19 +84,16 @@ class Backtest:
             for key, (known, ahead) in origin.windows.items()
             for y in [self.series[key]]
         }
-        needs = {
-            "distribution" if needs_distribution(m) else "points" for m in self.metrics.values()
-        }
+        metrics = self.metrics.values()
+        needs = {"distribution" if needs_distribution(each) else "points" for each in metrics}
         start = time.perf_counter()
         forecasts = entrant.forecasts(tasks, self.X, needs)
         seconds, meets_masses = time.perf_counter() - start, False
-        takes_logs = any(isinstance(each, SampleLogScore) for each in self.metrics.values())
+        takes_logs = any(isinstance(each, SampleLogScore) for each in metrics)
         for key, forecast in forecasts.items():
             known, ahead = origin.windows[key]
             actual, past = self.series[key].iloc[ahead], tasks[key].past
-            scores = [
-                scores_by_step(each, actual, forecast, past) for each in self.metrics.values()
-            ]
+            scores = [scores_by_step(each, actual, forecast, past) for each in metrics]
             scores.append(coverage_by_step(actual, forecast, self.observations, self.levels))
             for step, row in zip(ahead - known[-1], np.transpose(scores), strict=True):
                 by_step[step].append(row)
@@ -190,9 +187,8 @@ def compare(
             if not isinstance(y, Mapping):
                 raise
             raise ValueError(f"In the data set {name!r}: {error}") from error
-        backtests[name] = Backtest(
-            series, drivers, by_series, kind, plan, chosen, _levels(coverage)
-        )
+        levels = _levels(coverage)
+        backtests[name] = Backtest(series, drivers, by_series, kind, plan, chosen, levels)
         entrants |= {(name, label): entrant(given, kind) for label, given in labelled.items()}
 
     config = {"backend:parallel": backend, "backend:parallel:params": backend_params}

@@ -192,12 +192,8 @@ class Comparison:
         ----------
         Hansen, Lunde and Nason (2011).
         """
-        sets = {
-            dataset: self._confidence_set(
-                dataset, metric, step, confidence, block_length, studentise
-            )
-            for dataset in self._positions
-        }
+        settings = metric, step, confidence, block_length, studentise
+        sets = {dataset: self._confidence_set(dataset, *settings) for dataset in self._positions}
         return pd.concat(sets, names=["dataset"]).reset_index()
 
     def plot(

@@ -139,12 +139,10 @@ def coverage_by_step(
             return heights[:, 0]
         limits = grid.densities(forecast.points.to_numpy()[observed]).ppf(levels)
         return scatter_rows(np.diff(grid.densities(heights[observed]).cdf(limits))[:, 0], observed)
-    if forecast.distribution is None:
+    if (distribution := forecast.distribution) is None:
         return np.full(len(values), np.nan)
-    exact = exact_densities(forecast.distribution)
-    limits = (
-        exact.ppf(levels)[:, None] if exact else outputs.quantiles(forecast.distribution, levels)
-    )
+    exact = exact_densities(distribution)
+    limits = exact.ppf(levels)[:, None] if exact else outputs.quantiles(distribution, levels)
     rounding = 1e-9 * np.abs(values)  # so that a value on a limit counts, as counts often are
     inside = (limits[..., 0] <= values + rounding) & (values - rounding <= limits[..., 1])
     counts = (~np.isnan(values)).sum(axis=1)

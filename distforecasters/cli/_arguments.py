@@ -79,16 +79,14 @@ def _add_statistic(add: Callable[..., argparse.Action]) -> None:
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", type=Path, metavar="FILE", help="a text, .xlsx, Parquet or .tsf table"
-    )
+    formats = "a text, .xlsx, Parquet or .tsf table"
+    parser.add_argument("file", type=Path, metavar="FILE", help=formats)
     add = parser.add_argument_group("columns, by label or by number from 1").add_argument
     add("--time", metavar="COLUMNS", help="the times, or none (default: the first with dates)")
     add("--value", metavar="COLUMN", help="the values of a long table or a series")
     add("--grid", metavar="COLUMN", help="the grid points or bins of a long table")
-    add(
-        "--x", action="append", metavar="COLUMNS", help="drivers; rows without a value are forecast"
-    )
+    drivers = "drivers; rows without a value are forecast"
+    add("--x", action="append", metavar="COLUMNS", help=drivers)
     add("--id", action="append", metavar="COLUMNS", help="the names of a panel's series")
     add("--weight", metavar="COLUMN", help="how much each sample counts")
 
@@ -108,9 +106,8 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="distforecasters", description="Forecast densities and curves.", allow_abbrev=False
-    )
+    purpose = "Forecast densities and curves."
+    parser = _Parser(prog="distforecasters", description=purpose, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=version("distforecasters"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
 

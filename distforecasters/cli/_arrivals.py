@@ -124,28 +124,44 @@ def _with_known_parts(
     A file may start or end within a period. If a row turns out to be partial, its drivers are
     dropped too.
     """
-    ys, Xs, options = _models.by_series(y), _models.by_series(X), reading.options
-    are_draws = options.kind == "samples" and not options.weight
+    ys, Xs = _models.by_series(y), _models.by_series(X)
     for key in ys.keys() & members.keys():
-        own, history = ys[key], members[key]._model.history
-        ends = own.iloc[sorted({0, len(own) - 1})]
+        history, ends = members[key]._model.history, ys[key].iloc[sorted({0, len(ys[key]) - 1})]
         for label, position in zip(ends.index, _positions(members[key], ends), strict=True):
             if not 0 <= position < history.length:
                 continue
-            known = history.values[position]
             is_carried = position >= history.length - CARRIED_PERIODS
-            if options.kind == "curves" and len(known) == own.shape[1]:
-                merged = _with_known_cells(own, label, known)
-            elif are_draws:
-                merged = _with_known_draws(own, label, known, is_carried, reading.notes)
-            else:  # a histogram of events is known to be complete only in the carried periods
-                is_late = bool(options.edges) and not is_carried
-                merged = _unless_known(own, label, known, is_late, reading.notes)
-            if merged is not own and key in Xs:  # they describe only part of the period
+            merged = _merged(ys[key], label, history.values[position], is_carried, reading)
+            if merged is not ys[key] and key in Xs:  # they describe only part of the period
                 Xs[key] = Xs[key].drop(label, errors="ignore")
-            own = merged
-        ys[key] = own
+            ys[key] = merged
     return stacked(ys, y.index.names), X if X is None else stacked(Xs, X.index.names)
+
+
+def _merged(
+    y: pd.DataFrame, label: Hashable, known: Array, is_carried: bool, reading: Reading
+) -> pd.DataFrame:
+    """Merge the row `label` with the model's `known` row. Return `y` itself if the row is complete.
+
+    The model's draws are added if the row holds other draws of the period, and does not include
+    them already through the carried lines. Any other row is dropped if the model has more values.
+    """
+    options = reading.options
+    if options.kind == "curves" and len(known) == y.shape[1]:
+        return _with_known_cells(y, label, known)
+    new, earlier = y.loc[label].dropna().to_numpy(), known[~np.isnan(known)]
+    are_draws, has_fewer = options.kind == "samples" and not options.weight, len(new) < len(earlier)
+    if are_draws and (has_fewer or not is_carried) and _are_other_events(new, earlier):
+        reading.notes.append(f"the draws of {label} join the model's {len(earlier)}")
+        y = y.reindex(columns=range(max(y.shape[1], len(new) + len(earlier))))
+        y.loc[label] = pd.Series(np.r_[earlier, new])
+        return y
+    # A histogram of events is known to be complete only in the carried periods.
+    is_late = bool(options.edges) and not (are_draws or is_carried)
+    if has_fewer or (is_late and len(earlier)):
+        reading.notes.append(f"the model has {label}, so the file's part is left out")
+        return y.drop(label)
+    return y
 
 
 def _with_known_cells(y: pd.DataFrame, label: Hashable, known: Array) -> pd.DataFrame:
@@ -156,38 +172,6 @@ def _with_known_cells(y: pd.DataFrame, label: Hashable, known: Array) -> pd.Data
     y = y.copy()
     y.loc[label] = np.where(np.isnan(new), known, new)
     return y
-
-
-def _with_known_draws(
-    y: pd.DataFrame, label: Hashable, known: Array, is_carried: bool, notes: list[str]
-) -> pd.DataFrame:
-    """Add the model's draws to the row `label`, if that row holds other draws of the period.
-
-    If the row repeats the model's draws, or already includes them through the carried lines,
-    `_unless_known` decides whether it replaces them.
-    """
-    draws, earlier = y.loc[label].dropna().to_numpy(), known[~np.isnan(known)]
-    is_whole = is_carried and len(draws) >= len(earlier)
-    if is_whole or not _are_other_events(draws, earlier):
-        return _unless_known(y, label, known, False, notes)
-    notes.append(f"the draws of {label} join the model's {len(earlier)}")
-    y = y.reindex(columns=range(max(y.shape[1], len(draws) + len(earlier))))
-    y.loc[label] = pd.Series(np.r_[earlier, draws])
-    return y
-
-
-def _unless_known(
-    y: pd.DataFrame, label: Hashable, known: Array, is_late: bool, notes: list[str]
-) -> pd.DataFrame:
-    """Drop the row `label` if the model has more values for it, or has any and `is_late`.
-
-    Otherwise return `y` itself, which tells the caller that the row is complete.
-    """
-    n_known = np.sum(~np.isnan(known))
-    if not n_known or (y.loc[label].count() >= n_known and not is_late):
-        return y
-    notes.append(f"the model has {label}, so the file's part is left out")
-    return y.drop(label)
 
 
 def _are_other_events(draws: Array, earlier: Array) -> bool:

@@ -11,6 +11,7 @@ from sktime.forecasting.naive import NaiveForecaster
 
 from .._base.frames import split
 from .._comparison.compare import compare
+from .._comparison.entrants import entrant
 from .._comparison.origins import season_of
 from .._comparison.result import Comparison
 from .._comparison.scoring import USUAL_METRICS
@@ -96,11 +97,9 @@ class _SeasonalNaive(NaiveForecaster):
 
 def _baselines(y: pd.DataFrame, kind: str) -> dict[str, BaseForecaster]:
     season = season_of(max(split(y).values(), key=len))
-    if kind == "series":
-        models = {name: NaiveForecaster(name) for name in ("last", "mean")}
-        return models | ({"seasonal": _SeasonalNaive(sp=season)} if season else {})
-    models = {name: _models.build(name, kind) for name in ("last", "mean")}
-    return models | ({"seasonal": models["last"].clone().set_params(sp=season)} if season else {})
+    models = {name: entrant(name, kind).forecaster for name in ("last", "mean")}
+    seasonal = _SeasonalNaive() if kind == "series" else models["last"].clone()
+    return models | ({"seasonal": seasonal.set_params(sp=season)} if season else {})
 
 
 def backtest(arguments: Namespace) -> str:

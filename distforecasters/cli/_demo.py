@@ -21,9 +21,8 @@ def _densities(top: Axes, bottom: Axes) -> None:
     print("Densities: each day's arrival delays of flights from JFK, in minutes")
     print("(the first run compiles a few loops)\n", flush=True)
     delays, model = datasets.load_flight_delays(), _models.build("lqd-kalman", "samples")
-    result = compare(
-        ["lqd-kalman", "last", "mean"], delays, "samples", metrics="crps", progress=False
-    )
+    rivals = ["lqd-kalman", "last", "mean"]
+    result = compare(rivals, delays, "samples", metrics="crps", progress=False)
     print(_backtest.show(_backtest.ranking(result, ["crps"])))
     print("\nTomorrow's delays:")
     table = _forecast.summarise(model.fit(delays), 1).rename_axis(None)
