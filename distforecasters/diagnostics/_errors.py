@@ -80,9 +80,8 @@ def compared(kind: Rows, prediction: Any, actual: Array) -> tuple[Array, Array]:
         found, noise = kind.grid.densities(actual).cdf(points), np.zeros(len(actual))
     else:
         counts = (~np.isnan(actual)).sum(axis=1)
-        below = [
-            np.searchsorted(*pair, "right") for pair in zip(np.sort(actual), points, strict=True)
-        ]
+        pairs = zip(np.sort(actual), points, strict=True)
+        below = [np.searchsorted(draws, quantiles, "right") for draws, quantiles in pairs]
         found, noise = np.array(below) / counts[:, None], 1 / counts
     # As in Anderson and Darling's test, the tails count as much as the middle.
     return (found - densities.cdf(points)) / np.sqrt(LEVELS * (1 - LEVELS)), noise

@@ -7,6 +7,8 @@ The null distribution comes from a wild bootstrap, which flips the signs of the 
 Changing volatility and unequal sample sizes therefore cause no false alarms.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
@@ -33,6 +35,8 @@ _MOST_DIRECTIONS = 10  # further components hold too little of the variance to a
 _LAGS = 10  # the default number of lags, which reaches past a week of days
 _BLOCK = 2000  # the bootstrap takes this many periods at a time, to limit its memory
 _TERMS = 30  # simulated terms of a Brownian bridge's expansion; the others enter by their mean
+
+Tested: TypeAlias = pd.DataFrame | pd.Series | BaseForecaster  # a forecaster stands for its errors
 
 
 def _period_vectors(y: pd.DataFrame | pd.Series, observations: str) -> Array:
@@ -65,9 +69,7 @@ def _period_vectors(y: pd.DataFrame | pd.Series, observations: str) -> Array:
     return scatter_rows(vectors, np.isin(np.arange(positions[-1] + 1), positions))
 
 
-def leading_scores(
-    y: pd.DataFrame | pd.Series | BaseForecaster, observations: str
-) -> tuple[Array, Array]:
+def leading_scores(y: Tested, observations: str) -> tuple[Array, Array]:
     """Return the leading principal component scores, and a mask of the observed periods.
 
     The scores are centred, have a total variance of 1, and are zero in missing periods.
@@ -86,10 +88,7 @@ def leading_scores(
 
 
 def _squared_norms(
-    y: pd.DataFrame | pd.Series | BaseForecaster,
-    observations: str,
-    lags: int | None,
-    seed: int | None,
+    y: Tested, observations: str, lags: int | None, seed: int | None
 ) -> tuple[Array, Array]:
     """Return the autocovariances' squared norms (lags,), and their null draws (draws, lags)."""
     scores, seen = leading_scores(y, observations)
@@ -109,7 +108,7 @@ def _squared_norms(
 
 
 def autocorrelation(
-    y: pd.DataFrame | pd.Series | BaseForecaster,
+    y: Tested,
     observations: str = "curves",
     lags: int | None = None,
     coverage: float = 0.95,
@@ -156,10 +155,7 @@ def autocorrelation(
 
 
 def white_noise_test(
-    y: pd.DataFrame | pd.Series | BaseForecaster,
-    observations: str = "curves",
-    lags: int | None = None,
-    random_state: int | None = 0,
+    y: Tested, observations: str = "curves", lags: int | None = None, random_state: int | None = 0
 ) -> Verdict:
     """Test whether a series, or a fitted forecaster's one-step errors, are uncorrelated in time.
 
@@ -194,7 +190,7 @@ def white_noise_test(
 
 
 def stationarity_test(
-    y: pd.DataFrame | pd.Series | BaseForecaster,
+    y: Tested,
     observations: str = "curves",
     bandwidth: int | None = None,
     random_state: int | None = 0,

@@ -12,7 +12,7 @@ from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from itertools import takewhile
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -41,12 +41,14 @@ _INCIDENT = 1.5  # this excess opens an incident; for normal errors it is 3.5 st
 _OUTSIDE = 7.0  # normal scores stop just beyond this, since the cdf is then lost in rounding
 FAR = 10  # a level is out of reach if an error this many times the largest one would not attain it
 
+StatisticLike: TypeAlias = str | Callable[[Array], float] | None  # None scores the whole period
+
 
 def surprise(
     forecaster: BaseForecaster,
     y: pd.DataFrame | pd.Series | None = None,
     X: pd.DataFrame | None = None,
-    statistic: str | Callable[[Array], float] | None = None,
+    statistic: StatisticLike = None,
     side: str = "both",
 ) -> pd.DataFrame:
     """Measure how far each period fell from its forecast, and how rare such an error is.
@@ -93,7 +95,7 @@ def surprise_with_reach(
     forecaster: BaseForecaster,
     y: pd.DataFrame | pd.Series | None,
     X: pd.DataFrame | None,
-    statistic: str | Callable[[Array], float] | None,
+    statistic: StatisticLike,
     side: str,
 ) -> pd.DataFrame:
     """Return the table of `surprise`, with each period's `_Tail.reach` in a further column."""
@@ -114,7 +116,7 @@ def _of_one_series(
     y: pd.DataFrame | pd.Series | None = None,
     X: pd.DataFrame | None = None,
     *,
-    statistic: str | Callable[[Array], float] | None,
+    statistic: StatisticLike,
     side: str,
 ) -> pd.DataFrame:
     """Return the result of `surprise_with_reach` for a forecaster of one series."""
@@ -253,16 +255,11 @@ class ByStatistic:
 
     def measured(self, prediction: Prediction, actual: Array) -> list[_Measured]:
         forecasts = self.deformations.forecasts(prediction)
-        return list(
-            map(
-                _Measured,
-                (forecasts[[k]] for k in range(len(actual))),
-                self.deformations.curves(forecasts, actual),
-                self.deformations.are_usual(actual),
-                (~np.isnan(actual)).sum(axis=1),
-                self.statistic(self.deformations.periods(actual)),
-            )
-        )
+        each = (forecasts[[k]] for k in range(len(actual)))
+        curves = self.deformations.curves(forecasts, actual)
+        are_usual, counts = self.deformations.are_usual(actual), (~np.isnan(actual)).sum(axis=1)
+        values = self.statistic(self.deformations.periods(actual))
+        return list(map(_Measured, each, curves, are_usual, counts, values))
 
     def verdict(self, own: _Measured, earlier: Sequence[_Measured]) -> Verdict:
         curves = np.array([each.curve for each in earlier if each.is_usual] or [own.curve])
@@ -280,9 +277,10 @@ class ByStatistic:
         return Verdict(dict(zip(self.names, columns, strict=True)), tails[:, 2].max())
 
 
-def _judge(
-    kind: Rows, values: Array, statistic: str | Callable[[Array], float] | None, side: str
-) -> WholePeriods | ByStatistic:
+Judge: TypeAlias = WholePeriods | ByStatistic
+
+
+def _judge(kind: Rows, values: Array, statistic: StatisticLike, side: str) -> Judge:
     """Return the judge for the user's `statistic` and `side`."""
     if statistic is None and side == "both":
         return WholePeriods(kind)
@@ -295,11 +293,7 @@ def _judge(
 
 
 def _verdicts(
-    forecaster: Forecaster,
-    judge: WholePeriods | ByStatistic,
-    periods: Array,
-    scanned: int,
-    n_accepted: int,
+    forecaster: Forecaster, judge: Judge, periods: Array, scanned: int, n_accepted: int
 ) -> Iterator[tuple[int, Verdict]]:
     """Yield each position from `scanned` on with its verdict. Earlier periods are only references.
 
@@ -339,16 +333,14 @@ def _moved(forecaster: Forecaster, history: History, changed: int) -> Forecaster
     return twin
 
 
-def _measured(
-    forecaster: Forecaster, judge: WholePeriods | ByStatistic, periods: Array, values: Array
-) -> list[Any]:
+def _measured(forecaster: Forecaster, judge: Judge, periods: Array, values: Array) -> list[Any]:
     """Forecast the periods, and return the judge's measurement of each."""
     model = forecaster._model
     return judge.measured(model.predict(periods + 1 - model.history.length, None), values[periods])
 
 
 def _measure_lazily(
-    forecaster: Forecaster, judge: WholePeriods | ByStatistic, periods: Array, values: Array
+    forecaster: Forecaster, judge: Judge, periods: Array, values: Array
 ) -> Iterator[Any]:
     """Yield measurements lazily, in growing batches, since most incidents end at once."""
     for batch in np.split(periods, [1, 4, 16, 64]):

@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.stats import binom
 from skpro.distributions.base import BaseDistribution
-from sktime.forecasting.base import BaseForecaster
 
 from .._numerics.arrays import Array
 from .._numerics.checks import check_count
 from .._numerics.densities import Densities
-from ..diagnostics import autocorrelation
+from ..diagnostics._series import Tested, autocorrelation
 from ..metrics._samples import apply_to_samples
 from ._axes import one_axes, plain, shades, some_axes
 
@@ -24,10 +23,7 @@ _LEGEND_WIDTH = 1.8  # inches
 
 
 def plot_autocorrelation(
-    y: pd.DataFrame | pd.Series | BaseForecaster,
-    observations: str = "curves",
-    lags: int | None = None,
-    ax: Axes | None = None,
+    y: Tested, observations: str = "curves", lags: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """Plot the functional autocorrelation of a series, or of a fitted forecaster's errors.
 

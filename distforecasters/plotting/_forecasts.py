@@ -231,9 +231,8 @@ def plot_statistic(
     positions = np.arange(history.length)[-n_shown(len(table)) :]
     values, seen = history.values[positions], observed_rows(history.values[positions])
     if seen.any():
-        past = scatter_rows(
-            named(forecaster._period_errors().deformations.periods(values[seen])), seen
-        )
+        periods = forecaster._period_errors().deformations.periods(values[seen])
+        past = scatter_rows(named(periods), seen)
         when = times(history.timeline.labels(positions), ax)
         ax.plot(when, past, ".-", color="0.35", lw=1, ms=3, label="observed")
     draw_ahead(ax, table.iloc[:, :1], levels, table.to_numpy()[:, 1:].reshape(len(table), -1, 2))

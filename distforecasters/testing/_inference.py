@@ -345,10 +345,9 @@ def _check_on(member: Member, kind: Rows, is_series: bool) -> None:
     one_step = cells("forecast", call(member, "forecast", early, _STEPS[:1], X[40:41]), 1)
     require(member, close(tracked[40], one_step[0], tolerance), advice.format("track"))
     batch = call(member, "forecast_batch", [before, early], _STEPS, [X[20:23], X[40:43]])
-    is_same = len(batch) == 2 and close(
-        cells("forecast_batch", batch[1], 2), expected, _BATCH_ROUNDING
-    )
-    require(member, is_same, _BATCHES)
+    require(member, len(batch) == 2, _BATCHES)
+    second = cells("forecast_batch", batch[1], 2)
+    require(member, close(second, expected, _BATCH_ROUNDING), _BATCHES)
     past = cells("hindcast", call(member, "hindcast", rows, X, Targets(np.array([42]), 3)), 1)
     require(member, close(past[0], expected[1]), advice.format("hindcast"))
 

@@ -61,9 +61,8 @@ def _check_on_grid(transformer: Transformer, grid: Array) -> None:
     def invert(curves: Array, what: str = "inverse_transform's result") -> Array:
         result = call(transformer, "inverse_transform", curves)
         result = finite(transformer, what, result, (len(curves), len(grid)))
-        valid = (result >= 0).all() and close(
-            np.trapezoid(result, grid), np.ones(len(curves)), 1e-6
-        )
+        masses = np.trapezoid(result, grid)
+        valid = (result >= 0).all() and close(masses, np.ones(len(curves)), 1e-6)
         advice = "inverse_transform must give densities for any curve: end it with self.normalise."
         require(transformer, valid, advice)
         return result
