@@ -223,8 +223,9 @@ class ForeignCells(WholeCurves):
                 return (at.advance if at else self.dynamics._start)(scores[new], X[new])
 
             states = replay(observe, periods.tolist())
-            own = [at.quantiles(1, X[t : t + 1]) for at, t in zip(states, periods, strict=True)]
-            self.has_quantiles = all(each is not None for each in own)
+            asked = (at.quantiles(1, X[t : t + 1]) for at, t in zip(states, periods, strict=True))
+            own = [each for each in asked if each is not None]
+            self.has_quantiles = len(own) == len(periods)
             near = replace(near, quantiles=np.vstack(own)) if self.has_quantiles else near
         return Validation(state, [near, *far])
 
