@@ -77,7 +77,7 @@ def test_the_joint_density_and_its_animation(examples, tmp_path):
     mesh = plotting.plot_joint_density(fitted, at="2024-04-01").collections[0]
     np.testing.assert_allclose(mesh.get_array(), fitted.joint_density(at="2024-04-01").T)
     assert len(plotting.plot_conditionals(fitted).lines) == 5
-    for against, count in [(None, 7), ("x_size", 3), ("y_size", 5)]:
+    for against, count in [(None, 7), ("x_size", 3), ("y_size", 4)]:  # too short for the finest
         costs = plotting.plot_risk(fitted, against).lines[0].get_ydata()
         assert (len(costs), min(costs)) == (count, fitted.tuning_["cost"].min())
     plotting.animate_joint_density(fitted, n_frames=3).save(tmp_path / "joint.gif", "pillow")

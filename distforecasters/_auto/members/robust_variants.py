@@ -19,6 +19,7 @@ from scipy.ndimage import uniform_filter1d
 from ..._base.member import Context
 from ..._numerics import kernels
 from ..._numerics.arrays import Array, carry_forward, medians
+from .naive import LONGEST_CYCLE
 
 ADJUSTMENTS = (
     "none",
@@ -34,11 +35,9 @@ ADJUSTMENTS = (
     "two cycles, additive",
 )
 MEMORY = 900  # the number of latest values from which levels and slopes are estimated
-# The longest cycle: a week of five-minute values. A year of hourly values would be too slow.
-_LONGEST = 2100
 # A window holds 4.1 cycles, or 8 if a cycle has fewer than 200 values.
 _LONG_CYCLES, _SHORT_CYCLES, _SHORT = 4.1, 8, 200
-WIDEST = int(_LONG_CYCLES * _LONGEST)
+WIDEST = int(_LONG_CYCLES * LONGEST_CYCLE)
 _TAKEN_WHOLE = 53  # a calendar cycle up to this length replaces the cycles that divide it
 _MOST_CYCLES = 30  # the number of latest cycles from which a seasonal profile is estimated
 # Discount factors per cycle, for the slow profile, the slow profile of a cycle of up to 7 values,
@@ -101,7 +100,7 @@ class Seasonality:
         The cycles need not be significant, since the variants' errors decide how much they count.
         """
         known = [period, context.season or 0, *context.calendar]
-        longest = min(int(np.ptp(np.flatnonzero(~np.isnan(values)))) - 1, _LONGEST)
+        longest = min(int(np.ptp(np.flatnonzero(~np.isnan(values)))) - 1, LONGEST_CYCLE)
         cycles = [cycle for cycle in dict.fromkeys(map(round, known)) if 2 <= cycle <= longest]
         wholes = [cycle for cycle in context.calendar if cycle <= min(_TAKEN_WHOLE, longest)]
         cycles = [c for c in cycles if not any(whole > c and whole % c == 0 for whole in wholes)]

@@ -25,12 +25,7 @@ from ..._numerics.checks import check_count
 from ..._numerics.densities import Densities, stack
 from ..._numerics.mixtures import affine
 from ..._numerics.predictions import Pointwise, Prediction, concatenate
-from ..._numerics.weights import (
-    FEWEST_PERIODS,
-    error_products,
-    importance,
-    weights_at,
-)
+from ..._numerics.weights import FEWEST_PERIODS, error_products, importance, weights_at
 from .baseline import HeightErrors
 from .linear_filters import MEMORY, Ages, Evidence, Variant, weigh_variants
 from .smoothing_variants import (

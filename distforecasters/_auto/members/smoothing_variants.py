@@ -20,6 +20,7 @@ from ..._base.grid import Grid
 from ..._base.rows import EstimatedDensities, GivenDensities, RowKind
 from ..._numerics.arrays import (
     Array,
+    batch_slices,
     cell_edges,
     enclosed,
     interpolate_rows,
@@ -73,7 +74,7 @@ class FixedCdfGrid:
 
     def batches(self, count: int, is_rough: bool = False) -> list[slice]:
         """Split `count` forecasts into batches that share a grid."""
-        return [slice(start, start + _ROWS_PER_BATCH) for start in range(0, count, _ROWS_PER_BATCH)]
+        return batch_slices(count, _ROWS_PER_BATCH)
 
     def edges(self, quantiles: Array, size: int) -> Array:
         return self._edges

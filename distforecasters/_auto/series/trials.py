@@ -20,6 +20,7 @@ from ..._numerics.arrays import Array, column_means, medians
 from ..._numerics.predictions import concatenate
 from ..._numerics.weights import FEWEST_PERIODS, Shrinkage, admit, weigh
 from ..members.robust_smoothers import SmootherPool
+from ..pinball import PINBALL_LEVELS, pinball
 from ..pooling import Pool, Run, evenly
 from ..pools import common_season
 from .candidates import FOLDED, SMOOTHERS, SeriesCandidates, as_densities, series_drivers
@@ -36,7 +37,6 @@ _VALUES_PER_STEP, _VALUES_PER_ORIGIN = 6, 4  # the early fit then keeps over hal
 # A panel averages out the noise of its tests, but not that bias, so it keeps the early fits.
 _FEWEST_FOR_ONE_FIT = 300
 _STEPS = 24  # at most this many steps are scored
-_LEVELS = (np.arange(10) + 0.5) / 10
 # If the smoothers' loss is this many times the folded curves', a third member adds nothing.
 CLOSE = 1.25
 
@@ -110,7 +110,7 @@ def _errors(candidates: SeriesCandidates, name: str, plan: Plan) -> Array:
     """Backtest one candidate, and return its errors as `Trial` defines them."""
     rows, X, (origins, steps, context, stride) = candidates.values, candidates.X, plan
     member, known, start = candidates.member(name), origins[0], None
-    errors = np.full((len(origins), len(steps), len(_LEVELS)), np.nan)
+    errors = np.full((len(origins), len(steps), len(PINBALL_LEVELS)), np.nan)
     tested = slice((len(origins) - 1) % 2, None, 2) if member.is_pretrained else slice(None)
     origins, is_long = origins[tested], np.isfinite(rows).sum() >= _FEWEST_FOR_ONE_FIT
     if member.is_pretrained or (member.learns_online and stride == 1 and is_long):
@@ -125,13 +125,13 @@ def _errors(candidates: SeriesCandidates, name: str, plan: Plan) -> Array:
     ahead = [X[origin : origin + steps[-1]] for origin in origins]
     forecasts = member.forecast_batch(list(states), steps, ahead)
     together = as_densities(concatenate(forecasts), context.bounds)
-    quantiles = together.ppf(_LEVELS).reshape(len(origins), len(steps), -1)
+    quantiles = together.ppf(PINBALL_LEVELS).reshape(len(origins), len(steps), -1)
     if not np.isfinite(quantiles).all():
         raise ValueError("Its forecasts are not finite.")
     # On the data's own scale, the few largest values of a skewed series would decide the weights.
     place = np.asarray if candidates.axis is None else candidates.axis.place
     misses = np.nan_to_num(place(rows[origins[:, None] + steps - 1]) - place(quantiles))
-    errors[tested] = np.sign(misses) * np.sqrt(2 * misses * (_LEVELS - (misses < 0)) / len(_LEVELS))
+    errors[tested] = np.sign(misses) * np.sqrt(2 * pinball(misses) / len(PINBALL_LEVELS))
     return errors
 
 
