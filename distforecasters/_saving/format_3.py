@@ -13,6 +13,7 @@ from .._auto.engines import OnAxis
 from .._auto.folded import FoldedEngine
 from .._auto.joint.member import JointDensity
 from .._auto.members.linear_filters import Variant
+from .._auto.members.robust_smoothers import RobustSmoothers, SmootherPool
 from .._auto.members.smoothing_variants import SmoothingStatistics
 from .._auto.model import Model
 from .._auto.pools import DensityPool
@@ -22,6 +23,7 @@ from .._base.member import Engine, Member
 from .._forecasters.series import AutoSeriesForecaster
 from ..dynamics._state_space import Block
 from ..predictors._drivers import REACH
+from . import smoothers_3
 from .format_2 import parts_of
 from .model_3 import ThirdModel, UnrestrainedOnAxis
 
@@ -55,6 +57,8 @@ def migrate(forecaster: Any) -> None:
             _remove_adapters(part)
         elif isinstance(part, DensityPool):
             vars(part)["statistics"] = _with_variants(part.statistics)
+        elif isinstance(part, RobustSmoothers | SmootherPool):
+            smoothers_3.migrate(part)
         elif isinstance(part, Model):
             object.__setattr__(part, "__class__", ThirdModel)
         elif type(part) is OnAxis and not getattr(part, "is_restrained", False):

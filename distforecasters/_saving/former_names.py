@@ -336,6 +336,7 @@ FORMER_NAMES = {
     "_methods.smoothing.canvas:Draws": "_auto.members.smoothing_variants:AdaptiveCdfGrid",
     "_methods.smoothing.engine:SmoothingEngine": "_auto.members.smoothing:Smoothing",
     "_methods.smoothing.variants:Lessons": "_auto.members.smoothing_variants:SmoothingStatistics",
+    "_members.robust_smoothers.record:Common": "_saving.smoothers_3:Common",
     "_rows.heights:HeightsDistribution": "_base.outputs:HeightsDistribution",
     "_rows.spread:Spread": "_auto.calibration:ConditionalScale",
     "_tape:Tape": "_numerics.arrays:AppendOnlyBuffer",

@@ -108,7 +108,8 @@ def test_a_regressor_of_whole_periods_is_used(hourly, random):
 
 def test_any_sktime_forecaster_can_take_the_rows():
     y = pd.Series(np.arange(20.0))
-    assert FoldedForecaster(NaiveForecaster(), 4).fit(y).predict([1, 4]).tolist() == [16, 19]
+    forecast = FoldedForecaster(NaiveForecaster(), 4).fit(y).predict([1, 4])
+    assert forecast.tolist() == pytest.approx([16, 19], abs=1e-10)  # the mean of its quantiles
 
 
 @pytest.mark.parametrize(

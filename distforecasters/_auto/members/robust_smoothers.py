@@ -19,7 +19,7 @@ from scipy.special import logit
 
 from ..._base.backtest import Targets
 from ..._base.member import Context, Member
-from ..._numerics.arrays import Array, golden_fractions, interpolate_rows, medians, sorted_quantiles
+from ..._numerics.arrays import Array, golden_fractions, interpolate_rows, medians
 from ..._numerics.densities import Densities, stack
 from ..._numerics.quantiles import LEVELS, from_quantiles
 from ..pooling import Pool, Run, evenly
@@ -28,7 +28,6 @@ from .naive import UNSEEN_CHANGE
 from .robust_variants import (
     ADJUSTMENTS,
     N_VARIANTS,
-    WIDEST,
     Scale,
     Seasonality,
     variant_forecasts,
@@ -126,7 +125,6 @@ def _quantiles(errors: Array, weights: Array) -> Array:
 
 _SHARPNESS = 3.0  # with 25 independent errors, a variant with 5% more loss has half the weight
 _ROUNDS = 3  # iterations of the EM algorithm
-_FEWEST_SERIES = 3  # series that must be observed in a period to give a common value
 
 
 class Record(NamedTuple):
@@ -151,33 +149,6 @@ class Record(NamedTuple):
         return weights / weights.sum(axis=1, keepdims=True)
 
 
-class Common(NamedTuple):
-    """The common series of a panel: the winsorised mean of its series, each divided by its mean."""
-
-    first: int  # the number of the first period
-    values: Array
-
-    @classmethod
-    def of(cls, series: list[tuple[int, Array]], width: int) -> "Common | None":
-        """Compute the latest `width` periods from pairs of a first period's number and values.
-
-        Only series that are non-negative and not all zero count. Return None if there are too few.
-        """
-        series = [(first, y) for first, y in series if np.nanmin(y) >= 0 and np.nanmax(y) > 0]
-        if len(series) < _FEWEST_SERIES:
-            return None
-        stop = max(first + len(y) for first, y in series)
-        start = max(min(first for first, _ in series), stop - width)
-        table = np.full((stop - start, len(series)), np.nan)
-        for column, (first, y) in zip(table.T, series, strict=True):
-            kept = y[max(start - first, 0) :] / np.nanmean(y)
-            column[max(first - start, 0) :][: len(kept)] = kept
-        limits = np.hsplit(sorted_quantiles(table, [0.1, 0.9]), 2)
-        counts = (~np.isnan(table)).sum(axis=1)
-        sums = np.nansum(np.clip(table, *limits), axis=1)
-        return cls(start, sums / np.where(counts >= _FEWEST_SERIES, counts, np.nan))
-
-
 # The priors are estimated from a sample of series with about 30,000 values, but from at least 30
 # series if the panel has so many.
 _STUDIED_VALUES, _FEWEST_STUDIED = 30_000, 30
@@ -185,9 +156,8 @@ _STUDIED_VALUES, _FEWEST_STUDIED = 30_000, 30
 
 @dataclass(frozen=True, eq=False)
 class SmootherPool(Pool):
-    """What the series of a panel share: a common series, prior weights and typical errors."""
+    """What the series of a panel share: prior weights and typical errors."""
 
-    common: Common | None = None
     priors: Array | None = None  # (leads, all variants)
     errors: LeadErrors | None = None
     n_series: int = 0  # the number of series behind the priors
@@ -197,12 +167,11 @@ class SmootherPool(Pool):
         """Backtest a sample of the series, and estimate the prior weights and median errors."""
         length = int(np.mean([len(each.values) for each in series]))
         sample = evenly(series, max(_STUDIED_VALUES // length, _FEWEST_STUDIED))
-        common = Common.of([(each.first, each.places[:, 0]) for each in series], WIDEST)
-        pool = cls(common, n_series=len(sample))
+        pool = cls(n_series=len(sample))
         results = run(_backtest, [each.sharing(smoothers=pool) for each in sample])
         results = [(record, errors) for record, errors in results if errors.counts.any()]
         if len(results) < 2:
-            return cls(common)
+            return cls()
         records, errors = zip(*results, strict=True)
         leads = 2 ** np.arange(max(len(record.counts) for record in records))
         priors, size = None, len(ADJUSTMENTS) * N_VARIANTS
@@ -217,7 +186,7 @@ class SmootherPool(Pool):
         log_sizes = np.median([each.log_sizes_at(leads) for each in errors], axis=0)
         shapes = np.median([along_leads(each.shapes, leads) for each in errors], axis=0)
         typical = LeadErrors(log_sizes, shapes, np.zeros(len(leads)))
-        return cls(common, priors, typical, len(results))
+        return cls(priors, typical, len(results))
 
 
 def _backtest(series: "SeriesCandidates") -> tuple[Record, LeadErrors]:
@@ -248,7 +217,6 @@ class RobustSmoothers(Member):
     """Simple forecasts of a series under several seasonal adjustments, weighed by their errors."""
 
     pool: SmootherPool = SmootherPool()
-    first: int = 0  # the number of the first period, in the pool's count
     period: int = 0  # a cycle length to try besides those of the context, or 0
     axis: Power | None = None  # the working axis, unless that is linear
     forecasts = ("series",)
@@ -322,18 +290,11 @@ class RobustSmoothers(Member):
         return every[places], len(places) / len(every)
 
     def _variants(
-        self, values: Array, origins: Array, steps: Array, start: int = 0
+        self, values: Array, origins: Array, steps: Array
     ) -> tuple[Array, Scale, tuple[str, ...]]:
-        """Return the variants' forecasts, the scale of errors and the names of the adjustments.
-
-        `values` begin at position `start` of the series.
-        """
-        seasonality, common = self.seasonality, self.pool.common
-        windows = windows_before(values, origins, seasonality.width)
-        adjustments = seasonality.adjustments(windows)
-        if common is not None and seasonality.cycles and seasonality.is_relative:
-            places = origins + start + self.first - common.first
-            adjustments |= seasonality.borrowed(adjustments, common.values, places)
+        """Return the variants' forecasts, the scale of errors and the names of the adjustments."""
+        windows = windows_before(values, origins, self.seasonality.width)
+        adjustments = self.seasonality.adjustments(windows)
         scale = Scale.of(windows, adjustments.get("slow", adjustments["none"]))
         return variant_forecasts(windows, adjustments.values(), steps), scale, tuple(adjustments)
 
@@ -343,8 +304,8 @@ class RobustSmoothers(Member):
     def _combined(self, variants: Array, steps: Array) -> Array:
         return np.clip(self._weighted(variants, steps), *self._placed(np.array(self.bounds)))
 
-    def _distributions(self, values: Array, origins: Array, steps: Array, start: int) -> Densities:
-        variants, scale, _ = self._variants(values, origins, steps, start)
+    def _distributions(self, values: Array, origins: Array, steps: Array) -> Densities:
+        variants, scale, _ = self._variants(values, origins, steps)
         forecasts = self._combined(variants, steps)
         # A window of one or two values shows nothing of the scale, so the training data give it.
         counts = np.isfinite(windows_before(values, origins, self.seasonality.width)).sum(axis=1)
@@ -371,10 +332,10 @@ class RobustSmoothers(Member):
         return Window(values[-width:].copy(), stop + gap + end, len(rows) - end)
 
     def forecast(self, state: Window, steps: Array, X: Array) -> Densities:
-        origin, start = np.array([len(state.values)]), state.stop - len(state.values)
+        origin = np.array([len(state.values)])
         n_batches = 1 + len(steps) * self.weights.shape[1] // _BATCH
         batches = np.array_split(steps + state.gap, n_batches)
-        return stack([self._distributions(state.values, origin, each, start) for each in batches])
+        return stack([self._distributions(state.values, origin, each) for each in batches])
 
     def hindcast(self, rows: Array, X: Array, targets: Targets) -> Densities:
         seen = np.flatnonzero(~np.isnan(rows[:, 0]))
@@ -384,7 +345,7 @@ class RobustSmoothers(Member):
         steps = np.maximum(targets.periods + 1 - origins, 1)[:, None]
         batches = np.array_split(np.arange(len(origins)), 1 + len(origins) // _ORIGINS)
         values = self._placed(rows[:, 0])
-        return stack([self._distributions(values, origins[k], steps[k], 0) for k in batches])
+        return stack([self._distributions(values, origins[k], steps[k]) for k in batches])
 
     def simulate(
         self, state: Window, steps: Array, X: Array, n_paths: int, random: np.random.Generator
@@ -398,10 +359,9 @@ class RobustSmoothers(Member):
         tested = seen[seen < len(values) - ahead[-1] + 1]
         if len(tested) < 2:
             return None
-        origins, start = self._origins(tested, _ORIGINS)[0], state.stop - len(values)
-        runs = []
+        origins, runs = self._origins(tested, _ORIGINS)[0], []
         for some in np.array_split(origins, min(1 + len(ahead) // 50, len(origins))):
-            variants, scale, _ = self._variants(values, some, ahead, start)
+            variants, scale, _ = self._variants(values, some, ahead)
             forecasts = self._combined(variants, ahead)
             units = scale.at(forecasts)
             errors = np.nan_to_num(values[some[:, None] + ahead - 1] - forecasts)

@@ -29,15 +29,12 @@ ADJUSTMENTS = (
     "two cycles",
     "two cycles, blurred",
     "two cycles, broad",
-    "common",
-    "half common",
     "additive",
     "two cycles, additive",
 )
 MEMORY = 900  # the number of latest values from which levels and slopes are estimated
 # A window holds 4.1 cycles, or 8 if a cycle has fewer than 200 values.
 _LONG_CYCLES, _SHORT_CYCLES, _SHORT = 4.1, 8, 200
-WIDEST = int(_LONG_CYCLES * LONGEST_CYCLE)
 _TAKEN_WHOLE = 53  # a calendar cycle up to this length replaces the cycles that divide it
 _MOST_CYCLES = 30  # the number of latest cycles from which a seasonal profile is estimated
 # Discount factors per cycle, for the slow profile, the slow profile of a cycle of up to 7 values,
@@ -114,7 +111,7 @@ class Seasonality:
         return int(np.multiply(self.cycles, counts).max(initial=MEMORY))
 
     def adjustments(self, windows: Array) -> dict[str, Adjustment]:
-        """Return the seasonal adjustments that need no panel data, by name."""
+        """Return the seasonal adjustments, by name."""
         found: dict[str, tuple[Array, ...]] = {"none": ()}
         if self.cycles:
             slow, quick = self._first(windows, self.is_relative)
@@ -135,27 +132,6 @@ class Seasonality:
                 both = *first.profiles, self._second(windows, first)
                 adjustments["two cycles, additive"] = Adjustment(both, False)
         return adjustments
-
-    def borrowed(
-        self, own: dict[str, Adjustment], common: Array, origins: Array
-    ) -> dict[str, Adjustment]:
-        """Return adjustments that take the longest cycle's profile from a panel's `common` series.
-
-        The common series shows seasons and unusual days that are lost in the noise of one series.
-        `origins` are positions in the common series, and may lie outside it.
-        """
-        inside = np.clip(origins, 1, len(common))
-        windows = windows_before(common, inside, self.width)
-        profile = self._first(windows, True)[0]
-        if self.cycles[1:]:
-            profile = self._second(windows, Adjustment((profile,), True))
-        phases = (origins - inside)[:, None] + np.arange(profile.shape[1])
-        profile = np.take_along_axis(profile, phases % profile.shape[1], 1)
-        *shorter, longest = own["two cycles" if self.cycles[1:] else "slow"].profiles
-        return {
-            "common": Adjustment((*shorter, profile), True),
-            "half common": Adjustment((*shorter, (profile + longest) / 2), True),
-        }
 
     def _first(self, windows: Array, is_relative: bool) -> Array:
         """Estimate the slow and the quick profile of the shorter cycle."""

@@ -97,17 +97,8 @@ class SeriesCandidates(ABC):
         return choose_axis(self.values, self.kind.axis, are_draws=False, losses=losses)
 
     @property
-    def places(self) -> Array:
-        """The values on that axis."""
-        return self.values if self.axis is None else self.axis.place(self.values)
-
-    @property
     def X(self) -> Array:
         return self.history.exogenous(0, self.history.length)
-
-    @property
-    def first(self) -> int:
-        return self.history.timeline.first_number
 
     def context(self, stop: int | None = None) -> Context:
         """Return the context that a fit to the values before `stop` would have."""
@@ -171,7 +162,7 @@ class SeriesCandidates(ABC):
         return 0 if self._folding[1] in ("D", "W", "Y") else self.width
 
     def robust_smoothers(self) -> RobustSmoothers:
-        return RobustSmoothers(self.smoothers, self.first, self._own_cycle, self.axis)
+        return RobustSmoothers(self.smoothers, self._own_cycle, self.axis)
 
     def _naive(self) -> Naive:
         return Naive(self._own_cycle)
