@@ -184,3 +184,16 @@ def test_the_share_of_the_old_allows_for_survival_that_wanders():
         low, high = model.predict_statistic(">40", [10], alpha=[0.05, 0.95]).iloc[0]
         held.append(low <= y.iloc[-1, 8:].sum() / y.iloc[-1].sum() <= high)
     assert np.mean(held) >= 0.75
+
+
+@pytest.mark.slow
+def test_distributions_widen_as_their_far_errors_did_where_a_slope_wanders():
+    """With a random walk's growth alone, the 90% interval would hold 61% of these draws."""
+    shares = []
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+        level = np.cumsum(np.cumsum(random.normal(0, 0.03, 80)))
+        y = pd.DataFrame(level[:, None] + random.normal(size=(80, 200)))
+        model = df.SmoothingForecaster("samples", screen=False).fit(y[:60])
+        shares.append(y.iloc[-1].between(*model.predict_interval([20]).iloc[0, :2]).mean())
+    assert np.mean(shares) > 0.65
