@@ -192,12 +192,12 @@ if __name__ == "__main__":
     for label, name, task in TASKS:
         if not (path := data_file(folder, name)):
             continue
-        start = time.perf_counter()
+        start = time.process_time()
         ours, record = quietly(partial(task, path))
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         rows.append(
             [label, f"{ours:.4g}", f"{record:.4g}", f"{ours / record:.2f}", f"{seconds:.0f}"]
         )
         print(*rows[-1], flush=True)
     if len(rows) == len(TASKS):
-        publish("records", ["Task", "Ours", "Reference", "Ratio", "Seconds"], rows)
+        publish("records", ["Task", "Ours", "Reference", "Ratio", "CPU seconds"], rows)
