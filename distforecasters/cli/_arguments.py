@@ -79,7 +79,7 @@ def _add_statistic(add: Callable[..., argparse.Action]) -> None:
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
-    formats = "a text, .xlsx, Parquet or .tsf table"
+    formats = "a text, .xlsx, JSON, Parquet or .tsf table"
     parser.add_argument("file", type=Path, metavar="FILE", help=formats)
     add = parser.add_argument_group("columns, by label or by number from 1").add_argument
     add("--time", metavar="COLUMNS", help="the times, or none (default: the first with dates)")
@@ -99,7 +99,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--counters", action="store_const", const=True, help="buckets are running totals over time")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as cp1250")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the file in an archive")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, an archive's file or a list in JSON")
     add = table.add_mutually_exclusive_group().add_argument
     add("--dayfirst", action="store_const", const=True, help="01/02/2024 is in February")
     add("--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is in January")

@@ -15,6 +15,7 @@ from ._times import DAY, MONTH, TIME_LABEL, YEAR, is_date, is_time
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|annual)\b.*", re.IGNORECASE)
 _MISTYPED_DATE = re.compile(r"\d+[-/.]\d+[-/.]\S*")
 _WORD = re.compile(r"\W?[^\W\d]{2}")
+_STAMP = re.compile(r"ts|epoch|\w+_at", re.IGNORECASE)  # as logs call a Unix time
 _HEADER_WITHIN = 200  # rows from the top
 _SAMPLED_ROWS = 25
 _PARTS_OF_YEARS = ("day", "month", "quarter")
@@ -263,7 +264,7 @@ def _is_constant(body: list[Row], column: int) -> bool:
 
 def _is_calendar(text: str) -> bool:
     """Whether a text looks like a year, a compact date, a Unix time or an ISO date."""
-    return bool(re.fullmatch(r"(19|20)\d\d(\d\d){0,4}|1\d{9}(\d{3})?|\d{4}-\S+", text))
+    return bool(re.fullmatch(r"(19|20)\d\d(\d\d){0,4}|1\d{9}(\d{3}|\.\d+)?|\d{4}-\S+", text))
 
 
 def _named_column(
@@ -285,7 +286,9 @@ def _named_column(
     years = [k for k in free if YEAR.fullmatch(labels[k]) or labels[k].lower() == "date"]
     if dates is None and not years and any(map(DAY.fullmatch, labels)):
         years = [k for k, label in enumerate(labels) if MONTH.fullmatch(label) and k not in taken]
-    named = [k for k in free if names_times(labels[k]) and not _is_constant(body, k)]
+    stamps = [k for k in free if _STAMP.fullmatch(labels[k]) and _is_calendar(cell(body[0], k))]
+    named = [k for k in free if names_times(labels[k]) or k in stamps]
+    named = [k for k in named if not _is_constant(body, k)]
     if dates is not None:  # one day's file has a constant date too, beside its hours
         return next((k for k in named if _is_calendar(cell(body[0], k))), dates)
     if 0 in named and labels[0].lower() not in _PARTS_OF_YEARS:

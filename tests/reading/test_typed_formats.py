@@ -51,6 +51,14 @@ def test_json_as_logs_and_services_give_it(path, content):
     assert (y.index.astype(str).tolist(), y.tolist()) == (DAYS, VALUES)
 
 
+@pytest.mark.parametrize("unit", [1, 1.0, 1000])
+def test_a_log_may_call_its_unix_times_ts(path, unit):
+    seconds = pd.to_datetime(DAYS).as_unit("s").asi8
+    log = pd.DataFrame({"level": "info", "v": VALUES, "ts": seconds * unit})
+    log.to_json(path, orient="records", lines=True)
+    assert read_table(path, value="v").index.astype(str).tolist() == DAYS
+
+
 def test_a_long_log_whose_records_differ_in_their_keys(path, random):
     times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(200_000), "s")
     log = pd.DataFrame({"time": times.astype(str), "ms": random.integers(900, size=len(times))})
