@@ -242,7 +242,7 @@ def _fdasrsf() -> ModuleType:
     except Exception as error:  # a binary mismatch raises ValueError, not only ImportError
         raise ImportError(
             f"FdasrsfRegistration needs fdasrsf, which failed to import ({error}). "
-            "Reinstall fdasrsf, or use ElasticRegistration."
+            "Install fdasrsf anew, or use ElasticRegistration."
         ) from error
     return fdasrsf
 
