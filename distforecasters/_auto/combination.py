@@ -260,8 +260,10 @@ class Combination(Member):
         for k, forecast in forecasts.items():
             mean = mean + weights[:, k, None] * self.kind.valid(forecast).mean
             variance = variance + weights[:, k, None] * self.variance_factors[k] * forecast.variance
-        offering = [k for k, forecast in forecasts.items() if forecast.quantiles is not None]
-        heaviest = max(offering, key=lambda k: self.weights[0, k], default=None)
+        # Calibration judges a member's own quantiles one step ahead, so it needs a weight there.
+        near = self.weights[0]
+        offering = [k for k, each in forecasts.items() if near[k] and each.quantiles is not None]
+        heaviest = max(offering, key=lambda k: near[k], default=None)
         quantiles = None if heaviest is None else forecasts[heaviest].quantiles
         return Pointwise(mean, variance, None, quantiles)
 

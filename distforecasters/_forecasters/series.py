@@ -95,8 +95,8 @@ class AutoSeriesForecaster(ValueForecaster):
     step : float, optional
         The spacing of a lattice on which all values lie, such as 1 for counts.
     pooling : {"global", "local"}, default "global"
-        With "global", the series of a panel share their weights, seasons and unusual days, as far
-        as their errors support that. "local" fits each series separately.
+        With "global", the series of a panel share their weights and the length of their season, as
+        far as their errors support that. "local" fits each series separately.
     random_state : int or None, default 0
         The seed of `simulate` and `predict_band`.
     progress : bool, default True

@@ -186,7 +186,8 @@ def _are_plainly_worse(products: Array, counts: Array, gram: Array, overlap: flo
     """
     losses = products.diagonal(0, 1, 2)
     best = losses[:, gram.diagonal().argmin(), None]
-    gaps = (losses - best) / np.maximum(losses + best, 1e-300)
+    rounding = 1e-20 * losses.max() + 1e-300  # forecasts with smaller losses are equally exact
+    gaps = (losses - best) / np.maximum(losses + best, rounding)
     shares = counts / counts.sum()
     mean = shares @ gaps
     variance = shares @ (gaps - mean) ** 2 + _SLIGHT**2

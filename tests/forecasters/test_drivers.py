@@ -91,6 +91,18 @@ def test_useless_and_faulty_drivers_do_no_harm(X, random):
     assert error(plain, crowded) < 1.04 * error(plain, None)
 
 
+def test_tomorrows_forecast_is_the_same_when_far_steps_are_asked_for_too():
+    """With these seeds, the trees have weight far ahead alone, and quantiles of their own."""
+    random = np.random.default_rng(0)
+    X = pd.DataFrame({f"junk {k}": wandering(random) for k in range(4)}, HOURS)
+    y = with_noise(wandering(random), random)
+    model = df.FoldedForecaster(None, "D").fit(y[:-TESTED], X)
+    trees = model.members_.loc["ExtraTrees"]
+    assert trees["weight"] == 0 < trees["far_weight"]
+    near, far = (model.predict_quantiles(range(1, 24 * n + 1), X) for n in (1, 10))
+    np.testing.assert_allclose(far[:24], near)
+
+
 def test_a_frame_of_rows_takes_drivers_under_two_levels_of_columns(X, random):
     y = with_noise(2 * X["heat"].abs(), random)
     rows, heat = (pd.DataFrame(s.to_numpy().reshape(-1, 24)) for s in (y, X["heat"]))

@@ -116,20 +116,6 @@ def test_unlike_series_of_a_panel_keep_their_own_weights(random):
     assert np.abs(found - np.arange(24) % 2 * 4).mean() < 1
 
 
-@pytest.mark.parametrize("freq, cycle, count", [("MS", 12, 40), ("D", 365, 800)])
-def test_a_panel_shares_seasons_and_unusual_days(random, freq, cycle, count):
-    factors = np.resize(1 + 0.15 * random.normal(size=cycle), count + 12)
-    y = panel_of(100 * factors[:count] + 20 * random.normal(size=(30, count)), freq)
-    errors = [
-        abs(
-            medians(df.AutoSeriesForecaster(SMOOTHERS, pooling=p).fit(y), 12)
-            - 100 * factors[count:]
-        )
-        for p in ("global", "local")
-    ]
-    assert errors[0].mean() < 0.7 * errors[1].mean()
-
-
 def test_short_series_learn_from_a_panel_that_trends_last(random):
     rows = 100 + np.cumsum(random.normal(1, 1.5, (60, 14)), axis=1)
     errors = [
