@@ -35,7 +35,7 @@ def arrow():
         LINES.encode(),
         LINES.replace("\n", "\r\n\r\n").rstrip().encode("utf-8-sig"),
         LINES.encode("utf-16"),
-        gzip.compress(LINES.encode()),
+        gzip.compress(LINES.encode(), mtime=0),
         RECORDS,
         json.dumps(RECORDS, indent=2).encode(),
         {"count": 5, "links": [{"next": 2}], "result": {"data": RECORDS}},
