@@ -17,7 +17,6 @@ _FEWEST_VALUES, _FEWEST_PERIODS = 20, 4  # fewer leave the axis linear
 _FEWEST_SEASONAL = 12  # periods, to leave some for testing after a season
 _MOST_ROWS, _MOST_CELLS = 2000, 20_000  # the latest ones, on which the axes are compared
 _COLUMNS = 20  # a row is represented by this many cells or draws
-_SCORES = ndtri(PINBALL_LEVELS)
 _RATES = 1.0, 0.3, 0.03  # of exponential smoothing, from the last value to a long mean
 # The pilot forecasts the next period, and one further step for every 32 rows, up to 16.
 _ROWS_PER_STEP, _FAR = 32, 16
@@ -60,11 +59,18 @@ def pilot_losses(rows: Array, are_draws: bool) -> Array | None:
         return None
     knee, steps = knee_of(rows), sorted({1, min(_FAR, len(rows) // _ROWS_PER_STEP + 1)})
     season = _season(np.arcsinh(rows / knee).mean(axis=1), max(steps[-1], 2))
-    first = max(len(rows) // 4, season + 3 * steps[-1])  # by then the pilot has a variance
+    # The first rows are not scored, since the pilot has no variance yet.
+    scored = slice(max(len(rows) // 4, season + 3 * steps[-1]), None)
     is_faint = False if are_draws else _are_faint(rows, knee)
     axes = [Power(knee, power) for power in POWERS]
-    losses = [_pilot(rows, axes, are_draws, is_faint, step, season)[first:] for step in steps]
-    means = np.mean(losses, axis=1)  # (steps, axes, columns)
+    places = np.stack([axis.place(rows) for axis in axes], axis=1)
+    means = np.empty((len(steps), len(axes), count))
+    for step, of_step in zip(steps, means, strict=True):
+        forecasts = [part[scored] for part in _pilot(places, are_draws, is_faint, step, season)]
+        for k, axis in enumerate(axes):
+            of_step[k] = _mean_losses(rows[scored], axis, *(part[:, k] for part in forecasts))
+    if are_draws:  # a period's draws make one column
+        means = means.mean(axis=2, keepdims=True)
     usual = means.mean(axis=1, keepdims=True)
     return np.divide(means, usual, where=usual > 0, out=np.ones_like(means)).mean(axis=(0, 2))
 
@@ -78,10 +84,12 @@ def _season(levels: Array, shortest: int) -> int:
 
 
 def _pilot(
-    rows: Array, axes: list[Power], are_draws: bool, is_faint: Array | bool, step: int, season: int
-) -> Array:
-    """Return the pinball losses (periods, axes, columns). A period's draws make one column."""
-    places = np.stack([axis.place(rows) for axis in axes], axis=1)
+    places: Array, are_draws: bool, is_faint: Array | bool, step: int, season: int
+) -> tuple[Array, Array, Array]:
+    """Forecast the positions (periods, axes, columns) from `step` periods before.
+
+    Return the means, the standard deviations, and the highest position that was known by then.
+    """
 
     def pooled(cells: Array) -> Array:
         return cells.mean(axis=-1, keepdims=True) if are_draws else cells
@@ -93,16 +101,20 @@ def _pilot(
         forecasts += [base + _smoothed_before(levels - base, rate, step) for rate in _RATES]
     each = np.array(forecasts)
     best = np.std((levels - each)[:, season + step :], axis=1).sum(axis=2).argmin(axis=0)
-    errors = places - each[best, :, np.arange(len(axes))].swapaxes(0, 1)
-    rate = 1 / (1 + _MEMORY * len(rows))
+    errors = places - each[best, :, np.arange(len(best))].swapaxes(0, 1)
+    rate = 1 / (1 + _MEMORY * len(places))
     bias = _smoothed_before(pooled(errors), rate, step)
     variance = _smoothed_before(pooled((errors - bias) ** 2), rate, step)
     spread = np.sqrt(variance + _UNRESOLVED * variance.mean(axis=2, keepdims=True) * is_faint)
-    quantiles = np.maximum((places - errors + bias)[..., None] + spread[..., None] * _SCORES, 0)
-    highest = np.fmax.accumulate(_lagged(places, step).max(axis=2))[..., None, None]
-    for k, axis in enumerate(axes):
-        quantiles[:, k] = axis.value(axis.drawn_in(quantiles[:, k], highest[:, k])[0])
-    return pooled(pinball(rows[:, None, :, None] - quantiles).mean(axis=-1))
+    highest = np.fmax.accumulate(_lagged(places, step).max(axis=2, keepdims=True))
+    return places - errors + bias, spread, highest
+
+
+def _mean_losses(rows: Array, axis: Power, mean: Array, spread: Array, highest: Array) -> Array:
+    """Return each column's mean pinball loss, for forecasts that are normal on the axis."""
+    levels = PINBALL_LEVELS[:, None, None]
+    quantiles = axis.restrained_value(np.maximum(mean + spread * ndtri(levels), 0), highest)
+    return pinball(rows - quantiles, levels).mean(axis=(0, 1))
 
 
 def _are_faint(curves: Array, knee: float) -> Array:

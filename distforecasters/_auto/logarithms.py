@@ -18,11 +18,14 @@ _GROWTH_ROWS = 8  # the latest rows, whose growth may continue past the record
 
 
 def on_working_axis(kind: Rows, values: Array) -> tuple[Rows, Array]:
-    """Return the kind and the rows on their working axis. Only curves are ever transformed."""
+    """Return the kind and the rows on their working axis. Only curves are ever transformed.
+
+    The kind that is returned has its axis settled, so that no axis is chosen for it again.
+    """
     if not isinstance(kind, Curves) or (kind.axis == "auto" and kind.stated and kind.bounds[0] < 0):
         return kind, values
     if (axis := choose_axis(values, kind.axis, are_draws=False)) is None:
-        return kind, values
+        return replace(kind, axis="linear"), values
     low, high = axis.place(np.maximum(kind.bounds, 0))
     mapped = replace(kind, bounds=(low, high), axis="linear", knee=axis.knee, power=axis.power)
     return mapped, axis.place(values)
@@ -77,8 +80,8 @@ class LogCalibrated(Calibrated):
         """Map positions to the data's units, lowering any whose median exceeds its cap."""
         lowered = np.minimum(medians, ceilings)
         highest = np.maximum(lowered, self.record)
-        places = self.axis.drawn_in(places + (lowered - medians), highest)[0]
-        return self.axis.value(np.maximum(places, self.low))
+        values = self.axis.restrained_value(places + (lowered - medians), highest)
+        return np.maximum(values, self.axis.value(np.array(self.low)))
 
     def _back(self, forecast: Pointwise, ceilings: Array | float = np.inf) -> Pointwise:
         """Map a forecast's quantiles to the data's units, and take its moments from those."""

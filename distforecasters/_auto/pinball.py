@@ -8,5 +8,5 @@ PINBALL_LEVELS = (np.arange(10) + 0.5) / 10  # the middle of each tenth of the p
 
 
 def pinball(misses: Array, levels: Array = PINBALL_LEVELS) -> Array:
-    """Return the loss of each outcome minus its quantile. The last axis runs over the `levels`."""
+    """Return the loss of each outcome minus its quantile. The `levels` are broadcast."""
     return misses * (levels - (misses < 0))

@@ -53,10 +53,13 @@ class Power(NamedTuple):
         the new positions, and the factor by which a density at each must be multiplied.
         """
         logs = self.logs(places)
-        beyond = np.maximum(logs - self.logs(highest) - _HEADROOM, 0)
-        lowered = np.minimum(logs - beyond + np.log1p(beyond), _FARTHEST)
+        lowered, beyond = _compressed(logs, self.logs(highest))
         stretch = (1 + beyond) * np.cosh(self.power * logs) / np.cosh(self.power * lowered)
         return self._from_logs(lowered), stretch
+
+    def restrained_value(self, places: Array, highest: Array) -> Array:
+        """Return the values of the positions, once these are `drawn_in`."""
+        return self.knee * np.sinh(_compressed(self.logs(places), self.logs(highest))[0])
 
     def highest_median(self, record: float, steps: Array, growth: float = np.inf) -> Array:
         """Return the position of the cap on the forecast median at each step.
@@ -66,6 +69,12 @@ class Power(NamedTuple):
         """
         rise = _HEADROOM + np.minimum(growth * steps, np.log1p(steps))
         return self._from_logs(self.logs(record) + rise)
+
+
+def _compressed(logs: Array, highest: Array) -> tuple[Array, Array]:
+    """Return the compressed logarithms, and how far each was beyond the start of compression."""
+    beyond = np.maximum(logs - (highest + _HEADROOM), 0)
+    return np.minimum(logs - beyond + np.log1p(beyond), _FARTHEST), beyond
 
 
 def knee_of(values: Array) -> float:

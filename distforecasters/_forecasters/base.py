@@ -180,7 +180,8 @@ class Forecaster(Staged, Versioned, BaseForecaster):
         def make(rows: Rows) -> Member:
             return reporting(self._make_member(history, rows, self._columns), type(self).__name__)
 
-        return engine_for(self._rows, make, history.values)
+        rows = self._pooled_excerpt.kind if self._pooled_excerpt else self._rows
+        return engine_for(rows, make, history.values)
 
     def _adopt_engine(
         self, y: pd.DataFrame, X: pd.DataFrame | None, engine: Engine, state: object

@@ -319,7 +319,7 @@ class RobustSmoothers(Member):
             record = max(self.record, np.nanmax(values[: origins.min()]))
             medians = np.minimum(forecasts, self.axis.highest_median(record, steps))[..., None]
             table += medians - forecasts[..., None]
-            table = self.axis.value(self.axis.drawn_in(table, np.maximum(medians, record))[0])
+            table = self.axis.restrained_value(table, np.maximum(medians, record))
         return from_quantiles(table.reshape(forecasts.size, -1), self.bounds)
 
     def observe(self, rows: Array, X: Array, state: Window | None = None) -> Window:
